@@ -1,0 +1,60 @@
+"""A codec for dynamic textures: a short clip in, a small file that plays for ever out.
+
+    dytex.encode("fire.mp4", "fire.dytex")
+    with dytex.open("fire.dytex") as texture:
+        for frame in texture.frames():
+            ...
+
+The names in `__all__` are the public interface. The subpackages are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dytex.decoder.stream import Stream
+from dytex.decoder.texture import Texture, open
+from dytex.errors import DytexError, DytexWarning, FormatError, UsageError
+from dytex.limits import Limits
+from dytex.version import __version__
+
+if TYPE_CHECKING:
+    from dytex.encoder.encode import Report, encode
+    from dytex.read.source import read_clip
+    from dytex.study.compare import compare
+    from dytex.study.denoise import denoise
+    from dytex.study.evaluate import evaluate
+
+__all__ = [
+    "DytexError",
+    "DytexWarning",
+    "FormatError",
+    "Limits",
+    "Report",
+    "Stream",
+    "Texture",
+    "UsageError",
+    "__version__",
+    "compare",
+    "denoise",
+    "encode",
+    "evaluate",
+    "open",
+    "read_clip",
+]
+
+#: Imported on first use, so that decoding needs none of their libraries.
+_LAZY = {
+    "Report": "encoder.encode",
+    "encode": "encoder.encode",
+    "read_clip": "read.source",
+    "compare": "study.compare",
+    "denoise": "study.denoise",
+    "evaluate": "study.evaluate",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'dytex' has no attribute {name!r}")
+        return getattr(import_module(f"dytex.{_LAZY[name]}"), name)

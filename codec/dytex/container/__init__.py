@@ -1,0 +1,1 @@
+"""Models to HDF5 bytes and back."""

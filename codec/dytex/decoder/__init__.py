@@ -1,0 +1,1 @@
+"""The embeddable decoder: textures and their streams of frames."""

@@ -1,0 +1,176 @@
+"""A stream: the frames of one texture in order, which can be steered while it plays."""
+
+import weakref
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from dytex.checks import number, whole
+from dytex.errors import UsageError
+from dytex.hints import Array
+from dytex.motion.loop import Loop
+from dytex.motion.playhead import MAX_FRAME, Motion, Playhead
+from dytex.render.backends import Renderer, to_host
+
+
+class Frames:
+    """Hands out frames, and takes the memory of one back when nobody refers to it any more.
+
+    Fresh memory for every frame would cost a page fault for every few kilobytes of it.
+    """
+
+    def __init__(self, shape: tuple[int, ...], xp: Any) -> None:
+        self._shape, self._xp = shape, xp
+        self._lent: deque[tuple[weakref.ref[Array], memoryview]] = deque(maxlen=48)
+
+    def take(self, count: int) -> list[Array]:
+        if self._xp is not np:  # CuPy pools its memory itself
+            return [self._xp.empty(self._shape, np.uint8) for _ in range(count)]
+        free = []
+        for _ in range(len(self._lent)):
+            lent = self._lent.popleft()
+            if lent[0]() is None:
+                free.append(lent[1])
+            else:
+                self._lent.append(lent)
+        frames = []
+        for _ in range(count):
+            memory = free.pop() if free else np.empty(int(np.prod(self._shape)), np.uint8).data
+            # Views of `owner` keep it alive, since its own base is not an array.
+            owner = np.frombuffer(memory, np.uint8)
+            self._lent.append((weakref.ref(owner), memory))
+            frames.append(owner.reshape(self._shape))
+        return frames
+
+
+class Stream(Iterator[Array]):
+    """An iterator over frames, made by `Texture.frames`. Use one stream from one thread at a time.
+
+    Frames are rendered several at once, so some calls of `next` take longer than others.
+    """
+
+    def __init__(
+        self, *, renderer: Callable[[], Renderer], motion: Motion, head: Playhead, frames: Frames,
+        position: int, count: int | None, loop: bool, out: Array | None, device: bool,
+        identity: int,
+    ) -> None:  # fmt: skip
+        self._renderer, self._motion, self._head, self._frames = renderer, motion, head, frames
+        self._position, self._left = position, count
+        self._out, self._device, self._identity = out, device, identity
+        self._ready: deque[Array] = deque()
+        self._loop = None
+        if loop and count != 0:
+            self._loop = Loop(
+                motion.model, lambda numbers: motion.states(head, numbers), motion.pace(head),
+                position, motion.end(head), count,
+            )  # fmt: skip
+            self._position, self._left = 0, self._loop.length
+
+    @property
+    def position(self) -> int:
+        """The number of the next frame."""
+        return self._position
+
+    @property
+    def remaining(self) -> int | None:
+        """How many frames are still to come, or None if there is no end."""
+        end = None if self._loop else self._motion.end(self._head)
+        if end is None:
+            return self._left
+        left = max(end - self._position, 0)
+        return left if self._left is None else min(left, self._left)
+
+    @property
+    def mode(self) -> str:
+        """The mode of motion; never `auto`."""
+        return self._head.mode
+
+    @property
+    def seed(self) -> int:
+        return self._head.seed
+
+    @property
+    def speed(self) -> float:
+        """The pace of the motion relative to the recording. Assign to it at any time."""
+        return self._head.speed
+
+    @speed.setter
+    def speed(self, value: float) -> None:
+        self.adjust(speed=value)
+
+    @property
+    def intensity(self) -> float:
+        """The size of the motion: 0 is the still mean, 1 as recorded. Assign to it at any time."""
+        return self._head.intensity
+
+    @intensity.setter
+    def intensity(self, value: float) -> None:
+        self.adjust(intensity=value)
+
+    def adjust(
+        self,
+        *,
+        speed: float | None = None,
+        intensity: float | None = None,
+        mode: str | None = None,
+        seed: int | None = None,
+        fps: float | None = None,
+        glide: float = 0.0,
+    ) -> None:
+        """Change settings from the next frame on.
+
+        Speed and frame rate carry on from the present picture. A new intensity, mode or seed
+        fades in over `glide` seconds. A change discards the frames that were rendered ahead, so
+        prefer one call with a glide to a call on every frame.
+        """
+        self._refuse_loop("adjusted")
+        mode = self._motion.model.mode if mode == "auto" else mode
+        asked = {"speed": speed, "intensity": intensity, "mode": mode, "seed": seed, "fps": fps}
+        changes = {k: v for k, v in asked.items() if v is not None and v != getattr(self._head, k)}
+        frames = round(number("glide", glide, 0, 3600) * self._head.fps)
+        if changes:
+            self._head = self._motion.edited(self._head, self._position, frames, changes)
+            self._ready.clear()
+
+    def seek(self, frame: int) -> None:
+        """Make frame number `frame` the next one, without rendering those before it."""
+        ahead = whole("frame", frame, 0, MAX_FRAME) - self._position
+        for _ in range(ahead if 0 <= ahead < len(self._ready) else len(self._ready)):
+            self._ready.popleft()
+        self._position += ahead
+
+    def save(self) -> dict[str, Any]:
+        """Return the position and settings as JSON-ready data, for `Texture.frames(resume=…)`."""
+        self._refuse_loop("saved")
+        return {"file": self._identity, "position": self._position, "playhead": asdict(self._head)}
+
+    def _refuse_loop(self, done: str) -> None:
+        if self._loop:
+            raise UsageError(f"A loop cannot be {done}. Ask for a new one with other arguments.")
+
+    def __next__(self) -> Array:
+        remaining, renderer = self.remaining, self._renderer()
+        if remaining == 0:
+            raise StopIteration
+        if not self._ready:
+            numbers = self._position + np.arange(min(renderer.batch, remaining or renderer.batch))
+            if self._loop:
+                states = self._loop.states(numbers)
+            else:
+                states = self._motion.states(self._head, numbers)
+            frames = self._frames.take(len(numbers))
+            renderer.render(states, frames)
+            self._ready.extend(frames)
+        frame = self._ready.popleft()
+        self._position += 1
+        if self._left is not None:
+            self._left -= 1
+        if not self._device:
+            frame = to_host(frame)
+        if self._out is None:
+            return frame
+        self._out[...] = frame
+        return self._out

@@ -1,0 +1,249 @@
+"""An open dytex file."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+
+from dytex.checks import choice, whole
+from dytex.container.hdf5 import FORMAT_VERSION
+from dytex.container.header import describe
+from dytex.container.reader import FileSource, Loaded, load
+from dytex.decoder.stream import Frames, Stream
+from dytex.errors import UsageError
+from dytex.hints import Array, FilePath
+from dytex.limits import Limits
+from dytex.model.arrays import dense
+from dytex.model.control import read_control
+from dytex.model.dynamics import Linear
+from dytex.model.model import MODES, Model
+from dytex.motion.playhead import MAX_FRAME, Motion, Playhead
+from dytex.render.backends import Renderer, array_module, choose_backend, make_renderer, works
+from dytex.threads import available_cores
+
+_PIXELS = {"rgb": (3,), "rgba": (4,), "gray": ()}
+MAX_THREADS = 256
+
+
+class Texture:
+    """A dynamic texture in memory, made by `dytex.open`. Threads may share one.
+
+    Attributes:
+        width, height: The size of a frame in pixels.
+        fps: Frames a second. `rate` is the same as an exact fraction.
+        pixel_aspect: The width of a pixel over its height, as a fraction.
+        recorded_frames: The length of the clip that `replay` recreates.
+        model: The name of the model that was fitted.
+        default_mode: The mode that `auto` stands for.
+        backend: The back end in use; never `auto`.
+        file_size: The size of the file in bytes.
+    """
+
+    def __init__(self, loaded: Loaded, backend: str, threads: int) -> None:
+        model = loaded.model
+        self.width, self.height = model.width, model.height
+        self.rate: Fraction = model.rate
+        self.fps = float(model.rate)
+        self.pixel_aspect: Fraction = model.aspect
+        self.recorded_frames = model.frames
+        self.model, self.default_mode = model.name, model.mode
+        self.backend, self.file_size = backend, loaded.size
+        self._threads = threads
+        self._loaded: Loaded | None = loaded
+        self._made: Renderer | None = None
+
+    def frames(
+        self,
+        mode: str = "auto",
+        seed: int = 0,
+        count: int | None = None,
+        *,
+        start: int = 0,
+        speed: float = 1.0,
+        intensity: float = 1.0,
+        fps: float | None = None,
+        loop: bool = False,
+        pixels: str | None = None,
+        out: Array | None = None,
+        control: Array | FilePath | None = None,
+        resume: Mapping[str, Any] | None = None,
+        device: bool = False,
+    ) -> Stream:
+        """Return an iterator over uint8 frames, (height, width, 3) RGB unless asked otherwise.
+
+        Args:
+            mode: `replay` yields the recorded clip and ends. `noise`, `guided` and `free` are
+                endless without `count`. `auto` is the one that the encoder chose.
+            seed: The same seed gives the same frames.
+            count: Stop after this many frames.
+            start: The number of the first frame. The earlier ones are not rendered.
+            speed: The pace of the motion; 0.25 is smooth slow motion.
+            intensity: The size of the motion; 0 is the still mean.
+            fps: The rate at which the frames will be shown, if it is not the file's.
+            loop: Make the last of the `count` frames lead into the first.
+            pixels: `rgb`, `rgba` or `gray`, which has shape (height, width).
+            out: A buffer to refill and yield every time. Without it, frames are the caller's.
+            control: For a `dmdc` model, the input: one row a step, repeated as needed.
+            resume: What `Stream.save` returned. It replaces the arguments up to `fps`, but count.
+            device: On the `cupy` back end, yield CuPy arrays that stay on the GPU.
+        """
+        model = self._open().model
+        mode = model.mode if choice("mode", mode, ("auto", *MODES)) == "auto" else mode
+        head = Playhead(mode, seed, speed, intensity, self.fps if fps is None else fps)
+        if resume is not None:
+            start, head = self._resumed(resume)
+        if device and self.backend != "cupy":
+            raise UsageError(f"device=True needs the cupy back end, not {self.backend}.")
+        xp = array_module(self.backend)
+        return Stream(
+            renderer=self._renderer,
+            motion=Motion(model, None if control is None else _control(model, head.mode, control)),
+            head=head,
+            frames=Frames(self._frame_shape(pixels, out, xp if device else np), xp),
+            position=whole("start", start, 0, MAX_FRAME),
+            count=None if count is None else whole("count", count, 0),
+            loop=loop,
+            out=out,
+            device=device,
+            identity=self._open().checksum,
+        )
+
+    def _resumed(self, saved: Mapping[str, Any]) -> tuple[int, Playhead]:
+        try:
+            same = saved["file"] == self._open().checksum
+            position, head = saved["position"], Playhead.restore(saved["playhead"])
+        except (KeyError, TypeError, ValueError, IndexError) as error:
+            raise UsageError("resume is not a position that Stream.save returned.") from error
+        if not same:
+            raise UsageError("resume was saved from a stream of another file.")
+        return position, head
+
+    def _frame_shape(self, pixels: str | None, out: Array | None, xp: Any) -> tuple[int, ...]:
+        names = _PIXELS if pixels is None else [choice("pixels", pixels, _PIXELS)]
+        shapes = [(self.height, self.width, *_PIXELS[name]) for name in names]
+        if out is None:
+            return shapes[0]
+        if not isinstance(out, xp.ndarray) or out.dtype != np.uint8 or out.shape not in shapes:
+            raise UsageError(f"out must be a uint8 array of shape {' or '.join(map(str, shapes))}.")
+        if xp is np and not out.flags.writeable:
+            raise UsageError("out is read-only.")
+        return tuple(out.shape)
+
+    def info(self) -> dict[str, Any]:
+        """Return what `dytex info --json` prints."""
+        loaded = self._open()
+        model, dynamics = loaded.model, loaded.model.dynamics
+        plain = all(entry.coding == "float32" for entry, _ in loaded.arrays.values())
+        return {
+            "format_version": FORMAT_VERSION,
+            "model": model.name,
+            "width": model.width,
+            "height": model.height,
+            "fps": self.fps,
+            "pixel_aspect": float(model.aspect),
+            "recorded_frames": model.frames,
+            "color": model.colour.name,
+            "storage": "float32" if plain else "packed",
+            "states": model.order,
+            "ranks": model.ranks,
+            "dynamics": dynamics.estimate if isinstance(dynamics, Linear) else "stationary",
+            "mode": model.mode,
+            "bytes": loaded.size,
+            "notes": dict(model.notes),
+            "arrays": {
+                name: {"coding": entry.coding, "shape": list(entry.shape), "bytes": size}
+                for name, (entry, size) in loaded.arrays.items()
+            },
+        }
+
+    def arrays(self) -> dict[str, Array]:
+        """Return float32 copies of the fitted arrays, under the names they have in the file.
+
+        `transition` (H) and `noise_gain` (G) are always among them. A sparse core is expanded,
+        and may then take four times the memory of the raw clip.
+        """
+        model = self._open().model
+        arrays = {name: np.array(dense(array)) for name, array in describe(model)[1].items()}
+        transition, gain = (matrix.astype(np.float32) for matrix in model.system())
+        return arrays | {"transition": transition, "noise_gain": gain}
+
+    def tucker(self) -> Any:
+        """Return a `hosvd` model, without its mean, as a TensorLy `TuckerTensor`.
+
+        The axes are height, width, time and, unless there is one channel, colour.
+        """
+        from dytex.study.interchange import tucker_tensor
+
+        return tucker_tensor(self._open().model)
+
+    def close(self) -> None:
+        """Let go of the model. The file itself is closed as soon as it has been read."""
+        self._loaded = self._made = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:  # fmt: skip
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<dytex.Texture {self.model!r} {self.width}×{self.height}, {self.fps:.4g} frames/s>"
+
+    def _repr_html_(self) -> str:
+        """Show a short loop in Jupyter."""
+        from dytex.export.notebook import animation
+
+        return animation(self)
+
+    def _open(self) -> Loaded:
+        if self._loaded is None:
+            raise UsageError("The texture is closed.")
+        return self._loaded
+
+    def _renderer(self) -> Renderer:
+        # Two threads may each make one at first. That is harmless, and a lock could be left
+        # held by a fork.
+        if self._made is None:
+            self._made = make_renderer(self._open().model, self.backend, self._threads)
+        return self._made
+
+
+def _control(model: Model, mode: str, control: Array | FilePath) -> Array:
+    dynamics = model.dynamics
+    if not isinstance(dynamics, Linear) or dynamics.input_gain is None:
+        raise UsageError("control needs a model with an input. Encode with --model dmdc.")
+    if mode not in ("noise", "free"):
+        raise UsageError(f"control drives the modes noise and free, not {mode}.")
+    return read_control(control, columns=dynamics.input_gain.shape[1])
+
+
+def open(
+    source: FileSource,
+    backend: str = "auto",
+    threads: int | None = None,
+    *,
+    limits: Limits | None = None,
+) -> Texture:
+    """Read and check a dytex file.
+
+    Args:
+        source: A path, the file's bytes, or a file object in binary mode.
+        backend: `numba`, `cupy`, `numpy`, or `auto` for the first of cupy, numba, numpy that works.
+        threads: How many threads the Numba kernels may use; by default one a core, up to 8.
+        limits: The most that the file may ask for.
+
+    Raises:
+        DytexError: The file cannot be read, is damaged, or exceeds the limits.
+    """
+    if limits is not None and not isinstance(limits, Limits):
+        raise UsageError("limits must be a dytex.Limits.")
+    if threads is None:
+        threads = min(available_cores(), 8)
+    threads, backend = whole("threads", threads, 1, MAX_THREADS), choose_backend(backend)
+    compiled = backend != "numpy" and works("numba")
+    return Texture(load(source, limits or Limits(), compiled), backend, threads)

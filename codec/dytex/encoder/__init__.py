@@ -1,0 +1,1 @@
+"""From a source and options to a file: quantising, rate control and batches."""

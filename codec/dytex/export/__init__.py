@@ -1,0 +1,1 @@
+"""Frames to video files, animations, arrays and folders."""

@@ -1,0 +1,1 @@
+"""Appearance, dynamics and the guide, fitted to a clip."""

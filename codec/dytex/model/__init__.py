@@ -1,0 +1,1 @@
+"""The value that fitters return, the container stores and the decoder plays."""

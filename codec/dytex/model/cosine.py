@@ -1,0 +1,96 @@
+"""The lapped cosine transform: an orthonormal basis of overlapping windows, in time or space.
+
+An axis is cut into segments. Samples mirrored about each inner boundary are rotated into each
+other (folded); then each segment gets a DCT-IV, but the last a DCT-II, whose even symmetry
+suits the end of a signal.
+"""
+
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dytex.hints import Array
+
+
+@lru_cache(maxsize=32)
+def segment_basis(length: int, last: bool) -> Array:
+    """Return the basis of one segment, indexed [sample, frequency]."""
+    samples = np.arange(length)[:, None] + 0.5
+    frequencies = np.arange(length) + (0.0 if last else 0.5)
+    basis = np.sqrt(2 / length) * np.cos(np.pi / length * samples * frequencies)
+    if last:
+        basis[:, 0] /= np.sqrt(2)
+    result: Array = basis.astype(np.float32)
+    result.flags.writeable = False
+    return result
+
+
+def window(reach: int) -> tuple[Array, Array]:
+    """Return the weights of a sample and of its mirror image, by distance from a boundary."""
+    angles = np.pi / 4 * (1 + (np.arange(reach) + 0.5) / max(reach, 1))
+    return np.sin(angles).astype(np.float32), np.cos(angles).astype(np.float32)
+
+
+def time_basis(frames: int, length: int) -> Array:
+    """Return the basis of `frames` samples in segments of `length`, indexed [frame, state]."""
+    basis = np.zeros((frames, frames), np.float32)
+    edges = [*range(0, frames, length), frames]
+    for start, stop in pairwise(edges):
+        basis[start:stop, start:stop] = segment_basis(stop - start, stop == frames)
+    for edge, stop in pairwise(edges[1:]):
+        reach = min(length // 2, stop - edge)
+        own, mirror = (weights[:, None] for weights in window(reach))
+        columns = slice(edge - length, stop)
+        after, before = basis[edge : edge + reach, columns], basis[edge - reach : edge, columns]
+        before = before[::-1]
+        after[:], before[:] = own * after - mirror * before, own * before + mirror * after
+    return basis
+
+
+class Lapped:
+    """The transform of pictures whose sides are multiples of `block`, for NumPy or CuPy."""
+
+    def __init__(self, block: int, xp: Any = np) -> None:
+        self._block = block
+        self._xp = xp
+        own, mirror = (np.diag(weights) for weights in window(block // 2))
+        flip = np.eye(block // 2, dtype=np.float32)[::-1]
+        unfold = np.block([[flip @ own @ flip, flip @ mirror], [-mirror @ flip, own]])
+        self._unfold = xp.asarray(unfold)
+        self._inner = xp.asarray(segment_basis(block, False))
+        self._last = xp.asarray(segment_basis(block, True))
+
+    def inverse(self, coefficients: Array) -> Array:
+        """Return the pictures (..., height, width) that `coefficients` describe."""
+        across = self._down(coefficients.swapaxes(-1, -2), inverse=True)
+        return self._down(across.swapaxes(-1, -2), inverse=True)
+
+    def forward(self, pictures: Array) -> Array:
+        """Return the coefficients of `pictures`; each block's lie where the block does."""
+        across = self._down(pictures.swapaxes(-1, -2), inverse=False)
+        return self._down(across.swapaxes(-1, -2), inverse=False)
+
+    def _down(self, data: Array, inverse: bool) -> Array:
+        """Transform along the last axis but one."""
+        block, half = self._block, self._block // 2
+        out: Array = self._xp.empty(data.shape, np.float32)
+
+        def apply(matrix: Array, rows: Array) -> Array:
+            *lead, height, width = rows.shape
+            stacked = rows.reshape(*lead, height // block, block, width)
+            product: Array = (matrix if inverse else matrix.T) @ stacked
+            return product.reshape(rows.shape)
+
+        lapped = data.shape[-2] > block
+        if not inverse and lapped:
+            out[..., :half, :], out[..., -half:, :] = data[..., :half, :], data[..., -half:, :]
+            out[..., half:-half, :] = apply(self._unfold, data[..., half:-half, :])
+            data = out
+        if lapped:
+            out[..., :-block, :] = apply(self._inner, data[..., :-block, :])
+        out[..., -block:, :] = apply(self._last, data[..., -block:, :])
+        if inverse and lapped:
+            out[..., half:-half, :] = apply(self._unfold, out[..., half:-half, :])
+        return out

@@ -1,0 +1,1 @@
+"""Sequences of states. Nothing here knows what a state looks like."""

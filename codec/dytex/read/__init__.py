@@ -1,0 +1,1 @@
+"""The input layer: any ordinary clip to frames of one size at one rate."""

@@ -1,0 +1,1 @@
+"""States to pixels. Nothing here knows where a state comes from."""

@@ -1,0 +1,159 @@
+"""Sixteen floats as one Numba value, so that kernels vectorise by construction.
+
+LLVM maps the vectors to whatever the processor has: one AVX-512 register, two of AVX2 or four
+of NEON. Positions count whole vectors from the start of a contiguous array, and are not checked.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+INT = ir.IntType(32)
+FLOATS = ir.VectorType(ir.FloatType(), LANES)
+INTS = ir.VectorType(INT, LANES)
+
+
+class VectorType(types.Type):  # type: ignore[misc]
+    """The Numba type of sixteen floats."""
+
+
+vector = VectorType("dytex_vector")
+register_model(VectorType)(
+    lambda manager, own_type: models.PrimitiveModel(manager, own_type, FLOATS)
+)
+
+
+def _define_operator(function: Callable[..., Any], instruction: str) -> None:
+    type_callable(function)(lambda _: lambda a, b: vector if a == b == vector else None)
+    lower_builtin(function, VectorType, VectorType)(
+        lambda _, builder, __, args: getattr(builder, instruction)(*args, flags=["contract"])
+    )
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+
+
+def pointer(context: Any, builder: Any, array_type: Any, array: Any, position: Any) -> Any:
+    """Return the address of vector number `position` of `array`."""
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, FLOATS.as_pointer()), [position])
+
+
+def _shuffle(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(INT, len(order)), list(order)))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load(typing: Any, array: Any, position: Any) -> Any:
+    """Return a vector of `array`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(pointer(context, builder, array, *args), align=4)
+
+    return vector(array, types.intp), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store(typing: Any, array: Any, position: Any, value: Any) -> Any:
+    """Replace a vector of `array`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], pointer(context, builder, array, *args[:2]), align=4)
+
+    return types.void(array, types.intp, vector), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def splat(typing: Any, value: Any) -> Any:
+    """Return `value` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        one = builder.insert_element(ir.Constant(FLOATS, None), args[0], INT(0))
+        return _shuffle(builder, one, one, [0] * LANES)
+
+    return vector(types.float32), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def pack_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
+    """Clamp to 0…255 (NaN to 0), round down, and return each lane's bytes R, G, B, 255."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        low, high = ir.Constant(FLOATS, 0.0), ir.Constant(FLOATS, 255.0)
+        pixels = ir.Constant(INTS, -(1 << 24))
+        for byte, value in enumerate(args):
+            value = builder.select(builder.fcmp_ordered(">", value, low), value, low)
+            value = builder.select(builder.fcmp_ordered("<", value, high), value, high)
+            shifted = builder.shl(builder.fptosi(value, INTS), ir.Constant(INTS, 8 * byte))
+            pixels = builder.or_(pixels, shifted)
+        return builder.bitcast(pixels, FLOATS)
+
+    return vector(vector, vector, vector), emit
+
+
+def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
+    for _ in range(4):
+        rows = [
+            _shuffle(builder, rows[n], rows[n + 8], [
+                half + lane // 2 + LANES * (lane % 2) for lane in range(LANES)
+            ])
+            for n in range(8)
+            for half in (0, 8)
+        ]  # fmt: skip
+    return rows
+
+
+def _pixel_bytes(builder: Any, pixels: Any, depth: int) -> Any:
+    """Return sixteen packed pixels as grey, RGB or RGBA bytes."""
+    byte = ir.IntType(8)
+    if depth == 1:
+        total = ir.Constant(INTS, 128)
+        for shift, weight in ((0, 77), (8, 150), (16, 29)):
+            channel = builder.lshr(pixels, ir.Constant(INTS, shift))
+            channel = builder.and_(channel, ir.Constant(INTS, 255))
+            total = builder.add(total, builder.mul(channel, ir.Constant(INTS, weight)))
+        return builder.trunc(builder.lshr(total, ir.Constant(INTS, 8)), ir.VectorType(byte, LANES))
+    raw = builder.bitcast(pixels, ir.VectorType(byte, 4 * LANES))
+    return _shuffle(builder, raw, raw, [n for n in range(4 * LANES) if n % 4 < depth])
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def scatter_pixels(
+    typing: Any, array: Any, position: Any, addresses: Any, offset: Any, depth: Any
+) -> Any:
+    """Write sixteen vectors of packed pixels: lane n goes to `addresses[n] + offset`.
+
+    Each lane writes 16 · `depth` bytes, where `depth` is 1 (grey), 3 (RGB) or 4 (RGBA).
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        first = pointer(context, builder, array, *args[:2])
+        rows = [builder.load(builder.gep(first, [INT(n)]), align=4) for n in range(LANES)]
+        lanes = _transpose(builder, [builder.bitcast(row, INTS) for row in rows])
+        table = context.make_array(addresses)(context, builder, args[2]).data
+        for size in (1, 3, 4):
+            with builder.if_then(builder.icmp_signed("==", args[4], args[4].type(size))):
+                for n, lane in enumerate(lanes):
+                    data = _pixel_bytes(builder, lane, size)
+                    address = builder.add(builder.load(builder.gep(table, [INT(n)])), args[3])
+                    builder.store(data, builder.inttoptr(address, data.type.as_pointer()), align=1)
+
+    return types.void(array, types.intp, addresses, types.intp, types.intp), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def copy_bytes(typing: Any, target: Any, source: Any, count: Any) -> Any:
+    """Copy `count` bytes between two addresses."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        to, start = (builder.inttoptr(address, cgutils.voidptr_t) for address in args[:2])
+        cgutils.raw_memcpy(builder, to, start, args[2], 1)
+
+    return types.void(types.intp, types.intp, types.intp), emit

@@ -1,0 +1,1 @@
+"""The standalone player. It uses only the public decoder interface of dytex."""
