@@ -20,7 +20,7 @@ from dytex.version import __version__
 if TYPE_CHECKING:
     from dytex.encoder.encode import Report, encode
     from dytex.read.source import read_clip
-    from dytex.study.compare import compare
+    from dytex.study.compare import compare, distances
     from dytex.study.denoise import denoise
     from dytex.study.evaluate import evaluate
 
@@ -36,6 +36,7 @@ __all__ = [
     "__version__",
     "compare",
     "denoise",
+    "distances",
     "encode",
     "evaluate",
     "open",
@@ -48,6 +49,7 @@ _LAZY = {
     "encode": "encoder.encode",
     "read_clip": "read.source",
     "compare": "study.compare",
+    "distances": "study.compare",
     "denoise": "study.denoise",
     "evaluate": "study.evaluate",
 }

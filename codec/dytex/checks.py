@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Collection
 
 from dytex.errors import UsageError, quoted
@@ -9,9 +10,12 @@ from dytex.errors import UsageError, quoted
 
 def whole(name: str, value: object, low: int, high: int = 2**53) -> int:
     """Return `value` if it is a whole number from `low` to `high`."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
-        if low <= int(value) <= high:
-            return int(value)
+    if (
+        isinstance(value, numbers.Integral)
+        and type(value) is not bool
+        and low <= int(value) <= high
+    ):
+        return int(value)
     bounds = f"of at least {low}" if high == 2**53 else f"from {low} to {high}"
     raise UsageError(f"{name} must be a whole number {bounds}, not {quoted(value)}.")
 
@@ -30,3 +34,15 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
     raise UsageError(f"{name} must be one of {', '.join(choices)}, not {quoted(value)}.")
+
+
+def byte_count(name: str, value: object) -> int:
+    """Return a number of bytes, or text such as 300k, 1.5MB or 2GiB, as bytes. k is 1000."""
+    if not isinstance(value, str):
+        whole_float = isinstance(value, float) and value.is_integer()
+        return whole(name, int(value) if whole_float else value, 1)  # type: ignore[call-overload]
+    match = re.fullmatch(r"\s*([0-9]{0,15}\.?[0-9]{1,15})\s*(?:([kmgt])(i?))?b?\s*", value.lower())
+    if not match:
+        raise UsageError(f"{name} must be a size such as 300k, 1.5M or 2G, not {quoted(value)}.")
+    unit = (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1 if match[2] else 0)
+    return whole(name, round(float(match[1]) * unit), 1)

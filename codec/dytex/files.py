@@ -66,3 +66,11 @@ def replacing(path: Path) -> Iterator[Path]:
             shutil.rmtree(partial, ignore_errors=True)
         else:
             partial.unlink(missing_ok=True)
+
+
+def check_room(path: Path, size: int) -> None:
+    """Refuse to start writing `size` bytes to `path` if its disk has no room for them."""
+    if size > (free := shutil.disk_usage(path.parent).free):
+        raise DytexError(
+            f"Cannot write {quoted(path)}: it needs {size:,} bytes, and the disk has {free:,} free."
+        )

@@ -1,8 +1,9 @@
 """How much a file may ask of the reader."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
-from dytex.checks import whole
+from dytex.checks import byte_count, choice, whole
 from dytex.errors import FormatError
 
 #: The format's own bounds, which no setting lifts.
@@ -29,6 +30,15 @@ class Limits:
     def __post_init__(self) -> None:
         for field in fields(self):
             whole(f"The limit on {field.name}", getattr(self, field.name), 1)
+
+    @classmethod
+    def parse(cls, settings: Iterable[str]) -> "Limits":
+        """Return the default limits, changed by settings such as `memory=8G` or `frames=500`."""
+        changes = {}
+        for name, _, value in (setting.partition("=") for setting in settings):
+            choice("The name of a limit", name, [field.name for field in fields(cls)])
+            changes[name] = byte_count(f"The limit on {name}", value)
+        return cls(**changes)
 
 
 def enforce(limits: Limits, name: str, amount: int) -> None:

@@ -136,7 +136,9 @@ def decode(entry: Entry, data: Array, block: int | None, compiled: bool) -> Stor
             y, x = np.divmod(positions, entry.geometry.padded[1])
             if y.max(initial=0) >= height or x.max(initial=0) >= width:
                 context.damaged("a value lies outside the array")
-            levels = levels.astype(np.promote_types(levels.dtype, narrowest(values).dtype), copy=False)
+            levels = levels.astype(
+                np.promote_types(levels.dtype, narrowest(values).dtype), copy=False
+            )
             levels.reshape(-1, height, width)[plane, y, x] = values
         levels = levels.reshape(entry.shape)
     if grades is None:

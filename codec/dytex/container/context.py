@@ -163,7 +163,7 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """Code bytes: `gains` [plane], `weights` [set, tier, pass, feature], `counts` [context, symbol].
+    """Codes: `gains` [plane], `weights` [set, tier, pass, feature], `counts` [context, symbol].
 
     Gain 0 marks a plane of zeros. Weight set 0 is for channel 0 and set 1 for the others.
     """

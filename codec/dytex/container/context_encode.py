@@ -195,7 +195,9 @@ def _sample_plane(
                     for tap in range(len(features)):
                         if units[tier, tap]:
                             at = work[PARENTS if on_parent[tap] else NODES, n] + offsets[tier, tap]
-                            samples[tier, stage, row, features[tap]] += units[tier, tap] * values[at]
+                            samples[tier, stage, row, features[tap]] += (
+                                units[tier, tap] * values[at]
+                            )
                     samples[tier, stage, row, FEATURES] = min(work[VALUES, n], 255)
             seen[tier, stage] += count
             found = record_values(tier, count, found, values, work)  # type: ignore[assignment,arg-type]

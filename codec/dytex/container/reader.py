@@ -33,9 +33,14 @@ class Loaded:
     arrays: dict[str, tuple[Entry, int]]
 
 
+def name_of(source: FileSource) -> str:
+    """Return what to call `source` in a message."""
+    return quoted(os.fsdecode(source)) if isinstance(source, str | os.PathLike) else "the data"
+
+
 def load(source: FileSource, limits: Limits, compiled: bool) -> Loaded:
     """Check and decode a file; `compiled` allows Numba kernels for the entropy decoding."""
-    name = quoted(os.fsdecode(source)) if isinstance(source, str | os.PathLike) else "the data"
+    name = name_of(source)
     try:
         with _opened(source, limits) as file, closing(Container(file)) as container:
             return _load(container, limits, compiled)

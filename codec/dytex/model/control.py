@@ -20,7 +20,9 @@ def read_control(control: Array | FilePath, columns: int | None = None) -> Array
             values = np.asarray(control)
     except Exception as error:
         name = quoted(control, 200)
-        raise DytexError(f"Cannot read {name} as a .npy control signal: {reason(error)}.") from error
+        raise DytexError(
+            f"Cannot read {name} as a .npy control signal: {reason(error)}."
+        ) from error
     if values.dtype.kind not in "biuf" or values.ndim not in (1, 2) or not values.size:
         raise DytexError(
             "A control signal is real numbers, one row a step and one column an input, "

@@ -64,33 +64,46 @@ class Lapped:
 
     def inverse(self, coefficients: Array) -> Array:
         """Return the pictures (..., height, width) that `coefficients` describe."""
-        across = self._down(coefficients.swapaxes(-1, -2), inverse=True)
-        return self._down(across.swapaxes(-1, -2), inverse=True)
+        across = self._fold_across(self._cosines_across(coefficients, True), True)
+        return self._fold_down(self._cosines_down(across, True), True)
 
     def forward(self, pictures: Array) -> Array:
         """Return the coefficients of `pictures`; each block's lie where the block does."""
-        across = self._down(pictures.swapaxes(-1, -2), inverse=False)
-        return self._down(across.swapaxes(-1, -2), inverse=False)
+        across = self._cosines_across(self._fold_across(pictures.copy(), False), False)
+        return self._cosines_down(self._fold_down(across, False), False)
 
-    def _down(self, data: Array, inverse: bool) -> Array:
-        """Transform along the last axis but one."""
-        block, half = self._block, self._block // 2
-        out: Array = self._xp.empty(data.shape, np.float32)
-
-        def apply(matrix: Array, rows: Array) -> Array:
-            *lead, height, width = rows.shape
-            stacked = rows.reshape(*lead, height // block, block, width)
-            product: Array = (matrix if inverse else matrix.T) @ stacked
-            return product.reshape(rows.shape)
-
-        lapped = data.shape[-2] > block
-        if not inverse and lapped:
-            out[..., :half, :], out[..., -half:, :] = data[..., :half, :], data[..., -half:, :]
-            out[..., half:-half, :] = apply(self._unfold, data[..., half:-half, :])
-            data = out
-        if lapped:
-            out[..., :-block, :] = apply(self._inner, data[..., :-block, :])
-        out[..., -block:, :] = apply(self._last, data[..., -block:, :])
-        if inverse and lapped:
-            out[..., half:-half, :] = apply(self._unfold, out[..., half:-half, :])
+    def _cosines_across(self, data: Array, inverse: bool) -> Array:
+        inner, last = (m.T if inverse else m for m in (self._inner, self._last))
+        block = self._block
+        out: Array = (data.reshape(self._strips(data)) @ inner).reshape(data.shape)
+        out[..., -block:] = data[..., -block:] @ last
         return out
+
+    def _strips(self, data: Array) -> tuple[int, ...]:
+        """The shape that lists the blocks of a few rows at a time: too few for BLAS to thread."""
+        return -1, 4 * data.shape[-1] // self._block, self._block
+
+    def _cosines_down(self, data: Array, inverse: bool) -> Array:
+        inner, last = (m if inverse else m.T for m in (self._inner, self._last))
+        block = self._block
+        out: Array = (inner @ data.reshape(-1, block, data.shape[-1])).reshape(data.shape)
+        out[..., -block:, :] = last @ data[..., -block:, :]
+        return out
+
+    def _fold_across(self, data: Array, inverse: bool) -> Array:
+        """Fold or unfold `data` in place at the boundaries between columns of blocks."""
+        block, half = self._block, self._block // 2
+        if data.shape[-1] > block:
+            inner = data[..., half:-half]
+            matrix = self._unfold.T if inverse else self._unfold
+            inner[...] = (inner.reshape(*self._strips(inner)) @ matrix).reshape(inner.shape)
+        return data
+
+    def _fold_down(self, data: Array, inverse: bool) -> Array:
+        block, half = self._block, self._block // 2
+        if data.shape[-2] > block:
+            inner = data[..., half:-half, :]
+            matrix = self._unfold if inverse else self._unfold.T
+            stacked = inner.reshape(*inner.shape[:-2], -1, block, inner.shape[-1])
+            inner[...] = (matrix @ stacked).reshape(inner.shape)
+        return data

@@ -57,6 +57,11 @@ class Guide:
     gap: int
     deviation: float = 0.0
 
+    @classmethod
+    def plain(cls, frames: int) -> "Guide":
+        """Return the guide that plays the recording again and again."""
+        return cls(np.array([[frames, 0, 0, 0, 0]], np.float32), 0, 0, 1)
+
 
 def state_roots(states: Array) -> tuple[Array, Array]:
     """Return the symmetric square root of the states' second moment, and its inverse."""

@@ -153,7 +153,9 @@ def _check_dynamics(dynamics: Linear | Shift, frames: int, order: int) -> None:
         count = dynamics.input_gain.shape[-1]
         _require_shape("the input gain", dynamics.input_gain, (order, count))
         if dynamics.inputs is not None:
-            _require_shape("the inputs", dynamics.inputs, (frames - 1, count))
+            _require_shape(
+                "the inputs", dynamics.inputs, (min(dynamics.inputs.shape[0], frames - 1), count)
+            )
     else:
         _require(dynamics.inputs is None, "there are inputs but no input gain")
 
@@ -168,7 +170,7 @@ def _check_guide(guide: Guide, frames: int) -> None:
     _require((jumps == np.round(jumps)).all(), "the jumps are not whole numbers")
     ends, rest = jumps[:, :2], jumps[:, 2:]
     _require(
-        ends.min() >= guide.reach and ends.max() <= frames - guide.reach,
+        ends.min() >= 0 and ends.max() <= frames,
         "a jump lies outside the recording",
     )
     _require(rest.min() >= 0 and rest.max() <= 255, "a jump's penalty or match is out of range")

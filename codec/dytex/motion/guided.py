@@ -8,7 +8,7 @@ import numpy as np
 from dytex.hints import Array
 from dytex.model.arrays import dense
 from dytex.model.model import Model
-from dytex.motion.blend import cross
+from dytex.motion.blend import around, cross
 from dytex.motion.random import START, WALK, Draws
 from dytex.motion.systems import system_track
 from dytex.motion.track import CHUNK, Track
@@ -98,8 +98,7 @@ class GuidedTrack(Track):
         model, reach = self._model, self._model.guide.reach
         source, target, _, slow, fast = self._jumps[jump].tolist()
         before, after = (
-            model.recorded.take(range(at - 2 * reach, at + 2 * reach), axis=0, mode="clip")
-            - model.centre
+            model.recorded[around(at, reach, model.frames)] - model.centre
             for at in (source, target)
         )
         crossing = cross(before, after, model.guide.fast_reach, (slow / 255, fast / 255))

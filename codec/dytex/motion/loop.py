@@ -7,7 +7,7 @@ import numpy as np
 from dytex.errors import UsageError
 from dytex.hints import Array
 from dytex.model.model import Model
-from dytex.motion.blend import correlations, cross
+from dytex.motion.blend import around, correlations, cross, with_neighbours
 
 #: How many starting points are tried.
 _SEARCH = 4096
@@ -45,33 +45,33 @@ class Loop:
         if widest > 0:
             self._close(min(reach, widest), round(model.guide.fast_reach * stretch), widest, spare)
 
-    def _centred(self, start: int, stop: int) -> Array:
-        last = None if self._end is None else self._end - 1
-        frames = np.clip(np.arange(start, stop), self._first, last)
+    def _centred(self, frames: Array) -> Array:
         return np.asarray(self._source(frames) - self._model.centre)
+
+    def _stretch(self, frame: int, reach: int) -> Array:
+        available = (self._end or 2**60) - self._first
+        return self._centred(self._first + around(frame - self._first, reach, available))
 
     def _sizes(self, differences: Array) -> Array:
         return np.asarray(np.square(differences * self._model.scales).sum(axis=1))
 
     def _close(self, reach: int, fast_reach: int, widest: int, spare: int) -> None:
         """Use the narrowest seam with no step larger than those of the motion around it."""
-        pieces = [(self._first + at, min(_PIECE, spare - at)) for at in range(0, spare, _PIECE)]
-        early = [self._centred(at, at + size) for at, size in pieces]
+        starts = np.split(self._first + np.arange(spare), range(_PIECE, spare, _PIECE))
+        # One end after the other, since a track is quicker to follow than to jump about in.
+        early = [self._centred(frames) for frames in starts]
         gaps = np.concatenate([
-            self._sizes(self._centred(at + self.length, at + self.length + size) - states)
-            for (at, size), states in zip(pieces, early, strict=True)
+            self._sizes(self._centred(frames + self.length) - states)
+            for frames, states in zip(starts, early, strict=True)
         ])  # fmt: skip
         while True:
             mismatch = np.convolve(gaps, np.hanning(2 * reach + 2)[1:-1], "valid")
             middle = self._first + int(mismatch.argmin()) + reach
-            before, after = (
-                self._centred(at - 2 * reach, at + 2 * reach)
-                for at in (middle + self.length, middle)
-            )
+            before, after = (self._stretch(at, reach) for at in (middle + self.length, middle))
             scales = self._model.scales
             matches = correlations(before * scales, after * scales)
             seam = cross(before, after, min(fast_reach, reach), matches)
-            joined = np.concatenate([before[reach - 1 : reach], seam, after[3 * reach :][:1]])
+            joined = with_neighbours(before, seam, after)
             usual = max(self._sizes(np.diff(own, axis=0)).max() for own in (before, after))
             if self._sizes(np.diff(joined, axis=0)).max() <= usual or fast_reach >= widest:
                 break

@@ -58,7 +58,9 @@ def choose_backend(backend: str) -> str:
     try:
         _probe(backend)
     except Exception as error:
-        needs = "an NVIDIA GPU and CuPy (the cuda12 or cuda13 extra)" if backend == "cupy" else "Numba"
+        needs = (
+            "an NVIDIA GPU and CuPy (the cuda12 or cuda13 extra)" if backend == "cupy" else "Numba"
+        )
         raise DytexError(
             f"The {backend} back end cannot run: {reason(error)}. It needs {needs}; "
             "the back end auto uses whatever works."

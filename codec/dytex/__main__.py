@@ -1,0 +1,6 @@
+"""`python -m dytex`."""
+
+from dytex.cli.app import main
+
+if __name__ == "__main__":
+    main()

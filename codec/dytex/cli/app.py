@@ -1,0 +1,106 @@
+"""The `dytex` command. Every way it can end is at most one message and an exit status."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from types import FrameType
+from typing import Annotated, Any
+
+import typer
+
+from dytex.cli import decoding, demo, encoding, studying
+from dytex.cli.console import tell
+from dytex.errors import DytexError, DytexWarning, UsageError, reason
+from dytex.version import __version__
+from dytex_player.options import play
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+for _command in (
+    encoding.encode,
+    decoding.decode,
+    play,
+    decoding.info,
+    decoding.verify,
+    studying.evaluate,
+    studying.denoise,
+    studying.compare,
+    demo.demo,
+):
+    app.command()(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"dytex {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Turn a short clip of fire, water, smoke or foliage into a small file that plays for ever."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    tell("warning", message)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return 0, 1 for bad data, 2 for bad usage or 130 if interrupted."""
+    command = typer.main.get_command(app)
+    try:
+        with warnings.catch_warnings(action="always", category=DytexWarning):
+            warnings.showwarning = _show_warning
+            status = command.main(list(arguments) or ["--help"], "dytex", standalone_mode=False)
+        sys.stdout.flush()
+        return int(status or 0)
+    except DytexError as error:
+        tell("error", error)
+        return 2 if isinstance(error, UsageError) else 1
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (OSError, MemoryError) as error:
+        tell("error", "The memory ran out." if isinstance(error, MemoryError) else reason(error))
+        return 1
+    except Exception as error:
+        if hasattr(error, "format_message"):  # the parser's, whose class Typer does not export
+            asked = arguments[0] + " " if arguments and arguments[0] in command.commands else ""  # type: ignore[attr-defined]
+            tell("error", f"{error.format_message()} See dytex {asked}--help.")
+            return 2
+        if os.environ.get("DYTEX_DEBUG"):
+            raise
+        tell(
+            "error",
+            f"dytex failed unexpectedly ({type(error).__name__}: {reason(error)}). This is a bug; "
+            "set DYTEX_DEBUG=1 for the traceback.",
+        )
+        return 1
+
+
+def _terminated(number: int, frame: FrameType | None) -> None:
+    sys.exit(128 + number)  # unwinds, so that partial outputs are removed
+
+
+def main(prefix: Sequence[str] = ()) -> None:
+    """The entry point of `dytex`."""
+    signal.signal(signal.SIGTERM, _terminated)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run([*prefix, *sys.argv[1:]]))
+
+
+def play_main() -> None:
+    """The entry point of `dytex-play`."""
+    main(["play"])

@@ -1,0 +1,66 @@
+"""What commands show: results on standard output, and everything else on standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich import progress as rich_progress
+from rich.console import Console
+
+from dytex.errors import printable
+from dytex.hints import Progress
+
+
+def tell(kind: str, message: object) -> None:
+    """Print an error or a warning, as plain text whatever it contains."""
+    print(f"{kind}: {printable(message)}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """Show one bar that follows the stages of the work, if standard error is a terminal."""
+    bar = rich_progress.Progress(
+        rich_progress.SpinnerColumn(),
+        rich_progress.TextColumn("{task.description:<30}", markup=False),
+        rich_progress.BarColumn(),
+        rich_progress.TaskProgressColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    )
+    with bar:
+        task = bar.add_task("Starting", total=1.0001)
+        yield lambda stage, done: bar.update(task, description=stage, completed=min(done, 1))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def report(as_json: bool, data: Any, rows: Iterable[tuple[str, object]]) -> None:
+    """Print `data` as JSON, in which infinity is null, or else `rows` of labels and values."""
+    if as_json:
+        print(json.dumps(_finite(data), indent=2))
+        return
+    lines = [(printable(label), printable(value)) for label, value in rows]
+    width = max(len(label) for label, _ in lines)
+    for label, value in lines:
+        print(f"{label:<{width}}  {value}".rstrip())
+
+
+def commas(numbers: Iterable[int]) -> str:
+    return ",".join(map(str, numbers))
+
+
+def in_decibels(psnr: object) -> str:
+    if psnr is None or psnr == math.inf:
+        return "exact"
+    return f"{psnr:.2f} dB" if isinstance(psnr, float) else str(psnr)

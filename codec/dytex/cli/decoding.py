@@ -1,0 +1,126 @@
+"""`dytex decode`, `dytex info` and `dytex verify`."""
+
+import time
+from typing import Annotated
+
+import typer
+
+import dytex
+from dytex.checks import number, whole
+from dytex.cli import flags
+from dytex.cli.console import commas, in_decibels, progress_bar, report, tell
+from dytex.cli.flags import flag, switch
+from dytex.errors import UsageError
+from dytex.limits import Limits
+from dytex.model.model import MODES
+
+DEFAULT_SECONDS = 10
+
+
+def decode(
+    file: flags.File,
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="A .mp4, .mov, .mkv, .webm, .gif, .webp, .y4m or .npy file, a FOLDER/ of PNG "
+            "files, or - for Y4M on standard output.",
+        ),
+    ],
+    mode: Annotated[str, flag("NAME", "auto (default), replay, noise, guided or free.")] = "auto",
+    frames: Annotated[int | None, flag("N", "How many frames to write.")] = None,
+    seconds: Annotated[
+        float | None, flag("S", "How long to make it (default 10; endless on standard output).")
+    ] = None,
+    seed: flags.Seed = 0,
+    start_frame: Annotated[int, flag("N", "Begin at this frame of the synthesis.")] = 0,
+    speed: Annotated[float, flag("X", "The pace of the motion; 0.25 is slow motion.")] = 1.0,
+    intensity: Annotated[float, flag("X", "The size of the motion; 0 is the still mean.")] = 1.0,
+    fps: Annotated[float | None, flag("F", "The output's frame rate. The pace is kept.")] = None,
+    loop: Annotated[bool, switch("--loop", "Make the last frame lead into the first.")] = False,
+    control: Annotated[str | None, flag("FILE.npy", "The input of a dmdc model.")] = None,
+    backend: flags.Backend = "auto",
+    threads: Annotated[int | None, flag("N", "Threads for rendering.")] = None,
+    limit: flags.Limit = None,
+    force: flags.Force = False,
+    json: flags.Json = False,
+) -> None:
+    """Write frames of a texture to a video, an animation, an array or a folder."""
+    from dytex.export.outputs import FASTEST_GIF, STANDARD_OUTPUT, Output
+    from dytex.export.video import Picture
+    from dytex.read.selection import frame_rate
+
+    began = time.perf_counter()
+    if frames is not None and seconds is not None:
+        raise UsageError("--frames and --seconds both set the length. Give one of them.")
+    count = None if frames is None else whole("--frames", frames, 1, 2**40)
+    target = Output(output, force, [file] + ([control] if control else []))
+    piped = target.kind == STANDARD_OUTPUT
+    if piped and json:
+        raise UsageError("--json cannot share standard output with the video.")
+    with dytex.open(file, backend, threads, limits=Limits.parse(limit or ())) as texture:
+        rate = texture.rate if fps is None else frame_rate(fps)
+        if target.kind == ".gif" and rate > FASTEST_GIF:
+            tell("warning", f"A GIF plays at most {FASTEST_GIF} frames/s, so that rate is used.")
+            rate = frame_rate(FASTEST_GIF)
+        if target.kind == ".webp" and texture.pixel_aspect != 1:
+            tell("warning", "WebP cannot record that the pixels are not square.")
+        endless = (texture.default_mode if mode == "auto" else mode) != "replay"
+        if count is None and seconds is None and endless and (loop or not piped):
+            seconds = DEFAULT_SECONDS
+        if seconds is not None:
+            count = max(1, round(number("--seconds", seconds, 1e-3, 1e9) * rate))
+        stream = texture.frames(
+            mode, seed, count, start=start_frame, speed=speed, intensity=intensity,
+            fps=float(rate), loop=loop, control=control,
+        )  # fmt: skip
+        length = stream.remaining
+        if length == 0 or (length is None and not piped):
+            cause = "starts after its end" if length == 0 else "never ends at this speed"
+            raise UsageError(f"The replay {cause}. Check --start-frame, --speed and --frames.")
+        if count is not None and length != count:
+            tell("warning", f"The replay ends after {length} frames. Other modes are endless.")
+        with progress_bar() as progress:
+            picture = Picture(texture.width, texture.height, rate, texture.pixel_aspect)
+            target.write(stream, length, picture, progress)
+    if not piped:
+        made = {"output": output, "frames": length, "fps": float(rate), "mode": stream.mode}
+        made |= {"seed": seed, "backend": texture.backend, "seconds": time.perf_counter() - began}
+        described = (
+            f"{length} frames at {float(rate):.4g} frames/s, mode {stream.mode}, seed {seed}"
+        )
+        report(json, made, [(f"{output}:", described)])
+
+
+def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) -> None:
+    """Describe a file."""
+    with dytex.open(file, limits=Limits.parse(limit or ())) as texture:
+        facts = texture.info()
+    size = f"{facts['width']}×{facts['height']}"
+    rows: list[tuple[str, object]] = [
+        ("format version", facts["format_version"]),
+        ("model", f"{facts['model']}, {facts['color']} colour"),
+        ("ranks", commas(facts["ranks"])),
+        ("frames", f"{facts['recorded_frames']} of {size} at {facts['fps']:.4g} frames/s"),
+        ("pixel aspect", str(texture.pixel_aspect).replace("/", ":")),
+        ("dynamics", f"{facts['dynamics']}, {facts['states']} states"),
+        ("mode", facts["mode"]),
+        ("bytes", f"{facts['bytes']:,}, {facts['storage']}"),
+    ]
+    if "psnr" in facts["notes"]:
+        rows.append(("PSNR", in_decibels(facts["notes"]["psnr"])))
+    for name, array in facts["arrays"].items():
+        shape = "×".join(map(str, array["shape"]))
+        rows.append((f"  {name}", f"{shape}, {array['coding']}, {array['bytes']:,} bytes"))
+    report(json, facts, rows)
+
+
+def verify(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) -> None:
+    """Check a file fully: structure, checksums, every array, and frames of every mode."""
+    with dytex.open(file, limits=Limits.parse(limit or ())) as texture:
+        for mode in MODES:
+            for _ in texture.frames(mode, count=None if mode == "replay" else 16):
+                pass
+    report(json, {"file": file, "valid": True}, [(f"{file}:", "valid")])

@@ -1,0 +1,174 @@
+"""`dytex encode`."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from dytex.checks import whole
+from dytex.cli import flags
+from dytex.cli.console import commas, in_decibels, progress_bar, report, tell
+from dytex.cli.flags import flag, switch
+from dytex.errors import DytexError, UsageError, quoted, reason
+
+_QUALITY, _MODEL, _PAPERS, _BATCH = (
+    "Quality (one of these)",
+    "Model",
+    "Published models",
+    "Many clips",
+)
+_MAX_JOBS = 256
+
+
+def encode(
+    context: typer.Context,
+    inputs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="INPUT",
+            help="A video, an animation, a folder or quoted glob of images, or a .npy array.",
+        ),
+    ],
+    output: Annotated[
+        str,
+        typer.Option("--output", "-o", metavar="FILE", help="The file; with --batch, a folder."),
+    ],
+    psnr: Annotated[float | None, flag("DB", "Reach this PSNR (default 35).", _QUALITY)] = None,
+    size: Annotated[str | None, flag("300k", "Fill at most this many bytes.", _QUALITY)] = None,
+    rank: Annotated[
+        str | None,
+        flag("N", "States. hosvd: HEIGHT,WIDTH,TIME[,COLOUR]. wavelet: also one a band.", _QUALITY),
+    ] = None,
+    order: Annotated[
+        str | None,
+        flag("RULE", "Rank from the singular values: threshold:F, gap, gap:F, energy:F.", _QUALITY),
+    ] = None,
+    model: Annotated[
+        str,
+        flag("NAME", "auto (default), svd, hosvd, fourier, wavelet, dmd, dmdc, lapped.", _MODEL),
+    ] = "auto",
+    color: Annotated[
+        str, flag("NAME", "auto (default), rgb, ycbcr, ycbcr420, yiq or gray.", _MODEL)
+    ] = "auto",
+    storage: Annotated[str, flag("NAME", "packed (default) or float32.", _MODEL)] = "packed",
+    dynamics: Annotated[
+        str, flag("NAME", "stationary (default), or the papers' least-squares.", _MODEL)
+    ] = "stationary",
+    noise_rank: Annotated[int | None, flag("N", "Columns of G (default: all).", _MODEL)] = None,
+    no_mean: Annotated[bool, switch("--no-mean", "Do not subtract the mean.", _PAPERS)] = False,
+    fit_frames: Annotated[
+        int | None, flag("N", "Identify the model on the first N frames only.", _PAPERS)
+    ] = None,
+    refine: Annotated[bool, switch("--refine", "hosvd: improve it by HOOI.", _PAPERS)] = False,
+    keep: Annotated[
+        str | None, flag("P[,P,P]", "fourier: the percentage of frequencies to keep.", _PAPERS)
+    ] = None,
+    wavelet: Annotated[
+        str | None, flag("NAME", "wavelet: which one (default bior4.4).", _PAPERS)
+    ] = None,
+    levels: Annotated[
+        int | None, flag("N", "wavelet: how many levels (default 1).", _PAPERS)
+    ] = None,
+    passes: Annotated[
+        int | None, flag("N", "wavelet: how often to halve the threshold.", _PAPERS)
+    ] = None,
+    control: Annotated[
+        str | None, flag("FILE.npy", "dmdc: the input, one row a step.", _PAPERS)
+    ] = None,
+    start: flags.Start = None,
+    duration: flags.Duration = None,
+    crop: flags.Crop = None,
+    resize: flags.Resize = None,
+    fps: flags.Fps = None,
+    max_memory: flags.MaxMemory = None,
+    backend: flags.Backend = "auto",
+    batch: Annotated[bool, switch("--batch", "Encode each INPUT into a folder.", _BATCH)] = False,
+    jobs: Annotated[int | None, flag("N", "Clips at once on this machine.", _BATCH)] = None,
+    scheduler: Annotated[str | None, flag("ADDRESS", "Use this Dask cluster.", _BATCH)] = None,
+    force: flags.Force = False,
+    json: flags.Json = False,
+) -> None:
+    """Fit a model to a clip and store it."""
+    from dytex.encoder.encode import encode as encode_clip
+
+    ours = ("inputs", "output", "batch", "jobs", "scheduler", "json")
+    options = {name: value for name, value in context.params.items() if name not in ours}
+    if batch:
+        _encode_many(inputs, output, options, jobs, scheduler, json)
+        return
+    if len(inputs) > 1:
+        raise UsageError(
+            f"There are {len(inputs)} inputs. For many clips add --batch; for the frames of one "
+            "clip give their folder, or put the pattern in quotes."
+        )
+    if jobs is not None or scheduler is not None:
+        raise UsageError("--jobs and --scheduler go with --batch.")
+    with progress_bar() as progress:
+        made = asdict(encode_clip(inputs[0], output, progress=progress, **options))
+    report(json, made, summary(made))
+
+
+def summary(made: dict[str, Any]) -> list[tuple[str, object]]:
+    """Return the rows that describe an encoder's report."""
+    return [
+        ("file", made["output"]),
+        ("clip", f"{made['frames']} frames of {made['width']}×{made['height']}"),
+        ("model", f"{made['model']}, {made['color']} colour"),
+        ("ranks", commas(made["ranks"])),
+        ("bytes", f"{made['bytes']:,}"),
+        ("ratio", f"{made['ratio']:,.1f} : 1 against raw RGB"),
+        ("PSNR", in_decibels(made["psnr"])),
+        ("mode", made["mode"]),
+        ("time", f"{made['seconds']:.1f} s"),
+    ]
+
+
+def _encode_many(
+    inputs: list[str], folder: str, options: dict[str, Any], jobs: int | None,
+    scheduler: str | None, as_json: bool,
+) -> None:  # fmt: skip
+    from dytex.encoder import batch
+    from dytex.encoder.encode import check_options
+    from dytex.read.workspace import Workspace
+
+    if jobs is not None and scheduler is not None:
+        raise UsageError("--jobs is for this machine and --scheduler for a cluster. Give one.")
+    jobs = whole("jobs", 1 if jobs is None else jobs, 1, _MAX_JOBS)
+    check_options(options)
+    if scheduler is None and options["max_memory"] is None:
+        options["max_memory"] = Workspace().limit // min(jobs, len(inputs))
+    if options["control"] is not None:
+        options["control"] = str(Path(options["control"]).absolute())
+    tasks = batch.plan(inputs, Path(folder), options)
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DytexError(f"Cannot make the folder {quoted(folder)}: {reason(error)}.") from error
+    running = batch.run_on_cluster(tasks, scheduler) if scheduler else batch.run_here(tasks, jobs)
+    outcomes = _followed(running, len(tasks))
+    outcomes.sort(key=lambda outcome: [task.source for task in tasks].index(outcome["input"]))
+    rows = [
+        (o["status"], f"{o['output']}  {o['bytes']:,} bytes, {in_decibels(o['psnr'])}")
+        if o["status"] == "encoded"
+        else (o["status"], o["input"])
+        for o in outcomes
+    ]
+    report(as_json, {"clips": outcomes}, rows)
+    if any(outcome["status"] == "failed" for outcome in outcomes):
+        raise typer.Exit(1)
+
+
+def _followed(running: Iterable[dict[str, Any]], count: int) -> list[dict[str, Any]]:
+    outcomes = []
+    with progress_bar() as progress:
+        progress("Encoding", 0)
+        for outcome in running:
+            outcomes.append(outcome)
+            progress("Encoding", len(outcomes) / count)
+            for warning in outcome.get("warnings", ()):
+                tell("warning", f"{quoted(outcome['input'])}: {warning}")
+            if "error" in outcome:
+                tell("error", f"{quoted(outcome['input'])}: {outcome['error']}")
+    return outcomes

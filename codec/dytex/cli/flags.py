@@ -1,0 +1,36 @@
+"""Flags that several commands share."""
+
+from typing import Annotated, Any
+
+import typer
+
+
+def flag(metavar: str, text: str, panel: str | None = None) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def switch(name: str, text: str, panel: str | None = None) -> Any:
+    return typer.Option(name, help=text, rich_help_panel=panel)
+
+
+_INPUT = "Input"
+File = Annotated[str, typer.Argument(metavar="FILE", help="A .dytex file.")]
+Json = Annotated[bool, switch("--json", "Print the result as JSON.")]
+Force = Annotated[bool, switch("--force", "Replace an existing output.")]
+Start = Annotated[float | None, flag("S", "Skip this many seconds.", _INPUT)]
+Duration = Annotated[float | None, flag("S", "Use this many seconds.", _INPUT)]
+Crop = Annotated[str | None, flag("X,Y,W,H", "Use this part of the upright frame.", _INPUT)]
+Resize = Annotated[str | None, flag("WxH", "Scale the frames, after cropping.", _INPUT)]
+Fps = Annotated[
+    float | None,
+    flag("F", "Resample to this rate. For images and arrays, their rate (default 25).", _INPUT),
+]
+MaxMemory = Annotated[
+    str | None, flag("2G", "Stream what does not fit in this (default: half the RAM).", _INPUT)
+]
+Backend = Annotated[str, flag("NAME", "auto (default), numba, cupy or numpy.")]
+Seed = Annotated[int, flag("N", "The same seed gives the same frames (default 0).")]
+Limit = Annotated[
+    list[str] | None,
+    flag("NAME=N", "Change a limit on files: pixels, frames, states or memory. May be repeated."),
+]

@@ -1,0 +1,117 @@
+"""`dytex evaluate`, `dytex compare` and `dytex denoise`."""
+
+from typing import Annotated, Any
+
+import typer
+
+import dytex
+from dytex.cli import flags
+from dytex.cli.console import commas, in_decibels, progress_bar, report
+from dytex.cli.flags import flag
+from dytex.errors import UsageError
+from dytex.limits import Limits
+
+
+def evaluate(
+    file: flags.File,
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="The clip it was made from.")],
+    mode: Annotated[str, flag("NAME", "The mode to judge: auto, noise, guided or free.")] = "auto",
+    seed: flags.Seed = 0,
+    plot: Annotated[
+        str | None, flag("FILE.png", "Draw singular values, eigenvalues and the error per frame.")
+    ] = None,
+    start: flags.Start = None,
+    duration: flags.Duration = None,
+    crop: flags.Crop = None,
+    resize: flags.Resize = None,
+    fps: flags.Fps = None,
+    limit: flags.Limit = None,
+    force: flags.Force = False,
+    json: flags.Json = False,
+) -> None:
+    """Measure how well a file recreates, predicts and continues its source."""
+    with progress_bar() as progress:
+        results = dytex.evaluate(
+            file, source, mode=mode, seed=seed, plot=plot, start=start, duration=duration,
+            crop=crop, resize=resize, fps=fps, force=force, limits=Limits.parse(limit or ()),
+            progress=progress,
+        )  # fmt: skip
+    report(json, results, _evaluation_rows(results))
+
+
+def _evaluation_rows(results: dict[str, Any]) -> list[tuple[str, object]]:
+    from dytex.study.realism import BOUNDS
+
+    rows: list[tuple[str, object]] = [
+        ("replay PSNR", in_decibels(results["psnr"])),
+        ("one-step prediction PSNR", in_decibels(results["prediction_psnr"])),
+    ]
+    for unseen in results["unseen"][-1:]:
+        fit = f"classic model of order {unseen['order']} on {unseen['fitted_frames']} frames"
+        rows.append(("unseen frame", f"{unseen['mean_error']:.2f} grey levels off ({fit})"))
+    if results["synthesis_error"] is not None:
+        errors = f"{results['synthesis_error']:.3f} ({results['free_run_error']:.3f} running free)"
+        rows.append(("synthesis error", errors))
+    realism = results["realism"]
+    verdict = "within" if realism["within_bounds"] else "outside"
+    rows += [
+        ("coefficients", f"{results['coefficients']['total']:,}"),
+        ("bytes", f"{results['bytes']:,}"),
+        ("realism", f"{verdict} the bounds (mode {realism['mode']}, seed {realism['seed']})"),
+    ]
+    for name, (low, high) in BOUNDS.items():
+        rows.append((f"  {name.replace('_', ' ')}", f"{realism[name]:.3f}  ({low:g} to {high:g})"))
+    return [*rows, ("  novelty", f"{realism['novelty']:.3f}")]
+
+
+def compare(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Two or more files.")],
+    metric: Annotated[str, flag("NAME", "martin (default) or kl.")] = "martin",
+    horizon: Annotated[int, flag("N", "Compare over this many frames (default 20).")] = 20,
+    order: Annotated[int | None, flag("N", "Reduce the models to this many states.")] = None,
+    limit: flags.Limit = None,
+    json: flags.Json = False,
+) -> None:
+    """Print the distance between two textures, or the matrix of distances between more."""
+    limits = Limits.parse(limit or ())
+    matrix = dytex.distances(files, metric=metric, horizon=horizon, order=order, limits=limits)
+    if len(files) == 2:
+        report(json, {"distance": matrix[0, 1]}, [(metric, f"{matrix[0, 1]:.7g}")])
+        return
+    rows = [("", "".join(f"{n:>13}" for n in range(1, len(files) + 1)))]
+    for n, (file, row) in enumerate(zip(files, matrix, strict=True), 1):
+        rows.append((f"{n} {file}", "".join(f"{value:>13.6g}" for value in row)))
+    report(json, {"files": files, "distances": matrix.tolist()}, rows)
+
+
+def denoise(
+    source: Annotated[str, typer.Argument(metavar="INPUT", help="A noisy clip.")],
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="OUT", help="Any output of dytex decode.")
+    ],
+    model: Annotated[str, flag("NAME", "hosvd (default) or svd.")] = "hosvd",
+    rank: Annotated[str | None, flag("N", "As for encode (default: from the noise level).")] = None,
+    start: flags.Start = None,
+    duration: flags.Duration = None,
+    crop: flags.Crop = None,
+    resize: flags.Resize = None,
+    fps: flags.Fps = None,
+    max_memory: flags.MaxMemory = None,
+    force: flags.Force = False,
+    json: flags.Json = False,
+) -> None:
+    """Remove noise from a clip by keeping its low-rank part."""
+    if output == "-" and json:
+        raise UsageError("--json cannot share standard output with the video.")
+    with progress_bar() as progress:
+        made = dytex.denoise(
+            source, output, model=model, rank=rank, start=start, duration=duration, crop=crop,
+            resize=resize, fps=fps, max_memory=max_memory, force=force, progress=progress,
+        )  # fmt: skip
+    rows = [
+        ("file", output),
+        ("noise level", f"{made['noise_level']:.1f} grey levels"),
+        ("model", f"{made['model']}, ranks {commas(made['ranks'])}"),
+    ]
+    if output != "-":
+        report(json, made, rows)

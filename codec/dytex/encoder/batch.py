@@ -1,0 +1,137 @@
+"""Encoding a library of clips, in processes on this machine or on a Dask cluster."""
+
+import multiprocessing
+import os
+import threading
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
+from typing import Any
+
+from dytex.container.reader import load
+from dytex.encoder.encode import encode
+from dytex.errors import DytexError, UsageError, quoted, reason
+from dytex.limits import Limits
+
+Outcome = dict[str, Any]
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+
+
+@dataclass(frozen=True)
+class Task:
+    """One clip. The paths are absolute, so that they mean the same in another process."""
+
+    source: str
+    output: str
+    options: dict[str, Any]
+
+    def outcome(self, status: str, **details: Any) -> Outcome:
+        return details | {"input": self.source, "output": self.output, "status": status}
+
+
+def plan(sources: Sequence[str], folder: Path, options: dict[str, Any]) -> list[Task]:
+    """Give each source an output in `folder`, named after it."""
+    paths = list(dict.fromkeys(Path(os.path.abspath(source)) for source in sources))  # noqa: PTH100
+    stems = Counter(path.stem.casefold() for path in paths)
+    names = [path.stem if stems[path.stem.casefold()] == 1 else path.name for path in paths]
+    name, count = Counter(map(str.casefold, names)).most_common(1)[0]
+    if count > 1:
+        raise UsageError(
+            f"{count} inputs are called {quoted(name)}, and would share an output. "
+            "Rename them, or encode them into different folders."
+        )
+    return [
+        Task(str(path), str(folder.absolute() / f"{name}.dytex"), options)
+        for path, name in zip(paths, names, strict=True)
+    ]
+
+
+def run_task(task: Task) -> Outcome:
+    """Encode one clip unless that was done before. Whatever goes wrong becomes its outcome."""
+    try:
+        if not task.options.get("force") and Path(task.output).exists():
+            try:
+                load(task.output, Limits(), compiled=True)
+            except DytexError as error:
+                return task.outcome("failed", error=f"{error} Use --force to replace it.")
+            return task.outcome("skipped")
+        with warnings.catch_warnings(action="ignore"):  # they are in the report
+            return task.outcome(
+                "encoded", **asdict(encode(task.source, task.output, **task.options))
+            )
+    except DytexError as error:
+        return task.outcome("failed", error=str(error))
+    except Exception as error:
+        return task.outcome("failed", error=f"{type(error).__name__}: {reason(error)}")
+
+
+def _child(task: Task, pipe: Connection) -> None:
+    def end_with_parent() -> None:
+        wait([pipe])  # the parent never sends, so this is its end closing
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    with suppress(KeyboardInterrupt):
+        pipe.send(run_task(task))
+
+
+def run_here(tasks: Sequence[Task], jobs: int) -> Iterator[Outcome]:
+    """Run up to `jobs` tasks at once, each in a process of its own, so that a crash costs one."""
+    context = multiprocessing.get_context("spawn")
+    waiting, running = list(reversed(tasks)), {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < jobs:
+                ours, theirs = context.Pipe()
+                process = context.Process(target=_child, args=(waiting[-1], theirs))
+                process.start()
+                theirs.close()
+                running[ours] = waiting.pop(), process
+            ready = wait(list(running))
+            for pipe in [own for own in running if own in ready]:
+                task, process = running.pop(pipe)
+                try:
+                    outcome = pipe.recv()
+                except (EOFError, OSError):
+                    outcome = task.outcome(
+                        "failed", error="Its process died, perhaps out of memory."
+                    )
+                process.join()
+                pipe.close()
+                yield outcome
+    finally:
+        for pipe, (_, process) in running.items():
+            pipe.close()
+            process.join()
+
+
+def run_on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
+    """Run the tasks on a Dask cluster whose workers see the same files as this machine."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise DytexError("--scheduler needs Dask: install the cluster extra.") from error
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise DytexError(
+            f"Cannot reach a Dask scheduler at {quoted(address)}: {reason(error)}"
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError as error:
+            raise DytexError(f"The scheduler at {quoted(address)} has no workers.") from error
+        # The scheduler hands the task of a worker that dies to another.
+        futures = {client.submit(run_task, task, pure=False): task for task in tasks}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                yield future.result()
+            except (Exception, distributed.client.FutureCancelledError) as error:
+                yield futures[future].outcome(
+                    "failed", error=f"The cluster lost it: {reason(error)}"
+                )

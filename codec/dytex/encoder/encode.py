@@ -1,0 +1,196 @@
+"""`dytex.encode`: a clip in, a file out."""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dytex.checks import byte_count, choice
+from dytex.encoder.assemble import Encoded
+from dytex.encoder.options import Options
+from dytex.encoder.plans import fit_and_code
+from dytex.errors import DytexError
+from dytex.files import check_output, check_room, replacing
+from dytex.fit.job import Job
+from dytex.hints import Array, FilePath, Progress
+from dytex.limits import Limits
+from dytex.model.dynamics import Linear
+from dytex.read.advice import advice
+from dytex.read.selection import Selection
+from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
+from dytex.read.workspace import SMALLER, Workspace
+from dytex.render.backends import BACKENDS, array_module, choose_backend
+from dytex.threads import available_cores
+
+
+@dataclass(frozen=True)
+class Report:
+    """What `encode` made.
+
+    Attributes:
+        ranks: As the `rank` option takes them.
+        bytes: The size of the file; `ratio` is the size of the raw RGB frames over it.
+        psnr: Of the decoded replay against the clip, in dB. It is infinite for an exact copy.
+        mode: The mode of motion that `auto` will stand for.
+    """
+
+    output: str
+    model: str
+    color: str
+    ranks: tuple[int, ...]
+    width: int
+    height: int
+    frames: int
+    bytes: int
+    ratio: float
+    psnr: float
+    mode: str
+    seconds: float
+    warnings: tuple[str, ...]
+
+
+def encode(
+    source: Source,
+    output: FilePath,
+    *,
+    model: str = "auto",
+    psnr: float | None = None,
+    size: int | str | None = None,
+    rank: int | str | Sequence[int] | None = None,
+    order: str | None = None,
+    color: str = "auto",
+    storage: str = "packed",
+    dynamics: str = "stationary",
+    noise_rank: int | None = None,
+    no_mean: bool = False,
+    fit_frames: int | None = None,
+    refine: bool = False,
+    keep: float | str | Sequence[float] | None = None,
+    wavelet: str | None = None,
+    levels: int | None = None,
+    passes: int | None = None,
+    control: Array | FilePath | None = None,
+    start: float | None = None,
+    duration: float | None = None,
+    crop: str | Sequence[int] | None = None,
+    resize: str | Sequence[int] | None = None,
+    fps: float | None = None,
+    max_memory: int | str | None = None,
+    backend: str = "auto",
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Report:
+    """Fit a model to `source` and write it to `output`.
+
+    `source` is a video, an animation, a folder or glob of images, a .npy file, or an array
+    (frames, height, width[, 3]). The keywords are the flags of `dytex encode`. The quality is
+    set by one of `psnr` (35 dB if none is given), `size`, `rank` and `order`. `progress` is
+    called with the name of a stage and the share of it that is done.
+
+    Raises:
+        DytexError: The source cannot be used, or the target cannot be reached.
+        UsageError: An option is invalid.
+    """
+    began = time.perf_counter()
+    options, selection, limit = check_options(dict(
+        model=model, psnr=psnr, size=size, rank=rank, order=order, color=color, storage=storage,
+        dynamics=dynamics, noise_rank=noise_rank, no_mean=no_mean, fit_frames=fit_frames,
+        refine=refine, keep=keep, wavelet=wavelet, levels=levels, passes=passes, control=control,
+        start=start, duration=duration, crop=crop, resize=resize, fps=fps, max_memory=max_memory,
+        backend=backend,
+    ))  # fmt: skip
+    xp = array_module(choose_backend(backend))
+    inputs = paths_of(source) + ([] if control is None else paths_of(control))
+    path = check_output(output, force, inputs)
+    warn, progress = Warnings(), progress or no_progress
+    with closing(Workspace(limit)) as workspace:
+
+        def admit(frames: int, height: int, width: int) -> None:
+            _admit(workspace, options, frames, height, width)
+
+        clip = load_clip(source, selection, workspace, warn, progress, admit, color == "gray")
+        admit(len(clip), clip.height, clip.width)
+        for message in advice(clip):
+            warn(message)
+        job = Job(clip, workspace, xp, min(available_cores(), 8), warn, progress)
+        notes = {"source": selection.keywords()} if selection.keywords() else {}
+        try:
+            encoded = fit_and_code(job, options, notes)
+        except MemoryError as error:
+            raise DytexError(
+                f"The memory ran out. Set a lower --max-memory, or {SMALLER}."
+            ) from error
+        _review(job, options, encoded)
+    check_room(path, len(encoded.data))
+    check_output(output, force, inputs)  # it may have appeared in the meantime
+    with replacing(path) as partial:
+        partial.write_bytes(encoded.data)
+    fitted = encoded.model
+    return Report(
+        output=str(output),
+        model=fitted.name,
+        color=fitted.colour.name,
+        ranks=tuple(fitted.ranks),
+        width=clip.width,
+        height=clip.height,
+        frames=len(clip),
+        bytes=len(encoded.data),
+        ratio=clip.samples / len(encoded.data),
+        psnr=encoded.psnr,
+        mode=fitted.mode,
+        seconds=time.perf_counter() - began,
+        warnings=tuple(warn),
+    )
+
+
+def check_options(given: dict[str, Any]) -> tuple[Options, Selection, int | None]:
+    """Return the model's options, the input's, and the memory limit, from `encode`'s keywords."""
+    choice("backend", given["backend"], BACKENDS)
+    selection = Selection.of(
+        *(given[name] for name in ("start", "duration", "crop", "resize", "fps"))
+    )
+    limit = None if given["max_memory"] is None else byte_count("max_memory", given["max_memory"])
+    return Options.of(**given), selection, limit
+
+
+def _admit(workspace: Workspace, options: Options, frames: int, height: int, width: int) -> None:
+    """Refuse, before the clip is read, what is sure not to fit."""
+    workspace.admit(frames, height, width)
+    if options.model in ("auto", "lapped"):
+        if frames > (most := Limits().states):
+            raise DytexError(
+                f"The clip has {frames:,} frames, and the default model takes up to {most:,}. "
+                "A few seconds are enough: use --duration or --fps. For a long clip as a whole, "
+                "use --model hosvd with --fit-frames."
+            )
+        workspace.require(24 * frames**2, f"A basis for {frames:,} frames")
+
+
+def _review(job: Job, options: Options, encoded: Encoded) -> None:
+    """Warn of results that are as asked for, but may not be what was wanted."""
+    model = encoded.model
+    if options.size and len(encoded.data) < 0.9 * options.size:
+        job.warn(f"The nearest file within {options.size:,} bytes has {len(encoded.data):,}.")
+    if options.noise_rank and options.noise_rank > model.order:
+        job.warn(f"The noise rank {options.noise_rank} was clamped to the {model.order} states.")
+    if isinstance(model.dynamics, Linear) and model.dynamics.estimate != "stationary":
+        radius = float(np.abs(np.linalg.eigvals(model.system()[0])).max())
+        if radius > 1:
+            job.warn(
+                f"The least-squares system is unstable (spectral radius {radius:.4f}), so the "
+                "modes noise and free will blow up. --dynamics stationary is always stable."
+            )
+    numbers = np.linspace(0, model.frames - 1, 4).astype(int)
+    moving = np.mean(
+        [np.square(job.clip[n][::2, ::2] - job.clip.mean[::2, ::2]).mean() for n in numbers]
+    )
+    variances = np.square(model.recorded - model.centre).sum(axis=0)
+    kept = float(variances @ np.square(model.scales)) / job.clip.samples
+    if kept < 0.25 * moving and not (options.rank or options.order):
+        job.warn(
+            "Most of the clip's motion is too faint to count at this quality, and was left out. "
+            "Raise --psnr or --size to keep it."
+        )

@@ -1,0 +1,167 @@
+"""Quantising a fitted appearance. One step, in grey levels of RGB error, sets all the others."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dytex.container.context import MAX_MAGNITUDE
+from dytex.container.context_kernels import arrange_group
+from dytex.encoder.deadzone import quantise
+from dytex.fit.job import Appearance, Job
+from dytex.fit.lapped import LappedAnalysis, best_block, pad_to_blocks
+from dytex.hints import Array
+from dytex.model.arrays import Plane, Quantised, Sparse, dense, energies, narrowest
+from dytex.model.colour import Colour
+from dytex.model.cosine import Lapped
+from dytex.model.layers import Blocks, Fourier, Layer, Part, Tucker
+
+#: A non-zero is held as a plane's entry, as a sparse core's, and as coded symbols at once.
+_BYTES_A_NONZERO = 28
+
+
+def short(value: float) -> float:
+    """Return `value` with few enough digits to sit well in a header."""
+    return float(f"{value:.5g}")
+
+
+def _sparse_layer(
+    planes: list[Plane], shape: tuple[int, ...], block: int, period: int, step: float
+) -> Layer:
+    count = sum(len(levels) for _, levels in planes)
+    planes.reverse()
+    drained = (planes.pop() for _ in range(len(planes)))
+    core = Sparse.from_planes(shape, block, period, step, drained, count, arrange_group)
+    return Layer(Blocks(block), (Part(core),))
+
+
+class MeanCoder:
+    """Codes the mean in lapped blocks. It shows in every frame, so its step is √frames finer."""
+
+    def __init__(self, canvases: Sequence[Array], colour: Colour, frames: int, step: float) -> None:
+        self._canvases = []
+        for canvas, gain in zip(canvases, colour.canvas_gains(), strict=True):
+            scale = 1 / (gain * np.sqrt(frames))
+            block = best_block([canvas], np.ones(1), step * scale)
+            core = Lapped(block).forward(pad_to_blocks(canvas, block))[None]
+            self._canvases.append((core, block, scale, float(np.abs(core).max()) / MAX_MAGNITUDE))
+
+    def weighted(self) -> list[tuple[Array, float]]:
+        """Return the cores in the units of the common step, each counting once."""
+        return [(core / np.float32(scale), 1.0) for core, _, scale, _ in self._canvases]
+
+    def at(self, step: float) -> tuple[Layer, ...]:
+        layers = []
+        for core, block, scale, finest in self._canvases:
+            own = short(max(step * scale, 1.01 * finest))
+            layers.append(_sparse_layer(quantise(core, own)[0], core.shape, block, 1, own))
+        return tuple(layers)
+
+
+class LappedQuantiser:
+    """Quantises the `lapped` model."""
+
+    def __init__(self, analysis: LappedAnalysis, step: float) -> None:
+        self._analysis = analysis
+        self._gains = analysis.colour.canvas_gains()
+        self._mean = MeanCoder(analysis.mean, analysis.colour, len(analysis.job.clip), step)
+        lapped = Lapped(analysis.block)
+        self._examples = [
+            (lapped.forward(pad_to_blocks(canvas, analysis.block))[None] * np.float32(gain), weight)
+            for canvases, weight in zip(analysis.examples, analysis.weights, strict=True)
+            for canvas, gain in zip(canvases, self._gains, strict=True)
+        ]
+
+    def estimate(self, step: float) -> tuple[float, float]:
+        """Return about what squared error, and how many non-zeros, `step` gives."""
+        error = count = 0.0
+        for core, weight in self._examples + self._mean.weighted():
+            planes, own = quantise(core, step)
+            error += weight * own
+            count += weight * sum(len(levels) for _, levels in planes)
+        return error, count
+
+    def at(self, step: float) -> Appearance:
+        analysis, job = self._analysis, self._analysis.job
+        steps = [short(step / gain) for gain in self._gains]
+        planes: list[list[Plane]] = [[] for _ in steps]
+        count = 0
+        for cores in analysis.pieces():
+            for own, core, own_step in zip(planes, cores, steps, strict=True):
+                found = quantise(core, own_step, job.threads)[0]
+                own += found
+                count += sum(len(levels) for _, levels in found)
+            del cores, core
+            job.workspace.require(
+                _BYTES_A_NONZERO * count, "A model of this quality", "lower --psnr"
+            )
+        layers = tuple(
+            _sparse_layer(own, shape, analysis.block, analysis.period, own_step)
+            for own, shape, own_step in zip(planes, analysis.shapes, steps, strict=True)
+        )
+        return Appearance(analysis.colour, self._mean.at(step), layers, analysis.states)
+
+
+class DenseQuantiser:
+    """Quantises a published model. With `exact`, values are rounded to the nearest level."""
+
+    def __init__(self, job: Job, fitted: Appearance, step: float, exact: bool = False) -> None:
+        self._job, self._fitted, self._exact = job, fitted, exact
+        canvases = [dense(layer.parts[0].core)[0] for layer in fitted.mean]
+        self._mean = MeanCoder(canvases, fitted.colour, len(job.clip), step)
+        self._gains = fitted.colour.canvas_gains()
+        self._weights = np.zeros(fitted.states.shape[1])
+        for layer, gain in zip(fitted.layers, self._gains, strict=True):
+            for part in layer.parts:
+                self._weights[part.span] += gain**2 * energies(part.core)
+
+    def at(self, step: float) -> Appearance:
+        fitted = self._fitted
+        layers = zip(fitted.layers, self._gains, strict=True)
+        return replace(
+            fitted,
+            mean=self._mean.at(step),
+            layers=tuple(self._layer(layer, short(step / gain)) for layer, gain in layers),
+            states=_graded(dense(fitted.states), self._weights, step / 2),
+        )
+
+    def _layer(self, layer: Layer, step: float) -> Layer:
+        transform = layer.transform
+        if isinstance(transform, Tucker):
+            power = np.square(dense(layer.parts[0].core))
+            weights = (power.sum(axes, np.float64) for axes in ((0, 2, 3), (0, 1, 3), (0, 1, 2)))
+            pairs = zip(transform.factors, weights, strict=True)
+            transform = Tucker(*(_graded(dense(f), weight, step) for f, weight in pairs))
+        if isinstance(transform, Fourier):
+            transform = replace(transform, mask=Quantised(narrowest(dense(transform.mask)), 1.0))
+        parts = (replace(part, core=self._core(dense(part.core), step)) for part in layer.parts)
+        return Layer(transform, tuple(parts))
+
+    def _core(self, core: Array, step: float) -> Quantised:
+        peak = max(float(core.max()), -float(core.min()))
+        step = short(max(step, 1.01 * peak / MAX_MAGNITUDE))
+        levels = np.zeros(core.shape, narrowest(np.array(peak / step + 1)).dtype)
+        count = max(1, (1 << 22) // core[0].size)
+        for at in range(0, len(core), count):
+            piece = core[at : at + count]
+            if self._exact:
+                levels[at : at + count] = np.rint(piece * np.float32(1 / step))
+            else:
+                _fill(levels[at : at + count], quantise(piece, step, self._job.threads)[0])
+        return Quantised(levels, step)
+
+
+def _fill(levels: Array, planes: Iterable[Plane]) -> None:
+    flat = levels.reshape(levels.shape[0] * levels.shape[1], -1)
+    for plane, (positions, values) in zip(flat, planes, strict=True):
+        plane[positions] = values
+
+
+def _graded(matrix: Array, weights: Array, step: float) -> Quantised:
+    """Quantise columns whose squared errors count `weights` times, each to match `step`."""
+    sizes = np.sqrt(np.square(matrix, dtype=np.float64).mean(axis=0))
+    finest = max(float(np.abs(matrix).max()), 1e-9) / 2**22
+    steps = np.maximum(np.minimum(step / np.sqrt(weights + 1e-30), sizes / 4), finest)
+    unit = short(float(steps.min()))
+    grades = np.maximum(np.floor(4 * np.log2(steps / unit)), 0).astype(np.uint8)
+    return Quantised(narrowest(np.rint(matrix / (unit * 2 ** (grades / 4)))), unit, grades)

@@ -1,0 +1,116 @@
+"""Where frames can go: a video file, a .npy array, a folder of PNG files or standard output."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from dytex.errors import DytexError, UsageError, quoted, reason
+from dytex.export.video import CODECS, Picture, write_video, write_y4m
+from dytex.files import check_output, check_room, replacing
+from dytex.hints import Array, FilePath, Progress
+
+ENDINGS = (*CODECS, ".y4m", ".npy")
+STANDARD_OUTPUT, FOLDER = "-", "/"
+#: Viewers show a GIF with shorter delays in slow motion.
+FASTEST_GIF = 50
+_FRAME_FILE = re.compile(r"frame_[0-9]+\.png")
+
+
+class Output:
+    """A destination that has been checked and not yet touched."""
+
+    def __init__(self, name: FilePath, force: bool, inputs: Iterable[FilePath]) -> None:
+        text = os.fspath(name)
+        self.kind = Path(text).suffix.lower()
+        if text == STANDARD_OUTPUT:
+            self.kind = STANDARD_OUTPUT
+            if sys.stdout.isatty():
+                raise UsageError(
+                    "Video cannot go to a terminal. Pipe it into a program, or name a file."
+                )
+            return
+        if text.endswith(("/", os.sep)) or (os.path.isdir(text) and self.kind not in ENDINGS):  # noqa: PTH112
+            self.kind = FOLDER
+        elif self.kind not in ENDINGS:
+            raise UsageError(
+                f"The kind of output {quoted(text)} is unknown. End the name in "
+                f"{', '.join(ENDINGS)}, in / for a folder of PNG files, or use - for Y4M."
+            )
+        self._check = lambda: _checked(name, force, inputs, self.kind == FOLDER)
+        self._check()
+
+    def write(
+        self, frames: Iterable[Array], count: int | None, picture: Picture, progress: Progress
+    ) -> None:
+        """Write `count` RGB frames. Only standard output may be endless."""
+
+        def counted() -> Iterator[Array]:
+            for n, frame in enumerate(frames, 1):
+                yield frame
+                if count:
+                    progress("Writing", n / count)
+
+        if self.kind == STANDARD_OUTPUT:
+            _to_pipe(counted(), picture)
+            return
+        assert count is not None
+        path = self._check()
+        if self.kind in (".y4m", ".npy"):
+            check_room(path, 3 * count * picture.width * picture.height)
+        with replacing(path) as partial:
+            if self.kind == FOLDER:
+                _to_folder(partial, counted(), count, picture)
+            else:
+                self._to_file(partial, counted(), count, picture)
+            self._check()  # something may have appeared in the meantime
+
+    def _to_file(self, path: Path, frames: Iterator[Array], count: int, picture: Picture) -> None:
+        with path.open("xb") as file:
+            if self.kind == ".npy":
+                shape = count, picture.height, picture.width, 3
+                header = {"descr": "|u1", "fortran_order": False, "shape": shape}
+                np.lib.format.write_array_header_1_0(file, header)  # type: ignore[no-untyped-call]
+                for frame in frames:
+                    file.write(np.ascontiguousarray(frame).data)
+            elif self.kind == ".y4m":
+                write_y4m(file, frames, picture)
+            else:
+                write_video(file, self.kind, frames, picture)
+
+
+def _checked(name: FilePath, force: bool, inputs: Iterable[FilePath], folder: bool) -> Path:
+    path = check_output(name, force, inputs, folder)
+    if folder and path == Path.cwd():
+        raise UsageError("The frames need a folder of their own, not the current one.")
+    for item in path.iterdir() if folder and path.exists() else ():
+        if not _FRAME_FILE.fullmatch(item.name) or not item.is_file():
+            raise DytexError(
+                f"The folder {quoted(os.fspath(name))} holds {quoted(item.name)}, which is not a "
+                "frame from dytex, so it will not be replaced. Name a new or an empty folder."
+            )
+    return path
+
+
+def _to_folder(path: Path, frames: Iterator[Array], count: int, picture: Picture) -> None:
+    path.mkdir()
+    digits = max(6, len(str(count)))
+    # PNG records the shape of a pixel as two resolutions.
+    shape = {} if picture.aspect == 1 else {"dpi": (72, 72 * float(picture.aspect))}
+    for n, frame in enumerate(frames):
+        Image.fromarray(frame).save(path / f"frame_{n:0{digits}}.png", compress_level=2, **shape)  # type: ignore[arg-type]
+
+
+def _to_pipe(frames: Iterator[Array], picture: Picture) -> None:
+    try:
+        write_y4m(sys.stdout.buffer, frames, picture)
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        # What is still buffered would fail again when Python exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise DytexError(f"Cannot write to standard output: {reason(error)}.") from error

@@ -1,0 +1,109 @@
+"""Video and animation files, through PyAV."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import chain, islice
+from typing import IO, Any
+
+import av
+import numpy as np
+from av.video.reformatter import VideoReformatter
+from PIL import Image
+
+from dytex.errors import DytexError, reason
+from dytex.hints import Array
+
+_X264 = "libx264", {"crf": "18", "preset": "fast"}
+#: For each ending: the muxer, the encoder and its options.
+CODECS = {
+    ".mp4": ("mp4", *_X264),
+    ".mov": ("mov", *_X264),
+    ".mkv": ("matroska", *_X264),
+    ".webm": ("webm", "libvpx-vp9", {"crf": "24", "b": "0", "cpu-used": "5", "row-mt": "1"}),
+    ".webp": ("webp", "libwebp_anim", {"quality": "85", "compression_level": "3"}),
+    ".gif": ("gif", "gif", {}),
+}
+_BT709, _LIMITED = 1, 1
+_PALETTE_BYTES = 1 << 25
+
+
+@dataclass(frozen=True)
+class Picture:
+    """What all frames of an output share."""
+
+    width: int
+    height: int
+    rate: Fraction
+    aspect: Fraction
+
+
+def write_video(file: IO[bytes], ending: str, frames: Iterable[Array], picture: Picture) -> None:
+    """Encode RGB `frames` in the format of one of the endings in `CODECS`."""
+    muxer, codec, options = CODECS[ending]
+    looping = {"loop": "0"} if ending in (".gif", ".webp") else {}
+    try:
+        with av.open(file, "w", muxer, container_options=looping) as container:
+            stream: Any = container.add_stream(codec, picture.rate, options=options)
+            stream.width, stream.height = picture.width, picture.height
+            if picture.aspect != 1:
+                stream.codec_context.sample_aspect_ratio = picture.aspect
+            if ending == ".gif":
+                stream.pix_fmt, converted = "pal8", _paletted(iter(frames), picture)
+            elif ending == ".webp":
+                stream.pix_fmt, converted = "bgra", map(_rgb_frame, frames)
+            else:
+                # H.264 cannot have an odd size with subsampled chroma.
+                odd = codec == "libx264" and (picture.width % 2 or picture.height % 2)
+                stream.pix_fmt = "yuv444p" if odd else "yuv420p"
+                context = stream.codec_context
+                context.colorspace = context.color_primaries = context.color_trc = _BT709
+                context.color_range = _LIMITED
+                converted = _yuv(frames, stream.pix_fmt, "ITU709")
+            for number, frame in enumerate(converted):
+                frame.pts, frame.time_base = number, 1 / picture.rate
+                container.mux(stream.encode(frame))
+            container.mux(stream.encode(None))
+    except av.FFmpegError as error:
+        if isinstance(error, OSError):
+            raise
+        raise DytexError(
+            f"{codec} cannot encode frames of {picture.width}×{picture.height} at "
+            f"{float(picture.rate):g} frames/s ({reason(error)}). Try another kind of output."
+        ) from error
+
+
+def write_y4m(file: IO[bytes], frames: Iterable[Array], picture: Picture) -> None:
+    """Write RGB `frames` as YUV4MPEG2: 4:4:4, BT.601, limited range."""
+    rate, aspect = (f"{r.numerator}:{r.denominator}" for r in (picture.rate, picture.aspect))
+    size = f"W{picture.width} H{picture.height}"
+    file.write(f"YUV4MPEG2 {size} F{rate} Ip A{aspect} C444 XCOLORRANGE=LIMITED\n".encode())
+    for frame in _yuv(frames, "yuv444p", "ITU601"):
+        file.write(b"FRAME\n" + frame.to_ndarray().tobytes())
+
+
+def _rgb_frame(pixels: Array) -> Any:
+    return av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format="rgb24")
+
+
+def _yuv(frames: Iterable[Array], layout: str, matrix: str) -> Iterator[Any]:
+    reformatter = VideoReformatter()
+    for pixels in frames:
+        yield reformatter.reformat(
+            _rgb_frame(pixels), format=layout, dst_colorspace=matrix, dst_color_range="MPEG"
+        )
+
+
+def _paletted(frames: Iterator[Array], picture: Picture) -> Iterator[Any]:
+    """Give all frames one palette, made from the first few, so that colours do not flicker."""
+    count = min(max(_PALETTE_BYTES // (3 * picture.width * picture.height), 1), 64)
+    first = list(islice(frames, count))
+    stride = max(1, int(np.sqrt(len(first) * picture.width * picture.height / 500_000)))
+    sample = np.concatenate([frame[::stride, ::stride] for frame in first])
+    palette = Image.fromarray(sample).quantize(255, kmeans=2)
+    colours = np.array(palette.getpalette(), np.uint8).reshape(-1, 3)[:255]
+    argb = np.zeros((256, 4), np.uint8)  # the last entry is transparent, for unchanged pixels
+    argb[:255, 0], argb[: len(colours), 1:] = 255, colours
+    for frame in chain(first, frames):
+        indices = Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
+        yield av.VideoFrame.from_ndarray((np.asarray(indices), argb), format="pal8")  # type: ignore[arg-type]

@@ -1,0 +1,167 @@
+"""The published models' common shape: a spatial transform of each frame, then an SVD over time.
+
+`Analysis` itself is `svd` (Soatto, Doretto, Wu), whose transform does nothing.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from dytex.fit.job import Appearance, Job
+from dytex.fit.order import OrderRule, orders_within
+from dytex.fit.principal import Principal
+from dytex.hints import Array
+from dytex.model.arrays import energies
+from dytex.model.colour import Colour
+from dytex.model.layers import Layer, Part, Pixels, Transform
+from dytex.read.workspace import Table
+
+_LOWER_RANK = "ask for a lower --rank or --psnr"
+#: A fitted core is held as floats, as levels, and as coded bytes at once.
+_BYTES_A_COEFFICIENT = 16
+
+
+class Analysis:
+    """The singular values of a clip, from which a model of any rank can be cut.
+
+    Only the frames numbered `fitted` shape the model; the others get their states from it.
+    Without `centre`, the mean is zero and the states must carry it.
+    """
+
+    def __init__(self, job: Job, colour: Colour, fitted: range, centre: bool) -> None:
+        self.job, self.colour, self.fitted, self.centre = job, colour, fitted, centre
+        clip = job.clip
+        self.canvases = colour.canvas_shapes(clip.height, clip.width)
+        self.mean = [own[0] * np.float32(centre) for own in colour.split(clip.mean[None])]
+        self.transforms = self.choose_transforms()
+        self.shapes = [
+            t.core_shapes(c) for t, c in zip(self.transforms, self.canvases, strict=True)
+        ]
+        sizes = [math.prod(shape) for shapes in self.shapes for shape in shapes]
+        #: Where each part lies in a row of `table`.
+        self.places = [slice(*ends) for ends in pairwise([0, *accumulate(sizes)])]
+        self.table = Table(job.workspace, sum(sizes), np.float32, len(clip))
+        for frame in self.each_frame("Transforming"):
+            pieces = [piece.ravel() for piece in self.coefficients(frame)]
+            self.table.append(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
+        self.principals = []
+        for n, columns in enumerate(groups := self.groups()):
+            job.progress("Decomposing", n / len(groups))
+            self.principals.append(Principal(self.table, fitted, columns, job.xp))
+        job.progress("Decomposing", 1)
+
+    def each_frame(self, stage: str) -> Iterator[Array]:
+        """Yield the clip's frames, showing progress."""
+        for n, frame in enumerate(self.job.clip):
+            yield frame
+            self.job.progress(stage, (n + 1) / len(self.job.clip))
+
+    def choose_transforms(self) -> list[Transform]:
+        """Return the transform of each canvas."""
+        return [Pixels()] * len(self.canvases)
+
+    def coefficients(self, frame: Array) -> list[Array]:
+        """Return the coefficients of every part, in order, for an RGB frame less the mean."""
+        canvases = [own[0] for own in self.colour.split(frame[None])]
+        for canvas, mean in zip(canvases, self.mean, strict=True):
+            canvas -= mean
+        return canvases
+
+    def groups(self) -> list[slice]:
+        """Return the columns that share an SVD, and so a slice of the state."""
+        return [slice(0, self.table.width)]
+
+    def group_gains(self) -> list[float]:
+        """Return the RGB error that a unit error in each group causes."""
+        return [self.colour.canvas_gains()[0]]
+
+    def ranks_within(self, budget: float) -> list[int]:
+        """Return the ranks with the fewest coefficients whose squared error is within `budget`."""
+        weighted = [
+            own.energies[: own.rank] * gain**2
+            for own, gain in zip(self.principals, self.group_gains(), strict=True)
+        ]
+        return orders_within(weighted, [own.width for own in self.principals], budget)
+
+    def ranks_under_noise(self, variance: float) -> list[int]:
+        """Return the ranks with the least expected error, if white noise was added to the clip.
+
+        The threshold is that of Gavish and Donoho, "The Optimal Hard Threshold for Singular
+        Values is 4/√3".
+        """
+        ranks = []
+        for own in self.principals:
+            short, long = sorted((len(self.fitted), own.width))
+            ratio = short / long
+            factor = 2 * (ratio + 1) + 8 * ratio / (
+                ratio + 1 + math.sqrt(ratio**2 + 14 * ratio + 1)
+            )
+            ranks.append(int(np.clip(np.sum(own.energies > factor * long * variance), 1, own.rank)))
+        return ranks
+
+    def ranks_by(self, rule: OrderRule) -> list[int]:
+        return [min(rule.order(own.energies), own.rank) for own in self.principals]
+
+    def ranks_given(self, ranks: Sequence[int]) -> list[int]:
+        """Return the user's `ranks`, lowered where the clip has fewer components."""
+        spread = [ranks[n % len(ranks)] for n in range(len(self.principals))]
+        return self.clamped(spread, [own.rank for own in self.principals])
+
+    def clamped(self, ranks: Sequence[int], limits: Sequence[int]) -> list[int]:
+        usable = [min(pair) for pair in zip(ranks, limits, strict=True)]
+        if usable != list(ranks):
+            asked, used = (",".join(map(str, own)) for own in (ranks, usable))
+            self.job.warn(f"The rank {asked} is more than the clip has, and was clamped to {used}.")
+        return usable
+
+    def core_size(self, ranks: Sequence[int]) -> int:
+        """Return how many coefficients the cores of a model with `ranks` have."""
+        return sum(own.width * rank for own, rank in zip(self.principals, ranks, strict=True))
+
+    def lost(self, fitted: Appearance) -> float:
+        """Return about what squared error the truncation to `fitted` causes."""
+        whole = sum(own.energies.sum() for own in self.principals)
+        kept = sum(energies(part.core).sum() for layer in fitted.layers for part in layer.parts)
+        return max(float(whole - kept), 0) * self.group_gains()[0] ** 2
+
+    def notes(self) -> dict[str, Any]:
+        """Return what is worth recording of how the clip was analysed."""
+        return {}
+
+    def require_room(self, ranks: Sequence[int]) -> None:
+        coefficients = self.core_size(ranks)
+        purpose = f"A model of {coefficients:,} coefficients"
+        self.job.workspace.require(coefficients * _BYTES_A_COEFFICIENT, purpose, _LOWER_RANK)
+
+    def fit(self, ranks: Sequence[int]) -> Appearance:
+        """Return the model with `ranks`, one for each group."""
+        pairs = list(zip(self.principals, ranks, strict=True))
+        self.require_room(ranks)
+        cores = [own.core(slice(rank)) for own, rank in pairs]
+        states = np.hstack(
+            [
+                own.states(core, slice(len(core)))
+                for own, core in zip(self.principals, cores, strict=True)
+            ]
+        )
+        groups, firsts = self.groups(), [0, *accumulate(ranks)]
+        places = iter(self.places)
+
+        def part(shape: tuple[int, ...]) -> Part:
+            place = next(places)
+            n = next(n for n, group in enumerate(groups) if place.stop <= group.stop)
+            own = cores[n][:, place.start - groups[n].start : place.stop - groups[n].start]
+            return Part(np.ascontiguousarray(own).reshape(-1, *shape), firsts[n])
+
+        layers = (
+            Layer(transform, tuple(map(part, shapes)))
+            for transform, shapes in zip(self.transforms, self.shapes, strict=True)
+        )
+        return self.appearance(tuple(layers), states)
+
+    def appearance(self, layers: tuple[Layer, ...], states: Array) -> Appearance:
+        mean = tuple(map(Layer.still, self.mean))
+        return Appearance(self.colour, mean, layers, states.astype(np.float32))

@@ -1,0 +1,53 @@
+"""`dmdc`: dynamic mode decomposition with control (Previtali, Valceschini, Mazzoleni, Previdi).
+
+Plain `dmd` needs no code of its own: it is `svd` fitted to all frames but the last, and its
+operator is then the least-squares transition between the states.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from dytex.fit.analysis import Analysis
+from dytex.fit.job import Appearance, Controlled, Job
+from dytex.fit.principal import gram_matrix, leading
+from dytex.hints import Array
+from dytex.model.arrays import dense
+from dytex.model.colour import Colour
+
+
+class Dmdc(Analysis):
+    """The input is `control`, one row a step, or else the classic model's innovations."""
+
+    def __init__(
+        self, job: Job, colour: Colour, frames: int, centre: bool, control: Array | None
+    ) -> None:
+        self._control = control
+        super().__init__(job, colour, range(1, frames), centre)
+
+    @cached_property
+    def _gram(self) -> Array:
+        return gram_matrix(self.table, range(self.fitted.stop), slice(None), self.job.xp)
+
+    def _innovations(self, rank: int) -> Array:
+        """Return the residuals of the classic model (eq. 9), along their principal directions."""
+        energies, vectors = leading(self._gram)
+        states = vectors[:, :rank] * np.sqrt(energies[:rank])
+        residuals = states[1:] - states[:-1] @ np.linalg.lstsq(states[:-1], states[1:], 1e-7)[0]
+        powers, directions = leading(residuals.T @ residuals)
+        return np.asarray(residuals @ directions[:, : max(1, np.sum(powers > 1e-10 * energies[0]))])
+
+    def fit(self, ranks: Sequence[int]) -> Appearance:
+        appearance = super().fit(ranks)
+        rank, steps = ranks[0], len(self.fitted)
+        inputs = self._innovations(rank) if self._control is None else self._control[:steps]
+        # Eq. 27 needs the stacked matrix [Y; Z] only through its Gram matrix.
+        energies, vectors = leading(self._gram[:-1, :-1] + inputs @ inputs.T)
+        kept = min(rank + inputs.shape[1], int(np.sum(energies > 1e-13 * energies[0])))
+        inverse = vectors[:, :kept] / energies[:kept] @ vectors[:, :kept].T
+        states = dense(appearance.states)[: steps + 1].astype(np.float64)
+        weights = states[1:].T @ inverse
+        transition = weights @ states[:-1] * self.principals[0].energies[:rank]
+        return replace(appearance, controlled=Controlled(transition, weights @ inputs, inputs))

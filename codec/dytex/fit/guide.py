@@ -1,0 +1,185 @@
+"""Finding the jumps of guided motion, and the mode that suits a clip."""
+
+import math
+from bisect import bisect_left
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from dytex.fit.probe import Viewer
+from dytex.hints import Array
+from dytex.model.arrays import Quantised, narrowest
+from dytex.model.dynamics import Guide, Linear
+from dytex.model.model import Model
+from dytex.motion.blend import around, correlations, cross, with_neighbours
+from dytex.motion.guided import GuidedTrack
+from dytex.motion.systems import system_track
+from dytex.motion.track import Track
+from dytex.study.realism import JUDGED, Statistics, excess
+
+#: Columns of a candidate jump, after its source and target.
+_COST, _PEAK = 2, 3
+_REACH = 6
+_REGIONS = 24
+_MOST_ANCHORS = 2048
+#: Jumps are let in, best first, until walks can cover this share of the recording.
+_COVERAGE = 0.96
+_FEWEST_JUMPS, _MOST_JUMPS = 16, 96
+#: Shares of noise-driven motion to try, where noise alone is nearly right.
+_DEVIATIONS = (0.7, 0.45)
+#: Trials use seeds that users are unlikely to, and keep clear of the bounds for the sake of theirs.
+_SEEDS = (1001, 1002, 1003)
+_SAFE = 0.75
+
+
+def find_guide(model: Model, viewer: Viewer) -> Guide:
+    """Return jumps between stretches that look alike, which connect the whole recording.
+
+    The shorter a blend, the less of a dissolve it is. So blends grow only until there are enough
+    jumps whose steps do not stand out from the recording's own.
+    """
+    frames = model.frames
+    points = viewer.points(model.recorded - model.centre)
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    shortest = min(_REACH, max(frames // 12, int(frames >= 8)))
+    reaches = [shortest, *(n * shortest for n in (2, 3) if 0 < 5 * n * shortest <= frames)]
+    blends = [(shortest, n) for n in (0, 1, 2, 4) if n < shortest] + [(n, n) for n in reaches]
+    fallback, lowest = Guide.plain(frames), np.inf
+    for reach, fast_reach in blends:
+        gap = max(1, 2 * reach, min(3 * reach, frames // 6))
+        candidates = _candidates(points, reach, max(fast_reach, min(reach, 2)), gap)
+        if not len(candidates):
+            continue
+        jumps = np.array([_tried(points, jump, reach, fast_reach) for jump in candidates])
+        smooth = jumps[jumps[:, _PEAK] <= 1.06 * steps.max()]
+        chosen, covered = _connected(smooth, frames, fast_reach, gap)
+        # With no blend of the fast motion at all, the step must be an entirely ordinary one.
+        usual = 1.1 * np.quantile(steps, 0.9) if fast_reach else np.median(steps)
+        if covered and np.median(chosen[:, _PEAK]) <= usual:
+            return _guide(chosen, reach, fast_reach, gap)
+        if not covered:
+            gentlest = jumps[jumps[:, _PEAK].argsort(kind="stable")]
+            chosen, _ = _connected(gentlest, frames, fast_reach, gap)
+        if len(chosen) and chosen[:, _PEAK].max() < lowest:
+            fallback, lowest = _guide(chosen, reach, fast_reach, gap), chosen[:, _PEAK].max()
+    return fallback
+
+
+def _tried(points: Array, jump: Array, reach: int, fast_reach: int) -> list[float]:
+    """Return `jump` with the largest step in its blend, and its two matches, appended."""
+    source, target = int(jump[0]), int(jump[1])
+    if not reach:
+        return [*jump, float(np.linalg.norm(points[target] - points[source - 1])), 0, 0]
+    before, after = (points[around(at, reach, len(points))] for at in (source, target))
+    slow, fast = (round(match * 15) / 15 for match in correlations(before, after))
+    blend = cross(before, after, fast_reach, (slow, fast))
+    joined = with_neighbours(before, blend, after)
+    return [*jump, float(np.linalg.norm(np.diff(joined, axis=0), axis=1).max()), slow, fast]
+
+
+def _guide(jumps: Array, reach: int, fast_reach: int, gap: int) -> Guide:
+    costs = jumps[:, _COST] + 1e-9
+    penalties = np.minimum(256 * np.log(costs / costs.min()), 255) // 8 * 8
+    rows = np.column_stack([jumps[:, :2], penalties, np.round(255 * jumps[:, _PEAK + 1 :])])
+    ordered = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
+    return Guide(Quantised(narrowest(ordered), 1.0), reach, fast_reach, gap)
+
+
+def _candidates(points: Array, reach: int, margin: int, gap: int) -> Array:
+    """Return rows (source, target, cost), cheapest first: the best jumps between regions."""
+    frames = len(points)
+    offsets = np.arange(-min(reach, 2), min(reach, 2)) if reach else np.array([-1, 0])
+    count = frames - 2 * margin + 1
+    if count > _MOST_ANCHORS:
+        count = _MOST_ANCHORS // len(offsets)
+    anchors = np.linspace(margin, frames - margin, count).round().astype(int)
+    windows = np.clip(anchors[:, None] + offsets, 0, frames - 1)
+    needed, rows = np.unique(windows, return_inverse=True)
+    gram = points[needed] @ points[needed].T
+    distances = np.maximum(np.diag(gram)[:, None] + np.diag(gram) - 2 * gram, 0)
+    costs = np.sqrt(sum(distances[np.ix_(own, own)] for own in rows.reshape(windows.shape).T))
+    # A short hop would look like a stutter, and a short way back like a loop.
+    shift = anchors[None] - anchors[:, None]
+    costs[(shift > -max(gap, frames // 8)) & (shift < max(2, reach))] = np.inf
+    costs[anchors < margin + gap] = np.inf
+    costs[:, anchors > frames - margin - gap] = np.inf
+    # The two ends are regions of their own, since a walk must get to them and away again.
+    tip = max(1, count // 100)
+    edges = np.unique([0, *np.linspace(tip, count - tip, _REGIONS).astype(int), count])
+    regions = [range(a, b) for a, b in pairwise(edges)]
+    found = []
+    for sources in regions:
+        for targets in regions:
+            own = costs[sources[0] : sources[-1] + 1, targets[0] : targets[-1] + 1]
+            i, j = np.unravel_index(own.argmin(), own.shape)
+            if np.isfinite(own[i, j]):
+                found.append((anchors[sources[i]], anchors[targets[j]], own[i, j]))
+    distinct: list[tuple[int, int, float]] = []
+    for source, target, cost in sorted(found, key=lambda jump: jump[2]):
+        at_an_end = source >= anchors[-tip] or target <= anchors[tip - 1]
+        near = (max(abs(source - s), abs(target - t)) <= min(reach, _REACH) for s, t, _ in distinct)
+        if at_an_end or not any(near):
+            distinct.append((source, target, cost))
+    return np.array(distinct).reshape(-1, 3)
+
+
+def _largest_circuit(jumps: Array, gap: int) -> Array:
+    """Return the set of jumps, each reachable from every other, that spans the most frames."""
+    follows = (jumps[:, 1, None] + gap <= jumps[:, 0]).astype(np.float32)
+    for _ in range(math.ceil(math.log2(len(jumps) + 1))):
+        follows = np.minimum(follows + follows @ follows, 1)
+    mutual = (follows * follows.T) > 0
+    spans = [jumps[own, 0].max() - jumps[own, 1].min() if own.any() else 0 for own in mutual]
+    return np.asarray(jumps[mutual[int(np.argmax(spans))]])
+
+
+def _connected(candidates: Array, frames: int, fast_reach: int, gap: int) -> tuple[Array, bool]:
+    """Return the first candidates and as few later ones as cover the recording, if any do."""
+    if not len(candidates):
+        return candidates, False
+    fewest = min(_FEWEST_JUMPS, max(frames // (2 * gap), min(frames // 3, 4)))
+
+    def covers(jumps: Array) -> bool:
+        span = jumps[:, 0].max() - jumps[:, 1].min() + 2 * max(fast_reach, 1) if len(jumps) else 0
+        return bool(span >= _COVERAGE * frames - 2) and len(jumps) >= fewest
+
+    count = bisect_left(
+        range(1, len(candidates)), True, key=lambda n: covers(_largest_circuit(candidates[:n], gap))
+    )
+    chosen = _largest_circuit(candidates[: max(count + 1, _FEWEST_JUMPS)], gap)
+    if not covers(chosen):
+        return chosen, False
+    good = 1.15 * np.sort(candidates[:, _COST])[:_FEWEST_JUMPS].max()
+    for n in reversed(range(len(chosen))):
+        if chosen[n, _COST] > good or len(chosen) > _MOST_JUMPS:
+            fewer = np.delete(chosen, n, axis=0)
+            if covers(fewer) and len(_largest_circuit(fewer, gap)) == len(fewer):
+                chosen = fewer
+    return chosen, True
+
+
+def choose_motion(model: Model, viewer: Viewer) -> Model:
+    """Return `model` with a guide, and with the most novel mode that still looks like the clip."""
+    model = replace(model, guide=find_guide(model, viewer), mode="guided")
+    replay = viewer.statistics(model.recorded)
+    if replay.contrast < 1e-3:
+        return replace(model, mode="noise")
+
+    def judge(track: Track) -> float:
+        with np.errstate(all="ignore"):
+            trial: Statistics = viewer.statistics(track.at(np.arange(len(JUDGED)) + JUDGED.start))
+        return float(np.nan_to_num(excess(trial.against(replay)), nan=np.inf))
+
+    noise = judge(system_track(model, _SEEDS[0]))
+    if noise <= _SAFE and all(judge(system_track(model, s)) <= _SAFE for s in _SEEDS[1:]):
+        return replace(model, mode="noise")
+    stationary = not isinstance(model.dynamics, Linear) or model.dynamics.estimate == "stationary"
+    # Where noise alone is far off, even a little of it shows as ghosts.
+    for deviation in _DEVIATIONS if stationary and noise <= 1.5 else ():
+        mixed = replace(model, guide=replace(model.guide, deviation=deviation))
+        if all(judge(GuidedTrack(mixed, seed)) <= _SAFE for seed in _SEEDS):
+            return mixed
+    if model.guide.jumps.shape[0] < 2 and stationary:  # a single jump is a loop
+        return replace(model, mode="noise")
+    return model

@@ -1,0 +1,54 @@
+"""What every fitter works with, and what it returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from dytex.hints import Array, Progress
+from dytex.model.arrays import Stored
+from dytex.model.colour import Colour
+from dytex.model.dynamics import Guide, Shift
+from dytex.model.layers import Layer
+from dytex.model.model import Model
+from dytex.read.clip import Clip
+from dytex.read.footage import Warn
+from dytex.read.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Job:
+    """A clip, and the means to work on it. `xp` is NumPy or CuPy, for the heavy steps."""
+
+    clip: Clip
+    workspace: Workspace
+    xp: Any
+    threads: int
+    warn: Warn
+    progress: Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Controlled:
+    """H and B as DMD with control finds them, and the inputs (steps, count) it was given."""
+
+    transition: Array
+    input_gain: Array
+    inputs: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Appearance:
+    """What the frames of a clip look like, and its states, before any dynamics are fitted."""
+
+    colour: Colour
+    mean: tuple[Layer, ...]
+    layers: tuple[Layer, ...]
+    states: Stored
+    controlled: Controlled | None = None
+
+    def bare_model(self, name: str, clip: Clip) -> Model:
+        """Return the model with the dynamics and the guide that need no fitting."""
+        return Model(
+            name, clip.width, clip.height, clip.rate, clip.aspect, self.colour, self.mean,
+            self.layers, self.states, Shift(min(8, len(clip) // 16)), Guide.plain(len(clip)),
+            "guided",
+        )  # fmt: skip

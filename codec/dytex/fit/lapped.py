@@ -1,0 +1,248 @@
+"""`lapped`: overlapping cosine blocks in space, and the basis in time that suits the clip.
+
+This is the model that makes the smallest files. It keeps many components and leaves it to the
+quantiser to drop what is not worth its bits. Its states are local in time where that pays:
+a flame that is in one place for three frames then needs a few coefficients, not one for every
+component. The choices are made on a sample, by a smooth estimate of the coded size.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dytex.fit.job import Job
+from dytex.fit.principal import combine, gram_matrix, leading
+from dytex.hints import Array
+from dytex.model.arrays import Cosine, Quantised, Stored, dense, narrowest
+from dytex.model.colour import Colour
+from dytex.model.cosine import Lapped, segment_basis, time_basis
+from dytex.model.layers import BLOCKS, Blocks
+from dytex.render.backends import to_host
+from dytex.threads import spread
+
+_COSINE_LENGTHS = (8, 16, 32, 64)
+_LEARNED_LENGTHS = (2, 4, 8)
+#: Principal components of the whole clip are considered up to this many frames.
+_LONGEST_WHOLE = 600
+#: What `estimated_bits` charges for a squared error of one step in values that become zero.
+_BITS_AN_ERROR = 5.4
+_PATCH, _PATCHES = 16, 64
+_SAMPLE_VALUES = 1 << 20
+_SAMPLE_PLANES = 12
+_STATES_AT_ONCE = 32
+#: Working bytes for each sample of a state that is being transformed and quantised.
+BYTES_A_SAMPLE = 7
+
+
+@dataclass(frozen=True)
+class TimeBasis:
+    """Segments of `length` frames: cosines, or the leading `rank` principal components."""
+
+    length: int
+    learned: bool
+    rank: int | None = None
+
+
+def estimated_bits(coefficients: Array, step: float, axis: int | None = None) -> Array:
+    """Return about how many bits `coefficients` cost, with their error counted as bits too."""
+    relative = coefficients * np.float32(2.5 / step)
+    return np.asarray(0.6 * np.log2(1 + relative * relative).sum(axis=axis, dtype=np.float64))
+
+
+def pad_to_blocks(pictures: Array, block: int) -> Array:
+    """Extend (channels, height, width) pictures to whole blocks by repeating their edges."""
+    _, height, width = pictures.shape
+    if not (height % block or width % block):
+        return pictures
+    return np.pad(pictures, [(0, 0), (0, -height % block), (0, -width % block)], mode="edge")
+
+
+def best_block(pictures: list[Array], weights: Array, step: float) -> int:
+    """Return the block size that codes `pictures` best. Small blocks render faster, so win ties."""
+    costs = [
+        sum(
+            weight * estimated_bits(Lapped(block).forward(pad_to_blocks(picture, block)), step)
+            for picture, weight in zip(pictures, weights, strict=True)
+        )
+        * block**0.02
+        for block in BLOCKS
+    ]
+    return BLOCKS[int(np.argmin(costs))]
+
+
+class Sample:
+    """The DCT coefficients, over time, of patches spread over the frame."""
+
+    def __init__(self, job: Job, colour: Colour) -> None:
+        clip = job.clip
+        height, width = min(_PATCH, clip.height), min(_PATCH, clip.width)
+        down, across = clip.height // height, clip.width // width
+        count = min(down * across, max(8, min(_PATCHES, 16 * _SAMPLE_VALUES // 768 // len(clip))))
+        chosen = np.random.default_rng(0).permutation(down * across)[:count]
+        rows = (chosen // across * height)[:, None, None] + np.arange(height)[:, None]
+        places = rows * clip.width + (chosen % across * width)[:, None, None] + np.arange(width)
+        pixels = np.stack([frame.reshape(-1, 3).take(places.ravel(), axis=0) for frame in clip])
+        centred = pixels - clip.mean.reshape(-1, 3)[places.ravel()]
+        forward = np.linalg.pinv(colour.matrix).astype(np.float32)
+        planes = (forward @ centred.transpose(0, 2, 1)).reshape(-1, height, width)
+        spectra = segment_basis(height, True).T @ planes @ segment_basis(width, True)
+        self._series = spectra.reshape(len(clip), -1)
+        self._peaks = np.abs(self._series).max(axis=0) + np.abs(self._series).mean(axis=0) * 8
+        self._scale = clip.height * clip.width / (count * height * width)
+
+    def series(self, step: float) -> tuple[Array, float]:
+        """Return series [frame, n] that matter at `step`, and how many in the clip each stands for."""
+        ranked = np.argsort(-self._peaks, kind="stable")
+        active = ranked[: max(2, np.count_nonzero(self._peaks > step / 2))]
+        stride = -(-len(active) * len(self._series) // _SAMPLE_VALUES)
+        return self._series[:, active[stride // 2 :: stride]], self._scale * stride
+
+
+def choose_time_basis(sample: Sample, step: float, complete: bool) -> TimeBasis:
+    """Return the basis in which the sample, and the basis itself, take the fewest bits."""
+    series, scale = sample.series(step)
+    frames = len(series)
+    costs: dict[TimeBasis, float] = {}
+    for length in _COSINE_LENGTHS:
+        basis = time_basis(frames, length)
+        costs[TimeBasis(length, False)] = scale * sum(
+            float(estimated_bits(basis[rows, states].T @ series[rows], step))
+            for states, rows in _bands(basis.T, 2 * _STATES_AT_ONCE)
+        )
+    # Learning on one half of the sample and costing the other keeps the estimate fair.
+    halves = series[:, ::2], series[:, 1::2]
+    for length in _LEARNED_LENGTHS:
+        bits = 0.0
+        for taught, tested in (halves, halves[::-1]):
+            known, new = (
+                np.pad(half, [(0, -frames % length), (0, 0)]).reshape(
+                    -(-frames // length), length, -1
+                )
+                for half in (taught, tested)
+            )
+            vectors = np.linalg.eigh(known @ known.swapaxes(1, 2))[1]
+            bits += float(estimated_bits(vectors.swapaxes(1, 2) @ new, step))
+        costs[TimeBasis(length, True)] = scale * bits + 10 * frames * length + 2000
+    if frames <= _LONGEST_WHOLE and not complete:
+        rotated = [leading(a @ a.T)[1].T.astype(np.float32) @ b for a, b in (halves, halves[::-1])]
+        components = estimated_bits(np.hstack(rotated), step, axis=1)
+        power = scale * np.square(np.hstack(rotated) / step).sum(axis=1)
+        own_bits = frames * (3 + np.log2(1 + 4 * power / frames) / 2)
+        # Leaving a component out costs its error; keeping it, its bits and those of its states.
+        lost = power * _BITS_AN_ERROR
+        totals = np.cumsum(scale * components + own_bits) + lost.sum() - np.cumsum(lost)
+        costs[TimeBasis(frames, True, 1 + int(totals.argmin()))] = float(totals.min()) + 2000
+    return min(costs, key=costs.__getitem__)
+
+
+def _bands(analysis: Array, count: int) -> Iterator[tuple[slice, slice]]:
+    """Yield runs of `count` states, and the frames that `analysis` [state, frame] takes them from."""
+    for at in range(0, len(analysis), count):
+        used = np.flatnonzero(analysis[at : at + count].any(axis=0))
+        yield slice(at, at + count), slice(int(used[0]), int(used[-1]) + 1)
+
+
+class LappedAnalysis:
+    """The coefficients of a clip in one choice of basis, computed piece by piece."""
+
+    def __init__(
+        self, job: Job, colour: Colour, sample: Sample, basis: TimeBasis, step: float
+    ) -> None:
+        self.job, self.colour, self.basis = job, colour, basis
+        clip = job.clip
+        self.mean = [canvas[0] for canvas in colour.split(clip.mean[None])]
+        self.states, self._analysis = self._states(step)
+        self.period = min(basis.length, 256) if basis.rank is None else 1
+        room = job.workspace.working // 2 // (BYTES_A_SAMPLE * clip.table.width)
+        self._count = max(1, min(_STATES_AT_ONCE, room))
+        #: A few states' canvases, and how many states each stands for.
+        self.examples, self.weights = self._examples(sample, step)
+        self.block = best_block([canvases[0] for canvases in self.examples], self.weights, step)
+        self.shapes = [
+            (len(self._analysis), *Blocks(self.block).core_shapes(canvas.shape)[0])
+            for canvas in self.mean
+        ]
+
+    @cached_property
+    def _cache(self) -> dict[int, list[Array]] | None:
+        """The pieces, if memory allows; computing them again is quicker than a disk."""
+        fits = self.job.workspace.keep(4 * sum(int(np.prod(shape)) for shape in self.shapes))
+        return {} if fits else None
+
+    def _states(self, step: float) -> tuple[Stored, Array]:
+        """Return the states [frame, state] and the matrix [state, frame] that inverts them."""
+        clip, basis = self.job.clip, self.basis
+        if not basis.learned:
+            cosines = Cosine(len(clip), basis.length)
+            return cosines, dense(cosines).T
+        order = basis.rank or len(clip)
+        levels = np.zeros((len(clip), order), np.int32)
+        analysis = np.zeros((order, len(clip)), np.float32)
+        coarsest, grades = 1 / (8 * np.sqrt(min(basis.length, len(clip)))), np.zeros(order)
+        unit = float(f"{coarsest if basis.rank is None else coarsest / 2**14:.3g}")
+        for at in range(0, len(clip), basis.length):
+            rows = range(at, min(at + basis.length, len(clip)))
+            gram = gram_matrix(clip.table, rows, slice(None), self.job.xp, clip.mean.ravel())
+            energies, vectors = (own[..., :order] for own in leading(gram))
+            own = slice(at, rows.stop) if basis.rank is None else slice(order)
+            if basis.rank is not None:  # what an incomplete basis misses is lost, so it is finer
+                wanted = step / 2 / np.sqrt(energies + 1e-12)
+                grades = np.clip(np.floor(4 * np.log2(wanted / unit)), 0, 56)
+            steps = unit * 2 ** (grades[own] / 4)
+            levels[at : rows.stop, own] = np.rint(vectors / steps)
+            analysis[own, at : rows.stop] = np.linalg.pinv(levels[at : rows.stop, own] * steps)
+        graded = None if basis.rank is None else grades.astype(np.uint8)
+        return Quantised(narrowest(levels), unit, graded), analysis
+
+    def _pictures(self, states: slice, frames: slice) -> Array:
+        """Return the RGB pictures that `states` multiply."""
+        clip, weights = self.job.clip, self._analysis[states, frames]
+        rows = range(frames.start, frames.stop)
+        pictures = combine(weights, clip.table, rows, slice(None), self.job.xp, clip.mean.ravel())
+        return pictures.reshape(-1, clip.height, clip.width, 3)
+
+    def _examples(self, sample: Sample, step: float) -> tuple[list[list[Array]], Array]:
+        """Pick states with a chance that grows with their cost, and weigh them by its inverse."""
+        series, _ = sample.series(step)
+        bands = _bands(self._analysis, _STATES_AT_ONCE)
+        costs = np.concatenate(
+            [estimated_bits(self._analysis[s, f] @ series[f], step, axis=1) for s, f in bands]
+        )
+        chances = costs + costs.mean() / 4 + 1e-9
+        ranked = np.argsort(chances, kind="stable")
+        count = min(_SAMPLE_PLANES, max(3, self._count // 2))
+        marks = (np.arange(count) + 0.5) / count * chances.sum()
+        chosen = ranked[np.searchsorted(np.cumsum(chances[ranked]), marks)]
+        examples = []
+        for state in chosen:
+            _, frames = next(_bands(self._analysis[state : state + 1], 1))
+            picture = self._pictures(slice(state, state + 1), frames)
+            examples.append([canvas[0] for canvas in self.colour.split(picture)])
+        return examples, chances.sum() / count / chances[chosen]
+
+    def pieces(self) -> Iterator[list[Array]]:
+        """Yield each canvas's coefficients (states, channels, height, width), a run at a time."""
+        for states, frames in _bands(self._analysis, self._count):
+            if self._cache is not None and states.start in self._cache:
+                yield self._cache[states.start]
+                continue
+            cores = self._transformed(self._pictures(states, frames))
+            if self._cache is not None:
+                self._cache[states.start] = cores
+            self.job.progress("Transforming", min(states.stop / len(self._analysis), 1))
+            yield cores
+            del cores
+
+    def _transformed(self, pictures: Array) -> list[Array]:
+        xp = self.job.xp
+        lapped = Lapped(self.block, xp)
+        cores = [np.empty((len(pictures), *shape[1:]), np.float32) for shape in self.shapes]
+
+        def transform(n: int) -> None:
+            for core, canvas in zip(cores, self.colour.split(pictures[n : n + 1]), strict=True):
+                core[n] = to_host(lapped.forward(xp.asarray(pad_to_blocks(canvas[0], self.block))))
+
+        spread(transform, range(len(pictures)), self.job.threads)
+        return cores

@@ -1,0 +1,60 @@
+"""Noticing clips that are not one steady texture: cuts, fades and pans."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dytex.hints import Array
+from dytex.read.clip import Clip
+
+_REMEDY = "Synthesis works best on a steady shot: choose one with --start and --duration."
+_THUMBNAIL = 64
+_FEWEST_FRAMES = 8
+
+
+def advice(clip: Clip) -> Iterator[str]:
+    """Yield a warning for each way in which `clip` is unsteady."""
+    if len(clip) < _FEWEST_FRAMES:
+        return
+    stride = max(1, -(-max(clip.height, clip.width) // _THUMBNAIL))
+    small = np.array(
+        [frame[::stride, ::stride].sum(axis=2, dtype=np.float32) / 3 for frame in clip]
+    )
+    steps = np.sqrt(np.square(np.diff(small, axis=0)).mean(axis=(1, 2)))
+    if (cut := int(steps.argmax())) >= 0 and steps[cut] > 3 * np.quantile(steps, 0.85) + 6:
+        yield f"There seems to be a scene cut at {float((cut + 1) / clip.rate):.2f} s. {_REMEDY}"
+    elif _fades(small):
+        yield f"The clip seems to fade in or out. {_REMEDY}"
+    if min(clip.height, clip.width) >= 16 and _pans(clip):
+        yield f"The camera seems to pan. {_REMEDY}"
+
+
+def _fades(small: Array) -> bool:
+    """A fade changes the brightness a lot, and nearly all pixels in step with it."""
+    brightness = small.mean(axis=(1, 2))
+    swing = float(np.ptp(brightness))
+    if swing < max(8, 0.3 * float(brightness.max())):
+        return False
+    change = small[brightness.argmax()] - small[brightness.argmin()]
+    travelled = float(np.abs(np.diff(brightness)).sum())
+    return bool((change > 0).mean() > 0.85 and travelled < 3 * swing)
+
+
+def _pans(clip: Clip) -> bool:
+    """In a pan, one shift explains most of the difference between frames some way apart."""
+    apart = min(4, len(clip) // 4)
+    stride = max(1, max(clip.height, clip.width) // 256)
+    votes = []
+    for first in np.linspace(0, len(clip) - 1 - apart, 5).astype(int):
+        a, b = (
+            clip[n][::stride, ::stride].sum(axis=2, dtype=np.float32)
+            for n in (first, first + apart)
+        )
+        spectrum = np.fft.rfft2(b - b.mean()) * np.fft.rfft2(a - a.mean()).conj()
+        match = np.fft.irfft2(spectrum / np.sqrt(np.abs(spectrum) + 1e-6), a.shape)
+        peak = np.unravel_index(match.argmax(), a.shape)
+        dy, dx = ((int(p) + n // 2) % n - n // 2 for p, n in zip(peak, a.shape, strict=True))
+        inner = slice(abs(dy), a.shape[0] - abs(dy)), slice(abs(dx), a.shape[1] - abs(dx))
+        moved, still = (np.square(b - c)[inner].sum() for c in (np.roll(a, (dy, dx), (0, 1)), a))
+        votes.append(moved < 0.25 * still)
+    return sum(votes) >= 3

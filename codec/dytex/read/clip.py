@@ -1,0 +1,55 @@
+"""A clip: RGB frames of one size at one rate, in memory or on disk."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from dytex.hints import Array
+from dytex.read.workspace import Table, Workspace
+
+
+@dataclass(frozen=True, eq=False)
+class Clip:
+    """Each row of `table` is a frame (height, width, 3) of levels from 0 to 255."""
+
+    table: Table
+    height: int
+    width: int
+    rate: Fraction = Fraction(25)
+    aspect: Fraction = Fraction(1)
+
+    @classmethod
+    def of(cls, frames: Array, workspace: Workspace) -> "Clip":
+        """Return the clip of an array (frames, height, width, 3), exactly as it is."""
+        table = Table(workspace, frames[0].size, frames.dtype, len(frames))
+        for frame in frames:
+            table.append(frame)
+        return cls(table, frames.shape[1], frames.shape[2])
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, number: int) -> Array:
+        return self.table.row(number).reshape(self.height, self.width, 3)
+
+    def __iter__(self) -> Iterator[Array]:
+        return map(self.__getitem__, range(len(self)))
+
+    @property
+    def samples(self) -> int:
+        return len(self) * self.table.width
+
+    @cached_property
+    def mean(self) -> Array:
+        """The mean frame as float32."""
+        total = np.zeros((self.height, self.width, 3), np.result_type(self.table.dtype, np.uint32))
+        for frame in self:
+            total += frame
+        return np.divide(total, len(self), dtype=np.float32)
+
+    @cached_property
+    def is_grey(self) -> bool:
+        return all((frame[..., 1:] == frame[..., :1]).all() for frame in self)

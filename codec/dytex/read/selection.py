@@ -1,0 +1,100 @@
+"""Which part of a clip to use: --start, --duration, --crop, --resize and --fps."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from dytex.checks import number, whole
+from dytex.errors import DytexError, UsageError, quoted
+from dytex.hints import Array
+from dytex.limits import MAX_RATE, MAX_SIDE
+
+_LONGEST = 1e7
+
+
+def whole_numbers(
+    name: str, value: object, form: str, counts: Sequence[int], low: int
+) -> tuple[int, ...]:
+    """Return a number, a sequence or text such as '64,48' or '64x48' as whole numbers."""
+    items: list[object] = [value]
+    if isinstance(value, str):
+        pieces = re.split(r"[,xX×]", value)
+        items = [int(p) if re.fullmatch(r"\s*-?[0-9]{1,15}\s*", p) else None for p in pieces]
+    elif isinstance(value, Iterable):
+        items = list(value)
+    if len(items) not in counts or any(item is None for item in items):
+        raise UsageError(f"{name} must be {form}, not {quoted(value)}.")
+    return tuple(whole(f"Each number of {name}", item, low, 2**31) for item in items)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Validated options. The crop applies to the upright frame, before it is resized."""
+
+    start: float = 0.0
+    duration: float | None = None
+    crop: tuple[int, ...] | None = None
+    resize: tuple[int, ...] | None = None
+    fps: Fraction | None = None
+
+    @classmethod
+    def of(
+        cls,
+        start: float | None = None,
+        duration: float | None = None,
+        crop: str | Sequence[int] | None = None,
+        resize: str | Sequence[int] | None = None,
+        fps: float | Fraction | None = None,
+    ) -> "Selection":
+        box = None if crop is None else whole_numbers("crop", crop, "X,Y,W,H", [4], 0)
+        if box and 0 in box[2:]:
+            raise UsageError(f"crop must have a width and a height, not {quoted(crop)}.")
+        size = None if resize is None else whole_numbers("resize", resize, "WxH", [2], 1)
+        if size and max(size) > MAX_SIDE:
+            raise UsageError(f"resize must be at most {MAX_SIDE} a side, not {quoted(resize)}.")
+        return cls(
+            number("start", 0 if start is None else start, 0, _LONGEST),
+            None if duration is None else number("duration", duration, 1e-3, _LONGEST),
+            box,
+            size,
+            None if fps is None else frame_rate(fps),
+        )
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the options that were given, as JSON-ready keywords of `of`."""
+        given = vars(self) | {"fps": self.fps and float(self.fps)}
+        return {name: value for name, value in given.items() if value}
+
+    def reshape(self, frame: Array) -> Array:
+        """Crop and resize a frame; shrinking averages over areas."""
+        if self.crop:
+            x, y, width, height = self.crop
+            if x + width > frame.shape[1] or y + height > frame.shape[0]:
+                raise UsageError(
+                    f"crop {x},{y},{width},{height} reaches outside the frame, which is "
+                    f"{frame.shape[1]}×{frame.shape[0]}."
+                )
+            frame = frame[y : y + height, x : x + width]
+        if self.resize and self.resize != frame.shape[1::-1]:
+            width, height = self.resize
+            shrinks = width <= frame.shape[1] and height <= frame.shape[0]
+            method = Image.Resampling.BOX if shrinks else Image.Resampling.BICUBIC
+            frame = np.asarray(Image.fromarray(frame).resize((width, height), method))
+        return frame
+
+
+def frame_rate(fps: float | Fraction) -> Fraction:
+    """Return `fps` as a fraction, refusing a rate that the format cannot hold."""
+    return Fraction(number("fps", fps, 1 / MAX_RATE, MAX_RATE)).limit_denominator(1001)
+
+
+def storable_rate(rate: Fraction) -> Fraction:
+    """Return a clip's own rate in a form that the format can hold."""
+    if not 1 / MAX_RATE <= rate <= MAX_RATE:
+        raise DytexError(f"The clip's rate of {float(rate):g} frames/s is unusable. Pass --fps.")
+    return rate.limit_denominator(100_000)

@@ -1,0 +1,125 @@
+"""A memory budget, and tables that move to a temporary file when they do not fit in it."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+import psutil
+
+from dytex.errors import DytexError, quoted, reason
+from dytex.hints import Array
+
+SMALLER = "make the clip smaller with --resize, --crop, --duration or --fps"
+#: What Python, NumPy, Numba and the video libraries take before any clip is read.
+_BASELINE = 350 << 20
+#: Working bytes for each sample of a frame: the mean, a few float copies, the coder's history.
+_BYTES_A_SAMPLE = 80
+_BLOCK_VALUES = 1 << 21
+
+
+def megabytes(count: float) -> str:
+    return f"{count / 1e6:,.0f} MB"
+
+
+class Workspace:
+    """Shares out memory: a third for tables that are kept, the rest for the work in hand."""
+
+    def __init__(self, limit: int | None = None) -> None:
+        self.limit = limit or int(psutil.virtual_memory().total) // 2
+        self._keepable = max(self.limit - _BASELINE, 0) // 3
+        self.working = 2 * self._keepable
+        self._files: list[IO[bytes]] = []
+
+    def require(self, count: float, purpose: str, remedy: str = SMALLER) -> None:
+        """Refuse work that needs `count` bytes at once, if the limit has no room for them."""
+        if count > self.working:
+            needed = int((_BASELINE + 1.5 * count) / 1e6) + 2
+            raise DytexError(
+                f"{purpose} needs more memory than the limit of {megabytes(self.limit)}. "
+                f"Raise --max-memory to {needed}M or more, or {remedy}."
+            )
+
+    def admit(self, frames: int, height: int, width: int) -> None:
+        """Refuse a clip whose single frames are too large to work on."""
+        self.require(_BYTES_A_SAMPLE * 3 * height * width, f"A frame of {width}×{height}")
+
+    def keep(self, count: int) -> bool:
+        """Set `count` bytes aside for as long as the workspace lives, if they are free."""
+        if count > self._keepable:
+            return False
+        self._keepable -= count
+        return True
+
+    def spill_file(self, expected: int) -> IO[bytes]:
+        """Return an anonymous temporary file, if the disk has room for `expected` bytes."""
+        folder = tempfile.gettempdir()
+        if expected > (free := shutil.disk_usage(folder).free):
+            raise DytexError(
+                f"The clip needs {megabytes(expected)} of temporary space, and {quoted(folder)} "
+                f"has {megabytes(free)} free. Point TMPDIR at a larger disk, or {SMALLER}."
+            )
+        self._files.append(tempfile.TemporaryFile())  # noqa: SIM115
+        return self._files[-1]
+
+    def close(self) -> None:
+        for file in self._files:
+            file.raw.close()  # type: ignore[attr-defined]  # what is buffered is not wanted
+
+
+class Table:
+    """Rows of one length, appended in order and then read by rows or by columns."""
+
+    def __init__(self, workspace: Workspace, width: int, dtype: Any, expected_rows: int) -> None:
+        self.width, self.dtype = width, np.dtype(dtype)
+        self._workspace, self._row_bytes = workspace, width * self.dtype.itemsize
+        self._rows: list[Array] = []
+        self._count, self._room = 0, expected_rows
+        self._file: IO[bytes] | None = None
+        if not workspace.keep(expected_rows * self._row_bytes):
+            self._room = 0
+            self._file = workspace.spill_file(expected_rows * self._row_bytes)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def append(self, row: Array) -> None:
+        """Add a row. It may be kept as it is, so the caller must not change it afterwards."""
+        row = np.ascontiguousarray(row, self.dtype).reshape(self.width)
+        self._count += 1
+        if self._file is None:
+            if self._count <= self._room or self._workspace.keep(self._row_bytes):
+                self._rows.append(row)
+                return
+            self._file = self._workspace.spill_file(self._row_bytes)
+        try:
+            self._file.seek(0, 2)
+            self._file.write(row.data)
+            self._file.flush()
+        except OSError as error:
+            raise DytexError(
+                f"Cannot write temporary data: {reason(error)}. "
+                f"Point TMPDIR at a larger disk, or {SMALLER}."
+            ) from error
+
+    def row(self, number: int, columns: slice = slice(None)) -> Array:
+        """Return some columns of one row. Do not change the result."""
+        if number < len(self._rows):
+            return self._rows[number][columns]
+        assert self._file is not None
+        start, stop, _ = columns.indices(self.width)
+        self._file.seek((number - len(self._rows)) * self._row_bytes + start * self.dtype.itemsize)
+        return np.frombuffer(self._file.read((stop - start) * self.dtype.itemsize), self.dtype)
+
+    def blocks(self, rows: range, columns: slice = slice(None)) -> Iterator[tuple[slice, Array]]:
+        """Yield (place within `columns`, float32 block) pairs. Each block replaces the last."""
+        start, stop, _ = columns.indices(self.width)
+        size = min(max(_BLOCK_VALUES // len(rows), 4096), stop - start)
+        room = np.empty(len(rows) * size, np.float32)
+        for at in range(start, stop, size):
+            own = slice(at, min(at + size, stop))
+            block = room[: len(rows) * (own.stop - at)].reshape(len(rows), -1)
+            for line, number in zip(block, rows, strict=True):
+                line[:] = self.row(number, own)
+            yield slice(at - start, own.stop - start), block

@@ -1,0 +1,98 @@
+"""`dytex.denoise`: keep the low-rank part of a clip, which is where its noise is not."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from dytex.checks import byte_count, choice
+from dytex.encoder.colours import choose_colour
+from dytex.encoder.options import parse_ranks
+from dytex.encoder.plans import MAX_FITTED_FRAMES
+from dytex.export.outputs import Output
+from dytex.export.video import Picture
+from dytex.fit.analysis import Analysis
+from dytex.fit.hosvd import Hosvd
+from dytex.fit.job import Job
+from dytex.hints import FilePath, Progress
+from dytex.read.clip import Clip
+from dytex.read.selection import Selection
+from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
+from dytex.read.workspace import Workspace
+from dytex.render.backends import make_renderer
+from dytex.study.errors import rendered
+from dytex.threads import available_cores
+
+MODELS = ("hosvd", "svd")
+
+
+def noise_level(clip: Clip) -> float:
+    """Estimate the standard deviation of white noise, from the finest detail in space and time.
+
+    Little of a picture changes from pixel to pixel and frame to frame at once, and the median
+    ignores the places where it does.
+    """
+    levels = []
+    for n in np.unique(np.linspace(0, len(clip) - 2, 8).astype(int)):
+        detail = (clip[n + 1].astype(np.float32) - clip[n]) / math.sqrt(2)
+        for axis in (0, 1):
+            if detail.shape[axis] > 2:
+                detail = np.diff(detail, 2, axis) / math.sqrt(6)
+        levels.append(np.median(np.abs(detail)) / 0.6745)
+    return float(np.median(levels))
+
+
+def denoise(
+    source: Source,
+    output: FilePath,
+    *,
+    model: str = "hosvd",
+    rank: int | str | Sequence[int] | None = None,
+    start: float | None = None,
+    duration: float | None = None,
+    crop: str | Sequence[int] | None = None,
+    resize: str | Sequence[int] | None = None,
+    fps: float | None = None,
+    max_memory: int | str | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Write a denoised copy of `source` to any output of `dytex decode`, and return a report.
+
+    Without `rank`, the noise level is estimated and the ranks with the least expected error are
+    taken. `svd` is the method of Soatto, Doretto and Wu; `hosvd` also truncates rows and columns.
+    """
+    began = time.perf_counter()
+    choice("model", model, MODELS)
+    given = None if rank is None else parse_ranks(rank, model, None)
+    selection = Selection.of(start, duration, crop, resize, fps)
+    limit = None if max_memory is None else byte_count("max_memory", max_memory)
+    target = Output(output, force, paths_of(source))
+    warn, progress = Warnings(), progress or no_progress
+    with closing(Workspace(limit)) as workspace:
+        clip = load_clip(source, selection, workspace, warn, progress, workspace.admit)
+        job = Job(clip, workspace, np, min(available_cores(), 8), warn, progress)
+        colour, sigma = choose_colour(clip, "auto", model, False), noise_level(clip)
+        fitted = range(min(len(clip), MAX_FITTED_FRAMES))
+        if model == "hosvd":
+            analysis: Analysis = Hosvd(job, colour, fitted, centre=True, refine=False)
+        else:
+            analysis = Analysis(job, colour, fitted, centre=True)
+        ranks = analysis.ranks_given(given) if given else analysis.ranks_under_noise(sigma**2)
+        fit = analysis.fit(ranks).bare_model(model, clip)
+    frames = rendered(fit, make_renderer(fit, "numba", job.threads), fit.recorded)
+    target.write(
+        frames, len(clip), Picture(clip.width, clip.height, clip.rate, clip.aspect), progress
+    )
+    return {
+        "output": str(output),
+        "model": model,
+        "ranks": fit.ranks,
+        "noise_level": sigma,
+        "frames": len(clip),
+        "seconds": time.perf_counter() - began,
+        "warnings": list(warn),
+    }

@@ -1,0 +1,148 @@
+"""`dytex.evaluate`: how well a file recreates, predicts and continues its source."""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dytex.checks import choice, whole
+from dytex.container.reader import FileSource, load
+from dytex.decoder.texture import Texture
+from dytex.encoder.assemble import decibels
+from dytex.errors import DytexError, FormatError, UsageError
+from dytex.files import check_output
+from dytex.fit.principal import gram_matrix, leading
+from dytex.hints import FilePath, Progress
+from dytex.limits import Limits
+from dytex.model.model import MODES, Model
+from dytex.motion.random import MAX_SEED
+from dytex.read.clip import Clip
+from dytex.read.selection import Selection
+from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
+from dytex.read.workspace import Table, Workspace
+from dytex.render.backends import make_renderer
+from dytex.study import errors, plots
+from dytex.study.novelty import Novelty
+from dytex.study.realism import JUDGED, excess, statistics
+from dytex.threads import available_cores
+
+#: The singular values and the prediction of unseen frames use at most this many frames.
+_MOST_FRAMES = 2048
+_UNSEEN_ORDER = 20
+
+
+def evaluate(
+    file: FileSource,
+    source: Source,
+    *,
+    mode: str = "auto",
+    seed: int = 0,
+    plot: FilePath | None = None,
+    start: float | None = None,
+    duration: float | None = None,
+    crop: str | Sequence[int] | None = None,
+    resize: str | Sequence[int] | None = None,
+    fps: float | None = None,
+    force: bool = False,
+    limits: Limits | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Return what `dytex evaluate --json` prints.
+
+    The source is trimmed and resized as it was for encoding, unless `start` to `fps` say
+    otherwise. `mode` and `seed` choose the synthesis whose realism is measured. `plot` names a
+    picture to draw the singular values, eigenvalues and errors in.
+    """
+    choice("mode", mode, ("auto", *MODES[1:]))
+    whole("seed", seed, 0, MAX_SEED)
+    given = {"start": start, "duration": duration, "crop": crop, "resize": resize, "fps": fps}
+    Selection.of(**given)  # type: ignore[arg-type]
+    if plot is not None:
+        plots.check(plot)
+        target = check_output(plot, force, paths_of(source) + paths_of(file))
+    progress = progress or no_progress
+    loaded = load(file, limits or Limits(), True)
+    model, threads = loaded.model, min(available_cores(), 8)
+    with closing(Workspace()) as workspace:
+        clip = _source_of(model, source, given, workspace, progress)
+        renderer = make_renderer(model, "numba", threads)
+        progress("Replaying", 0)
+        replay = replace(clip, table=Table(workspace, clip.table.width, np.uint8, len(clip)))
+        for frame in errors.rendered(model, renderer, model.recorded):
+            replay.table.append(frame)
+        replay_errors = errors.mean_squares(replay, clip)
+        progress("Predicting", 0)
+        transition, gain = model.system()
+        predicted = errors.rendered(model, renderer, model.recorded[:-1] @ transition.T)
+        prediction_errors = errors.mean_squares(predicted, islice(clip, 1, None))
+        spread = errors.mean_squares(clip, [clip.mean] * len(clip)).mean()
+
+        def synthesis_error(drive: Any) -> float | None:
+            states = errors.simulate(transition, model.recorded[0], drive)
+            miss = errors.mean_squares(errors.rendered(model, renderer, states), clip).mean()
+            return math.sqrt(miss / spread) if spread else None
+
+        drive = errors.published_drive(model, gain, seed)
+        rows = range(min(len(clip), _MOST_FRAMES))
+        gram = gram_matrix(clip.table, rows, slice(None), np, clip.mean.ravel())
+        lengths = np.unique(np.linspace(0, len(rows) - 1, 6)[1:].round().astype(int))
+        order = min(model.order, _UNSEEN_ORDER)
+        results = {
+            "psnr": decibels(float(replay_errors.mean())),
+            "prediction_psnr": errors.prediction_psnr(prediction_errors),
+            "unseen": [errors.unseen_error(clip, gram, int(n), order) for n in lengths if n >= 3],
+            "synthesis_error": synthesis_error(drive),
+            "free_run_error": synthesis_error(np.zeros_like(drive)),
+            "coefficients": errors.coefficient_counts(model),
+            "bytes": loaded.size,
+        }
+        progress("Synthesising", 0)
+        results["realism"] = realism(Texture(loaded, "numba", threads), replay, mode, seed)
+    if plot is not None:
+        singular_values, eigenvalues = np.sqrt(leading(gram)[0]), np.linalg.eigvals(transition)
+        kind = Path(plot).suffix[1:].lower()
+        plots.draw(target, kind, singular_values, eigenvalues, replay_errors, prediction_errors)
+    return results
+
+
+def realism(texture: Texture, replay: Clip, mode: str, seed: int) -> dict[str, Any]:
+    """Return the realism statistics and the novelty of a stretch of synthesis."""
+    stream = texture.frames(mode, seed, len(JUDGED), start=JUDGED.start)
+    if stream.mode == "replay":
+        raise UsageError("This file's own mode is replay. Choose one to judge with --mode.")
+    novelty, recorded = Novelty(replay), statistics(replay)
+    ratios = statistics(novelty.watch(stream)).against(recorded)
+    return {
+        "mode": stream.mode,
+        "seed": seed,
+        **ratios,
+        "within_bounds": excess(ratios) <= 1,
+        "novelty": novelty.mean_distance() / recorded.motion if recorded.motion else 0.0,
+    }
+
+
+def _source_of(
+    model: Model, source: Source, given: dict[str, Any], workspace: Workspace, progress: Progress
+) -> Clip:
+    try:
+        noted = Selection.of(**model.notes.get("source", {})).keywords()
+    except (TypeError, UsageError) as error:
+        raise FormatError("The file's note of how its source was trimmed is invalid.") from error
+    selection = Selection.of(**noted | {k: v for k, v in given.items() if v is not None})
+
+    def admit(frames: int, height: int, width: int, exact: bool = False) -> None:
+        if (height, width) != (model.height, model.width) or (exact and frames != model.frames):
+            raise DytexError(
+                f"The source has {frames} frames of {width}×{height}, and the file {model.frames} "
+                f"of {model.width}×{model.height}. Give the clip that the file was made from."
+            )
+
+    grey = model.colour.channels == 1
+    clip = load_clip(source, selection, workspace, Warnings(), progress, admit, grey)
+    admit(len(clip), clip.height, clip.width, exact=True)
+    return clip

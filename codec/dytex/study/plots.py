@@ -1,0 +1,44 @@
+"""The picture that `dytex evaluate --plot` draws."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from dytex.errors import DytexError, UsageError, quoted
+from dytex.files import replacing
+from dytex.hints import Array, FilePath
+
+_ENDINGS = (".png", ".svg", ".pdf")
+
+
+def check(name: FilePath) -> None:
+    """Refuse, before any work is done, a plot that cannot be drawn."""
+    if Path(name).suffix.lower() not in _ENDINGS:
+        raise UsageError(f"The plot's name must end in {', '.join(_ENDINGS)}, not {quoted(name)}.")
+    if find_spec("matplotlib") is None:
+        raise DytexError("Plots need Matplotlib: pip install matplotlib, or the plots extra.")
+
+
+def draw(
+    path: Path, kind: str, singular_values: Array, eigenvalues: Array, replay: Array,
+    prediction: Array,
+) -> None:  # fmt: skip
+    """Draw the clip's singular values, H's eigenvalues, and each frame's mean squared errors."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(13, 4), layout="constrained")
+    left, middle, right = figure.subplots(1, 3)
+    shown = np.maximum(singular_values[:-1], 1e-3)  # the last is zero once the mean is removed
+    left.semilogy(np.arange(1, len(shown) + 1), shown, ".-")
+    left.set(title="Singular values of the source", xlabel="component")
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 256))
+    middle.plot(circle.real, circle.imag, color="0.7", linewidth=1)
+    middle.plot(eigenvalues.real, eigenvalues.imag, ".")
+    middle.set(title="Eigenvalues of H", xlabel="real", ylabel="imaginary", aspect="equal")
+    right.plot(np.sqrt(replay), label="replay")
+    right.plot(np.arange(1, len(replay)), np.sqrt(prediction), label="one-step prediction")
+    right.set(title="RMS error", xlabel="frame", ylabel="grey levels", ylim=(0, None))
+    right.legend()
+    with replacing(path) as partial:
+        figure.savefig(partial, format=kind, dpi=110)
