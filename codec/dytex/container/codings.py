@@ -18,6 +18,7 @@ from dytex.model.arrays import (
     Quantised,
     Sparse,
     Stored,
+    arrange_group,
     dense,
     narrowest,
 )
@@ -107,7 +108,7 @@ def decode(entry: Entry, data: Array, block: int | None, compiled: bool) -> Stor
     """Return the array that `data` codes. `block` is that of the transform it is a core of."""
     if entry.coding == "float32":
         return data
-    payload, grades = memoryview(data), None
+    payload, grades = data.data, None
     if entry.graded:
         columns = entry.shape[-1]
         grades, payload = data[:columns].copy(), payload[columns:]
@@ -116,10 +117,11 @@ def decode(entry: Entry, data: Array, block: int | None, compiled: bool) -> Stor
     if entry.coding == "zstd":
         levels = _from_zstd(payload, entry)
     else:
-        decoder, arrange = Decoder, None
+        decoder, arrange = Decoder, arrange_group
         if compiled:
-            from dytex.container.context_kernels import FastDecoder as decoder
-            from dytex.container.context_kernels import arrange_group as arrange
+            from dytex.container import context_kernels
+
+            decoder, arrange = context_kernels.FastDecoder, context_kernels.arrange_group
         sections = context.Payload.unpack(payload, entry.geometry)
         if sections.count > math.prod(entry.shape):
             context.damaged("it declares more values than the array has")

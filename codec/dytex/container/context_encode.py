@@ -1,6 +1,7 @@
 """Encoding the `context` coding: fit the weights and tables to the data, then run rANS."""
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -88,7 +89,9 @@ class _Walk:
                 _plant(positions, np.zeros_like(levels), *layout)
                 close_plane(*history.slabs(plane))
 
-    def arguments(self, plane: int) -> tuple[tuple[int, int], *tuple[Array, ...]]:
+    def arguments(
+        self, plane: int
+    ) -> tuple[tuple[int, int], Array, Array, Array, Array, Array, Array, Array]:
         history = self.history
         return (
             history.geometry.grid(2), history.origins, history.strides, history.values,
@@ -180,11 +183,11 @@ def _sample_plane(
     seen: Array,
 ) -> None:  # fmt: skip
     """Walk a plane, keeping a uniform reservoir of (features, magnitude) for every pass."""
-    found = np.int64(0)
+    found: Any = np.int64(0)  # a literal would have the kernels below compiled twice
     for tier in range(2, -1, -1):
         above, found = found, np.int64(0)
         for stage in range(PASSES):
-            count = list_nodes(tier, stage, above, top, origins, strides, work)  # type: ignore[arg-type]
+            count = list_nodes(tier, stage, above, top, origins, strides, work)
             _look_up(tier, count, truth, work)
             for n in range(count):
                 row = number = seen[tier, stage] + n
@@ -200,7 +203,7 @@ def _sample_plane(
                             )
                     samples[tier, stage, row, FEATURES] = min(work[VALUES, n], 255)
             seen[tier, stage] += count
-            found = record_values(tier, count, found, values, work)  # type: ignore[assignment,arg-type]
+            found = record_values(tier, count, found, values, work)
 
 
 @kernel
@@ -210,11 +213,12 @@ def _write_plane(
     counts: Array, bits: Array, used: Array,
 ) -> None:  # fmt: skip
     """Walk a plane, listing context · SYMBOLS + symbol for each node and writing its raw bits."""
-    found, done, at = np.int64(0), 0, used[0]
+    found: Any = np.int64(0)
+    done, at = 0, used[0]
     for tier in range(2, -1, -1):
         above, found = found, np.int64(0)
         for stage in range(PASSES):
-            count = list_nodes(tier, stage, above, top, origins, strides, work)  # type: ignore[arg-type]
+            count = list_nodes(tier, stage, above, top, origins, strides, work)
             find_contexts(
                 tier, stage, count, values, on_parent, offsets[tier], weights[tier, stage], work
             )
@@ -233,7 +237,7 @@ def _write_plane(
                     at += EXTRA_BITS[symbol] + 1
             lengths[(2 - tier) * PASSES + stage] = count
             done += count
-            found = record_values(tier, count, found, values, work)  # type: ignore[assignment,arg-type]
+            found = record_values(tier, count, found, values, work)
     used[0] = at
 
 

@@ -1,5 +1,7 @@
 """Numba kernels for the `context` coding: the walk through a plane, and the fast decoder."""
 
+from typing import Any
+
 import numpy as np
 
 from dytex.container.context import (
@@ -140,9 +142,9 @@ def _read_levels(count: int, bits: Array, used: Array, work: Array, levels: Arra
             width = EXTRA_BITS[symbol] + 1
             if at + width > 8 * (len(bits) - 4):
                 return False
-            window = 0
+            window = np.int64(0)
             for byte in range(4):
-                window |= np.int64(bits[(at >> 3) + byte]) << 8 * byte  # type: ignore[assignment]
+                window |= np.int64(bits[(at >> 3) + byte]) << 8 * byte
             field = window >> (at & 7) & ((1 << width) - 1)
             work[VALUES, n] = BASES[symbol] + (field >> 1)
             levels[done] = work[VALUES, n] * (1 - 2 * (field & 1))
@@ -158,11 +160,11 @@ def _read_plane(
     symbol_of_slot: Array, frequencies: Array, firsts: Array, work: Array, levels: Array,
 ) -> int:  # fmt: skip
     """Decode a plane into work[FOUND] and `levels`; return its non-zeros, or -1 if damaged."""
-    found = np.int64(0)
+    found: Any = np.int64(0)  # a literal would have the kernels below compiled twice
     for tier in range(2, -1, -1):
         above, found = found, np.int64(0)
         for stage in range(PASSES):
-            count = list_nodes(tier, stage, above, top, origins, strides, work)  # type: ignore[arg-type]
+            count = list_nodes(tier, stage, above, top, origins, strides, work)
             find_contexts(
                 tier, stage, count, values, on_parent, offsets[tier], weights[tier, stage], work
             )
@@ -172,7 +174,7 @@ def _read_plane(
                 return -1
             if tier == 0 and not _read_levels(count, bits, used, work, levels[found:]):
                 return -1
-            found = record_values(tier, count, found, values, work)  # type: ignore[assignment,arg-type]
+            found = record_values(tier, count, found, values, work)
     return int(found)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
@@ -82,7 +83,8 @@ def _child(task: Task, pipe: Connection) -> None:
 def run_here(tasks: Sequence[Task], jobs: int) -> Iterator[Outcome]:
     """Run up to `jobs` tasks at once, each in a process of its own, so that a crash costs one."""
     context = multiprocessing.get_context("spawn")
-    waiting, running = list(reversed(tasks)), {}
+    waiting = list(reversed(tasks))
+    running: dict[Connection, tuple[Task, BaseProcess]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < jobs:

@@ -133,5 +133,5 @@ def parse_ranks(value: object, model: str, wavelet: Wavelet | None) -> tuple[int
     if wavelet:
         bands = 1 + 3 * wavelet.levels
         counts = [1, bands, 2 * bands]
-        form = f"one number, one for each of the {bands} bands, or {bands} for luma and as many for chroma"
+        form = f"one number, one for each of {bands} bands, or {2 * bands} (luma, then chroma)"
     return whole_numbers("rank", value, f"{form} for the model {model}", counts, 1)

@@ -77,7 +77,8 @@ def fill_size(assembler: Assembler, dial: Dial, size: int) -> Encoded:
         # The guide of another try may be a little larger.
         nearest = math.ceil(size * math.exp(-found.slack) / 100 + 1) * 100
         raise Unreachable(
-            f"{size:,} bytes cannot be reached with these options. The nearest is --size {nearest}. "
+            f"{size:,} bytes cannot be reached with these options. "
+            f"The nearest is --size {nearest}. "
             "A smaller frame (--resize) or a shorter clip (--duration) allows less.",
             nearest,
         )

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,7 @@ class Output:
                 f"The kind of output {quoted(text)} is unknown. End the name in "
                 f"{', '.join(ENDINGS)}, in / for a folder of PNG files, or use - for Y4M."
             )
-        self._check = lambda: _checked(name, force, inputs, self.kind == FOLDER)
+        self._check = partial(_checked, name, force, list(inputs), self.kind == FOLDER)
         self._check()
 
     def write(
@@ -62,11 +63,11 @@ class Output:
         path = self._check()
         if self.kind in (".y4m", ".npy"):
             check_room(path, 3 * count * picture.width * picture.height)
-        with replacing(path) as partial:
+        with replacing(path) as hidden:
             if self.kind == FOLDER:
-                _to_folder(partial, counted(), count, picture)
+                _to_folder(hidden, counted(), count, picture)
             else:
-                self._to_file(partial, counted(), count, picture)
+                self._to_file(hidden, counted(), count, picture)
             self._check()  # something may have appeared in the meantime
 
     def _to_file(self, path: Path, frames: Iterator[Array], count: int, picture: Picture) -> None:
@@ -74,7 +75,7 @@ class Output:
             if self.kind == ".npy":
                 shape = count, picture.height, picture.width, 3
                 header = {"descr": "|u1", "fortran_order": False, "shape": shape}
-                np.lib.format.write_array_header_1_0(file, header)  # type: ignore[no-untyped-call]
+                np.lib.format.write_array_header_1_0(file, header)
                 for frame in frames:
                     file.write(np.ascontiguousarray(frame).data)
             elif self.kind == ".y4m":

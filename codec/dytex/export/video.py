@@ -87,7 +87,7 @@ def _rgb_frame(pixels: Array) -> Any:
 
 
 def _yuv(frames: Iterable[Array], layout: str, matrix: str) -> Iterator[Any]:
-    reformatter = VideoReformatter()
+    reformatter: Any = VideoReformatter()
     for pixels in frames:
         yield reformatter.reformat(
             _rgb_frame(pixels), format=layout, dst_colorspace=matrix, dst_color_range="MPEG"

@@ -93,7 +93,7 @@ class Sample:
         self._scale = clip.height * clip.width / (count * height * width)
 
     def series(self, step: float) -> tuple[Array, float]:
-        """Return series [frame, n] that matter at `step`, and how many in the clip each stands for."""
+        """Return series [frame, n] that matter at `step`, and how many each stands for."""
         ranked = np.argsort(-self._peaks, kind="stable")
         active = ranked[: max(2, np.count_nonzero(self._peaks > step / 2))]
         stride = -(-len(active) * len(self._series) // _SAMPLE_VALUES)
@@ -138,7 +138,7 @@ def choose_time_basis(sample: Sample, step: float, complete: bool) -> TimeBasis:
 
 
 def _bands(analysis: Array, count: int) -> Iterator[tuple[slice, slice]]:
-    """Yield runs of `count` states, and the frames that `analysis` [state, frame] takes them from."""
+    """Yield runs of `count` states, and the frames that `analysis` [state, frame] reads."""
     for at in range(0, len(analysis), count):
         used = np.flatnonzero(analysis[at : at + count].any(axis=0))
         yield slice(at, at + count), slice(int(used[0]), int(used[-1]) + 1)

@@ -76,7 +76,7 @@ class Sparse:
         step: float,
         planes: Iterable[Plane],
         count: int,
-        arrange: Callable[..., None] | None = None,
+        arrange: Callable[..., None],
     ) -> "Sparse":
         """Build from the planes of state 0, then of state 1…, with `count` entries in all."""
         states, channels, height, width = shape
@@ -89,7 +89,7 @@ class Sparse:
             positions, values = zip(*islice(source, GROUP * channels), strict=True)
             sizes = np.array([len(plane) for plane in positions], np.int64)
             place = slice(done, done + int(sizes.sum()))
-            (arrange or arrange_group)(
+            arrange(
                 np.concatenate(positions), np.concatenate(values), sizes, channels, height, width,
                 block, starts[group], extents[group], index[place], levels[place],
             )  # fmt: skip
@@ -149,7 +149,7 @@ def dense(array: Stored) -> Array:
     """Return the values of `array` as float32."""
     if isinstance(array, Quantised):
         steps = array.step * (1.0 if array.grades is None else 2.0 ** (array.grades / 4))
-        return np.multiply(array.levels, steps, dtype=np.float32)
+        return np.asarray(np.multiply(array.levels, steps, dtype=np.float32))
     if isinstance(array, Cosine):
         return time_basis(array.frames, array.length)
     if isinstance(array, Sparse):

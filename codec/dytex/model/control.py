@@ -15,7 +15,7 @@ def read_control(control: Array | FilePath, columns: int | None = None) -> Array
     """Return an array or a .npy file as float64 (steps, inputs); a vector is one input."""
     try:
         if isinstance(control, str | os.PathLike):
-            values = np.lib.format.open_memmap(control, mode="r")
+            values: Array = np.lib.format.open_memmap(control, mode="r")
         else:
             values = np.asarray(control)
     except Exception as error:

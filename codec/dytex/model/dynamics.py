@@ -84,5 +84,5 @@ def stationary_gain(states: Array, transition: Array) -> Array:
     root, _ = state_roots(states)
     carried = transition @ root
     values, vectors = np.linalg.eigh(root @ root - carried @ carried.T)
-    upper = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T, mode="r")
+    _, upper = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T)
     return np.asarray(upper.T * np.where(np.diag(upper) < 0, -1, 1))

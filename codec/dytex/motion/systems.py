@@ -1,6 +1,7 @@
 """The modes `noise` and `free`: the linear system, run with and without noise."""
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -103,7 +104,7 @@ class _LinearTrack(Track):
         if self._control is not None:
             rows = (first + np.arange(CHUNK)) % len(self._control)
             states[1:] += (self._input_gain @ self._control[rows, :, None])[..., 0]
-        for before, after in zip(states, states[1:], strict=False):
+        for before, after in pairwise(states):
             after += self._transition @ before
             np.minimum(np.maximum(after, -STATE_BOUND, out=after), STATE_BOUND, out=after)
         return states

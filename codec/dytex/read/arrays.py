@@ -16,7 +16,7 @@ _OVERSHOOT = 0.002
 def open_npy(path: Path) -> Array:
     """Return the array in a .npy file without reading it into memory."""
     try:
-        return np.lib.format.open_memmap(path, mode="r")  # type: ignore[no-any-return]
+        return np.lib.format.open_memmap(path, mode="r")
     except Exception as error:
         raise DytexError(f"Cannot read {quoted(path)} as an array: {reason(error)}.") from error
 

@@ -79,7 +79,7 @@ def array_module(backend: str) -> Any:
 
 def to_host(array: Any) -> Array:
     """Return `array` as a NumPy array, copying it from the device if it is there."""
-    return array if isinstance(array, np.ndarray) else array.get()  # type: ignore[no-any-return]
+    return array if isinstance(array, np.ndarray) else array.get()
 
 
 def make_renderer(model: Model, backend: str, threads: int) -> Renderer:

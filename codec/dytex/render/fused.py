@@ -172,7 +172,8 @@ def _render_panel(
                     rows[here, channel] = _expand_block(
                         starts, extents, index, levels, groups, weights,
                         (channel * blocks_down + by) * blocks_across + bx, block,
-                        bx == blocks_across - 1, sums, across, (here * 3 + channel) * block * stride,
+                        bx == blocks_across - 1, sums, across,
+                        (here * 3 + channel) * block * stride,
                     )  # fmt: skip
             if bx < first:
                 continue

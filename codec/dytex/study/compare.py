@@ -58,7 +58,7 @@ class _Subject:
 
 
 def _joint_coordinates(a: Table, b: Table) -> Array:
-    """Return the pictures of both tables in a basis of their own span; the means as a difference."""
+    """Return both tables' pictures, then their means' difference, in a basis of their span."""
     gram = np.zeros((len(a) + len(b) - 1,) * 2)
     for at in range(0, a.width, 1 << 14):
         first, second = (

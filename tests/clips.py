@@ -1,0 +1,58 @@
+"""Synthetic clips, and small helpers that the tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dytex
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="needs the real clips and peer values in ../shared"
+)
+
+
+def waves(frames=40, height=36, width=44, seed=0, count=14, noise=1.0):
+    """Coloured travelling waves over a still picture, with a little noise."""
+    generator = np.random.default_rng(seed)
+    t, y, x = np.ogrid[:frames, :height, :width]
+    clip = np.zeros((frames, height, width, 3))
+    clip += (30 * np.sin(x / 5) * np.cos(y / 7))[..., None] + (110, 128, 140)
+    for _ in range(count):
+        ky, kx = generator.normal(0, 0.3, 2)
+        wave = np.sin(ky * y + kx * x + generator.uniform(0.2, 1.2) * t + generator.uniform(0, 7))
+        clip += wave[..., None] * (generator.uniform(4, 9) + generator.normal(0, 2, 3))
+    clip += generator.normal(0, noise, clip.shape)
+    return np.rint(clip).clip(0, 255).astype(np.uint8)
+
+
+def blob(frames=96, height=32, width=40, seed=0):
+    """A sharp bright disc that wanders irregularly, which Gaussian states turn into ghosts."""
+    phases = np.random.default_rng(seed).uniform(0, 7, 4)
+    t, y, x = np.ogrid[:frames, :height, :width]
+    across = width * (0.5 + 0.22 * np.sin(0.50 * t + phases[0]) + 0.05 * np.sin(0.13 * t + phases[1]))
+    down = height * (0.5 + 0.2 * np.cos(0.50 * t + phases[2]) + 0.05 * np.sin(0.19 * t + phases[3]))
+    inside = np.clip(height / 5 - np.hypot(y - down, x - across), 0, 1)[..., None]
+    return np.rint((20, 30, 70) + inside * (220, 150, -40)).astype(np.uint8)
+
+
+def psnr(a, b):
+    error = np.mean(np.square(np.asarray(a, float) - b))
+    return 10 * np.log10(255**2 / error) if error else np.inf
+
+
+def furthest(a, b):
+    """The largest difference between two arrays of one shape."""
+    assert np.shape(a) == np.shape(b)
+    return np.abs(np.asarray(a, float) - b).max()
+
+
+def frames_of(file, *arguments, backend="auto", threads=None, **keywords):
+    with dytex.open(file, backend, threads) as texture:
+        return np.array(list(texture.frames(*arguments, **keywords)))
+
+
+def steps(frames):
+    """The RMS difference of each frame to the one before."""
+    return np.sqrt(np.square(np.diff(np.asarray(frames, float), axis=0)).mean(axis=(1, 2, 3)))
