@@ -1,0 +1,1015 @@
+"""A plain decoder for dytex files, written from the specification alone.
+
+It is slow on purpose: float64, Python integers, and one section for each page of the specification.
+
+    python reference_decoder.py FILE OUT.npy [--mode M] [--seed N] [--frames N]
+"""
+
+import argparse
+import itertools
+import json
+import math
+import os
+import re
+import struct
+import sys
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NoReturn
+
+import h5py
+import numpy as np
+import zstandard
+
+Object = dict[str, Any]  # a JSON object
+Shape = tuple[int, ...]
+Arrays = dict[str, np.ndarray]  # the decoded arrays, by name
+Slab = list[np.ndarray]  # a grid for each tier
+
+MODES = ("replay", "noise", "guided", "free")
+LIMITS = {"pixels": 2**26, "frames": 2**20, "states": 8192, "memory": 2**32}
+
+
+class Refused(Exception):
+    """The file is not valid or exceeds a limit, or the request cannot be met."""
+
+
+def require(condition: object, cause: str) -> None:
+    """Refuse unless the condition holds."""
+    if not condition:
+        raise Refused(cause)
+
+
+@contextmanager
+def refusing(what: str) -> Iterator[None]:
+    """Turn whatever a library objects to into a refusal."""
+    try:
+        yield
+    except Refused:
+        raise
+    except Exception as error:
+        raise Refused(f"{what}: {error}") from error
+
+
+def ceil_div(a: int, b: int) -> int:
+    """a / b, rounded up."""
+    return -(-a // b)
+
+
+def round_up(a: int, b: int) -> int:
+    """The first multiple of b that is at least a."""
+    return ceil_div(a, b) * b
+
+
+# container.md: the HDF5 subset
+
+
+def read_file(path: str | os.PathLike[str]) -> tuple[Object, Arrays]:
+    """The header and the decoded arrays of a valid file."""
+    with refusing("cannot read the file"), Path(path).open("rb") as stream:
+        start = stream.read(9)
+    require(start[:8] == b"\x89HDF\r\n\x1a\n", "no HDF5 superblock at offset 0")
+    require(start[8:] in (b"\x02", b"\x03"), "the superblock must have version 2 or 3")
+    with refusing("HDF5"), h5py.File(path, "r") as file:
+        header = read_header(file)
+        used = check_header(header)
+        entries = {name: header["arrays"][name] for name in used}
+        stored = [name for name in used if entries[name]["coding"] != "cosine"]
+        datasets = {name: open_dataset(file, name, entries[name]) for name in stored}
+        check_limits(header, used, sum(dataset.nbytes for dataset in datasets.values()))
+        data = {name: dataset[()].tobytes() for name, dataset in datasets.items()}
+    arrays = {name: decode_array(name, entries[name], data.get(name, b"")) for name in used}
+    check_masks(header, arrays)
+    check_jumps(header, arrays)
+    return header, arrays
+
+
+def attribute(file: h5py.File, name: str, kind: type) -> Any:
+    """A scalar root attribute: an int, or a string's bytes without trailing zero bytes."""
+    require(name in file.attrs, f"the attribute {name} is missing")
+    handle = file.attrs.get_id(name)
+    require(handle.shape == (), f"the attribute {name} must be scalar")
+    stored = handle.get_type()
+    if kind is int:
+        require(stored.get_class() == h5py.h5t.INTEGER, f"the attribute {name} must be an integer")
+        return int(file.attrs[name])
+    fixed = stored.get_class() == h5py.h5t.STRING and not stored.is_variable_str()
+    require(fixed, f"the attribute {name} must be a fixed-length string")
+    require(stored.get_size() <= 2**20, f"the attribute {name} is longer than 2^20 bytes")
+    value = np.zeros((), f"S{stored.get_size()}")
+    handle.read(value, mtype=stored)  # in its own type, so that HDF5 leaves the padding alone
+    return value.tobytes().rstrip(b"\0")
+
+
+def read_header(file: h5py.File) -> Object:
+    """Check the four attributes and parse the header."""
+
+    def constant(name: str) -> NoReturn:
+        raise Refused(f"the header contains {name}")
+
+    require(attribute(file, "format", bytes) == b"dytex", "the format is not dytex")
+    version = attribute(file, "format_version", int)
+    require(version == 1, f"unknown format_version {version}")
+    text = attribute(file, "header", bytes)
+    require(attribute(file, "checksum", int) == zlib.crc32(text), "the header's checksum is wrong")
+    with refusing("the header is not JSON in UTF-8"):
+        header = json.loads(text.decode("utf-8"), parse_constant=constant)
+    require(type(header) is dict, "the header must be an object")
+    return header
+
+
+def open_dataset(file: h5py.File, name: str, entry: Object) -> h5py.Dataset:
+    """An array's dataset, checked but not yet read."""
+    require(
+        re.fullmatch(r"[A-Za-z0-9_]{1,64}", name), f"{name!r} is not a valid name for a dataset"
+    )
+    require(
+        isinstance(file.get(name, getlink=True), h5py.HardLink),
+        f"{name} is missing or not a hard link",
+    )
+    dataset = file[name]
+    require(isinstance(dataset, h5py.Dataset), f"{name} is not a dataset")
+    storage = dataset.id.get_create_plist()
+    require(
+        storage.get_layout() in (h5py.h5d.CONTIGUOUS, h5py.h5d.COMPACT),
+        f"{name} is chunked or virtual",
+    )
+    require(storage.get_nfilters() == 0, f"{name} has filters")
+    require(storage.get_external_count() == 0, f"{name} has external storage")
+    if entry["coding"] == "float32":
+        require(
+            dataset.id.get_type() == h5py.h5t.IEEE_F32LE, f"{name} must be of type H5T_IEEE_F32LE"
+        )
+        require(
+            dataset.shape == tuple(entry["shape"]), f"{name} does not have the shape of its entry"
+        )
+    else:
+        require(dataset.id.get_type() == h5py.h5t.STD_U8LE, f"{name} must be of type H5T_STD_U8LE")
+        require(
+            dataset.ndim == 1 and dataset.size > 0, f"{name} must be one-dimensional and not empty"
+        )
+    require(
+        dataset.id.get_storage_size() == dataset.nbytes <= file.id.get_filesize(),
+        f"{name} is not fully written",
+    )
+    return dataset
+
+
+# container.md: the header
+
+
+def member(owner: Object, name: str, kind: type, default: Any = None) -> Any:
+    """A member of exactly this JSON type. It is required unless a default is given."""
+    require(name in owner or default is not None, f"the member {name} is missing")
+    value = owner.get(name, default)
+    words = {str: "a string", int: "an integer", list: "a list", dict: "an object"}
+    require(type(value) is kind, f"{name} must be {words[kind]}")
+    return value
+
+
+def choice(owner: Object, name: str, known: Sequence[Any], default: Any = None) -> Any:
+    """A member that is one of the known strings or integers."""
+    value = member(owner, name, type(known[0]), default)
+    require(value in known, f"unknown {name} {value!r}")
+    return value
+
+
+def integer(
+    owner: Object, name: str, low: int, high: int = 2**31 - 1, default: int | None = None
+) -> int:
+    """A member that is an integer from low to high."""
+    value = member(owner, name, int, default)
+    require(low <= value <= high, f"{name} must be from {low} to {high}, not {value}")
+    return value
+
+
+def positive_integers(owner: Object, name: str, lengths: Sequence[int]) -> Shape:
+    """A member that is a list of positive integers, of one of these lengths."""
+    values = member(owner, name, list)
+    require(len(values) in lengths, f"{name} cannot have {len(values)} elements")
+    require(
+        all(type(v) is int and 1 <= v < 2**31 for v in values),
+        f"{name} must hold integers from 1 to 2^31 - 1",
+    )
+    return tuple(values)
+
+
+def check_numbers(name: str, values: Sequence[Any], low: float, high: float) -> None:
+    """Every value is a number from low to high."""
+    for value in values:
+        require(
+            type(value) in (int, float) and low <= value <= high,
+            f"{name} takes numbers from {low} to {high}",
+        )
+
+
+class Used(dict[str, Shape]):
+    """The shapes of the arrays that the header uses, collected while it is checked."""
+
+    def __init__(self, entries: Object) -> None:
+        super().__init__()
+        self.entries = entries
+
+    def array(self, owner: Object, role: str, *expected: int | None) -> Shape:
+        """Check a member that names an array, and return its shape. None stands for any size."""
+        name = member(owner, role, str)
+        require(name in self.entries, f"{role} names {name!r}, which is not in arrays")
+        require(name not in self, f"the array {name!r} is named twice")
+        shape = self[name] = check_entry(member(self.entries, name, dict), is_core=role == "core")
+        fits = len(shape) == len(expected) and all(
+            e in (None, s) for e, s in zip(expected, shape, strict=True)
+        )
+        require(fits, f"{role} has the shape {shape}, not {expected}".replace("None", "any"))
+        return shape
+
+
+def check_header(header: Object) -> Used:
+    """Check all that can be checked without the values of an array."""
+    features = member(header, "requires", list, [])
+    require(not features, f"the file requires unknown features: {features}")
+    member(header, "model", str)
+    integer(header, "width", 1, 16384)
+    integer(header, "height", 1, 16384)
+    for name, bound in (("rate", 1000), ("aspect", 16)):
+        numerator, denominator = positive_integers(header, name, [2])
+        within = numerator <= bound * denominator and denominator <= bound * numerator
+        require(within, f"{name} must be from 1/{bound} to {bound}")
+    choice(header, "mode", MODES)
+    member(header, "notes", dict, {})
+    used = Used(member(header, "arrays", dict))
+    frames, n = used.array(header, "states", None, None)
+    require(frames >= 2, "there must be at least 2 recorded frames")
+    check_appearance(header, used, n)
+    check_motion(header, used, frames, n)
+    return used
+
+
+# container.md: arrays and limits
+
+
+def check_entry(entry: Object, is_core: bool) -> Shape:
+    """Check an entry of `arrays`, and return its shape."""
+    coding = choice(entry, "coding", ("float32", "zstd", "context", "cosine"))
+    shape = positive_integers(entry, "shape", [2, 3, 4])
+    if coding == "cosine":
+        integer(entry, "length", 2)
+        require(shape == (shape[0], shape[0]), "a cosine array must have a shape (N, N)")
+    else:
+        integer(entry, "crc", 0, 2**32 - 1)
+    if coding in ("zstd", "context"):
+        check_numbers("step", [entry.get("step")], 1e-20, 1e9)
+        graded = integer(entry, "graded", 0, 1, default=0)
+        require(not (graded and is_core), "a core must not be graded")
+    if coding == "zstd":
+        choice(entry, "width", (1, 2, 4))
+    if coding == "context":
+        choice(entry, "block", (16, 32, 64))
+        integer(entry, "period", 1, 256)
+        require(
+            max(shape[-2:]) <= 32752,
+            "a context-coded plane must have at most 32752 rows and columns",
+        )
+    return shape
+
+
+def check_limits(header: Object, used: Used, stored: int) -> None:
+    """Check the limits. Memory is the stored bytes, the values, and the largest work space."""
+    work = 0
+    for name, shape in used.items():
+        entry, values = used.entries[name], 2 * math.prod(shape)
+        if entry["coding"] == "context":
+            k, c, h, w = (1, 1, *shape)[-4:]
+            nodes = [rows * columns for rows, columns in grid_shapes(h, w)]
+            values += (2 + 2 * c) * sum(nodes) + min(k, entry["period"]) * c * sum(nodes[1:])
+        work = max(work, values)
+    frames, n = used[header["states"]]
+    memory = stored + 8 * (sum(math.prod(shape) for shape in used.values()) + work)
+    found = {
+        "pixels": header["width"] * header["height"],
+        "frames": frames,
+        "states": n,
+        "memory": memory,
+    }
+    for name, limit in LIMITS.items():
+        require(found[name] <= limit, f"{name}: {found[name]} exceeds the limit of {limit}")
+
+
+def decode_array(name: str, entry: Object, data: bytes) -> np.ndarray:
+    """The values of an array, from the bytes of its dataset."""
+    coding, shape = entry["coding"], tuple(entry["shape"])
+    if coding == "cosine":
+        return inverse_lapped(np.eye(shape[0]), entry["length"], axis=0)
+    require(zlib.crc32(data) == entry["crc"], f"the crc of {name} is wrong")
+    if coding == "float32":
+        values = np.frombuffer(data, "<f4").reshape(shape)
+    else:
+        step = float(entry["step"])
+        if entry.get("graded", 0):
+            grades, data = data[: shape[-1]], data[shape[-1] :]
+            require(len(grades) == shape[-1], f"{name} is shorter than its grades")
+            require(max(grades) <= 127, f"{name} has a grade above 127")
+            step = step * 2.0 ** (np.array(list(grades)) / 4)
+        levels = zstd_levels(entry, data) if coding == "zstd" else context_levels(entry, data)
+        values = levels.reshape(shape) * step
+    require(np.isfinite(values).all(), f"{name} has a value that is not finite")
+    require(np.abs(values).max() <= 1e9, f"{name} has a value above 10^9 in magnitude")
+    return values.astype(np.float64, copy=False)
+
+
+def decompress(frame: bytes, size: int) -> bytes:
+    """The content of exactly one Zstandard frame, which must declare this size."""
+    require(frame[:4] == b"\x28\xb5\x2f\xfd", "not a Zstandard frame")
+    with refusing("Zstandard"):
+        declared = zstandard.get_frame_parameters(frame)
+        require(declared.dict_id == 0, "a Zstandard frame must not use a dictionary")
+        require(
+            declared.content_size == size,
+            f"a Zstandard frame does not declare its size as {size} bytes",
+        )
+        return zstandard.ZstdDecompressor(max_window_size=2**31).decompress(
+            frame, allow_extra_data=False
+        )
+
+
+def zstd_levels(entry: Object, payload: bytes) -> np.ndarray:
+    """The levels of a `zstd` array, in row-major order."""
+    width, size = entry["width"], math.prod(entry["shape"])
+    content = np.frombuffer(decompress(payload, width * size), np.uint8).reshape(width, size)
+    u = sum(content[b].astype(np.int64) << (8 * b) for b in range(width))
+    return np.where(u % 2 == 0, u // 2, -(u + 1) // 2)
+
+
+# context-coding.md
+
+PARITIES = ((0, 0), (1, 1), (0, 1), (1, 0))
+NODE = ((0, 0),)
+EDGES = ((0, -1), (0, 1), (-1, 0), (1, 0))
+CORNERS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
+
+
+def scale(c: int) -> int:
+    """The number that a byte of the tables stands for."""
+    return ((8 + c % 8) << (c // 8)) >> 3 if c else 0
+
+
+def frequencies(m: list[int]) -> list[int]:
+    """The frequencies of one context's symbols, from their counts."""
+    if not any(m):
+        m = [1, *m[1:]]
+    total, present = sum(m), sum(count > 0 for count in m)
+    frequency = [1 + count * (4096 - present) // total if count else 0 for count in m]
+    frequency[m.index(max(m))] += 4096 - sum(frequency)
+    return frequency
+
+
+class Payload:
+    """The tables of a `context` payload, and the reading of its symbols and raw bits."""
+
+    def __init__(self, data: bytes, planes: int) -> None:
+        require(len(data) >= 16, "a context payload is shorter than 16 bytes")
+        self.count, table_bytes, lanes, word_count = struct.unpack_from("<4I", data)
+        require(lanes >= 1, "a context payload must have a lane")
+        lanes_at = 16 + table_bytes
+        words_at = lanes_at + 4 * lanes
+        raw_at = words_at + 2 * word_count
+        require(raw_at <= len(data), "a context payload is shorter than it declares")
+        self.lanes = list(struct.unpack_from(f"<{lanes}I", data, lanes_at))
+        require(min(self.lanes) >= 2**16, "a lane starts below 2^16")
+        self.words = struct.unpack_from(f"<{word_count}H", data, words_at)
+        self.raw = data[raw_at:]
+        self.symbols_read = self.words_read = self.bits_read = 0
+
+        weights = 2 * 3 * 4 * 13
+        codes = decompress(data[16:lanes_at], planes + weights + 46 * 735)
+        require(max(codes) <= 127, "a byte of the context tables is above 127")
+        gain, weight, counts = np.split(
+            np.array([scale(c) for c in codes]), [planes, planes + weights]
+        )
+        counts = counts.reshape(46, 735)
+        require(
+            not counts[2:, 245:].any(),
+            "count_code must be 0 for symbols from 2 in contexts from 245",
+        )
+        self.gain = gain.tolist()  # the tables are kept as the numbers that their codes stand for
+        self.weight = weight.reshape(2, 3, 4, 13).tolist()
+        self.frequency = [frequencies(m) for m in counts.T.tolist()]
+
+    def symbol(self, context: int, lane: int) -> int:
+        """Read a symbol."""
+        self.symbols_read += 1
+        require(
+            self.symbols_read <= 65536 * len(self.lanes), "more than 65536 symbols for each lane"
+        )
+        frequency, z = self.frequency[context], self.lanes[lane]
+        slot, s, first = z % 4096, 0, 0
+        while slot >= first + frequency[s]:
+            first += frequency[s]
+            s += 1
+        z = frequency[s] * (z >> 12) + slot - first
+        if z < 2**16:
+            require(self.words_read < len(self.words), "a context payload runs out of words")
+            z = z * 2**16 + self.words[self.words_read]
+            self.words_read += 1
+        self.lanes[lane] = z
+        return s
+
+    def raw_bits(self, count: int) -> int:
+        """Read raw bits as a number, least significant first."""
+        start, self.bits_read = self.bits_read, self.bits_read + count
+        require(self.bits_read <= 8 * len(self.raw), "a context payload runs out of raw bits")
+        return sum((self.raw[(start + i) // 8] >> ((start + i) % 8) & 1) << i for i in range(count))
+
+    def level(self, s: int) -> int:
+        """Complete a symbol s > 0 of tier 0 from the raw bits."""
+        e = max(s // 2 - 1, 0)
+        negative = self.raw_bits(1)
+        low = self.raw_bits(e)
+        magnitude = s if s < 4 else ((2 + s % 2) << e) + low
+        return -magnitude if negative else magnitude
+
+
+def grid_shapes(h: int, w: int) -> list[Shape]:
+    """The rows and columns of the four tiers, for a plane of h by w levels."""
+    return [(ceil_div(round_up(h, 16), 4**t), ceil_div(round_up(w, 16), 4**t)) for t in range(4)]
+
+
+def context_levels(entry: Object, data: bytes) -> np.ndarray:
+    """The levels of a `context` array, as planes."""
+    k, channels, h, w = (1, 1, *entry["shape"])[-4:]
+    payload = Payload(data, k * channels)
+    levels = np.zeros((k * channels, h, w), np.int64)
+
+    def zeros() -> Slab:
+        return [np.zeros(shape, np.int64) for shape in grid_shapes(h, w)]
+
+    nothing = np.zeros(
+        (0, 0), np.int64
+    )  # a ring's tier 0: every read is outside it, and so gives 0
+    last, average = defaultdict(zeros), defaultdict(zeros)
+    ring = defaultdict(lambda: [nothing] * 4)
+    for p in range(k * channels):
+        if payload.gain[p] == 0:
+            continue
+        c, i, now = p % channels, p % (entry["period"] * channels), zeros()
+        slabs = (now, last[c], last[(c - 1) % channels], average[c], ring[i])
+        decode_plane(
+            payload, slabs, payload.weight[min(c, 1)], payload.gain[p], entry["block"], levels[p]
+        )
+        require(levels[p].any(), "a plane with a gain has only zeros")
+        last[c] = now
+        ring[i] = [nothing, *now[1:]]
+        average[c] = [(3 * average[c][t] + 16 * now[t]) >> 2 for t in range(4)]
+
+    require(
+        np.count_nonzero(levels) == payload.count, "a context payload has the wrong count of levels"
+    )
+    require(payload.words_read == len(payload.words), "a context payload has words left")
+    require(8 * len(payload.raw) - payload.bits_read < 8, "a context payload has raw bits left")
+    require(all(z == 2**16 for z in payload.lanes), "a lane does not end at 2^16")
+    return levels
+
+
+def decode_plane(
+    payload: Payload,
+    slabs: Sequence[Slab],
+    weight: list[list[list[int]]],
+    gain: int,
+    block: int,
+    plane: np.ndarray,
+) -> None:
+    """Decode one plane's levels into `plane`, and fill in `now`, the first of the slabs."""
+    now = slabs[0]
+    parents: list[tuple[int, int]] = []
+    for t in (2, 1, 0):
+        not_zero = []
+        for pass_, (dy, dx) in enumerate(PARITIES):
+            if t == 2:
+                rows, columns = now[2].shape
+                nodes = [(y, x) for y in range(dy, rows, 2) for x in range(dx, columns, 2)]
+            else:
+                nodes = [
+                    (4 * y + dy + i, 4 * x + dx + j)
+                    for y, x in parents
+                    for i in (0, 2)
+                    for j in (0, 2)
+                ]
+            contexts = [
+                context_of(slabs, weight[t][pass_], gain, block, t, pass_, y, x) for y, x in nodes
+            ]
+            symbols = [
+                payload.symbol(context, i % len(payload.lanes))
+                for i, context in enumerate(contexts)
+            ]
+            for (y, x), s in zip(nodes, symbols, strict=True):
+                if s == 0:
+                    continue
+                not_zero.append((y, x))
+                magnitude = s
+                if t == 0:
+                    require(
+                        y < plane.shape[0] and x < plane.shape[1],
+                        "a level in a plane's extension is not zero",
+                    )
+                    plane[y, x] = level = payload.level(s)
+                    magnitude = abs(level)
+                now[t][y, x] = v = min(magnitude, 255)
+                now[t + 1][y // 4, x // 4] = min(now[t + 1][y // 4, x // 4] + v, 255)
+        parents = not_zero
+
+
+def slab_sum(grid: np.ndarray, y: int, x: int, offsets: Sequence[tuple[int, int]]) -> int:
+    """The sum of a grid's values at these offsets from (y, x). A read outside it gives 0."""
+    rows, columns = grid.shape
+    return sum(
+        grid.item(y + i, x + j) for i, j in offsets if 0 <= y + i < rows and 0 <= x + j < columns
+    )
+
+
+def context_of(
+    slabs: Sequence[Slab],
+    weight: list[int],
+    gain: int,
+    block: int,
+    t: int,
+    pass_: int,
+    y: int,
+    x: int,
+) -> int:
+    """The context of node (y, x) of tier t."""
+    now, last, before, average, ring = slabs
+    a = max(1, block >> (2 * t + 2))
+    features = [
+        slab_sum(now[t], y, x, EDGES),
+        slab_sum(now[t], y, x, CORNERS),
+        slab_sum(last[t], y, x, NODE),
+        slab_sum(before[t], y, x, NODE),
+        slab_sum(ring[t], y, x, NODE),
+        slab_sum(average[t], y, x, NODE),
+        slab_sum(average[t], y, x, EDGES),
+        slab_sum(now[t + 1], y // 4, x // 4, NODE),
+        slab_sum(now[t + 1], y // 4, x // 4, EDGES),
+        slab_sum(now[t + 1], y // 4, x // 4, ((0, -a), (0, a), (-a, 0), (a, 0))),
+        slab_sum(before[t + 1], y // 4, x // 4, NODE),
+        slab_sum(ring[t + 1], y // 4, x // 4, NODE),
+        slab_sum(average[t + 1], y // 4, x // 4, NODE),
+    ]
+    total = sum(weight[f] * (gain if f in (5, 6, 12) else 1024) * features[f] for f in range(13))
+    expected = min(total >> 12, 65535)
+    level = ((expected + 1) ** 3).bit_length() - 1
+    kind = 1 + pass_ if features[7] <= 1 else 0
+    return (5 * t + kind) * 49 + level
+
+
+# appearance.md
+
+
+def canvas_shapes(header: Object) -> list[Shape]:
+    """The (channels, rows, columns) of each canvas."""
+    height, width, colour = header["height"], header["width"], header["colour"]
+    h, w = ceil_div(height, 2), ceil_div(width, 2)
+    return {
+        "full": [(len(colour["matrix"][0]), height, width)],
+        "420": [(1, height, width), (2, h, w)],
+        "420-plane": [(1, height + h, 2 * w)],
+    }[colour["layout"]]
+
+
+def check_appearance(header: Object, used: Used, n: int) -> None:
+    """Check `colour`, `mean` and `layers`."""
+    colour = member(header, "colour", dict)
+    member(colour, "name", str)
+    matrix = member(colour, "matrix", list)
+    require(
+        len(matrix) == 3 and all(type(row) is list for row in matrix), "matrix must have 3 rows"
+    )
+    require({len(row) for row in matrix} in ({1}, {3}), "matrix must have 1 or 3 columns")
+    check_numbers("matrix", [value for row in matrix for value in row], -1000, 1000)
+    layout = choice(colour, "layout", ("full", "420", "420-plane"))
+    require(layout == "full" or len(matrix[0]) == 3, f"the layout {layout} needs 3 channels")
+    canvases = canvas_shapes(header)
+    for name, state_length in (("mean", 1), ("layers", n)):
+        layers = member(header, name, list)
+        require(len(layers) == len(canvases), f"{name} must have one layer for each canvas")
+        for layer, canvas in zip(layers, canvases, strict=True):
+            require(type(layer) is dict, "a layer must be an object")
+            shapes = check_transform(layer, used, canvas)
+            parts = member(layer, "parts", list)
+            require(len(parts) == len(shapes), f"a layer has {len(parts)} parts, not {len(shapes)}")
+            for part, shape in zip(parts, shapes, strict=True):
+                require(type(part) is dict, "a part must be an object")
+                m = used.array(part, "core", None, *shape)[0]
+                require(
+                    integer(part, "first", 0, default=0) + m <= state_length,
+                    "a part runs past the state",
+                )
+
+
+def check_transform(layer: Object, used: Used, canvas: Shape) -> list[Shape]:
+    """Check the members that a layer's transform needs, and return the (c, r, s) of each part."""
+    channels, rows, columns = canvas
+    transform = choice(layer, "transform", ("none", "tucker", "fourier", "wavelet", "lapped"))
+    if transform == "none":
+        return [canvas]
+    if transform == "tucker":
+        ranks = []
+        for name, size in zip(("channels", "rows", "columns"), canvas, strict=True):
+            ranks.append(used.array(layer, name, size, None)[1])
+            require(ranks[-1] <= size, f"the factor {name} has more columns than rows")
+        return [tuple(ranks)]
+    if transform == "fourier":
+        used.array(layer, "mask", *canvas)
+        return [(1, 1, integer(layer, "kept", 1))]
+    if transform == "wavelet":
+        member(layer, "name", str)
+        levels = integer(layer, "levels", 1, 8)
+        low, high = member(layer, "low", list), member(layer, "high", list)
+        require(
+            len(low) == len(high) and len(low) in range(2, 129, 2),
+            "low and high need one even length, 2 to 128",
+        )
+        check_numbers("a filter", low + high, -16, 16)
+        bands = [
+            (channels, ceil_div(rows, 2**level), ceil_div(columns, 2**level))
+            for level in range(levels, 0, -1)
+        ]
+        return [bands[0], *(band for band in bands for _ in range(3))]
+    block = choice(layer, "block", (16, 32, 64))
+    return [(channels, round_up(rows, block), round_up(columns, block))]
+
+
+def check_masks(header: Object, arrays: Arrays) -> None:
+    """Check the values of each `fourier` layer's mask."""
+    for layer in header["mean"] + header["layers"]:
+        if layer["transform"] == "fourier":
+            mask = arrays[layer["mask"]]
+            require(np.isin(mask, (0, 1)).all(), "a mask's values must be 0 or 1")
+            require(
+                np.count_nonzero(mask) == layer["kept"], "kept is not the count of the mask's ones"
+            )
+
+
+def frame_of(header: Object, arrays: Arrays, x: np.ndarray) -> np.ndarray:
+    """The frame of the state x, as (height, width, 3) samples."""
+    canvases = [
+        paint(mean, arrays, np.ones(1), shape) + paint(layer, arrays, x, shape)
+        for mean, layer, shape in zip(
+            header["mean"], header["layers"], canvas_shapes(header), strict=True
+        )
+    ]
+    height, width, colour = header["height"], header["width"], header["colour"]
+    row, column = np.indices((height, width))
+    a = canvases[0]
+    if colour["layout"] == "full":
+        channels = list(a)
+    elif colour["layout"] == "420":
+        channels = [a[0], *(canvases[1][p - 1, row // 2, column // 2] for p in (1, 2))]
+    else:
+        w = ceil_div(width, 2)
+        channels = [
+            a[0, row, column],
+            *(a[0, height + row // 2, (p - 1) * w + column // 2] for p in (1, 2)),
+        ]
+    v = np.stack(channels, axis=-1) @ np.array(colour["matrix"], np.float64).T
+    return np.clip(np.floor(v + 0.5), 0, 255).astype(np.uint8)
+
+
+def paint(layer: Object, arrays: Arrays, x: np.ndarray, canvas: Shape) -> np.ndarray:
+    """A layer painted with the state x."""
+    _, rows, columns = canvas
+    coefficients = []
+    for part in layer["parts"]:
+        core, first = arrays[part["core"]], part.get("first", 0)
+        coefficients.append(np.tensordot(x[first : first + len(core)], core, axes=1))
+    k = coefficients[0]
+    if layer["transform"] == "none":
+        return k
+    if layer["transform"] == "tucker":
+        k = np.tensordot(arrays[layer["channels"]], k, axes=1)
+        return arrays[layer["rows"]] @ k @ arrays[layer["columns"]].T
+    if layer["transform"] == "fourier":
+        spectrum = np.zeros(canvas)
+        spectrum[arrays[layer["mask"]] == 1] = k.ravel()
+        sums = np.fft.fft2(spectrum)  # the sums of F * (cos theta - i sin theta)
+        return (sums.real - sums.imag) / math.sqrt(rows * columns)
+    if layer["transform"] == "wavelet":
+        a = k
+        for i in range(layer["levels"]):
+            d1, d2, d3 = coefficients[1 + 3 * i : 4 + 3 * i]
+            a = a[:, : d1.shape[1], : d1.shape[2]]
+            a = merge(layer, merge(layer, a, d1, axis=1), merge(layer, d2, d3, axis=1), axis=2)
+        return a[:, :rows, :columns]
+    block = layer["block"]
+    return inverse_lapped(inverse_lapped(k, block, axis=2), block, axis=1)[:, :rows, :columns]
+
+
+def merge(layer: Object, a: np.ndarray, d: np.ndarray, axis: int) -> np.ndarray:
+    """The wavelet merge of every pair of vectors along an axis."""
+    a, d = np.moveaxis(a, axis, -1), np.moveaxis(d, axis, -1)
+    low, high, n = layer["low"], layer["high"], a.shape[-1]
+    out, i = np.zeros((*a.shape[:-1], 2 * n)), np.arange(n)
+    for t in range(len(low)):
+        out[..., (2 * i + t + 1 - len(low) // 2) % (2 * n)] += low[t] * a + high[t] * d
+    return np.moveaxis(out, -1, axis)
+
+
+def inverse_lapped(c: np.ndarray, block: int, axis: int) -> np.ndarray:
+    """The inverse lapped transform, in segments of `block`, of every vector along an axis."""
+    c = np.moveaxis(c, axis, -1)
+    n, s = c.shape[-1], np.zeros(c.shape)
+    for a in range(0, n, block):
+        m = min(block, n - a)
+        k, i = np.ogrid[:m, :m]
+        if a + m < n:
+            basis = np.cos(math.pi / m * (i + 0.5) * (k + 0.5))
+        else:
+            basis = np.where(k == 0, math.sqrt(0.5), 1) * np.cos(math.pi / m * (i + 0.5) * k)
+        s[..., a : a + m] = math.sqrt(2 / m) * (c[..., a : a + m] @ basis)
+    for a in range(block, n, block):
+        q = min(block // 2, n - a)
+        i = np.arange(q)
+        phi = math.pi / 4 * (1 + (i + 0.5) / q)
+        after, before = s[..., a + i], s[..., a - 1 - i]  # copies, because i is an array
+        s[..., a + i] = np.sin(phi) * after - np.cos(phi) * before
+        s[..., a - 1 - i] = np.sin(phi) * before + np.cos(phi) * after
+    return np.moveaxis(s, -1, axis)
+
+
+# motion.md. `recorded` is X, and `frames` is T.
+
+GAMMA = 0x9E3779B97F4A7C15
+
+
+def check_motion(header: Object, used: Used, frames: int, n: int) -> None:
+    """Check `dynamics` and `guide`."""
+    dynamics = member(header, "dynamics", dict)
+    if choice(dynamics, "form", ("matrices", "shift")) == "matrices":
+        choice(dynamics, "estimate", ("stationary", "least-squares"))
+        used.array(dynamics, "transition", n, n)
+        require(
+            used.array(dynamics, "noise_gain", n, None)[1] <= n,
+            "noise_gain has more than n columns",
+        )
+        if "input_gain" in dynamics:
+            m = used.array(dynamics, "input_gain", n, None)[1]
+            if "inputs" in dynamics:
+                require(
+                    used.array(dynamics, "inputs", None, m)[0] <= frames - 1,
+                    "inputs has more than T - 1 rows",
+                )
+        else:
+            require("inputs" not in dynamics, "inputs needs input_gain")
+    else:
+        integer(dynamics, "ramp", 0, frames - 1)
+    guide = member(header, "guide", dict)
+    require(used.array(guide, "jumps", None, 5)[0] <= 1024, "there are more than 1024 jumps")
+    reach = integer(guide, "reach", 0, 64)
+    integer(guide, "fast_reach", 0, reach)
+    integer(guide, "gap", max(1, 2 * reach), frames)
+    check_numbers("deviation", [guide.get("deviation")], 0, 1)
+
+
+def check_jumps(header: Object, arrays: Arrays) -> None:
+    """Check the values of `jumps`."""
+    guide, frames = header["guide"], len(arrays[header["states"]])
+    jumps = arrays[guide["jumps"]]
+    require((jumps == np.floor(jumps)).all(), "jumps must hold whole numbers")
+    require(
+        ((jumps >= 0) & (jumps <= [frames, frames, 255, 255, 255])).all(),
+        "a value of jumps is out of range",
+    )
+    require(jumps[:, 1].max() + guide["gap"] <= jumps[:, 0].max(), "the jumps have a dead end")
+
+
+def mix_bits(z: int) -> int:
+    """The output function of SplitMix64."""
+    z %= 2**64
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9 % 2**64
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EB % 2**64
+    return z ^ (z >> 31)
+
+
+def bits(seed: int, stream: int, i: int) -> int:
+    """Value i of a stream of the noise generator."""
+    return mix_bits(mix_bits(seed + (stream + 1) * GAMMA) + (i + 1) * GAMMA)
+
+
+def normal(seed: int, i: int) -> float:
+    """The normal value i."""
+    b = bits(seed, 0, i)
+    return math.sqrt(-2 * math.log(((b >> 32) + 0.5) / 2**32)) * math.cos(
+        2 * math.pi * (b % 2**32) / 2**32
+    )
+
+
+def system_states(
+    header: Object, arrays: Arrays, mode: str, seed: int, count: int, control: np.ndarray | None
+) -> np.ndarray:
+    """The first `count` states of `noise` or `free`."""
+    dynamics, recorded = header["dynamics"], arrays[header["states"]]
+    frames, mu = len(recorded), recorded.mean(axis=0)
+    if dynamics["form"] == "matrices":
+        transition, noise_gain = arrays[dynamics["transition"]], arrays[dynamics["noise_gain"]]
+        r = noise_gain.shape[1]
+        x = [recorded[bits(seed, 1, 0) % frames if mode == "noise" else 0]]
+        for k in range(count - 1):
+            following = transition @ x[k]
+            if mode == "noise":
+                following += noise_gain @ [normal(seed, k * r + j) for j in range(r)]
+            if control is not None:
+                following += arrays[dynamics["input_gain"]] @ control[k % len(control)]
+            x.append(np.clip(following, -(2**20), 2**20))
+        return np.array(x)
+    if mode == "free":
+        return np.array([recorded[k] if k < frames else mu for k in range(count)])
+    a = np.array([min(t + 1, frames - t, dynamics["ramp"] + 1) for t in range(frames)], np.float64)
+    g, t = a / math.sqrt(a @ a), np.arange(frames)
+    normals = np.array([normal(seed, i) for i in range(count + frames - 1)])
+    return np.array(
+        [mu + (g * normals[k + frames - 1 - t]) @ (recorded - mu) for k in range(count)]
+    )
+
+
+def walk(
+    jumps: list[list[int]], gap: int, frames: int, seed: int
+) -> Iterator[tuple[int, list[int]]]:
+    """The endless legs of the walk: the first frame of each, and the jump that ends it."""
+    frame_heat, jump_heat = [0] * frames, [0] * len(jumps)
+    frame = bits(seed, 1, 0) % (max(jump[0] for jump in jumps) - gap + 1)
+    for leg in itertools.count():
+        candidates = []
+        for j, (source, target, penalty, _, _) in enumerate(jumps):
+            if source >= frame + gap:
+                way = sum(frame_heat[frame:source]) + sum(frame_heat[target : target + gap])
+                chance = bits(seed, 2, leg * len(jumps) + j) >> 56
+                candidates.append(
+                    (way // (source - frame + gap) + jump_heat[j] + penalty + chance, j)
+                )
+        _, j = min(candidates)
+        source, target = jumps[j][:2]
+        length = source - frame
+        yield frame, jumps[j]
+        frame_heat = [h - h * length // (4 * frames) for h in frame_heat]
+        jump_heat = [h - h * length // (4 * frames) for h in jump_heat]
+        for t in range(frame, source):
+            frame_heat[t] += 256
+        jump_heat[j] += 256
+        frame = target
+
+
+def crossing(guide: Object, centred: np.ndarray, jump: list[int], u: int) -> np.ndarray:
+    """The state u steps after a cut with this jump, less the mean state."""
+    source, target, _, slow_match, fast_match = jump
+    frames, span = len(centred), 3 * guide["reach"]
+
+    def z(t: int) -> np.ndarray:
+        t %= 2 * frames
+        return centred[min(t, 2 * frames - 1 - t)]
+
+    def slow(t: int) -> np.ndarray:
+        return sum((span - abs(i)) / span**2 * z(t + i) for i in range(1 - span, span))
+
+    def fast(t: int) -> np.ndarray:
+        return z(t) - slow(t)
+
+    def mix(old: np.ndarray, new: np.ndarray, w: int, rho: float) -> np.ndarray:
+        p = min(max(0.5 + (u + 0.5) / max(2 * w, 1), 0), 1)
+        b = math.sin(math.pi / 2 * p) ** 2
+        a = 1 - b
+        return (a * old + b * new) / math.sqrt(a * a + b * b + 2 * a * b * rho)
+
+    slow_motion = mix(slow(source + u), slow(target + u), guide["reach"], slow_match / 255)
+    fast_motion = mix(fast(source + u), fast(target + u), guide["fast_reach"], fast_match / 255)
+    return slow_motion + fast_motion
+
+
+def guided_states(header: Object, arrays: Arrays, seed: int, count: int) -> np.ndarray:
+    """The first `count` states of `guided`."""
+    guide, recorded = header["guide"], arrays[header["states"]]
+    mu, reach, d = recorded.mean(axis=0), guide["reach"], guide["deviation"]
+    centred = recorded - mu
+    legs = walk(arrays[guide["jumps"]].astype(int).tolist(), guide["gap"], len(recorded), seed)
+    steps, cuts = [], []
+    while len(steps) < count:
+        frame, jump = next(legs)
+        steps.extend(range(frame, jump[0]))
+        cuts.append((len(steps), jump))
+    y = recorded[steps[:count]]
+    for c, jump in cuts:
+        for u in range(-reach, min(reach, count - c)):
+            y[c + u] = mu + crossing(guide, centred, jump, u)
+    if d == 0:
+        return y
+    z = system_states(header, arrays, "noise", seed, count, None)
+    return mu + math.sqrt(1 - d * d) * (y - mu) + d * (z - mu)
+
+
+def state_at(x: np.ndarray, tau: float) -> np.ndarray:
+    """The state at the time tau, on the Catmull-Rom spline through the states x."""
+    i = math.floor(tau)
+    t = tau - i
+    a, b, c, e = (x[min(max(index, 0), len(x) - 1)] for index in range(i - 1, i + 3))
+    return b + t / 2 * (c - a + t * (2 * a - 5 * b + 4 * c - e + t * (3 * (b - c) + e - a)))
+
+
+# The interface
+
+
+def checked_control(header: Object, arrays: Arrays, control: Any) -> np.ndarray:
+    """A control signal as L rows of m numbers."""
+    dynamics = header["dynamics"]
+    require(
+        dynamics["form"] == "matrices" and "input_gain" in dynamics,
+        "the file takes no control signal",
+    )
+    m = arrays[dynamics["input_gain"]].shape[1]
+    with refusing("the control signal"):
+        u = np.array(control, np.float64)
+    require(
+        u.ndim == 2 and len(u) >= 1 and u.shape[1] == m,
+        f"the control signal must have the shape (L, {m})",
+    )
+    require(np.isfinite(u).all(), "the control signal must be finite")
+    return u
+
+
+def decode(
+    path: str | os.PathLike[str],
+    mode: str = "auto",
+    seed: int = 0,
+    count: int | None = None,
+    *,
+    speed: float = 1.0,
+    intensity: float = 1.0,
+    control: np.ndarray | Sequence[Sequence[float]] | None = None,
+) -> np.ndarray:
+    """The first `count` frames at the file's rate, as uint8 (frames, height, width, 3).
+
+    The mode "auto" is the header's. A replay stops at its end, and alone needs no count.
+    `control` has a row of inputs for each step, repeats, and acts on `noise` and `free` alone.
+    """
+    header, arrays = read_file(path)
+    mode = header["mode"] if mode == "auto" else mode
+    require(mode in MODES, f"unknown mode {mode!r}")
+    require(
+        isinstance(seed, int | np.integer) and 0 <= seed < 2**64,
+        "the seed must be an integer from 0 to 2^64 - 1",
+    )
+    require(
+        count is not None or mode == "replay", f"{mode} is endless, and needs a count of frames"
+    )
+    require(
+        count is None or (isinstance(count, int | np.integer) and count >= 0),
+        "the count must be an integer >= 0",
+    )
+    require(0 < speed < math.inf, "the speed must be positive and finite")
+    require(math.isfinite(intensity), "the intensity must be finite")
+    if control is not None:
+        control = checked_control(header, arrays, control)
+
+    recorded = arrays[header["states"]]
+    end = len(recorded) - 1 if mode == "replay" else math.inf
+    every_time = (k * speed for k in (itertools.count() if count is None else range(count)))
+    times = list(itertools.takewhile(lambda tau: tau <= end, every_time))
+    needed = math.floor(max(times, default=0)) + 3  # the spline looks two states ahead
+    if mode == "replay":
+        x = recorded
+    elif mode == "guided":
+        x = guided_states(header, arrays, int(seed), needed)
+    else:
+        x = system_states(header, arrays, mode, int(seed), needed, control)
+
+    mu = recorded.mean(axis=0)
+    out = np.zeros((len(times), header["height"], header["width"], 3), np.uint8)
+    for k, tau in enumerate(times):
+        out[k] = frame_of(header, arrays, mu + intensity * (state_at(x, tau) - mu))
+    return out
+
+
+def main() -> None:
+    """Decode a file to a NumPy file."""
+    parser = argparse.ArgumentParser(
+        description="Decode a dytex file to an array (frames, height, width, 3)."
+    )
+    parser.add_argument("file", metavar="FILE")
+    parser.add_argument("out", metavar="OUT.npy")
+    parser.add_argument(
+        "--mode", choices=("auto", *MODES), default="auto", help="auto is the header's mode"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N")
+    parser.add_argument("--frames", type=int, metavar="N", help="needed for every mode but replay")
+    arguments = parser.parse_args()
+    try:
+        np.save(
+            arguments.out, decode(arguments.file, arguments.mode, arguments.seed, arguments.frames)
+        )
+    except Refused as cause:
+        sys.exit(f"refused: {cause}")
+    except OSError as error:
+        sys.exit(f"cannot write the frames: {error}")
+
+
+if __name__ == "__main__":
+    main()
