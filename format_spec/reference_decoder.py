@@ -219,6 +219,9 @@ class Used(dict[str, Shape]):
         require(name in self.entries, f"{role} names {name!r}, which is not in arrays")
         require(name not in self, f"the array {name!r} is named twice")
         shape = self[name] = check_entry(member(self.entries, name, dict), is_core=role == "core")
+        entry = self.entries[name]
+        if role in ("mask", "jumps") and entry["coding"] in ("zstd", "context"):
+            require(entry["step"] == 1 and not entry.get("graded"), f"{role} must not be scaled")
         fits = len(shape) == len(expected) and all(
             e in (None, s) for e, s in zip(expected, shape, strict=True)
         )
@@ -746,7 +749,7 @@ def check_motion(header: Object, used: Used, frames: int, n: int) -> None:
     """Check `dynamics` and `guide`."""
     dynamics = member(header, "dynamics", dict)
     if choice(dynamics, "form", ("matrices", "shift")) == "matrices":
-        choice(dynamics, "estimate", ("stationary", "least-squares"))
+        member(dynamics, "estimate", str)
         used.array(dynamics, "transition", n, n)
         require(
             used.array(dynamics, "noise_gain", n, None)[1] <= n,
@@ -826,10 +829,8 @@ def system_states(
         return np.array([recorded[k] if k < frames else mu for k in range(count)])
     a = np.array([min(t + 1, frames - t, dynamics["ramp"] + 1) for t in range(frames)], np.float64)
     g, t = a / math.sqrt(a @ a), np.arange(frames)
-    normals = np.array([normal(seed, i) for i in range(count + frames - 1)])
-    return np.array(
-        [mu + (g * normals[k + frames - 1 - t]) @ (recorded - mu) for k in range(count)]
-    )
+    signs = np.array([1 - 2 * (bits(seed, 0, i) >> 63) for i in range(count + frames - 1)])
+    return np.array([mu + (g * signs[k + frames - 1 - t]) @ (recorded - mu) for k in range(count)])
 
 
 def walk(
@@ -965,12 +966,12 @@ def decode(
         "the count must be an integer >= 0",
     )
     require(0 < speed < math.inf, "the speed must be positive and finite")
-    require(math.isfinite(intensity), "the intensity must be finite")
+    require(0 <= intensity < math.inf, "the intensity must be finite and not negative")
     if control is not None:
         control = checked_control(header, arrays, control)
 
     recorded = arrays[header["states"]]
-    end = len(recorded) - 1 if mode == "replay" else math.inf
+    end = len(recorded) - 1 + 1e-9 * speed if mode == "replay" else math.inf
     every_time = (k * speed for k in (itertools.count() if count is None else range(count)))
     times = list(itertools.takewhile(lambda tau: tau <= end, every_time))
     needed = math.floor(max(times, default=0)) + 3  # the spline looks two states ahead

@@ -31,7 +31,9 @@ def blob(frames=96, height=32, width=40, seed=0):
     """A sharp bright disc that wanders irregularly, which Gaussian states turn into ghosts."""
     phases = np.random.default_rng(seed).uniform(0, 7, 4)
     t, y, x = np.ogrid[:frames, :height, :width]
-    across = width * (0.5 + 0.22 * np.sin(0.50 * t + phases[0]) + 0.05 * np.sin(0.13 * t + phases[1]))
+    across = width * (
+        0.5 + 0.22 * np.sin(0.50 * t + phases[0]) + 0.05 * np.sin(0.13 * t + phases[1])
+    )
     down = height * (0.5 + 0.2 * np.cos(0.50 * t + phases[2]) + 0.05 * np.sin(0.19 * t + phases[3]))
     inside = np.clip(height / 5 - np.hypot(y - down, x - across), 0, 1)[..., None]
     return np.rint((20, 30, 70) + inside * (220, 150, -40)).astype(np.uint8)

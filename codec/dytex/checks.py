@@ -10,12 +10,9 @@ from dytex.errors import UsageError, quoted
 
 def whole(name: str, value: object, low: int, high: int = 2**53) -> int:
     """Return `value` if it is a whole number from `low` to `high`."""
-    if (
-        isinstance(value, numbers.Integral)
-        and type(value) is not bool
-        and low <= int(value) <= high
-    ):
-        return int(value)
+    integral = int(value) if isinstance(value, numbers.Integral) else None
+    if integral is not None and not isinstance(value, bool) and low <= integral <= high:
+        return integral
     bounds = f"of at least {low}" if high == 2**53 else f"from {low} to {high}"
     raise UsageError(f"{name} must be a whole number {bounds}, not {quoted(value)}.")
 

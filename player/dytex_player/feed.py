@@ -2,10 +2,10 @@
 
 import math
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Any
 
 import dytex
@@ -102,10 +102,10 @@ class Feed:
                 motion = 0.0
             elif changes.get("mode") == "replay":
                 motion = 0.0
-            began = time.perf_counter()
+            began = perf_counter()
             frame = Frame(next(stream), due, motion)
             if due:  # the first frame may have had kernels to compile
-                costs.append(time.perf_counter() - began)
+                costs.append(perf_counter() - began)
             due, motion = due + interval, motion + interval * stream.speed
             self.skipped += self._stride - 1
             with self._condition:

@@ -82,16 +82,18 @@ class Entry:
             and self.shape[2] % block == self.shape[3] % block == 0
         )
 
-    def memory(self, stored_bytes: int, block: int | None) -> int:
-        """Return a bound on the bytes of the decoded array, and of decoding it."""
+    def memory(self, stored_bytes: int, block: int | None) -> tuple[int, int]:
+        """Return bounds on the bytes of the decoded array, and on those used only to decode it."""
         values = math.prod(self.shape)
+        if self.coding == "zstd":
+            return values * self.width, stored_bytes + 2 * values * self.width
         if self.coding != "context":
-            return values * self.width + (stored_bytes if self.coding == "zstd" else 0)
+            return 4 * values, 0
         working = stored_bytes + self.geometry.memory() + self.shape[0] * self.shape[1]
         if self.stays_sparse(block):
             runs = -(-self.shape[0] // GROUP) * math.prod(self.shape[1:]) // self.block**2
-            return working + 10 * runs + 6 * min(values, 8 * stored_bytes)
-        return working + 4 * values
+            return 10 * runs + 6 * min(values, 8 * stored_bytes), working
+        return 4 * values, working
 
 
 def _geometry(shape: tuple[int, ...], block: int, period: int) -> context.Geometry:

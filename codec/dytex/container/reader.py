@@ -99,7 +99,8 @@ def _load(container: Container, limits: Limits, compiled: bool) -> Loaded:
         if entry.coding != "cosine"
     }
     sizes = {name: datasets[name].nbytes if name in datasets else 0 for name in entries}
-    enforce(limits, "memory", sum(e.memory(sizes[n], blocks[n]) for n, e in entries.items()))
+    kept, working = zip(*(e.memory(sizes[n], blocks[n]) for n, e in entries.items()), strict=True)
+    enforce(limits, "memory", sum(kept) + max(working))
     for name, dataset in datasets.items():
         with _about(name):
             _verify(dataset, entries[name])

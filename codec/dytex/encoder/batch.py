@@ -89,7 +89,7 @@ def run_here(tasks: Sequence[Task], jobs: int) -> Iterator[Outcome]:
         while waiting or running:
             while waiting and len(running) < jobs:
                 ours, theirs = context.Pipe()
-                process = context.Process(target=_child, args=(waiting[-1], theirs))
+                process: BaseProcess = context.Process(target=_child, args=(waiting[-1], theirs))
                 process.start()
                 theirs.close()
                 running[ours] = waiting.pop(), process

@@ -39,6 +39,8 @@ _BYTES_A_NONZERO = 0.6
 _SMALL_CLIP = 1 << 22
 #: With ranks given, the step is such that quantising adds little to rounding's own error.
 _FINE_ERROR = 0.05
+#: Least squares is asked for to study a system, and angles between subspaces are sensitive.
+_FINER_FOR_STUDY = 64
 
 
 def fit_and_code(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
@@ -46,6 +48,8 @@ def fit_and_code(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     try:
         return _planned(job, options, notes)
     except Unreachable as error:
+        if options.model == "wavelet" and options.color == "auto" and options.size is None:
+            return fit_and_code(job, replace(options, color="ycbcr"), notes)
         if options.psnr is not None or options.size is not None:
             raise
         psnr = error.nearest - 0.5
@@ -148,7 +152,7 @@ def analyse(job: Job, options: Options) -> Analysis:
                 f"The control signal has {len(control)} rows. The clip has {len(clip)} frames, "
                 f"so it needs {len(clip) - 1}, one for each step, or {len(clip)}."
             )
-        return Dmdc(job, colour, frames, centre, control)
+        return Dmdc(job, colour, frames, centre, control, options.dynamics == "least-squares")
     return Analysis(job, colour, range(frames - 1) if model == "dmd" else fitted, centre)
 
 
@@ -163,6 +167,8 @@ def _published(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
         fitted = analysis.fit(ranks)
         if options.packed:
             step = _fine_step(analysis, fitted)
+            if options.dynamics == "least-squares":
+                step /= _FINER_FOR_STUDY
             fitted = DenseQuantiser(job, fitted, step, exact=True).at(step)
         return assembler.finish(assembler.measure(fitted))
     budget = mean_square(options.quality) * job.clip.samples

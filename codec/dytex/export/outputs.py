@@ -71,7 +71,7 @@ class Output:
             self._check()  # something may have appeared in the meantime
 
     def _to_file(self, path: Path, frames: Iterator[Array], count: int, picture: Picture) -> None:
-        with path.open("xb") as file:
+        with path.open("xb+") as file:
             if self.kind == ".npy":
                 shape = count, picture.height, picture.width, 3
                 header = {"descr": "|u1", "fortran_order": False, "shape": shape}

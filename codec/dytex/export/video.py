@@ -1,6 +1,7 @@
 """Video and animation files, through PyAV."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain, islice
@@ -25,6 +26,7 @@ CODECS = {
     ".gif": ("gif", "gif", {}),
 }
 _BT709, _LIMITED = 1, 1
+_ROOM_FOR_ASPECT = "pixelaspect"
 _PALETTE_BYTES = 1 << 25
 
 
@@ -38,16 +40,46 @@ class Picture:
     aspect: Fraction
 
 
+class _Guarded:
+    """A file whose first error waits for `check`; raised inside FFmpeg, its cause would be lost."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._error: OSError | None = None
+        self.tell = file.tell
+
+    def _attempt(self, action: Callable[[], int]) -> int:
+        try:
+            return 0 if self._error else action()
+        except OSError as error:
+            self._error = error
+            return 0
+
+    def write(self, data: bytes) -> int:
+        return self._attempt(lambda: self._file.write(data)) or len(data)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._attempt(lambda: self._file.seek(offset, whence))
+
+    def check(self) -> None:
+        if self._error:
+            raise self._error
+
+
 def write_video(file: IO[bytes], ending: str, frames: Iterable[Array], picture: Picture) -> None:
     """Encode RGB `frames` in the format of one of the endings in `CODECS`."""
     muxer, codec, options = CODECS[ending]
     looping = {"loop": "0"} if ending in (".gif", ".webp") else {}
+    guarded: Any = _Guarded(file)
+    reshaped = ending == ".webm" and picture.aspect != 1
     try:
-        with av.open(file, "w", muxer, container_options=looping) as container:
+        with av.open(guarded, "w", muxer, container_options=looping) as container:
             stream: Any = container.add_stream(codec, picture.rate, options=options)
             stream.width, stream.height = picture.width, picture.height
             if picture.aspect != 1:
                 stream.codec_context.sample_aspect_ratio = picture.aspect
+            if reshaped:
+                stream.metadata["title"] = _ROOM_FOR_ASPECT
             if ending == ".gif":
                 stream.pix_fmt, converted = "pal8", _paletted(iter(frames), picture)
             elif ending == ".webp":
@@ -63,14 +95,39 @@ def write_video(file: IO[bytes], ending: str, frames: Iterable[Array], picture: 
             for number, frame in enumerate(converted):
                 frame.pts, frame.time_base = number, 1 / picture.rate
                 container.mux(stream.encode(frame))
+                guarded.check()
             container.mux(stream.encode(None))
     except av.FFmpegError as error:
-        if isinstance(error, OSError):
-            raise
+        guarded.check()
         raise DytexError(
             f"{codec} cannot encode frames of {picture.width}×{picture.height} at "
             f"{float(picture.rate):g} frames/s ({reason(error)}). Try another kind of output."
         ) from error
+    guarded.check()
+    if reshaped:
+        _record_webm_aspect(file, picture)
+
+
+def _record_webm_aspect(file: IO[bytes], picture: Picture) -> None:
+    """Trade the track's name for a display size of as many bytes, which PyAV cannot set."""
+    file.seek(0)
+    head = file.read(4096)
+    name = b"\x53\x6e\x8b" + _ROOM_FOR_ASPECT.encode()
+    # The Video element: its identifier, a size of one byte, and PixelWidth as its first child.
+    video = re.search(rb"\xe0([\x81-\xf0])(?=\xb0[\x81\x82])", head[head.index(name) :])
+    if video is None:
+        raise DytexError("This version of PyAV cannot record the pixel aspect in WebM. Use MP4.")
+    # The exact ratio, at about the true size, for players that take it as pixels.
+    shape = picture.aspect * Fraction(picture.width, picture.height)
+    scale = -(-picture.height // shape.denominator)
+    display = b"".join(
+        identifier + b"\x84" + (scale * size).to_bytes(4)
+        for identifier, size in ((b"\x54\xb0", shape.numerator), (b"\x54\xba", shape.denominator))
+    )
+    file.seek(head.index(name))
+    file.write(
+        video.string[len(name) : video.start(1)] + bytes([video[1][0] + len(name)]) + display
+    )
 
 
 def write_y4m(file: IO[bytes], frames: Iterable[Array], picture: Picture) -> None:

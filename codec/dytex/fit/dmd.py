@@ -19,12 +19,21 @@ from dytex.model.colour import Colour
 
 
 class Dmdc(Analysis):
-    """The input is `control`, one row a step, or else the classic model's innovations."""
+    """The input is `control`, one row a step, or else the classic model's innovations.
+
+    `exact` says that DMDc's own H and B will be used, so that their faults are worth a warning.
+    """
 
     def __init__(
-        self, job: Job, colour: Colour, frames: int, centre: bool, control: Array | None
+        self,
+        job: Job,
+        colour: Colour,
+        frames: int,
+        centre: bool,
+        control: Array | None,
+        exact: bool,
     ) -> None:
-        self._control = control
+        self._control, self._exact = control, exact
         super().__init__(job, colour, range(1, frames), centre)
 
     @cached_property
@@ -47,6 +56,15 @@ class Dmdc(Analysis):
         energies, vectors = leading(self._gram[:-1, :-1] + inputs @ inputs.T)
         kept = min(rank + inputs.shape[1], int(np.sum(energies > 1e-13 * energies[0])))
         inverse = vectors[:, :kept] / energies[:kept] @ vectors[:, :kept].T
+        if self._control is not None and self._exact:
+            reach = np.square(vectors[:, :kept].T @ inputs).sum() / (
+                np.square(inputs).sum() + 1e-30
+            )
+            if reach < 0.9:
+                self.job.warn(
+                    "DMDc's truncation lost part of the control signal, which is faint beside the "
+                    "frames. Scale it up, raise --rank, or use --dynamics stationary."
+                )
         states = dense(appearance.states)[: steps + 1].astype(np.float64)
         weights = states[1:].T @ inverse
         transition = weights @ states[:-1] * self.principals[0].energies[:rank]

@@ -46,7 +46,13 @@ class Estimator:
         """Return a stable system whose noise keeps the covariance of `states` for ever."""
         root, whiten = state_roots(states)
         if controlled is not None and own_input:
-            transition = controlled.transition
+            # Regressing on the states, unlike DMDc, does not depend on the input's unit.
+            inputs, steps = controlled.inputs, len(controlled.inputs)
+            units = np.linalg.norm(inputs, axis=0) + 1e-12
+            causes = np.hstack([states[:steps], inputs / units])
+            both = np.linalg.lstsq(causes, states[1 : steps + 1], 1e-7)[0].T
+            transition = both[:, : len(both)]
+            controlled = Controlled(transition, both[:, len(both) :] / units, inputs)
         else:
             transition = stationary_transition(states)
         # Damping by `margin` adds white noise; it is kept to a small share of the clip's motion.

@@ -173,7 +173,7 @@ def energies(core: Stored) -> Array:
         ]
         return np.asarray(np.concatenate(sums)[: core.shape[0]] * core.step**2)
     rows, step = (core.levels, core.step) if isinstance(core, Quantised) else (dense(core), 1.0)
-    return np.array([np.square(row, dtype=np.float64).sum() for row in rows]) * step**2
+    return np.array([np.square(row, dtype=np.float64).sum() * step**2 for row in rows])
 
 
 def narrowest(levels: Array) -> Array:

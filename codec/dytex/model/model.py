@@ -93,7 +93,7 @@ class Model:
 
     @cached_property
     def scales(self) -> Array:
-        """About how much of the picture, in root sum of squares, a unit of each state changes."""
+        """About how much a unit of each state, on its own, changes the picture."""
         total = np.zeros(self.order)
         for layer, gain in zip(self.layers, self.colour.canvas_gains(), strict=True):
             for part in layer.parts:
@@ -121,6 +121,14 @@ def _require_shape(name: str, array: Stored, expected: Shape) -> None:
     _require(array.shape == expected, f"{name} has shape {array.shape}, not {expected}")
 
 
+def _whole_numbers(name: str, array: Stored) -> Array:
+    """Return the values of an array that no rounding may change."""
+    scaled = isinstance(array, Quantised) and (array.step != 1 or array.grades is not None)
+    values = dense(array)
+    _require(not scaled and (values == np.round(values)).all(), f"{name} is not whole numbers")
+    return values
+
+
 def _check_layer(layer: Layer, canvas: Shape, order: int) -> None:
     transform = layer.transform
     if isinstance(transform, Tucker):
@@ -130,7 +138,7 @@ def _check_layer(layer: Layer, canvas: Shape, order: int) -> None:
         _require_shape("the mask", transform.mask, canvas)
         _require(transform.kept <= np.prod(canvas), "more frequencies are kept than exist")
         if not isinstance(transform.mask, Declared):
-            mask = dense(transform.mask)
+            mask = _whole_numbers("the mask", transform.mask)
             _require(((mask == 0) | (mask == 1)).all(), "the mask is not zeros and ones")
             _require(np.count_nonzero(mask) == transform.kept, "the mask and the core disagree")
     shapes = transform.core_shapes(canvas)
@@ -166,8 +174,7 @@ def _check_guide(guide: Guide, frames: int) -> None:
     _require(max(1, 2 * guide.reach) <= guide.gap <= frames, "the gap between jumps is invalid")
     if isinstance(guide.jumps, Declared):
         return
-    jumps = dense(guide.jumps)
-    _require((jumps == np.round(jumps)).all(), "the jumps are not whole numbers")
+    jumps = _whole_numbers("the table of jumps", guide.jumps)
     ends, rest = jumps[:, :2], jumps[:, 2:]
     _require(
         ends.min() >= 0 and ends.max() <= frames,

@@ -81,7 +81,8 @@ class GuidedTrack(Track):
         self._walk = Walk(self._jumps, self._model.frames, self._model.guide.gap, self._seed)
         self._legs = deque([self._walk.next_leg()], _LEGS_KEPT)
 
-    def _legs_over(self, first: int, stop: int) -> list[Leg]:
+    def legs_over(self, first: int, stop: int) -> list[Leg]:
+        """Return the legs that the steps from `first` up to `stop` lie on, last first."""
         if first < self._legs[0].begin:
             self._restart()
         while self._legs[-1].end < stop:
@@ -114,7 +115,7 @@ class GuidedTrack(Track):
             states[low - first : high - first] = rows[low - begin : high - begin]
 
         cuts: dict[int, int | None] = {}
-        for leg in self._legs_over(first, stop):
+        for leg in self.legs_over(first, stop):
             place(model.recorded[leg.frame : leg.frame + leg.end - leg.begin], leg.begin)
             cuts |= {leg.begin: leg.entry, leg.end: leg.exit}
         for cut, jump in cuts.items():

@@ -7,12 +7,14 @@ import numpy as np
 from dytex.errors import UsageError
 from dytex.hints import Array
 from dytex.model.model import Model
+from dytex.model.sketch import sketch
 from dytex.motion.blend import around, correlations, cross, with_neighbours
 
 #: How many starting points are tried.
 _SEARCH = 4096
 _PIECE = 256
 _WIDEST = 128
+_SKETCH = 1021
 
 
 class Loop:
@@ -43,6 +45,7 @@ class Loop:
         widest = min(length // 2, spare // 2, _WIDEST)
         self._start, self._seam = first, np.empty((0, model.order), np.float32)
         if widest > 0:
+            self._sketch = sketch(model, _SKETCH)
             self._close(min(reach, widest), round(model.guide.fast_reach * stretch), widest, spare)
 
     def _centred(self, frames: Array) -> Array:
@@ -53,7 +56,7 @@ class Loop:
         return self._centred(self._first + around(frame - self._first, reach, available))
 
     def _sizes(self, differences: Array) -> Array:
-        return np.asarray(np.square(differences * self._model.scales).sum(axis=1))
+        return np.asarray(np.square(differences @ self._sketch).sum(axis=1))
 
     def _close(self, reach: int, fast_reach: int, widest: int, spare: int) -> None:
         """Use the narrowest seam with no step larger than those of the motion around it."""
@@ -64,21 +67,25 @@ class Loop:
             self._sizes(self._centred(frames + self.length) - states)
             for frames, states in zip(starts, early, strict=True)
         ])  # fmt: skip
-        while True:
+        blends = [(reach, min(fast_reach, reach))]
+        while (last := blends[-1])[1] < widest:
+            wider = last[0] if last[1] < last[0] else min(2 * last[0], widest)
+            blends.append((wider, min(2 * last[1] + 1, wider)))
+        least = np.inf
+        # As a last resort, a seam that gives up some contrast is the smoothest of all.
+        for (reach, fast_reach), plain in [*((b, False) for b in blends), (blends[-1], True)]:
             mismatch = np.convolve(gaps, np.hanning(2 * reach + 2)[1:-1], "valid")
             middle = self._first + int(mismatch.argmin()) + reach
             before, after = (self._stretch(at, reach) for at in (middle + self.length, middle))
-            scales = self._model.scales
-            matches = correlations(before * scales, after * scales)
-            seam = cross(before, after, min(fast_reach, reach), matches)
-            joined = with_neighbours(before, seam, after)
-            usual = max(self._sizes(np.diff(own, axis=0)).max() for own in (before, after))
-            if self._sizes(np.diff(joined, axis=0)).max() <= usual or fast_reach >= widest:
+            matches = (
+                (1.0, 1.0) if plain else correlations(before @ self._sketch, after @ self._sketch)
+            )
+            seam = cross(before, after, fast_reach, matches)
+            peak = self._sizes(np.diff(with_neighbours(before, seam, after), axis=0)).max()
+            if peak < least:
+                least, self._start, self._seam = peak, middle + reach, seam + self._model.centre
+            if peak <= max(self._sizes(np.diff(own, axis=0)).max() for own in (before, after)):
                 break
-            if fast_reach >= reach:
-                reach = min(2 * reach, widest)
-            fast_reach = min(2 * fast_reach + 1, reach)
-        self._start, self._seam = middle + reach, seam + self._model.centre
 
     def states(self, frames: Array) -> Array:
         """Return the states of the loop's frames numbered `frames`, which wrap around."""

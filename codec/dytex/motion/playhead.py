@@ -115,9 +115,7 @@ class Motion:
 
     def edited(self, head: Playhead, frame: int, glide: int, changes: dict[str, Any]) -> Playhead:
         """Return the playhead that takes over from `head` at `frame`, with `changes` made."""
-        timing: dict[str, Any] = {
-            name: changes[name] for name in ("speed", "fps") if name in changes
-        }
+        timing = {name: value for name, value in changes.items() if name in ("speed", "fps")}
         old = self._anchored(head, frame, timing, 1)
         new = replace(old, **changes)
         if (new.mode, new.seed) != (old.mode, old.seed):

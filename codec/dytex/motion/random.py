@@ -32,6 +32,10 @@ class Draws:
         """Return draw 0 as a whole number under `limit`."""
         return int(self.bits(0, 1)[0]) % limit
 
+    def signs(self, first: int, count: int) -> Array:
+        """Return the draws from number `first` on as 1 or −1."""
+        return np.asarray(1.0 - 2.0 * (self.bits(first, count) >> np.uint64(63)))
+
     def normal(self, first: int, count: int) -> Array:
         """Return the draws from number `first` on as standard normal values (Box and Muller)."""
         bits = self.bits(first, count)

@@ -28,7 +28,11 @@ def system_track(model: Model, seed: int | None, control: Array | None = None) -
 
 
 class _ShiftTrack(Track):
-    """The recording convolved with white noise; running free, the recording and then its mean."""
+    """The recording convolved with white noise; running free, the recording and then its mean.
+
+    The noise is random signs. The sum of many is as Gaussian as with normal values, but the
+    weights' energy is the same in every frame, so the whole picture does not swell and sink.
+    """
 
     def __init__(self, model: Model, dynamics: Shift, seed: int | None) -> None:
         super().__init__()
@@ -42,7 +46,7 @@ class _ShiftTrack(Track):
             states = np.tile(self._centre, (CHUNK, 1))
             states[: max(frames - first, 0)] = self._recorded[first : first + CHUNK]
             return states
-        noise = sliding_window_view(self._noise.normal(first, CHUNK + frames - 1), frames)
+        noise = sliding_window_view(self._noise.signs(first, CHUNK + frames - 1), frames)
         weights = (noise[:, ::-1] * self._gains).astype(np.float32)
         # Row by row, BLAS does not wake its threads for so little work.
         mixed = (weights[:, None] @ self._recorded)[:, 0]

@@ -21,7 +21,8 @@ def advice(clip: Clip) -> Iterator[str]:
         [frame[::stride, ::stride].sum(axis=2, dtype=np.float32) / 3 for frame in clip]
     )
     steps = np.sqrt(np.square(np.diff(small, axis=0)).mean(axis=(1, 2)))
-    if (cut := int(steps.argmax())) >= 0 and steps[cut] > 3 * np.quantile(steps, 0.85) + 6:
+    cut = int(steps.argmax())
+    if steps[cut] > 3 * np.quantile(steps, 0.85) + 6:
         yield f"There seems to be a scene cut at {float((cut + 1) / clip.rate):.2f} s. {_REMEDY}"
     elif _fades(small):
         yield f"The clip seems to fade in or out. {_REMEDY}"
@@ -56,5 +57,5 @@ def _pans(clip: Clip) -> bool:
         dy, dx = ((int(p) + n // 2) % n - n // 2 for p, n in zip(peak, a.shape, strict=True))
         inner = slice(abs(dy), a.shape[0] - abs(dy)), slice(abs(dx), a.shape[1] - abs(dx))
         moved, still = (np.square(b - c)[inner].sum() for c in (np.roll(a, (dy, dx), (0, 1)), a))
-        votes.append(moved < 0.25 * still)
+        votes.append(moved < 0.25 * still and (np.abs(b - a) > 3).mean() > 0.3)
     return sum(votes) >= 3

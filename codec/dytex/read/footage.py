@@ -10,7 +10,7 @@ from dytex.hints import Array
 
 #: Takes a warning for the user. A repeated one is shown once.
 Warn = Callable[[str], None]
-ALPHA_DROPPED = "The clip has transparency, which was dropped: it is shown over black."
+ALPHA_DROPPED = "The clip has transparency (alpha), which was dropped: it is shown over black."
 _FASTEST_RESAMPLING = 120
 
 

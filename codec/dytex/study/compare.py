@@ -14,6 +14,7 @@ from dytex.hints import Array
 from dytex.limits import Limits
 from dytex.model.dynamics import Linear, stationary_gain, stationary_transition
 from dytex.model.model import Model
+from dytex.model.sketch import sketch
 from dytex.read.workspace import Table, Workspace
 from dytex.render.portable import Operations, channel_painter, mean_picture
 from dytex.study.distances import System, coordinates, kullback_leibler, martin
@@ -22,6 +23,7 @@ METRICS = ("martin", "kl")
 DEFAULT_ORDER = 20
 #: A file's own H and G are used up to this many states; larger systems are reduced.
 _LARGEST_OWN = 256
+_SKETCH = 4099
 MAX_HORIZON = 1000
 
 
@@ -39,11 +41,13 @@ class _Subject:
         if own:
             directions, (transition, gain) = np.eye(model.order), model.system()
         else:
-            scales = model.scales + 1e-9
-            energies, vectors = leading((states * scales).T @ (states * scales))
+            points = states @ sketch(model, _SKETCH)
+            across = len(points) > _SKETCH
+            energies, vectors = leading(points.T @ points if across else points @ points.T)
             kept = max(1, min(order or DEFAULT_ORDER, int(np.sum(energies > 1e-10 * energies[0]))))
             residual += energies[kept:].sum() / model.frames / samples
-            directions, states = vectors[:, :kept].T / scales, states * scales @ vectors[:, :kept]
+            over_time = np.linalg.qr(points @ vectors[:, :kept])[0] if across else vectors[:, :kept]
+            directions, states = over_time.T @ states, over_time
             transition = stationary_transition(states)
             gain = stationary_gain(states, transition)
         initial = states.T @ states / len(states)

@@ -1,0 +1,134 @@
+"""What the benchmarks share: the clips, timing, child processes and Markdown tables."""
+
+import io
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+
+import dytex
+from dytex.hints import Array
+
+ROOT = Path(__file__).resolve().parents[1]
+CLIPS = Path(os.environ.get("DYTEX_CLIPS", ROOT.parent / "shared" / "clips"))
+RESULTS = ROOT / "benchmarks" / "results"
+FOUR = ("boil", "flag", "fountain", "flame")
+ALL = (*FOUR, "fire64", "ocean64", "waterfall64", "water12")
+#: Fixed colours and markers, so that a model looks the same in every plot.
+STYLES = {
+    "auto": ("#0072b2", "o"), "svd": ("#d55e00", "s"), "hosvd": ("#009e73", "^"),
+    "fourier": ("#cc79a7", "v"), "wavelet": ("#e69f00", "D"), "dmd": ("#56b4e9", "P"),
+    "dmdc": ("#882255", "X"), "x264": ("#000000", "."), "SVT-AV1": ("#888888", "."),
+}  # fmt: skip
+warnings.simplefilter("ignore", dytex.DytexWarning)
+
+
+def source(name: str) -> Path:
+    """Return the clip called `name`, whatever its ending."""
+    found = sorted(CLIPS.glob(f"{name}.*"))
+    if not found:
+        sys.exit(f"There is no clip {name} in {CLIPS}. Set DYTEX_CLIPS; see docs/development.md.")
+    return found[0]
+
+
+@cache
+def frames_of(name: str) -> Array:
+    """Return a clip's frames, with `flame` area-scaled to 640×360."""
+    return dytex.read_clip(source(name), resize="640x360" if name == "flame" else None)
+
+
+def result(name: str) -> Path:
+    RESULTS.mkdir(exist_ok=True)
+    return RESULTS / name
+
+
+def encoded(clip: Any, name: str, **options: Any) -> dytex.Report:
+    return dytex.encode(clip, result(f"{name}.dytex"), force=True, **options)
+
+
+def psnr(frames: Iterable[Array], clip: Array) -> float:
+    """Return the PSNR of one mean squared error over all RGB samples."""
+    pairs = zip(frames, clip, strict=True)
+    error = np.mean([np.square(a.astype(np.int32) - b).mean() for a, b in pairs])
+    return float(10 * np.log10(255**2 / error))
+
+
+def peer_video(clip: Array, codec: str, layout: str, options: dict[str, str]) -> bytes:
+    """Return `clip` as an MP4 file."""
+    file = io.BytesIO()
+    with av.open(file, "w", "mp4") as container:
+        stream = container.add_stream(codec, 25, options=options)
+        stream.height, stream.width, stream.pix_fmt = *clip.shape[1:3], layout
+        stream.thread_type = "AUTO"
+        for pixels in clip:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, format="rgb24")))
+        container.mux(stream.encode(None))
+    return file.getvalue()
+
+
+def peer_frames(data: bytes) -> Iterable[Array]:
+    """Decode to RGB on one thread, reusing the converter, which is PyAV's quickest way."""
+    reformatter = av.video.reformatter.VideoReformatter()
+    with av.open(io.BytesIO(data)) as container:
+        stream = container.streams.video[0]
+        stream.thread_count = 1
+        for frame in container.decode(stream):
+            yield reformatter.reformat(frame, format="rgb24", threads=1).to_ndarray()
+
+
+def interleaved(jobs: Sequence[Callable[[], Any]], rounds: int) -> list[float]:
+    """Run the jobs in turn `rounds` times, and return each one's median seconds."""
+    times: list[list[float]] = [[] for _ in jobs]
+    for _ in range(rounds):
+        for own, job in zip(times, jobs, strict=True):
+            began = time.perf_counter()
+            job()
+            own.append(time.perf_counter() - began)
+    return [statistics.median(own) for own in times]
+
+
+def in_child(code: str, *arguments: object) -> dict[str, float]:
+    """Run `code` in a new process. Return its dict `out`, its peak megabytes and its seconds.
+
+    The code can call `megabytes("VmRSS")`. This needs Linux.
+    """
+    prologue = (
+        "import json, sys, warnings\nwarnings.simplefilter('ignore')\nout = {}\n"
+        "def megabytes(key):\n"
+        "    return int(open('/proc/self/status').read().split(key + ':')[1].split()[0]) / 976.5625\n"
+    )
+    epilogue = "\nprint(json.dumps(out | {'peak': megabytes('VmHWM')}), flush=True)"
+    command = [sys.executable, "-c", prologue + code + epilogue, *map(str, arguments)]
+    began = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
+        line = child.stdout.readline()
+        seconds = time.perf_counter() - began
+    return json.loads(line) | {"seconds": seconds}
+
+
+def table(title: str, head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n\n| {' | '.join(head)} |\n|{'---|' * len(head)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return statistics.geometric_mean(values)
+
+
+def run_sections(sections: dict[str, Callable[[], None]]) -> None:
+    """Run the sections named on the command line, or all."""
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"Unknown: {', '.join(unknown)}. The sections are {', '.join(sections)}.")
+    for name in sys.argv[1:] or sections:
+        sections[name]()

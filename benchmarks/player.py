@@ -1,0 +1,42 @@
+"""Dropped frames, CPU share and memory of the player over a minute of the 720p `flame`.
+
+xvfb-run -s "-screen 0 1920x1080x24" python benchmarks/player.py
+"""
+
+from common import encoded, in_child, source, table
+
+PLAY = """
+import os, threading, time
+os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
+import pygame
+from dytex_player.options import Options
+from dytex_player.player import Player
+
+player = Player(Options([sys.argv[1]]))
+
+def watch():
+    while not player.shown:
+        time.sleep(0.01)
+    began, used = time.monotonic(), time.process_time()
+    time.sleep(5)
+    out["early"] = megabytes("VmRSS")
+    time.sleep(55)
+    out["share"] = (time.process_time() - used) / (time.monotonic() - began)
+    out.update(late=megabytes("VmRSS"), shown=player.shown, dropped=player.dropped)
+    pygame.event.post(pygame.Event(pygame.KEYDOWN, key=pygame.K_SPACE, unicode=" "))
+    time.sleep(1)
+    used = time.process_time()
+    time.sleep(5)
+    out["paused"] = (time.process_time() - used) / 5
+    pygame.event.post(pygame.Event(pygame.QUIT))
+
+threading.Thread(target=watch).start()
+player.run()
+"""
+
+if __name__ == "__main__":
+    run = in_child(PLAY, encoded(source("flame"), "720p").output)
+    head = ["frames shown", "dropped", "share of one core", "paused", "memory at 5 s", "at 60 s"]
+    shares = (f"{run[key]:.1%}" for key in ("share", "paused"))
+    memory = (f"{run[key]:.0f} MB" for key in ("early", "late"))
+    table("A minute of 720p", head, [[run["shown"], run["dropped"], *shares, *memory]])

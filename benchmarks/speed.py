@@ -1,0 +1,249 @@
+"""Speed and memory of the decoder and the encoder, beside their peers.
+
+python benchmarks/speed.py [decode] [large] [memory] [limits] [encode] [scale]
+"""
+
+import statistics
+import time
+from collections import deque
+from collections.abc import Iterable
+from functools import cache, partial
+
+import numba
+import numpy as np
+from common import (
+    FOUR,
+    encoded,
+    frames_of,
+    geometric_mean,
+    in_child,
+    interleaved,
+    peer_frames,
+    peer_video,
+    result,
+    run_sections,
+    source,
+    table,
+)
+from PIL import Image
+from threadpoolctl import threadpool_limits
+
+import dytex
+from dytex.container.reader import load
+from dytex.hints import Array
+from dytex.render import fused
+
+PLAY = """
+import dytex
+with dytex.open(sys.argv[1], sys.argv[2]) as texture:
+    for n, frame in enumerate(texture.frames(count=int(sys.argv[3]))):
+        if n == 1000:
+            out["early"] = megabytes("VmRSS")
+    out["late"] = megabytes("VmRSS")
+"""
+ENCODE = """
+import dytex
+report = dytex.encode(sys.argv[1], sys.argv[2], force=True, max_memory=sys.argv[3] or None)
+out.update(psnr=report.psnr, bytes=report.bytes)
+"""
+
+
+def drain(frames: Iterable[Array]) -> None:
+    deque(frames, maxlen=0)
+
+
+@cache
+def default_file(name: str) -> str:
+    """Return the path of a clip's file with default options."""
+    if name == "720p":
+        return encoded(source("flame"), name).output
+    if name == "1080p":
+        return encoded(source("flame"), name, resize="1920x1080").output
+    return encoded(frames_of(name), name).output
+
+
+def longer(clip: Array, count: int) -> Iterable[Array]:
+    """Yield `count` frames: the clip forwards and backwards, moved a little on every pass."""
+    for n in range(count):
+        turn, place = divmod(n, len(clip))
+        yield np.roll(clip[-1 - place if turn % 2 else place], 5 * turn, axis=1)
+
+
+def decode() -> None:
+    rows, ratios = [], []
+    for name in FOUR:
+        clip = frames_of(name)
+        video = peer_video(clip, "libx264", "yuv420p", {"crf": "28"})
+        with dytex.open(default_file(name), "numba", 1) as texture, threadpool_limits(1):
+            jobs = [lambda video=video: drain(peer_frames(video))]
+            for mode in ("auto", "replay", "noise"):
+                jobs.append(lambda t=texture, m=mode, n=len(clip): drain(t.frames(m, count=n)))
+            interleaved(jobs, 1)
+            peer, *ours = (len(clip) / seconds for seconds in interleaved(jobs, 11))
+        with dytex.open(default_file(name), "numpy") as plain:
+            (slow,) = interleaved([lambda t=plain: drain(t.frames(count=100))], 3)
+        ratios.append([own / peer for own in ours])
+        cells = [f"{own:,.0f} ({own / peer:.2f}×)" for own in ours]
+        rows.append(
+            [
+                name,
+                f"{peer:,.0f}",
+                f"{cells[0]}, `{texture.default_mode}`",
+                *cells[1:],
+                f"{100 / slow:,.0f}",
+            ]
+        )
+    means = [f"**{geometric_mean(column):.2f}×**" for column in zip(*ratios, strict=True)]
+    head = ["clip", "H.264", "default mode", "`replay`", "`noise`", "NumPy back end"]
+    table("Frames a second on one thread", head, [*rows, ["geometric mean", "", *means, ""]])
+
+
+def large() -> None:
+    rows = []
+    for name in ("720p", "1080p"):
+        textures = [dytex.open(default_file(name), "numba", threads) for threads in (1, 2)]
+        jobs = [lambda t=texture: drain(t.frames(count=320)) for texture in textures]
+        interleaved(jobs, 1)
+        one, two = (320 / seconds for seconds in interleaved(jobs, 7))
+        rows.append([name, f"{one:,.0f}", f"{two:,.0f}", f"{two / one:.2f}×"])
+    table("Large frames, frames a second", ["`flame` at", "one thread", "two", "gain"], rows)
+
+
+def memory() -> None:
+    small = encoded(source("fire64"), "fire64").output
+    in_child(PLAY, small, "numba", 1)
+    base = in_child(PLAY, small, "numba", 2000)["peak"]
+    rows = []
+    for name in (*FOUR[:3], "720p"):
+        path = default_file(name)
+        run = in_child(PLAY, path, "numba", 100_000 if name in ("flag", "720p") else 2000)
+        starts = [
+            statistics.median(in_child(PLAY, path, backend, 1)["seconds"] for _ in range(5))
+            for backend in ("numba", "numpy")
+        ]
+        growth = f"{run['late'] - run['early']:+.1f} MB" if name in ("flag", "720p") else ""
+        plain = in_child(PLAY, path, "numpy", 200)["peak"]
+        rows.append(
+            [
+                name,
+                f"{run['peak'] - base:.0f} MB",
+                growth,
+                f"{plain:.0f} MB",
+                *(f"{s:.2f} s" for s in starts),
+            ]
+        )
+    head = ["clip", "peak above 64×64", "frame 1,000 to 100,000", "NumPy process"]
+    title = f"Memory and start-up (a process that plays 64×64 peaks at {base:.0f} MB)"
+    table(title, [*head, "first frame", "with NumPy"], rows)
+
+
+def limits() -> None:
+    """How far the fused kernel is from the machine's arithmetic and bandwidth."""
+    square, big = np.ones((1536, 1536), np.float32), np.ones(1 << 28, np.uint8)
+    with threadpool_limits(1):
+        product, fill = interleaved([lambda: square @ square, lambda: big.fill(2)], 7)
+    peak, bandwidth = 1536**3 / product, big.size / fill
+    rows = []
+    for name in (*FOUR, "720p"):
+        model = load(default_file(name), dytex.Limits(), True).model
+        core = model.layers[0].parts[0].core
+        with dytex.open(default_file(name), "numba", 1) as texture:
+            (seconds,) = interleaved([lambda t=texture: drain(t.frames("noise", count=320))], 5)
+        # One multiply-add a non-zero; for each block that is not empty, a fast DCT of about
+        # 2·log₂(block) operations a sample and 2 of unfolding, down and across its rows; 9 of colour.
+        used = core.extents[..., 0].max(axis=0).astype(int)
+        samples = core.block * (used.sum() + core.block * np.count_nonzero(used))
+        pixels = model.width * model.height
+        operations = len(core.levels) + samples * (2 * np.log2(core.block) + 2) + 9 * pixels
+        rate = 320 / seconds
+        rows.append(
+            [
+                name,
+                f"{len(core.levels):,}",
+                f"{operations / 1e6:.1f} M",
+                f"{operations * rate / peak:.0%}",
+                f"{3 * pixels * rate / bandwidth:.0%}",
+            ]
+        )
+    title = f"Share of one core's limits ({peak / 1e9:.0f} G multiply-adds/s in SGEMM, {bandwidth / 1e9:.0f} GB/s written)"
+    table(title, ["clip", "non-zeros", "operations a frame", "of SGEMM", "of bandwidth"], rows)
+    fresh = numba.njit(fastmath={"contract"})(fused._colour_column.py_func)
+    floats = numba.float32[::1], numba.float32[:, ::1], numba.float32[:, :, ::1]
+    line, plane, cube, whole = *floats, numba.int64
+    fresh.compile((line, line, whole, plane, plane, cube, whole, whole, whole, line, whole))
+    words = next(iter(fresh.inspect_asm().values())).split()
+    packed, scalar = (
+        sum(w.startswith("vf") and w.endswith(end) for w in words) for end in ("ps", "ss")
+    )
+    print(f"\nThe colour loop has {packed} packed and {scalar} scalar x86 multiply-adds.")
+
+
+def encode() -> None:
+    from pydmd import DMD
+    from tensorly.decomposition import tucker
+
+    clip = frames_of("flag")
+
+    def tensorly_fit() -> None:
+        centred = clip - clip.mean(axis=0, dtype=np.float32)
+        tucker(centred, [50, 100, 100, 3], n_iter_max=0)
+
+    def pydmd_fit() -> None:
+        DMD(svd_rank=50).fit(clip.reshape(len(clip), -1).T.astype(np.float32))
+
+    pairs = {
+        "`hosvd` 100,100,50,3, TensorLy": (
+            tensorly_fit,
+            {"model": "hosvd", "rank": "100,100,50,3"},
+        ),
+        "`dmd` rank 50, PyDMD": (pydmd_fit, {"model": "dmd", "rank": 50}),
+        "default, x264 medium": (
+            partial(peer_video, clip, "libx264", "yuv420p", {"preset": "medium"}),
+            {},
+        ),
+    }
+    rows = []
+    for name, (peer, options) in pairs.items():
+        ours = partial(encoded, clip, "timed", **options)
+        ours()
+        theirs, own = interleaved([peer, ours], 3 if options else 5)
+        ratio = f"{theirs / own:.1f}× faster" if theirs > own else f"{own / theirs:.1f}× as long"
+        rows.append([name, f"{own:.2f} s", f"{theirs:.2f} s", ratio])
+    table("Encoding `flag`", ["model, peer", "dytex", "peer", "ratio"], rows)
+    run = in_child(ENCODE, source("flag"), result("timed.dytex"), "")
+    print(f"\nA new process encodes flag.avi in {run['seconds']:.1f} s and {run['peak']:.0f} MB.")
+
+
+def scale() -> None:
+    flag, rows = frames_of("flag"), []
+    small = flag[:, 96:192, 64:176]
+    cases = {
+        "250 frames of 112×96": small,
+        "9 times the pixels": np.tile(small, (1, 3, 3, 1)),
+        "90 times the pixels": np.tile(small, (1, 9, 10, 1)),
+        "10 times the frames": np.array(list(longer(small, 2500))),
+    }
+    encoded(small, "timed")
+    for name, clip in cases.items():
+        times = []
+        for options in ({}, {"model": "hosvd", "rank": "50,50,50"}):
+            began = time.perf_counter()
+            encoded(clip, "timed", **options)
+            times.append(f"{time.perf_counter() - began:.1f} s")
+        rows.append([name, *times])
+    table("Scaling", ["clip", "default", "`hosvd` 50,50,50"], rows)
+    path = result("1080p.npy")
+    big = np.lib.format.open_memmap(path, "w+", np.uint8, (300, 1080, 1920, 3))
+    for n, frame in enumerate(longer(dytex.read_clip(source("flame")), 300)):
+        big[n] = Image.fromarray(frame).resize((1920, 1080))
+    del big
+    run = in_child(ENCODE, path, result("timed.dytex"), "2G")
+    path.unlink()
+    print(
+        f"\n300 frames of 1080p (1,866 MB) under --max-memory 2G: {run['seconds']:.0f} s, "
+        f"peak {run['peak']:,.0f} MB, {run['psnr']:.2f} dB."
+    )
+
+
+if __name__ == "__main__":
+    run_sections({f.__name__: f for f in (decode, large, memory, limits, encode, scale)})

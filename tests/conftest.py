@@ -1,0 +1,63 @@
+from itertools import count
+
+import pytest
+from clips import blob, waves
+
+import dytex
+from dytex.cli.app import run
+
+#: One small file for each way of rendering and of moving.
+KINDS = {
+    "auto": {},
+    "svd": {"model": "svd"},
+    "svd-float32": {"model": "svd", "rank": 8, "storage": "float32"},
+    "hosvd": {"model": "hosvd"},
+    "hosvd-420": {"model": "hosvd", "color": "ycbcr420", "psnr": 32},
+    "fourier": {"model": "fourier", "color": "ycbcr420", "psnr": 32},
+    "wavelet": {"model": "wavelet", "levels": 2, "psnr": 32},
+    "dmd": {"model": "dmd", "color": "gray"},
+    "dmdc": {"model": "dmdc", "rank": 10},
+    "lapped-420": {"model": "lapped", "color": "ycbcr420", "psnr": 32},
+}
+
+
+@pytest.fixture(scope="session")
+def encoded(tmp_path_factory):
+    """Encode a clip to a new file, and return the file's path."""
+    folder, numbers = tmp_path_factory.mktemp("encoded"), count()
+
+    def encode(clip, **options):
+        path = folder / f"{next(numbers)}.dytex"
+        dytex.encode(clip, path, **options)
+        return path
+
+    return encode
+
+
+@pytest.fixture(scope="session")
+def files(encoded):
+    clip = waves(40, 35, 45)
+    return {kind: encoded(clip, **options) for kind, options in KINDS.items()}
+
+
+@pytest.fixture(params=KINDS)
+def each_file(request, files):
+    return files[request.param]
+
+
+@pytest.fixture(scope="session")
+def blob_file(encoded):
+    return encoded(blob())
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder, and return its status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DYTEX_DEBUG", "1")
+
+    def command(*arguments):
+        status = run([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return command

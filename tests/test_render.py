@@ -1,0 +1,211 @@
+"""Each fast kernel against its plain twin, and the transforms against other libraries."""
+
+import os
+import threading
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import pywt
+import scipy.fft
+from clips import frames_of, furthest
+
+import dytex
+from dytex.container import context_kernels
+from dytex.fit.wavelet import named_wavelet
+from dytex.model.arrays import Quantised, Sparse, arrange_group, dense
+from dytex.model.colour import Colour
+from dytex.model.cosine import Lapped, segment_basis, time_basis
+from dytex.model.dynamics import Guide, Shift
+from dytex.model.layers import BLOCKS, Blocks, Layer, Part
+from dytex.model.model import Model
+from dytex.render.backends import make_renderer
+from dytex.render.fused import FusedRenderer
+from dytex.render.kernels import NumbaOperations
+from dytex.render.portable import Operations, painter
+
+
+def sparse_core(levels, block, step=1.0, arrange=arrange_group):
+    planes = [
+        (np.flatnonzero(plane).astype(np.int32), plane[plane != 0].astype(np.int32))
+        for plane in levels.reshape(-1, *levels.shape[2:])
+    ]
+    return Sparse.from_planes(
+        levels.shape, block, 1, step, planes, np.count_nonzero(levels), arrange
+    )
+
+
+def random_model(generator, block, height, width, size=12):
+    """A lapped model whose blocks are empty, or filled to random extents."""
+    channels, order = generator.choice([1, 3]), generator.integers(1, 40)
+    shape = (order, *Blocks(block).core_shapes((channels, height, width))[0])
+    grid = (channels, shape[2] // block, shape[3] // block)
+    rows, columns = (
+        (generator.integers(0, block + 1, grid) * (generator.random(grid) < 0.7))
+        .repeat(block, axis=1).repeat(block, axis=2)
+        for _ in range(2)
+    )  # fmt: skip
+    y, x = np.ogrid[: shape[2], : shape[3]]
+    inside = (y % block < rows) & (x % block < columns) & (generator.random(shape) < 0.2)
+    core = sparse_core(generator.integers(-size, size + 1, shape) * inside, block, 1.5)
+    mean = generator.uniform(0, 255, (channels, height, width)).astype(np.float32)
+    return Model(
+        "test", width, height, Fraction(25), Fraction(1),
+        Colour.named("gray" if channels == 1 else "ycbcr"), (Layer.still(mean),),
+        (Layer(Blocks(block), (Part(core),)),), np.zeros((2, order), np.float32), Shift(0),
+        Guide.plain(2), "noise",
+    )  # fmt: skip
+
+
+def rendered(renderer, states, shape):
+    """Render into frames with guard bytes between them, and check that those are untouched."""
+    size = int(np.prod(shape))
+    memory = np.full((len(states), size + 256), 77, np.uint8)
+    frames = [row[128:-128].reshape(shape) for row in memory]
+    for at in range(0, len(states), renderer.batch):
+        renderer.render(states[at : at + renderer.batch], frames[at : at + renderer.batch])
+    assert (memory[:, :128] == 77).all() and (memory[:, -128:] == 77).all()
+    return np.array(frames)
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+@pytest.mark.parametrize("seed", range(12))
+def test_the_fused_kernel_matches_its_twin(block, seed):
+    generator = np.random.default_rng([block, seed])
+    height, width = (
+        [(1, 1), (block, block), (130, 1100)][seed] if seed < 3 else generator.integers(1, 150, 2)
+    )
+    model = random_model(generator, block, int(height), int(width))
+    states = generator.normal(size=(generator.integers(1, 20), model.order)).astype(np.float32)
+    states[:, 16:32] *= seed % 2
+    fast = make_renderer(model, "numba", 1 + seed % 3)
+    assert isinstance(fast, FusedRenderer)
+    for depth in ((3,), (4,), ()):
+        shape = (model.height, model.width, *depth)
+        plain = rendered(make_renderer(model, "numpy", 1), states, shape)
+        assert furthest(rendered(fast, states, shape), plain) <= 1
+
+
+@pytest.mark.parametrize("value", [1e30, -1e30, np.inf, np.nan])
+def test_extreme_states_stay_inside_the_frame(value):
+    model = random_model(np.random.default_rng(0), 16, 20, 37, size=2**22)
+    states = np.full((3, model.order), value, np.float32)
+    for backend in ("numba", "numpy"):
+        assert (
+            rendered(make_renderer(model, backend, 1), states, (20, 37, 4))[..., 3] == 255
+        ).all()
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+def test_sorting_into_runs_matches_its_twin(block):
+    generator = np.random.default_rng(block)
+    levels = generator.integers(-9, 9, (19, 2, 128, 64)) * (
+        generator.random((19, 2, 128, 64)) < 0.05
+    )
+    plain, fast = (
+        sparse_core(levels, block, 1, f) for f in (arrange_group, context_kernels.arrange_group)
+    )
+    for name in ("starts", "extents", "index", "levels"):
+        assert np.array_equal(getattr(plain, name), getattr(fast, name))
+    assert np.array_equal(dense(fast), levels)
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.int16, np.int32])
+@pytest.mark.parametrize(("order", "size"), [(1, 1), (7, 513), (12, 200_001)])
+def test_dense_contraction_is_a_matrix_product(dtype, order, size):
+    generator = np.random.default_rng(order)
+    levels = generator.integers(
+        np.iinfo(dtype).min, np.iinfo(dtype).max, (order, 1, 1, size), dtype
+    )
+    states = generator.normal(size=(5, order)).astype(np.float32)
+    expected = states.astype(float) @ levels.reshape(order, -1) * 0.25
+    for operations in (Operations(), NumbaOperations(2)):
+        result = operations.contraction(Quantised(levels, 0.25))(states)
+        assert furthest(result, expected) <= 1e-5 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("name", ["haar", "db2", "sym5", "coif3", "bior4.4", "rbio3.1"])
+@pytest.mark.parametrize(("shape", "levels"), [((1, 1), 1), ((7, 33), 3), ((32, 48), 2)])
+@pytest.mark.filterwarnings("ignore:Level value")
+def test_the_inverse_wavelet_transform_matches_pywavelets(name, shape, levels):
+    generator, wavelet = np.random.default_rng(levels), named_wavelet(name, levels)
+    bands = [generator.normal(size=s).astype(np.float32) for s in wavelet.core_shapes((2, *shape))]
+    nested = [bands[0], *(tuple(bands[n : n + 3]) for n in range(1, len(bands), 3))]
+    expected = pywt.waverec2(nested, name, "periodization")[:, : shape[0], : shape[1]]
+    layer = Layer(wavelet, tuple(Part(band[None]) for band in bands))
+    for operations in (Operations(), NumbaOperations(1)):
+        result = painter(layer, (2, *shape), operations)(np.ones((1, 1), np.float32))
+        assert furthest(result[0], expected) < 1e-4
+
+
+@pytest.mark.parametrize("length", [1, 5, 16])
+def test_segments_are_scipys_cosine_transforms(length):
+    for last, kind in ((True, 2), (False, 4)):
+        expected = scipy.fft.idct(np.eye(length), kind, axis=0, norm="ortho")
+        assert furthest(segment_basis(length, last), expected) < 1e-6
+
+
+@pytest.mark.parametrize(("frames", "length"), [(2, 8), (17, 16), (50, 7), (64, 16)])
+def test_the_time_basis_is_orthonormal(frames, length):
+    basis = time_basis(frames, length)
+    assert furthest(basis.T @ basis, np.eye(frames)) < 1e-5
+
+
+def test_the_picture_transform_is_the_time_basis_on_both_axes():
+    pictures = np.random.default_rng(0).normal(size=(2, 48, 80)).astype(np.float32)
+    coefficients = Lapped(16).forward(pictures)
+    assert furthest(coefficients, time_basis(48, 16).T @ pictures @ time_basis(80, 16)) < 1e-4
+    assert furthest(Lapped(16).inverse(coefficients), pictures) < 1e-4
+
+
+@pytest.mark.parametrize("mode", ["replay", "noise", "guided", "free"])
+def test_back_ends_and_thread_counts_agree(each_file, mode):
+    plain = frames_of(each_file, mode, 3, 70, backend="numpy")
+    for threads in (1, 3):
+        assert (
+            furthest(frames_of(each_file, mode, 3, 70, backend="numba", threads=threads), plain)
+            <= 1
+        )
+
+
+@pytest.mark.parametrize("backend", ["numba", "numpy"])
+def test_rgba_and_grey_follow_from_rgb(each_file, backend):
+    rgb, rgba, grey = (
+        frames_of(each_file, count=20, backend=backend, pixels=p) for p in ("rgb", "rgba", "gray")
+    )
+    assert np.array_equal(rgba[..., :3], rgb) and (rgba[..., 3] == 255).all()
+    assert np.array_equal(grey, (rgb.astype(int) @ [77, 150, 29] + 128) >> 8)
+
+
+@pytest.fixture(scope="module")
+def wide_texture(encoded):
+    from clips import waves
+
+    with dytex.open(encoded(waves(8, 200, 400), psnr=30), "numba", 2) as texture:
+        yield texture
+
+
+def test_streams_run_in_several_threads_at_once(wide_texture):
+    expected = [list(wide_texture.frames("noise", seed, 64)) for seed in range(4)]
+    results = [None] * 4
+
+    def play(seed):
+        results[seed] = list(wide_texture.frames("noise", seed, 64))
+
+    threads = [threading.Thread(target=play, args=(seed,)) for seed in range(4)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert np.array_equal(results, expected)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_stream_goes_on_after_a_fork(wide_texture):
+    expected = list(wide_texture.frames(count=40))
+    stream = wide_texture.frames(count=40)
+    next(stream)
+    if (child := os.fork()) == 0:
+        os._exit(0 if np.array_equal(list(stream), expected[1:]) else 1)
+    assert os.waitpid(child, 0)[1] == 0
