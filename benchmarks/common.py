@@ -105,7 +105,8 @@ def in_child(code: str, *arguments: object) -> dict[str, float]:
     prologue = (
         "import json, sys, warnings\nwarnings.simplefilter('ignore')\nout = {}\n"
         "def megabytes(key):\n"
-        "    return int(open('/proc/self/status').read().split(key + ':')[1].split()[0]) / 976.5625\n"
+        "    return int(open('/proc/self/status').read().split(key + ':')[1].split()[0])"
+        " / 976.5625\n"
     )
     epilogue = "\nprint(json.dumps(out | {'peak': megabytes('VmHWM')}), flush=True)"
     command = [sys.executable, "-c", prologue + code + epilogue, *map(str, arguments)]

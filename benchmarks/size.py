@@ -50,7 +50,7 @@ def peer_curves(name: str, codec: str) -> list[list[Point]]:
 
 
 def peer_size(name: str, codec: str, quality: float) -> float | None:
-    """Return the peer's smallest size at `quality`, interpolated in log size; never extrapolated."""
+    """Return the peer's smallest size at `quality`, interpolated in log size."""
     sizes = [
         float(np.exp(np.interp(quality, [q for q, _ in curve], np.log([b for _, b in curve]))))
         for curve in peer_curves(name, codec)

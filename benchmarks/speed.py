@@ -77,7 +77,7 @@ def decode() -> None:
         with dytex.open(default_file(name), "numba", 1) as texture, threadpool_limits(1):
             jobs = [lambda video=video: drain(peer_frames(video))]
             for mode in ("auto", "replay", "noise"):
-                jobs.append(lambda t=texture, m=mode, n=len(clip): drain(t.frames(m, count=n)))
+                jobs.append(lambda t=texture, m=mode, c=clip: drain(t.frames(m, count=len(c))))
             interleaved(jobs, 1)
             peer, *ours = (len(clip) / seconds for seconds in interleaved(jobs, 11))
         with dytex.open(default_file(name), "numpy") as plain:
@@ -150,7 +150,8 @@ def limits() -> None:
         with dytex.open(default_file(name), "numba", 1) as texture:
             (seconds,) = interleaved([lambda t=texture: drain(t.frames("noise", count=320))], 5)
         # One multiply-add a non-zero; for each block that is not empty, a fast DCT of about
-        # 2·log₂(block) operations a sample and 2 of unfolding, down and across its rows; 9 of colour.
+        # 2·log₂(block) operations a sample and 2 of unfolding, down and across its rows;
+        # and 9 a pixel for colour.
         used = core.extents[..., 0].max(axis=0).astype(int)
         samples = core.block * (used.sum() + core.block * np.count_nonzero(used))
         pixels = model.width * model.height
@@ -165,7 +166,10 @@ def limits() -> None:
                 f"{3 * pixels * rate / bandwidth:.0%}",
             ]
         )
-    title = f"Share of one core's limits ({peak / 1e9:.0f} G multiply-adds/s in SGEMM, {bandwidth / 1e9:.0f} GB/s written)"
+    title = (
+        "Share of one core's limits "
+        f"({peak / 1e9:.0f} G multiply-adds/s in SGEMM, {bandwidth / 1e9:.0f} GB/s written)"
+    )
     table(title, ["clip", "non-zeros", "operations a frame", "of SGEMM", "of bandwidth"], rows)
     fresh = numba.njit(fastmath={"contract"})(fused._colour_column.py_func)
     floats = numba.float32[::1], numba.float32[:, ::1], numba.float32[:, :, ::1]

@@ -17,6 +17,14 @@ class Tampered:
         self.header = json.loads(file.attrs["header"])
         self.data = None
 
+    def assign(self, path, value):
+        """Set the header's value at a path such as `layers.0.block`."""
+        *parents, last = (int(key) if key.isdigit() else key for key in path.split("."))
+        tree = self.header
+        for key in parents:
+            tree = tree[key]
+        tree[last] = value
+
     def put(self, name, data, **options):
         """Replace a dataset, and record its checksum."""
         self.file.pop(name, None)

@@ -110,13 +110,6 @@ def test_optional_additions_are_skipped(files):
     assert np.array_equal(frames_of(edit.data, count=9), frames_of(files["svd"], count=9))
 
 
-def assign(tree, path, value):
-    *parents, last = (int(key) if key.isdigit() else key for key in path.split("."))
-    for key in parents:
-        tree = tree[key]
-    tree[last] = value
-
-
 @pytest.mark.parametrize(
     ("path", "value", "cause"),
     [
@@ -144,7 +137,7 @@ def assign(tree, path, value):
 )
 def test_a_bad_header_is_refused_by_name(files, path, value, cause):
     with editing(files["svd"].read_bytes()) as edit:
-        assign(edit.header, path, value)
+        edit.assign(path, value)
     with pytest.raises(dytex.FormatError, match=cause):
         dytex.open(edit.data)
 

@@ -11,6 +11,7 @@ from clips import blob, frames_of, furthest, psnr, waves
 
 import dytex
 from dytex.encoder.options import MODELS
+from dytex.encoder.rate import PSNR_WINDOW
 from dytex.encoder.search import search
 
 
@@ -47,7 +48,8 @@ def test_float32_storage_meets_targets_with_plain_datasets(encoded, model):
 @pytest.mark.parametrize(
     ("options", "flag"),
     [({"size": 100}, "size"), ({"psnr": 60, "color": "ycbcr420"}, "psnr"),
-     ({"size": 100, "model": "hosvd"}, "size"), ({"psnr": 60, "model": "fourier", "keep": 5}, "psnr")],
+     ({"size": 100, "model": "hosvd"}, "size"),
+     ({"psnr": 60, "model": "fourier", "keep": 5}, "psnr")],
 )  # fmt: skip
 def test_an_unreachable_target_names_one_that_is_reachable(tmp_path, options, flag):
     with pytest.raises(dytex.DytexError, match="cannot be reached") as refusal:
@@ -124,6 +126,7 @@ def test_a_clip_that_is_streamed_from_disk_gives_the_same_frames(encoded, model,
     clip = waves(60, 40, 48)
     expected = frames_of(encoded(clip, model=model), "replay")
     monkeypatch.setattr("dytex.read.workspace.Workspace.keep", lambda self, count: False)
+    monkeypatch.setattr("dytex.encoder.plans._STREAMING_WINDOW", PSNR_WINDOW)
     assert furthest(frames_of(encoded(clip, model=model), "replay"), expected) == 0
 
 

@@ -17,8 +17,8 @@ EFFORT = int(os.environ.get("DYTEX_FUZZ", "1"))
 LIMITS = dytex.Limits(pixels=1 << 16, memory=1 << 26)
 ODD_VALUES = [
     None, True, -1, 0, 1, 2, 3, 16, 17, 64, 255, 2**31 - 1, 2**31, 2**64, 10**400, 0.5, 1e-20, 1e9,
-    -1e9, "", "core", "mean", "context", "cosine", "zstd", "float32", "lapped", "none", "\ud800", [],
-    [1, 1], [1, 1, 1], [1, 1, 1, 1], [[]], {}, {"core": "states"},
+    -1e9, "", "core", "mean", "context", "cosine", "zstd", "float32", "lapped", "none", "\ud800",
+    [], [1, 1], [1, 1, 1], [1, 1, 1, 1], [[]], {}, {"core": "states"},
 ]  # fmt: skip
 
 

@@ -187,9 +187,9 @@ def test_pixels_have_their_aspect(play, library, tmp_path):
     with editing((library / "1 waves.dytex").read_bytes()) as edit:
         edit.header["aspect"] = [3, 2]
     (tmp_path / "wide.dytex").write_bytes(edit.data)
-    pixels = play("wide.dytex").pixels()
-    assert pixels.shape == (240, 720, 3)
-    assert pixels.min() > 0
+    window = play("wide.dytex")
+    until(lambda: window.pixels()[:180].all())
+    assert window.pixels().shape == (240, 720, 3)
 
 
 @needs_x

@@ -21,10 +21,9 @@ from dytex.model.dynamics import Linear
 from dytex.model.model import MODES, Model
 from dytex.motion.playhead import MAX_FRAME, Motion, Playhead
 from dytex.render.backends import Renderer, array_module, choose_backend, make_renderer, works
-from dytex.threads import available_cores
+from dytex.threads import MAX_THREADS, default_threads
 
 _PIXELS = {"rgb": (3,), "rgba": (4,), "gray": ()}
-MAX_THREADS = 256
 
 
 class Texture:
@@ -243,7 +242,7 @@ def open(
     if limits is not None and not isinstance(limits, Limits):
         raise UsageError("limits must be a dytex.Limits.")
     if threads is None:
-        threads = min(available_cores(), 8)
+        threads = default_threads()
     threads, backend = whole("threads", threads, 1, MAX_THREADS), choose_backend(backend)
     compiled = backend != "numpy" and works("numba")
     return Texture(load(source, limits or Limits(), compiled), backend, threads)

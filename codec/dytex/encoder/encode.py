@@ -23,7 +23,7 @@ from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import SMALLER, Workspace
 from dytex.render.backends import BACKENDS, array_module, choose_backend
-from dytex.threads import available_cores
+from dytex.threads import default_threads
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def encode(
         admit(len(clip), clip.height, clip.width)
         for message in advice(clip):
             warn(message)
-        job = Job(clip, workspace, xp, min(available_cores(), 8), warn, progress)
+        job = Job(clip, workspace, xp, default_threads(), warn, progress)
         notes = {"source": selection.keywords()} if selection.keywords() else {}
         try:
             encoded = fit_and_code(job, options, notes)

@@ -11,6 +11,7 @@ from dytex.encoder.options import Options
 from dytex.encoder.quantise import DenseQuantiser, LappedQuantiser
 from dytex.encoder.rate import (
     PSNR_SLOPE,
+    PSNR_WINDOW,
     SIZE_SLOPE,
     STEP_PER_ERROR,
     STEPS,
@@ -35,6 +36,8 @@ MAX_FITTED_FRAMES = 4096
 _TRUNCATION_SHARES = (0.4, 0.05, 0.0)
 #: A context-coded non-zero takes about this many bytes.
 _BYTES_A_NONZERO = 0.6
+#: How many dB above the target will do when every try transforms the whole clip again.
+_STREAMING_WINDOW = 0.3
 #: A clip with at most this many samples is quick to fit twice.
 _SMALL_CLIP = 1 << 22
 #: With ranks given, the step is such that quantising adds little to rounding's own error.
@@ -91,34 +94,33 @@ def _lapped(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
         analysis = LappedAnalysis(job, colour, sample, TimeBasis(len(clip), True, rank), step)
         return assembler.finish(assembler.measure(LappedQuantiser(analysis, step).at(step)))
 
-    def slack(quantiser: LappedQuantiser, knob: float) -> tuple[float, None]:
-        error, count = quantiser.estimate(knob)
-        if size:
-            return math.log(size / (1 + _BYTES_A_NONZERO * count)), None
-        return decibels(error / clip.samples) - options.quality, None
-
-    def prepared(step: float, complete: bool) -> tuple[LappedAnalysis, Dial]:
-        analysis = LappedAnalysis(
-            job, colour, sample, choose_time_basis(sample, step, complete), step
-        )
+    def prepared(step: float) -> tuple[LappedAnalysis, Dial]:
+        basis = choose_time_basis(job, sample, step)
+        if not size:
+            basis = replace(basis, allowance=0.6 * mean_square(options.quality) * clip.samples)
+        analysis = LappedAnalysis(job, colour, sample, basis, step)
         quantiser = LappedQuantiser(analysis, step)
+        estimate = quantiser.estimator()
+
+        def slack(knob: float) -> tuple[float, None]:
+            error, count = estimate(knob)
+            if size:
+                return math.log(size / (1 + _BYTES_A_NONZERO * count)), None
+            return decibels(error / clip.samples) - options.quality, None
+
         bounds = max(step / 30, STEPS[0]), step * 30
         slope = SIZE_SLOPE if size else PSNR_SLOPE
-        guess = search(lambda knob: slack(quantiser, knob), step, bounds, slope, 0.05).knob
+        guess = search(slack, step, bounds, slope, 0.05).knob
         return analysis, Dial(quantiser.at, guess)
 
-    analysis, dial = prepared(step, False)
-    if not 0.6 < dial.guess / step < 1.6:  # the basis was chosen for another quality
-        analysis, dial = prepared(dial.guess, False)
+    analysis, dial = prepared(step)
+    if not 0.6 < (guess := dial.guess) / step < 1.6:  # the basis was chosen for another quality
+        del analysis, dial
+        analysis, dial = prepared(guess)
     if size:
         return fill_size(assembler, dial, size)
-    try:
-        measured = reach_psnr(assembler, dial, options.quality)
-    except Unreachable:
-        if analysis.basis.rank is None:
-            raise
-        measured = reach_psnr(assembler, prepared(step, True)[1], options.quality)
-    return assembler.finish(measured)
+    window = _STREAMING_WINDOW if analysis.streams else PSNR_WINDOW
+    return assembler.finish(reach_psnr(assembler, dial, options.quality, window))
 
 
 def analyse(job: Job, options: Options) -> Analysis:

@@ -1,6 +1,6 @@
 """Quantising a fitted appearance. One step, in grey levels of RGB error, sets all the others."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -65,21 +65,28 @@ class LappedQuantiser:
         self._analysis = analysis
         self._gains = analysis.colour.canvas_gains()
         self._mean = MeanCoder(analysis.mean, analysis.colour, len(analysis.job.clip), step)
-        lapped = Lapped(analysis.block)
-        self._examples = [
-            (lapped.forward(pad_to_blocks(canvas, analysis.block))[None] * np.float32(gain), weight)
-            for canvases, weight in zip(analysis.examples, analysis.weights, strict=True)
-            for canvas, gain in zip(canvases, self._gains, strict=True)
-        ]
 
-    def estimate(self, step: float) -> tuple[float, float]:
-        """Return about what squared error, and how many non-zeros, `step` gives."""
-        error = count = 0.0
-        for core, weight in self._examples + self._mean.weighted():
-            planes, own = quantise(core, step)
-            error += weight * own
-            count += weight * sum(len(levels) for _, levels in planes)
-        return error, count
+    def estimator(self) -> Callable[[float], tuple[float, float]]:
+        """Return the function from a step to about what squared error and non-zeros it gives.
+
+        It takes over the analysis's examples, so that their memory goes when it does.
+        """
+        analysis, examples = self._analysis, self._mean.weighted()
+        lapped = Lapped(analysis.block)
+        for weight in analysis.weights:
+            for canvas, gain in zip(analysis.examples.pop(0), self._gains, strict=True):
+                core = lapped.forward(pad_to_blocks(canvas, analysis.block))[None]
+                examples.append((core * np.float32(gain), weight))
+
+        def estimate(step: float) -> tuple[float, float]:
+            error = count = 0.0
+            for core, weight in examples:
+                planes, own = quantise(core, step)
+                error += weight * own
+                count += weight * sum(len(levels) for _, levels in planes)
+            return error, count
+
+        return estimate
 
     def at(self, step: float) -> Appearance:
         analysis, job = self._analysis, self._analysis.job

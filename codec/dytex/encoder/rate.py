@@ -17,6 +17,8 @@ STEPS = (0.05, 1e7)
 STEP_PER_ERROR = 9.0
 #: About how much PSNR is lost, and log size saved, when the step grows e-fold.
 PSNR_SLOPE, SIZE_SLOPE = -5.5, 1.3
+#: The search stops this many dB above the target.
+PSNR_WINDOW = 0.08
 
 
 def mean_square(psnr: float) -> float:
@@ -40,14 +42,16 @@ class Dial:
     bounds: tuple[float, float] = STEPS
 
 
-def reach_psnr(assembler: Assembler, dial: Dial, psnr: float) -> Measured:
+def reach_psnr(
+    assembler: Assembler, dial: Dial, psnr: float, window: float = PSNR_WINDOW
+) -> Measured:
     """Return the coarsest model whose decoded replay has at least `psnr`."""
 
     def attempt(knob: float) -> tuple[float, Measured]:
         measured = assembler.measure(dial.at(knob))
         return measured.psnr - psnr, measured
 
-    found = search(attempt, dial.guess, dial.bounds, PSNR_SLOPE, 0.08, 0.4)
+    found = search(attempt, dial.guess, dial.bounds, PSNR_SLOPE, window, 0.4)
     if not found.reached:
         nearest = math.floor(found.result.psnr * 10) / 10
         raise Unreachable(

@@ -6,6 +6,7 @@ a flame that is in one place for three frames then needs a few coefficients, not
 component. The choices are made on a sample, by a smooth estimate of the coded size.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from dytex.fit.job import Job
+from dytex.fit.order import orders_within
 from dytex.fit.principal import combine, gram_matrix, leading
 from dytex.hints import Array
 from dytex.model.arrays import Cosine, Quantised, Stored, dense, narrowest
@@ -33,16 +35,20 @@ _SAMPLE_VALUES = 1 << 20
 _SAMPLE_PLANES = 12
 _STATES_AT_ONCE = 32
 #: Working bytes for each sample of a state that is being transformed and quantised.
-BYTES_A_SAMPLE = 7
+_BYTES_A_SAMPLE = 5
 
 
 @dataclass(frozen=True)
 class TimeBasis:
-    """Segments of `length` frames: cosines, or the leading `rank` principal components."""
+    """Segments of `length` frames: cosines, or the leading `rank` principal components.
+
+    The rank is raised if it would leave out more than the squared error `allowance`.
+    """
 
     length: int
     learned: bool
     rank: int | None = None
+    allowance: float = np.inf
 
 
 def estimated_bits(coefficients: Array, step: float, axis: int | None = None) -> Array:
@@ -100,12 +106,23 @@ class Sample:
         return self._series[:, active[stride // 2 :: stride]], self._scale * stride
 
 
-def choose_time_basis(sample: Sample, step: float, complete: bool) -> TimeBasis:
-    """Return the basis in which the sample, and the basis itself, take the fewest bits."""
+def states_at_once(job: Job) -> int:
+    """Return how many states there is memory to transform and quantise together."""
+    room = job.workspace.working // 2 // (_BYTES_A_SAMPLE * job.clip.table.width)
+    return max(1, min(_STATES_AT_ONCE, room))
+
+
+def choose_time_basis(job: Job, sample: Sample, step: float) -> TimeBasis:
+    """Return the basis in which the sample, and the basis itself, take the fewest bits.
+
+    Every run of states reads all frames that it spans. Where memory keeps the runs short, long
+    bases would read the clip too many times over, and are left out.
+    """
     series, scale = sample.series(step)
     frames = len(series)
     costs: dict[TimeBasis, float] = {}
-    for length in _COSINE_LENGTHS:
+    run = states_at_once(job)
+    for length in (n for n in _COSINE_LENGTHS if n <= max(2 * run, _COSINE_LENGTHS[0])):
         basis = time_basis(frames, length)
         costs[TimeBasis(length, False)] = scale * sum(
             float(estimated_bits(basis[rows, states].T @ series[rows], step))
@@ -125,7 +142,7 @@ def choose_time_basis(sample: Sample, step: float, complete: bool) -> TimeBasis:
             vectors = np.linalg.eigh(known @ known.swapaxes(1, 2))[1]
             bits += float(estimated_bits(vectors.swapaxes(1, 2) @ new, step))
         costs[TimeBasis(length, True)] = scale * bits + 10 * frames * length + 2000
-    if frames <= _LONGEST_WHOLE and not complete:
+    if frames <= _LONGEST_WHOLE:
         rotated = [leading(a @ a.T)[1].T.astype(np.float32) @ b for a, b in (halves, halves[::-1])]
         components = estimated_bits(np.hstack(rotated), step, axis=1)
         power = scale * np.square(np.hstack(rotated) / step).sum(axis=1)
@@ -133,6 +150,7 @@ def choose_time_basis(sample: Sample, step: float, complete: bool) -> TimeBasis:
         # Leaving a component out costs its error; keeping it, its bits and those of its states.
         lost = power * _BITS_AN_ERROR
         totals = np.cumsum(scale * components + own_bits) + lost.sum() - np.cumsum(lost)
+        totals = totals[: None if job.workspace.could_keep(4 * job.clip.samples) else 2 * run]
         costs[TimeBasis(frames, True, 1 + int(totals.argmin()))] = float(totals.min()) + 2000
     return min(costs, key=costs.__getitem__)
 
@@ -155,8 +173,7 @@ class LappedAnalysis:
         self.mean = [canvas[0] for canvas in colour.split(clip.mean[None])]
         self.states, self._analysis = self._states(step)
         self.period = min(basis.length, 256) if basis.rank is None else 1
-        room = job.workspace.working // 2 // (BYTES_A_SAMPLE * clip.table.width)
-        self._count = max(1, min(_STATES_AT_ONCE, room))
+        self._count = states_at_once(job)
         #: A few states' canvases, and how many states each stands for.
         self.examples, self.weights = self._examples(sample, step)
         self.block = best_block([canvases[0] for canvases in self.examples], self.weights, step)
@@ -168,8 +185,10 @@ class LappedAnalysis:
     @cached_property
     def _cache(self) -> dict[int, list[Array]] | None:
         """The pieces, if memory allows; computing them again is quicker than a disk."""
-        fits = self.job.workspace.keep(4 * sum(int(np.prod(shape)) for shape in self.shapes))
-        return {} if fits else None
+        values = max(
+            sum(map(math.prod, self.shapes)), len(self._analysis) * self.job.clip.table.width
+        )
+        return {} if self.job.workspace.keep(4 * values) else None
 
     def _states(self, step: float) -> tuple[Stored, Array]:
         """Return the states [frame, state] and the matrix [state, frame] that inverts them."""
@@ -177,31 +196,42 @@ class LappedAnalysis:
         if not basis.learned:
             cosines = Cosine(len(clip), basis.length)
             return cosines, dense(cosines).T
-        order = basis.rank or len(clip)
-        levels = np.zeros((len(clip), order), np.int32)
-        analysis = np.zeros((order, len(clip)), np.float32)
-        coarsest, grades = 1 / (8 * np.sqrt(min(basis.length, len(clip)))), np.zeros(order)
-        unit = float(f"{coarsest if basis.rank is None else coarsest / 2**14:.3g}")
+        coarsest = 1 / (8 * np.sqrt(min(basis.length, len(clip))))
+        if basis.rank is not None:
+            energies, vectors = self._principal(range(len(clip)))
+            (needed,) = orders_within([energies], [1], basis.allowance)
+            order = max(basis.rank, needed)
+            # What an incomplete basis misses is lost, so strong components get finer steps.
+            unit = float(f"{coarsest / 2**14:.3g}")
+            wanted = step / 2 / np.sqrt(energies[:order] + 1e-12)
+            grades = np.clip(np.floor(4 * np.log2(wanted / unit)), 0, 56).astype(np.uint8)
+            levels = np.rint(vectors[:, :order] / (unit * 2 ** (grades / 4)))
+            states = Quantised(narrowest(levels), unit, grades)
+            return states, np.linalg.pinv(dense(states))
+        unit = float(f"{coarsest:.3g}")
+        levels = np.zeros((len(clip), len(clip)), np.int8)
+        analysis = np.zeros(levels.shape, np.float32)
         for at in range(0, len(clip), basis.length):
-            rows = range(at, min(at + basis.length, len(clip)))
-            gram = gram_matrix(clip.table, rows, slice(None), self.job.xp, clip.mean.ravel())
-            energies, vectors = (own[..., :order] for own in leading(gram))
-            own = slice(at, rows.stop) if basis.rank is None else slice(order)
-            if basis.rank is not None:  # what an incomplete basis misses is lost, so it is finer
-                wanted = step / 2 / np.sqrt(energies + 1e-12)
-                grades = np.clip(np.floor(4 * np.log2(wanted / unit)), 0, 56)
-            steps = unit * 2 ** (grades[own] / 4)
-            levels[at : rows.stop, own] = np.rint(vectors / steps)
-            analysis[own, at : rows.stop] = np.linalg.pinv(levels[at : rows.stop, own] * steps)
-        graded = None if basis.rank is None else grades.astype(np.uint8)
-        return Quantised(narrowest(levels), unit, graded), analysis
+            own = slice(at, at + basis.length)
+            levels[own, own] = np.rint(self._principal(range(len(clip))[own])[1] / unit)
+            analysis[own, own] = np.linalg.pinv(levels[own, own] * unit)
+        return Quantised(levels, unit), analysis
 
-    def _pictures(self, states: slice, frames: slice) -> Array:
-        """Return the RGB pictures that `states` multiply."""
-        clip, weights = self.job.clip, self._analysis[states, frames]
-        rows = range(frames.start, frames.stop)
-        pictures = combine(weights, clip.table, rows, slice(None), self.job.xp, clip.mean.ravel())
-        return pictures.reshape(-1, clip.height, clip.width, 3)
+    def _principal(self, frames: range) -> tuple[Array, Array]:
+        clip = self.job.clip
+        return leading(gram_matrix(clip.table, frames, slice(None), self.job.xp, clip.mean.ravel()))
+
+    def _pictures(self, states: slice | Array, length: int = 0) -> Array:
+        """Return the RGB pictures that `states` multiply, as rows of at least `length` values."""
+        clip, rows = self.job.clip, np.flatnonzero(self._analysis[states].any(axis=0)).tolist()
+        weights = self._analysis[states][:, rows]
+        out = np.empty((len(weights), max(length, clip.table.width)), np.float32)
+        return combine(weights, clip.table, rows, slice(None), self.job.xp, clip.mean.ravel(), out)
+
+    def _canvases(self, row: Array) -> list[Array]:
+        clip = self.job.clip
+        picture = row[: clip.table.width].reshape(1, clip.height, clip.width, 3)
+        return [canvas[0] for canvas in self.colour.split(picture)]
 
     def _examples(self, sample: Sample, step: float) -> tuple[list[list[Array]], Array]:
         """Pick states with a chance that grows with their cost, and weigh them by its inverse."""
@@ -215,34 +245,38 @@ class LappedAnalysis:
         count = min(_SAMPLE_PLANES, max(3, self._count // 2))
         marks = (np.arange(count) + 0.5) / count * chances.sum()
         chosen = ranked[np.searchsorted(np.cumsum(chances[ranked]), marks)]
-        examples = []
-        for state in chosen:
-            _, frames = next(_bands(self._analysis[state : state + 1], 1))
-            picture = self._pictures(slice(state, state + 1), frames)
-            examples.append([canvas[0] for canvas in self.colour.split(picture)])
+        examples = [self._canvases(row) for row in self._pictures(chosen)]
         return examples, chances.sum() / count / chances[chosen]
+
+    @property
+    def streams(self) -> bool:
+        """Whether every call of `pieces` transforms the clip again."""
+        return self._cache is None
 
     def pieces(self) -> Iterator[list[Array]]:
         """Yield each canvas's coefficients (states, channels, height, width), a run at a time."""
-        for states, frames in _bands(self._analysis, self._count):
-            if self._cache is not None and states.start in self._cache:
-                yield self._cache[states.start]
+        for first in range(0, len(self._analysis), self._count):
+            states = slice(first, first + self._count)
+            if self._cache is not None and first in self._cache:
+                yield self._cache[first]
                 continue
-            cores = self._transformed(self._pictures(states, frames))
+            cores = self._transformed(states)
             if self._cache is not None:
-                self._cache[states.start] = cores
+                self._cache[first] = cores
             self.job.progress("Transforming", min(states.stop / len(self._analysis), 1))
             yield cores
             del cores
 
-    def _transformed(self, pictures: Array) -> list[Array]:
-        xp = self.job.xp
-        lapped = Lapped(self.block, xp)
-        cores = [np.empty((len(pictures), *shape[1:]), np.float32) for shape in self.shapes]
+    def _transformed(self, states: slice) -> list[Array]:
+        xp, ends = self.job.xp, np.cumsum([math.prod(shape[1:]) for shape in self.shapes])
+        lapped, rows = Lapped(self.block, xp), self._pictures(states, int(ends[-1]))
+        # Each state's coefficients take the place of its picture.
+        places = zip(np.split(rows, ends, axis=1), self.shapes, strict=False)
+        cores = [own.reshape(len(rows), *shape[1:]) for own, shape in places]
 
         def transform(n: int) -> None:
-            for core, canvas in zip(cores, self.colour.split(pictures[n : n + 1]), strict=True):
-                core[n] = to_host(lapped.forward(xp.asarray(pad_to_blocks(canvas[0], self.block))))
+            for core, canvas in zip(cores, self._canvases(rows[n]), strict=True):
+                core[n] = to_host(lapped.forward(xp.asarray(pad_to_blocks(canvas, self.block))))
 
-        spread(transform, range(len(pictures)), self.job.threads)
+        spread(transform, range(len(rows)), self.job.threads)
         return cores

@@ -1,5 +1,6 @@
 """Principal components over time, through the Gram matrix of the frames and in blocks."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -36,10 +37,12 @@ def gram_matrix(
 
 
 def combine(
-    weights: Array, table: Table, rows: range, columns: slice, xp: Any, mean: Array | None = None
-) -> Array:
+    weights: Array, table: Table, rows: Sequence[int], columns: slice, xp: Any,
+    mean: Array | None = None, out: Array | None = None,
+) -> Array:  # fmt: skip
     """Return `weights` (count, rows) times the `rows` of `table` less `mean`, as float32."""
-    out = np.empty((len(weights), len(range(table.width)[columns])), np.float32)
+    if out is None:
+        out = np.empty((len(weights), len(range(table.width)[columns])), np.float32)
     on_device = xp.asarray(np.ascontiguousarray(weights, np.float32))
     for place, block in table.blocks(rows, columns):
         if mean is not None:

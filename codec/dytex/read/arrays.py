@@ -1,5 +1,7 @@
 """NumPy arrays and .npy files."""
 
+import mmap
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +23,15 @@ def open_npy(path: Path) -> Array:
         raise DytexError(f"Cannot read {quoted(path)} as an array: {reason(error)}.") from error
 
 
+def _each_frame(frames: Array) -> Iterator[Array]:
+    """Yield the frames; those of a mapped file without letting all of it pile up in memory."""
+    mapped = isinstance(frames, np.memmap) and frames.mode == "r" and hasattr(mmap, "MADV_DONTNEED")
+    for frame in frames:
+        yield np.array(frame) if mapped else frame
+        if mapped and isinstance(frames.base, mmap.mmap):
+            frames.base.madvise(mmap.MADV_DONTNEED)
+
+
 def white_level(frames: Array, name: str, warn: Warn) -> float:
     """Return the value that stands for white in `frames`, or say why that is unclear."""
     if frames.dtype.kind == "b":
@@ -28,7 +39,7 @@ def white_level(frames: Array, name: str, warn: Warn) -> float:
     if frames.dtype.kind == "u" and frames.itemsize == 1:
         return 255
     low, high = np.inf, -np.inf
-    for n, frame in enumerate(frames):
+    for n, frame in enumerate(_each_frame(frames)):
         if not np.isfinite(frame).all():
             where = name if len(frames) == 1 else f"frame {n} of {name}"
             raise DytexError(f"There are NaN or infinite values in {where}. Replace them first.")
@@ -79,5 +90,8 @@ def read_array(frames: Array, warn: Warn) -> Footage:
             "For grey frames that are 3 pixels wide, pass array[..., None]."
         )
     white = white_level(frames, "the array", warn)
-    shots = (Shot(n, f"frame {n}", partial(to_bytes, f, white, warn)) for n, f in enumerate(frames))
+    shots = (
+        Shot(n, f"frame {n}", partial(to_bytes, f, white, warn))
+        for n, f in enumerate(_each_frame(frames))
+    )
     return Footage(shots, len(frames))

@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -45,9 +45,12 @@ class Workspace:
         """Refuse a clip whose single frames are too large to work on."""
         self.require(_BYTES_A_SAMPLE * 3 * height * width, f"A frame of {width}×{height}")
 
+    def could_keep(self, count: int) -> bool:
+        return count <= self._keepable
+
     def keep(self, count: int) -> bool:
         """Set `count` bytes aside for as long as the workspace lives, if they are free."""
-        if count > self._keepable:
+        if not self.could_keep(count):
             return False
         self._keepable -= count
         return True
@@ -112,7 +115,9 @@ class Table:
         self._file.seek((number - len(self._rows)) * self._row_bytes + start * self.dtype.itemsize)
         return np.frombuffer(self._file.read((stop - start) * self.dtype.itemsize), self.dtype)
 
-    def blocks(self, rows: range, columns: slice = slice(None)) -> Iterator[tuple[slice, Array]]:
+    def blocks(
+        self, rows: Sequence[int], columns: slice = slice(None)
+    ) -> Iterator[tuple[slice, Array]]:
         """Yield (place within `columns`, float32 block) pairs. Each block replaces the last."""
         start, stop, _ = columns.indices(self.width)
         size = min(max(_BLOCK_VALUES // len(rows), 4096), stop - start)

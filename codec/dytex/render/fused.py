@@ -19,10 +19,19 @@ from dytex.model.layers import Blocks
 from dytex.model.model import Model
 from dytex.render.codelets import FEWEST, inverse_dct
 from dytex.render.portable import Operations, finish, mean_picture
-from dytex.render.simd import LANES, copy_bytes, load, pack_pixels, scatter_pixels, splat, store
+from dytex.render.simd import (
+    LANES,
+    copy_bytes,
+    load,
+    pack_pixels,
+    prefetch,
+    scatter_pixels,
+    splat,
+    store,
+)
 from dytex.threads import spread
 
-_PANEL_PIXELS = 512
+_PANEL_PIXELS = 400
 #: Finished frames wait in memory until they are asked for; huge ones use fewer lanes.
 _BATCH_BYTES = 1 << 28
 #: A thread must have this many pixels of a frame to be worth starting.
@@ -58,9 +67,11 @@ class FusedRenderer:
         pixels = model.width * model.height
         self.batch = max(1, min(LANES, _BATCH_BYTES // (4 * pixels)))
         self._threads = max(1, min(threads, pixels // _PIXELS_A_THREAD))
-        steps = self._core.shape[3] // block + 1
         panels = math.ceil(model.width / _PANEL_PIXELS / self._threads) * self._threads
-        edges = np.unique(np.linspace(0, steps, panels + 1).round().astype(int)).tolist()
+        # The first and the last step are half as wide as the others.
+        across = self._core.shape[3] // block
+        inner = np.floor(np.linspace(0, across, panels + 1)[1:-1] + 1).astype(int)
+        edges = np.unique([0, *inner, across + 1]).tolist()
         self._panels = list(pairwise(edges))
         self._spare_scratch: list[tuple[Array, ...]] = []
 
@@ -194,7 +205,13 @@ def _render_panel(
                     store(carry, (bx - first) * 3 * half * block + n, splat(0.0))
             for begin in range(edge, min(edge + block, width), LANES):
                 x0, x1 = max(begin, 0), min(begin + LANES, width)
+                # Rows of the mean and of sixteen frames are too many streams for the hardware.
+                for y in range(y0, y1):
+                    for line in range(3):
+                        prefetch(np.intp(mean.ctypes.data) + 12 * (y * width + x1) + 64 * line + 63)
                 for x in range(x0, x1):
+                    for y in range(y0, y1):
+                        prefetch(addresses[x - begin] + (y * width + x1) * depth - 1)
                     _expand_column(
                         across, rows, here, left, x - edge - half, horizontal, block,
                         by == blocks_down - 1, down,

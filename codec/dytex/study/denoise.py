@@ -24,7 +24,7 @@ from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import Workspace
 from dytex.render.backends import make_renderer
 from dytex.study.errors import rendered
-from dytex.threads import available_cores
+from dytex.threads import default_threads
 
 MODELS = ("hosvd", "svd")
 
@@ -74,7 +74,7 @@ def denoise(
     warn, progress = Warnings(), progress or no_progress
     with closing(Workspace(limit)) as workspace:
         clip = load_clip(source, selection, workspace, warn, progress, workspace.admit)
-        job = Job(clip, workspace, np, min(available_cores(), 8), warn, progress)
+        job = Job(clip, workspace, np, default_threads(), warn, progress)
         colour, sigma = choose_colour(clip, "auto", model, False), noise_level(clip)
         fitted = range(min(len(clip), MAX_FITTED_FRAMES))
         if model == "hosvd":

@@ -29,7 +29,7 @@ from dytex.render.backends import make_renderer
 from dytex.study import errors, plots
 from dytex.study.novelty import Novelty
 from dytex.study.realism import JUDGED, excess, statistics
-from dytex.threads import available_cores
+from dytex.threads import default_threads
 
 #: The singular values and the prediction of unseen frames use at most this many frames.
 _MOST_FRAMES = 2048
@@ -67,7 +67,7 @@ def evaluate(
         target = check_output(plot, force, paths_of(source) + paths_of(file))
     progress = progress or no_progress
     loaded = load(file, limits or Limits(), True)
-    model, threads = loaded.model, min(available_cores(), 8)
+    model, threads = loaded.model, default_threads()
     with closing(Workspace()) as workspace:
         clip = _source_of(model, source, given, workspace, progress)
         renderer = make_renderer(model, "numba", threads)

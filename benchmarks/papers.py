@@ -1,0 +1,269 @@
+"""The papers' comparisons, run again on our clips.
+
+python benchmarks/papers.py [coefficients] [dmd] [recognition]
+
+Models are fitted as published: float32, least-squares dynamics. The four large clips are scaled to
+176×144 (`flame` to 192×108), so that several hundred models of each can be fitted.
+"""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import cache
+from itertools import islice
+
+import numpy as np
+from common import ALL, STYLES, encoded, geometric_mean, result, run_sections, source, table
+from matplotlib.figure import Figure
+
+import dytex
+from dytex.fit.analysis import Analysis
+from dytex.fit.dmd import Dmdc
+from dytex.fit.dynamics import Estimator
+from dytex.fit.fourier import FourierAnalysis
+from dytex.fit.hosvd import Hosvd
+from dytex.fit.job import Job
+from dytex.fit.wavelet import WaveletAnalysis, named_wavelet
+from dytex.hints import Array
+from dytex.model.arrays import dense
+from dytex.model.colour import Colour
+from dytex.model.model import Model
+from dytex.read.clip import Clip
+from dytex.read.workspace import Workspace
+from dytex.render.backends import make_renderer
+from dytex.study import errors
+
+CLIPS = ALL[:-1]  # twelve frames are too few to compare orders on
+SIZES = {"boil": "176x144", "flag": "176x144", "fountain": "176x144", "flame": "192x108"}
+RGB, YCBCR = Colour.named("rgb"), Colour.named("ycbcr", "420")
+#: Models are compared at this many prediction PSNRs, across the range that both reach.
+LEVELS = 5
+Curve = list[tuple[float, int]]
+
+
+@cache
+def small(name: str) -> Array:
+    return dytex.read_clip(source(name), resize=SIZES.get(name))
+
+
+@contextmanager
+def job_on(frames: Array) -> Iterator[Job]:
+    with closing(Workspace()) as workspace:
+        yield Job(Clip.of(frames, workspace), workspace, np, 2, lambda _: None, lambda *_: None)
+
+
+def published(name: str, analysis: Analysis, ranks: list[int]) -> Model:
+    appearance = analysis.fit(ranks)
+    model = appearance.bare_model(name, analysis.job.clip)
+    estimator = Estimator(model.scales, None, packed=False)
+    states = model.recorded.astype(np.float64)
+    return replace(model, dynamics=estimator.least_squares(states, appearance.controlled, False))
+
+
+def prediction(analysis: Analysis, ranks: list[int]) -> tuple[float, int]:
+    """Return a model's one-step prediction PSNR, and its count of coefficients."""
+    model, clip = published("", analysis, ranks), analysis.job.clip
+    predicted = model.recorded[:-1] @ model.system()[0].T
+    frames = errors.rendered(model, make_renderer(model, "numba", 2), predicted)
+    quality = errors.prediction_psnr(errors.mean_squares(frames, islice(clip, 1, None)))
+    return quality, errors.coefficient_counts(model)["total"]
+
+
+def frontier(points: Curve) -> Curve:
+    """Keep the points that no other beats in both quality and size."""
+    kept: Curve = []
+    for quality, count in sorted(points, reverse=True):
+        if not kept or count < kept[-1][1]:
+            kept.append((quality, count))
+    return kept[::-1]
+
+
+def curves_of(name: str) -> dict[str, Curve]:
+    curves = {}
+    with job_on(small(name)) as job:
+        frames = range(len(job.clip))
+        # Like Costantini, stop five short of the frames, where prediction becomes trivial.
+        orders = np.unique(np.linspace(5, len(frames) - 5, 8).round().astype(int)).tolist()
+        for space, colour in (("RGB", RGB), ("YCbCr", YCBCR)):
+            svd = Analysis(job, colour, frames, True)
+            curves[f"svd {space}"] = [prediction(svd, [order]) for order in orders]
+            points = []
+            for keep in (50, 70, 90):
+                fourier = FourierAnalysis(job, colour, frames, True, [keep], 0)
+                points += [prediction(fourier, [order]) for order in orders]
+            curves[f"fourier {space}"] = points
+            packed = colour if colour is RGB else Colour.named("ycbcr", "420-plane")
+            hosvd = Hosvd(job, packed, frames, True, refine=False)
+            channels, height, width = hosvd.canvases[0]
+            sides = np.geomspace(5, max(height, width), 7).round().astype(int).tolist()
+            curves[f"hosvd {space}"] = [
+                prediction(hosvd, [order, channels, min(side, height), min(side, width)])
+                for order in orders
+                for side in sides
+            ]
+        wavelet = WaveletAnalysis(job, YCBCR, frames, True, named_wavelet("bior4.4", 1), None, 2)
+        energy = sum(own.energies.sum() for own in wavelet.principals)
+        choices = {tuple(wavelet.ranks_within(energy * s)) for s in np.geomspace(0.9, 0.01, 24)}
+        curves["wavelet YCbCr"] = [
+            prediction(wavelet, list(ranks)) for ranks in choices if sum(ranks) <= orders[-1]
+        ]
+    return {label: frontier(points) for label, points in curves.items()}
+
+
+def gain(ours: Curve, theirs: Curve) -> float:
+    """Return how many times more coefficients `theirs` needs for the same prediction PSNR."""
+    low, high = max(ours[0][0], theirs[0][0]), min(ours[-1][0], theirs[-1][0])
+    levels = np.linspace(low, high, LEVELS)
+    own, other = (
+        np.interp(levels, [q for q, _ in c], np.log([n for _, n in c])) for c in (ours, theirs)
+    )
+    return float(np.exp(np.mean(other - own)))
+
+
+def coefficients() -> None:
+    curves = {name: curves_of(name) for name in CLIPS}
+    pairs = [
+        ("hosvd RGB", "svd RGB"), ("hosvd YCbCr", "svd YCbCr"), ("hosvd RGB", "fourier RGB"),
+        ("hosvd YCbCr", "fourier YCbCr"), ("svd YCbCr", "svd RGB"),
+        ("fourier YCbCr", "fourier RGB"), ("hosvd YCbCr", "hosvd RGB"),
+        ("wavelet YCbCr", "svd RGB"), ("wavelet YCbCr", "hosvd RGB"),
+    ]  # fmt: skip
+    rows = []
+    for ours, theirs in pairs:
+        gains = [gain(own[ours], own[theirs]) for own in curves.values()]
+        rows.append(
+            [
+                f"{ours} against {theirs}",
+                *(f"{g:.2g}" if g < 10 else f"{g:.0f}" for g in gains),
+                f"**{geometric_mean(gains):.2g}**",
+            ]
+        )
+    table("Times fewer coefficients at equal prediction PSNR", ["", *CLIPS, "geometric mean"], rows)
+    figure = Figure(figsize=(13, 6.4), layout="constrained")
+    *panels, spare = figure.subplots(2, 4).ravel()
+    for axes, (name, own) in zip(panels, curves.items(), strict=True):
+        for label, curve in own.items():
+            colour, marker = STYLES[label.split()[0]]
+            line = "-" if "RGB" in label else "--"
+            axes.semilogx(
+                [n for _, n in curve],
+                [q for q, _ in curve],
+                line,
+                color=colour,
+                marker=marker,
+                markersize=3,
+                label=label,
+            )
+        axes.set(title=name, xlabel="coefficients", ylabel="prediction PSNR, dB")
+    spare.axis("off")
+    spare.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
+    figure.savefig(result("coefficients.png"), dpi=100)
+
+
+def syntheses(frames: Array, orders: list[int]) -> Iterator[tuple[str, Array]]:
+    """Yield unclamped syntheses as Previtali makes them: no mean, and from the first state."""
+    with job_on(frames) as job:
+        count = len(frames)
+        analyses = {
+            "svd": Analysis(job, RGB, range(count), False),
+            "dmd": Analysis(job, RGB, range(count - 1), False),
+            "dmdc": Dmdc(job, RGB, count, False, None, exact=True),
+        }
+        for order in orders:
+            for name, analysis in analyses.items():
+                model = published(name, analysis, [order])
+                transition, noise_gain = model.system()
+                drive = errors.published_drive(model, noise_gain, seed=0)
+                core = dense(model.layers[0].parts[0].core).transpose(0, 2, 3, 1)
+                for label, own in [
+                    (name, drive),
+                    *[("svd, no noise", 0 * drive)] * (name == "svd"),
+                ]:
+                    states = errors.simulate(transition, model.recorded[0], own)
+                    yield label, np.tensordot(states.astype(np.float32), core, 1)
+
+
+def dmd() -> None:
+    orders, measured = [5, 10, 20, 30, 40, 50], {}
+    for name in CLIPS:
+        clean = small(name).astype(np.float32)
+        noise = np.random.default_rng(0).normal(0, 50, clean.shape).astype(np.float32)
+        spread, noise_size = np.linalg.norm(clean - clean.mean(axis=0)), np.linalg.norm(noise)
+        own = measured[name] = {}
+        for (label, a), (_, b) in zip(
+            syntheses(clean, orders), syntheses(clean + noise, orders), strict=True
+        ):
+            pair = np.linalg.norm(a - clean) / spread, 100 * np.linalg.norm(a - b) / noise_size
+            own.setdefault(label, []).append(pair)
+    titles = ("Synthesis error (eq. 29)", "Residual noise in percent (eq. 30)")
+    figure = Figure(figsize=(13, 4.6), layout="constrained")
+    for n, (title, panels) in enumerate(
+        zip(titles, figure.subplots(2, len(CLIPS), sharex=True), strict=True)
+    ):
+        rows = [
+            [
+                label,
+                *(
+                    f"{np.median(np.array(measured[name][label])[:, n]):.{2 - 2 * n}f}"
+                    for name in CLIPS
+                ),
+            ]
+            for label in measured[CLIPS[0]]
+        ]
+        table(f"{title}, median over orders 5 to 50", ["", *CLIPS], rows)
+        for axes, name in zip(panels, CLIPS, strict=True):
+            for label, values in measured[name].items():
+                colour, marker = STYLES[label.split(",")[0]]
+                line = "--" if "," in label else "-"
+                axes.plot(
+                    orders,
+                    np.array(values)[:, n],
+                    line,
+                    color=colour,
+                    marker=marker,
+                    markersize=3,
+                    label=label,
+                )
+            axes.set(title=None if n else name, xlabel="order" if n else None, ylim=(0, None))
+        panels[0].set_ylabel(title.split(" (")[0])
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
+    )
+    figure.savefig(result("dmd.png"), dpi=100)
+
+
+def recognition() -> None:
+    halves = [
+        half
+        for name in ALL
+        for half in np.array_split(dytex.read_clip(source(name), resize="64x64"), 2)
+    ]
+    settings = {
+        "`svd`, rank 5, least squares": {"model": "svd", "rank": 5, "dynamics": "least-squares"},
+        "`svd`, rank 20, stationary": {"model": "svd", "rank": 20},
+        "default files": {},
+    }
+    rows = []
+    for label, options in settings.items():
+        files = [encoded(half, f"half{n}", **options).output for n, half in enumerate(halves)]
+        cells = []
+        for metric in ("martin", "kl"):
+            matrix = dytex.distances(files, metric=metric) + np.diag([np.inf] * len(files))
+            missed = [
+                ALL[n // 2] for n, nearest in enumerate(matrix.argmin(axis=1)) if nearest != n ^ 1
+            ]
+            names = f" (missed: {', '.join(dict.fromkeys(missed))})" if missed else ""
+            cells.append(f"{len(files) - len(missed)} of {len(files)}{names}")
+        rows.append([label, *cells])
+    table(
+        "Halves whose nearest neighbour is their other half",
+        ["models", "Martin", "Kullback-Leibler"],
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    run_sections({f.__name__: f for f in (coefficients, dmd, recognition)})

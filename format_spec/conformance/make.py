@@ -1,0 +1,218 @@
+"""Adds missing conformance files. It never replaces one, since old bytes must decode for ever.
+
+    PYTHONPATH=tests:format_spec python format_spec/conformance/make.py
+
+The expected frames come from the reference decoder, not from the library.
+"""
+
+import json
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import reference_decoder
+import zstandard
+from clips import blob, waves
+from tampering import Tampered, editing
+
+import dytex
+
+HERE = Path(__file__).parent
+SMALL, LARGE = waves(14, 11, 13, count=6), waves(26, 21, 35)
+CONTROL = np.random.default_rng(0).normal(0, 200, (13, 2)).round()
+ENCODED: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
+    "lapped-adaptive": (LARGE, {"model": "lapped"}),
+    "lapped-learned-states": (blob(72, 14, 18), {"model": "lapped", "psnr": 30}),
+    "lapped-gray-rank": (SMALL, {"model": "lapped", "color": "gray", "rank": 4}),
+    "lapped-ycbcr420": (SMALL, {"model": "lapped", "color": "ycbcr420", "psnr": 32}),
+    "lapped-two-frames": (SMALL[:2], {"model": "lapped", "color": "rgb"}),
+    "svd-rgb-float32": (SMALL, {"model": "svd", "rank": 4, "storage": "float32"}),
+    "svd-yiq-noise-rank": (SMALL, {"model": "svd", "color": "yiq", "rank": 5, "noise_rank": 2}),
+    "svd-context-core": (LARGE, {"model": "svd", "psnr": 30}),
+    "hosvd-rgb": (SMALL, {"model": "hosvd", "rank": "6,7,5,2"}),
+    "hosvd-ycbcr420-float32": (
+        SMALL,
+        {"model": "hosvd", "color": "ycbcr420", "rank": "9,8,5", "storage": "float32"},
+    ),
+    "fourier-ycbcr420": (SMALL, {"model": "fourier", "color": "ycbcr420", "rank": 5}),
+    "fourier-rgb-float32": (
+        SMALL,
+        {"model": "fourier", "rank": 3, "keep": 30, "storage": "float32"},
+    ),
+    "wavelet-yiq420": (SMALL, {"model": "wavelet", "color": "yiq", "levels": 2, "psnr": 32}),
+    "wavelet-gray-float32": (
+        SMALL,
+        {"model": "wavelet", "color": "gray", "wavelet": "db2", "rank": 2, "storage": "float32"},
+    ),
+    "dmd-ycbcr": (SMALL, {"model": "dmd", "color": "ycbcr", "rank": 5}),
+    "dmd-gray-float32": (
+        SMALL,
+        {
+            "model": "dmd",
+            "color": "gray",
+            "rank": 5,
+            "no_mean": True,
+            "dynamics": "least-squares",
+            "storage": "float32",
+        },
+    ),
+    "dmdc-control": (SMALL, {"model": "dmdc", "rank": 4, "control": CONTROL}),
+    "dmdc-float32": (
+        SMALL,
+        {"model": "dmdc", "rank": 3, "dynamics": "least-squares", "storage": "float32"},
+    ),
+}
+Change = Callable[[Tampered], Any]
+
+
+def setting(path: str, value: Any) -> Change:
+    return lambda edit: edit.assign(path, value)
+
+
+def replacing(name: str, change: Callable[[np.ndarray], Any], **options: Any) -> Change:
+    return lambda edit: edit.put(name, change(edit.file[name][()]), **options)
+
+
+def with_block(block: int) -> Change:
+    """Give a file a random sparse core in other blocks, which small clips never choose."""
+
+    def change(edit: Tampered) -> None:
+        from dytex.container.codings import encode
+        from dytex.model.arrays import Sparse, arrange_group
+
+        shape, generator = (26, 3, 2 * block, 2 * block), np.random.default_rng(block)
+        planes = [
+            (np.unique(generator.integers(0, 4 * block**2, 6)).astype(np.int32)) for _ in range(78)
+        ]
+        pairs = [
+            (at, generator.choice([-9, -1, 1, 2, 40], len(at)).astype(np.int32)) for at in planes
+        ]
+        core = Sparse.from_planes(
+            shape, block, 5, 30.0, pairs, sum(map(len, planes)), arrange_group
+        )
+        edit.header["arrays"]["core"], data = encode(core)
+        edit.put("core", data)
+        edit.header["layers"][0]["block"] = block
+        edit.header |= {"width": block + 3, "height": block + 1}
+        edit.header["mean"] = [{"transform": "none", "parts": [{"core": "mean"}]}]
+        grey = np.ones((1, 3, block + 1, block + 3), np.int8) * np.int8([[[55]], [[0]], [[0]]])
+        edit.header["arrays"]["mean"] = {
+            "coding": "zstd",
+            "shape": grey.shape,
+            "step": 4,
+            "width": 1,
+        }
+        edit.put("mean", zstandard.compress((2 * grey).tobytes()))
+
+    return change
+
+
+def optional_additions(edit: Tampered) -> None:
+    edit.file.attrs["comment"] = "unknown, and so ignored"
+    edit.file["thumbnail"] = np.zeros(4)
+    edit.header["future"] = edit.header["guide"]["future"] = {"x": 1}
+    edit.header["arrays"]["unused"] = {"coding": "future"}
+
+
+def linked(edit: Tampered) -> None:
+    edit.file.move("states", "moved")
+    edit.file["states"] = h5py.SoftLink("/moved")
+
+
+PACKED, PLAIN = "lapped-adaptive", "svd-rgb-float32"
+DERIVED: dict[str, tuple[str, Change]] = {
+    "guided-deviation": ("hosvd-rgb", setting("guide.deviation", 0.45)),
+    "guided-deviation-shift": ("lapped-ycbcr420", setting("guide.deviation", 0.7)),
+    "lapped-block-32": (PACKED, with_block(32)),
+    "lapped-block-64": (PACKED, with_block(64)),
+    "optional-additions": (PLAIN, optional_additions),
+}
+REFUSED: dict[str, tuple[str, Change]] = {
+    "newer-version": (PACKED, lambda edit: edit.file.attrs.create("format_version", 2**31 - 1)),
+    "other-format": (PACKED, lambda edit: edit.file.attrs.create("format", np.bytes_("other"))),
+    "unknown-feature": (PACKED, setting("requires", ["never-defined"])),
+    "unknown-coding": (PACKED, setting("arrays.core.coding", "never-defined")),
+    "unknown-transform": (PACKED, setting("layers.0.transform", "never-defined")),
+    "array-checksum": (PACKED, setting("arrays.core.crc", 1)),
+    "too-wide": (PACKED, setting("width", 16385)),
+    "shapes-disagree": (PLAIN, setting("height", 12)),
+    "states-out-of-range": (PLAIN, setting("layers.0.parts.0.first", 1)),
+    "array-named-twice": (PLAIN, setting("dynamics.noise_gain", "transition")),
+    "dead-end": (PLAIN, setting("guide.gap", 14)),
+    "jump-out-of-range": (PLAIN, replacing("jumps", lambda jumps: jumps + np.float32(14))),
+    "not-finite": (PLAIN, replacing("transition", lambda h: h * np.float32(np.nan))),
+    "wrong-type": (PLAIN, replacing("core", lambda core: core.astype(">f4"))),
+    "filtered": (PLAIN, replacing("core", np.copy, compression="gzip")),
+    "soft-link": (PLAIN, linked),
+    "zstd-size": (PACKED, replacing("jumps", lambda _: zstandard.compress(bytes(10**6)))),
+    "context-cut-short": (PACKED, replacing("core", lambda data: data[:-9])),
+    "context-too-long": (PACKED, replacing("core", lambda data: np.append(data, data[:1]))),
+}
+
+
+def changed(base: str, change: Change) -> bytes:
+    with editing((HERE / "valid" / f"{base}.dytex").read_bytes()) as edit:
+        change(edit)
+    return edit.data
+
+
+def files() -> Iterator[tuple[str, bytes]]:
+    for name, (clip, options) in ENCODED.items():
+        with tempfile.TemporaryDirectory() as folder:
+            report = dytex.encode(clip, Path(folder) / "new.dytex", **options)
+            yield f"valid/{name}", Path(report.output).read_bytes()
+    for folder, cases in (("valid", DERIVED), ("refused", REFUSED)):
+        for name, recipe in cases.items():
+            yield f"{folder}/{name}", changed(*recipe)
+    whole = (HERE / "valid" / f"{PACKED}.dytex").read_bytes()
+    yield "refused/truncated", whole[:-1]
+    yield "refused/header-altered", whole.replace(b'"rate":[25', b'"rate":[26')
+
+
+def cases(name: str) -> list[dict[str, Any]]:
+    """Return what to decode of a valid file: arguments, and which of the frames to keep."""
+    late = [0, 1, 31, 32, 57, 58, 59, 60, 99] if "block" not in name else [0, 59]
+    own = [
+        {"mode": "replay", "count": 2, "frames": [0, 1]},
+        {"mode": "free", "count": 30, "frames": [9, 29]},
+        {"mode": "noise", "seed": 2**64 - 1, "count": 100, "frames": late},
+        {"mode": "guided", "seed": 7, "count": 100, "frames": late},
+    ]
+    if name == "lapped-learned-states":
+        own[-1]["frames"] = list(range(100))
+        own.append(
+            {"mode": "guided", "count": 90, "speed": 0.3, "intensity": 0.6, "frames": [1, 44, 89]}
+        )
+    if name == "dmdc-control":
+        own.append(
+            {"mode": "free", "count": 30, "control": CONTROL[:5].tolist(), "frames": [3, 29]}
+        )
+    return own
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", dytex.DytexWarning)
+    for name, data in files():
+        path = HERE / f"{name}.dytex"
+        if path.exists():
+            continue
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(data)
+        if path.parent.name == "valid":
+            wanted = cases(path.stem)
+            lines = ",\n".join(f"  {json.dumps(case)}" for case in wanted)
+            path.with_suffix(".json").write_text(f"[\n{lines}\n]\n")
+            frames = []
+            for case in wanted:
+                kept = case.pop("frames")
+                frames.append(reference_decoder.decode(path, **case)[kept])
+            np.save(path.with_suffix(".npy"), np.concatenate(frames))
+        print("added", name)
+
+
+if __name__ == "__main__":
+    main()
