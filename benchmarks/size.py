@@ -26,7 +26,7 @@ import dytex
 os.environ["SVT_LOG"] = "1"
 MODELS = ("auto", "hosvd", "wavelet", "fourier", "svd", "dmd", "dmdc")
 TARGETS = (30, 35)
-CURVE = (27, 30, 35, 38)
+CURVE = (27, 30, 35)
 Point = tuple[float, int]
 
 
@@ -97,7 +97,7 @@ def curves() -> None:
     for axes, name in zip(figure.subplots(1, 4, sharey=True), FOUR, strict=True):
         lines = {model: [point(name, model, target) for target in CURVE] for model in MODELS}
         for codec in ("x264", "SVT-AV1"):
-            sizes = ((q, peer_size(name, codec, q)) for q in np.arange(27, 38.1, 0.5))
+            sizes = ((q, peer_size(name, codec, q)) for q in np.arange(27, 35.1, 0.5))
             lines[codec] = [(q, size) for q, size in sizes if size]
         for label, line in lines.items():
             colour, marker = STYLES[label]

@@ -55,8 +55,8 @@ def test_a_cluster_survives_a_worker_that_is_killed(cli, tmp_path):
         protocol="tcp",
     ) as cluster:
         address, scheduler = cluster.scheduler_address, cluster.scheduler
-        flags = "--nthreads 1 --no-nanny --no-dashboard --host 127.0.0.1 "
-"--dashboard-address 127.0.0.1:0"
+        flags = "--nthreads 1 --no-nanny --no-dashboard --host 127.0.0.1"
+        flags += " --dashboard-address 127.0.0.1:0"
         start = [sys.executable, "-m", "distributed.cli.dask_worker", address, *flags.split()]
         environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
         workers = {

@@ -85,7 +85,7 @@ class Window:
         size = dict(
             line.split("=") for line in self.do("getwindowgeometry", "--shell", self.find()).split()
         )
-        if not size:  # SDL may replace its window once, when it first draws
+        if not size:  # not on the screen yet
             return np.zeros((0, 0, 3), np.uint8)
         screen = np.asarray(ImageGrab.grab(xdisplay=self.environment["DISPLAY"]))
         return screen[int(where["Y"]) :, int(where["X"]) :][

@@ -3,6 +3,7 @@
 import math
 import secrets
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -36,10 +37,8 @@ HELP = (
 )
 _MODES = ("guided", "noise", "replay", "free")
 _NOTICE_SECONDS = 3
-#: Python sees Ctrl-C only between waits, so none is longer than this many seconds.
-_LONGEST_WAIT = 0.5
-#: SDL waits in whole milliseconds, so a frame this many seconds early counts as due.
-_EARLY = 0.001
+#: Keys are looked for at least this often, in seconds. pygame's own wait polls every millisecond.
+_LONGEST_WAIT = 0.05
 
 
 def _plain(text: object) -> str:
@@ -92,7 +91,7 @@ class Player:
             self._source = dytex.read_clip(
                 options.compare, resize=size, fps=texture.fps, **keywords
             )
-        self._wake = pygame.event.custom_type()
+        self._wake = threading.Event()
         self._screen = Screen(
             (texture.width * float(texture.pixel_aspect), texture.height),
             1 + (self._source is not None),
@@ -131,14 +130,11 @@ class Player:
             pixels="rgba",
         )  # fmt: skip
         self._mode = stream.mode
-        self._feed = Feed(stream, fps, self._wake_up)
+        self._feed = Feed(stream, fps, self._wake.set)
         self._name = _plain(self._playlist.paths[self._playlist.place].name)
         self._screen.window.title = f"{self._name} - dytex"
         self._moves_on = self._options.seconds or math.inf
         self._stale = True
-
-    def _wake_up(self) -> None:
-        pygame.event.post(pygame.Event(self._wake))
 
     def run(self) -> None:
         """Play until the window is closed."""
@@ -147,8 +143,9 @@ class Player:
                 self._advance()
                 if self._stale and self._frame and not self._hidden:
                     self._draw(self._frame)
-                first = pygame.event.wait(max(1, math.ceil(1000 * self._idle_seconds())))
-                for event in (first, *pygame.event.get()):
+                self._wake.wait(self._idle_seconds())
+                self._wake.clear()
+                for event in pygame.event.get():
                     self._handle(event)
         finally:
             if self._feed:
@@ -164,7 +161,7 @@ class Player:
             self._clock.set(due)
             self._stepping, frames = False, self._feed.take(due)
         else:
-            frames = self._feed.take(self._clock.now() + _EARLY) if self._playing() else []
+            frames = self._feed.take(self._clock.now()) if self._playing() else []
         if frames:
             self._frame, self._stale = frames[-1], True
             self.shown, self._late = self.shown + 1, self._late + len(frames) - 1
@@ -181,7 +178,7 @@ class Player:
         due = self._feed.next_due()
         if due is None or not self._playing():
             return _LONGEST_WAIT
-        return min(due - _EARLY - self._clock.now(), _LONGEST_WAIT)
+        return min(max(due - self._clock.now(), 0), _LONGEST_WAIT)
 
     def _draw(self, frame: Frame) -> None:
         screen, texture = self._screen, self._texture

@@ -26,6 +26,9 @@ def require_display() -> None:
             "There is no display to open a window on. To write a video instead, use "
             "dytex decode FILE -o out.mp4"
         )
+    if pygame.display.get_driver() == "x11":
+        # Copying a finished picture through OpenGL costs far more than through shared memory.
+        os.environ.setdefault("SDL_FRAMEBUFFER_ACCELERATION", "0")
     pygame.font.init()
 
 
