@@ -224,7 +224,8 @@ def dmd() -> None:
                     markersize=3,
                     label=label,
                 )
-            axes.set(title=None if n else name, xlabel="order" if n else None, ylim=(0, None))
+            axes.set(title=None if n else name, xlabel="order" if n else None)
+            axes.set_ylim(0, min(axes.get_ylim()[1], (2.5, 320)[n]))  # some systems blow up
         panels[0].set_ylabel(title.split(" (")[0])
     figure.legend(
         *figure.axes[0].get_legend_handles_labels(),
@@ -242,16 +243,21 @@ def recognition() -> None:
         for half in np.array_split(dytex.read_clip(source(name), resize="64x64"), 2)
     ]
     settings = {
-        "`svd`, rank 5, least squares": {"model": "svd", "rank": 5, "dynamics": "least-squares"},
-        "`svd`, rank 20, stationary": {"model": "svd", "rank": 20},
-        "default files": {},
+        "`svd`, rank 5, least squares": (
+            {"model": "svd", "rank": 5, "dynamics": "least-squares"},
+            None,
+        ),
+        "`svd`, rank 5, stationary": ({"model": "svd", "rank": 5}, None),
+        "default files, `--order 5`": ({}, 5),
+        "default files": ({}, None),
     }
     rows = []
-    for label, options in settings.items():
+    for label, (options, order) in settings.items():
         files = [encoded(half, f"half{n}", **options).output for n, half in enumerate(halves)]
         cells = []
         for metric in ("martin", "kl"):
-            matrix = dytex.distances(files, metric=metric) + np.diag([np.inf] * len(files))
+            matrix = dytex.distances(files, metric=metric, order=order)
+            np.fill_diagonal(matrix, np.inf)
             missed = [
                 ALL[n // 2] for n, nearest in enumerate(matrix.argmin(axis=1)) if nearest != n ^ 1
             ]

@@ -126,7 +126,7 @@ def test_a_clip_that_is_streamed_from_disk_gives_the_same_frames(encoded, model,
     clip = waves(60, 40, 48)
     expected = frames_of(encoded(clip, model=model), "replay")
     monkeypatch.setattr("dytex.read.workspace.Workspace.keep", lambda self, count: False)
-    monkeypatch.setattr("dytex.encoder.plans._STREAMING_WINDOW", PSNR_WINDOW)
+    monkeypatch.setattr("dytex.encoder.lapped._STREAMING_WINDOW", PSNR_WINDOW)
     assert furthest(frames_of(encoded(clip, model=model), "replay"), expected) == 0
 
 

@@ -64,6 +64,11 @@ def test_halves_of_a_clip_are_nearest_neighbours(encoded, metric, options):
     assert matrix.argmin(axis=1).tolist() == [1, 0, 3, 2, 5, 4]
 
 
+def test_a_matrix_of_martin_distances_warns_of_unequal_orders(files):
+    with pytest.warns(dytex.DytexWarning, match="--order 8"):
+        dytex.distances([files["auto"], files["svd-float32"], files["dmdc"]])
+
+
 def test_textures_of_different_sizes_are_not_compared(files, blob_file):
     with pytest.raises(dytex.DytexError, match=r"45×35.*40×32.*--resize"):
         dytex.compare(files["auto"], blob_file)

@@ -17,7 +17,6 @@ from dytex.files import check_output, check_room, replacing
 from dytex.fit.job import Job
 from dytex.hints import Array, FilePath, Progress
 from dytex.limits import Limits
-from dytex.model.dynamics import Linear
 from dytex.read.advice import advice
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
@@ -176,13 +175,11 @@ def _review(job: Job, options: Options, encoded: Encoded) -> None:
         job.warn(f"The nearest file within {options.size:,} bytes has {len(encoded.data):,}.")
     if options.noise_rank and options.noise_rank > model.order:
         job.warn(f"The noise rank {options.noise_rank} was clamped to the {model.order} states.")
-    if isinstance(model.dynamics, Linear) and model.dynamics.estimate != "stationary":
-        radius = float(np.abs(np.linalg.eigvals(model.system()[0])).max())
-        if radius > 1:
-            job.warn(
-                f"The least-squares system is unstable (spectral radius {radius:.4f}), so the "
-                "modes noise and free will blow up. --dynamics stationary is always stable."
-            )
+    if not model.stationary and (radius := model.spectral_radius()) > 1:
+        job.warn(
+            f"The least-squares system is unstable (spectral radius {radius:.4f}), so the "
+            "modes noise and free will blow up. --dynamics stationary is always stable."
+        )
     numbers = np.linspace(0, model.frames - 1, 4).astype(int)
     moving = np.mean(
         [np.square(job.clip[n][::2, ::2] - job.clip.mean[::2, ::2]).mean() for n in numbers]

@@ -10,15 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from dytex.errors import DytexError
 from dytex.fit.job import Appearance, Job
 from dytex.fit.order import OrderRule, orders_within
 from dytex.fit.principal import Principal
 from dytex.hints import Array
+from dytex.limits import Limits
 from dytex.model.arrays import energies
 from dytex.model.colour import Colour
 from dytex.model.layers import Layer, Part, Pixels, Transform
 from dytex.read.workspace import Table
 
+#: A Gram matrix is square in the frames; longer clips are identified on this many of them.
+MAX_FITTED_FRAMES = 4096
 _LOWER_RANK = "ask for a lower --rank or --psnr"
 #: A fitted core is held as floats, as levels, and as coded bytes at once.
 _BYTES_A_COEFFICIENT = 16
@@ -138,6 +142,11 @@ class Analysis:
 
     def fit(self, ranks: Sequence[int]) -> Appearance:
         """Return the model with `ranks`, one for each group."""
+        if sum(ranks) > (most := Limits().states):
+            raise DytexError(
+                f"The model would have {sum(ranks):,} states, and a reader takes {most:,}. "
+                f"Use fewer --levels, or {_LOWER_RANK}."
+            )
         pairs = list(zip(self.principals, ranks, strict=True))
         self.require_room(ranks)
         cores = [own.core(slice(rank)) for own, rank in pairs]

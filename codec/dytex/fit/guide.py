@@ -10,7 +10,7 @@ import numpy as np
 from dytex.fit.probe import Viewer
 from dytex.hints import Array
 from dytex.model.arrays import Quantised, narrowest
-from dytex.model.dynamics import Guide, Linear
+from dytex.model.dynamics import Guide
 from dytex.model.model import Model
 from dytex.motion.blend import around, correlations, cross, with_neighbours
 from dytex.motion.guided import GuidedTrack
@@ -171,15 +171,15 @@ def choose_motion(model: Model, viewer: Viewer) -> Model:
             trial: Statistics = viewer.statistics(track.at(np.arange(len(JUDGED)) + JUDGED.start))
         return float(np.nan_to_num(excess(trial.against(replay)), nan=np.inf))
 
-    noise = judge(system_track(model, _SEEDS[0]))
+    stable = model.stationary or model.spectral_radius() < 1
+    noise = judge(system_track(model, _SEEDS[0])) if stable else np.inf
     if noise <= _SAFE and all(judge(system_track(model, s)) <= _SAFE for s in _SEEDS[1:]):
         return replace(model, mode="noise")
-    stationary = not isinstance(model.dynamics, Linear) or model.dynamics.estimate == "stationary"
     # Where noise alone is far off, even a little of it shows as ghosts.
-    for deviation in _DEVIATIONS if stationary and noise <= 1.5 else ():
+    for deviation in _DEVIATIONS if model.stationary and noise <= 1.5 else ():
         mixed = replace(model, guide=replace(model.guide, deviation=deviation))
         if all(judge(GuidedTrack(mixed, seed)) <= _SAFE for seed in _SEEDS):
             return mixed
-    if model.guide.jumps.shape[0] < 2 and stationary:  # a single jump is a loop
+    if model.guide.jumps.shape[0] < 2 and model.stationary:  # a single jump is a loop
         return replace(model, mode="noise")
     return model

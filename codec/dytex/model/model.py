@@ -100,6 +100,15 @@ class Model:
                 total[part.span] += gain**2 * energies(part.core)
         return np.sqrt(total)
 
+    def spectral_radius(self) -> float:
+        """Return the largest magnitude of H's eigenvalues. Above 1, the system blows up."""
+        return float(np.abs(np.linalg.eigvals(self.system()[0])).max())
+
+    @property
+    def stationary(self) -> bool:
+        """Whether the dynamics keep the recording's variance by construction."""
+        return isinstance(self.dynamics, Shift) or self.dynamics.estimate == "stationary"
+
     def system(self) -> tuple[Array, Array]:
         """Return H and G as float64 matrices; for `Shift`, the stationary estimate."""
         if isinstance(self.dynamics, Linear):

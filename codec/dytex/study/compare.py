@@ -15,6 +15,7 @@ from dytex.limits import Limits
 from dytex.model.dynamics import Linear, stationary_gain, stationary_transition
 from dytex.model.model import Model
 from dytex.model.sketch import sketch
+from dytex.read.source import Warnings
 from dytex.read.workspace import Table, Workspace
 from dytex.render.portable import Operations, channel_painter, mean_picture
 from dytex.study.distances import System, coordinates, kullback_leibler, martin
@@ -112,6 +113,12 @@ def distances(
                     f"{subjects[0].size} and {name_of(file)} is {subjects[-1].size}. "
                     "Encode them with the same --resize."
                 )
+        orders = sorted({len(subject.system.transition) for subject in subjects})
+        if metric == "martin" and len(files) > 2 and len(orders) > 1:
+            Warnings()(
+                f"The models have from {orders[0]} to {orders[-1]} states. One with fewer has "
+                f"fewer angles, and so seems nearer to all. --order {orders[0]} evens that out."
+            )
         for (i, a), (j, b) in combinations(enumerate(subjects), 2):
             try:
                 with np.errstate(over="raise", invalid="raise"):

@@ -11,10 +11,9 @@ import numpy as np
 from dytex.checks import byte_count, choice
 from dytex.encoder.colours import choose_colour
 from dytex.encoder.options import parse_ranks
-from dytex.encoder.plans import MAX_FITTED_FRAMES
 from dytex.export.outputs import Output
 from dytex.export.video import Picture
-from dytex.fit.analysis import Analysis
+from dytex.fit.analysis import MAX_FITTED_FRAMES, Analysis
 from dytex.fit.hosvd import Hosvd
 from dytex.fit.job import Job
 from dytex.hints import FilePath, Progress

@@ -1,0 +1,78 @@
+"""Bringing the `lapped` model to the quality or the size that was asked for."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from dytex.encoder.assemble import Assembler, Encoded, decibels
+from dytex.encoder.colours import choose_colour
+from dytex.encoder.options import Options
+from dytex.encoder.quantise import LappedQuantiser
+from dytex.encoder.rate import (
+    PSNR_SLOPE,
+    PSNR_WINDOW,
+    SIZE_SLOPE,
+    STEP_PER_ERROR,
+    STEPS,
+    Dial,
+    fill_size,
+    mean_square,
+    reach_psnr,
+)
+from dytex.encoder.search import search
+from dytex.fit.job import Job
+from dytex.fit.lapped import LappedAnalysis, Sample, TimeBasis, choose_time_basis
+
+#: A context-coded non-zero takes about this many bytes.
+_BYTES_A_NONZERO = 0.6
+#: How many dB above the target will do when every try transforms the whole clip again.
+_STREAMING_WINDOW = 0.3
+#: With a rank given, quantising is to add little error.
+_STEP_WITH_RANK = 4.0
+
+
+def encode_lapped(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
+    """Return the file of the `lapped` model."""
+    clip, size = job.clip, options.size
+    colour = choose_colour(clip, options.color, "lapped", True)
+    job.progress("Choosing a basis", 0)
+    sample = Sample(job, colour)
+    assembler = Assembler(job, options, "lapped", notes)
+    step = STEP_PER_ERROR * math.sqrt(mean_square(options.quality))
+    if options.rank:
+        rank = min(options.rank[0], len(clip) - 1)
+        if rank < options.rank[0]:
+            job.warn(
+                f"The rank {options.rank[0]} is more than the clip has, and was clamped to {rank}."
+            )
+        step = _STEP_WITH_RANK
+        analysis = LappedAnalysis(job, colour, sample, TimeBasis(len(clip), True, rank), step)
+        return assembler.finish(assembler.measure(LappedQuantiser(analysis, step).at(step)))
+
+    def prepared(step: float) -> tuple[LappedAnalysis, Dial]:
+        basis = choose_time_basis(job, sample, step)
+        if not size:
+            basis = replace(basis, allowance=0.6 * mean_square(options.quality) * clip.samples)
+        analysis = LappedAnalysis(job, colour, sample, basis, step)
+        quantiser = LappedQuantiser(analysis, step)
+        estimate = quantiser.estimator()
+
+        def slack(knob: float) -> tuple[float, None]:
+            error, count = estimate(knob)
+            if size:
+                return math.log(size / (1 + _BYTES_A_NONZERO * count)), None
+            return decibels(error / clip.samples) - options.quality, None
+
+        bounds = max(step / 30, STEPS[0]), step * 30
+        slope = SIZE_SLOPE if size else PSNR_SLOPE
+        guess = search(slack, step, bounds, slope, 0.05).knob
+        return analysis, Dial(quantiser.at, guess)
+
+    analysis, dial = prepared(step)
+    if not 0.6 < (guess := dial.guess) / step < 1.6:  # the basis was chosen for another quality
+        del analysis, dial
+        analysis, dial = prepared(guess)
+    if size:
+        return fill_size(assembler, dial, size)
+    window = _STREAMING_WINDOW if analysis.streams else PSNR_WINDOW
+    return assembler.finish(reach_psnr(assembler, dial, options.quality, window))

@@ -1,0 +1,147 @@
+"""Bringing a published model to the ranks, the quality or the size that was asked for."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from dytex.encoder.assemble import Assembler, Encoded
+from dytex.encoder.colours import choose_colour
+from dytex.encoder.options import Options
+from dytex.encoder.quantise import DenseQuantiser
+from dytex.encoder.rate import (
+    SIZE_SLOPE,
+    STEP_PER_ERROR,
+    Dial,
+    Unreachable,
+    fill_size,
+    mean_square,
+    reach_psnr,
+)
+from dytex.encoder.search import search
+from dytex.errors import DytexError
+from dytex.fit.analysis import MAX_FITTED_FRAMES, Analysis
+from dytex.fit.dmd import Dmdc
+from dytex.fit.fourier import FourierAnalysis
+from dytex.fit.hosvd import Hosvd
+from dytex.fit.job import Appearance, Job
+
+#: The shares of the allowed error to leave to truncation, tried in turn. Quantising gets the rest.
+_TRUNCATION_SHARES = (0.4, 0.05, 0.0)
+#: With ranks given, quantising adds this share of what they lose, or at least this mean square.
+_FINE_SHARE, _FINE_ERROR = 0.002, 0.005
+#: Least squares is asked for to study a system, and angles between subspaces are sensitive.
+_FINER_FOR_STUDY = 64
+#: A float32 model's knob is the RMS error of its truncation, relative to the target's. Up to this
+#: setting it means none at all.
+_FULL_RANK = 0.02
+
+
+def encode_published(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
+    """Return the file of the published model that `options` name."""
+    analysis = _analyse(job, options)
+    assembler = Assembler(job, options, options.model, notes | analysis.notes())
+    budget = mean_square(options.quality) * job.clip.samples
+    if options.order:
+        return _with_ranks(assembler, analysis, analysis.ranks_by(options.order))
+    if options.rank:
+        return _with_ranks(assembler, analysis, analysis.ranks_given(options.rank))
+    if not options.packed:
+        return _unquantised(assembler, analysis, budget)
+    step = STEP_PER_ERROR * math.sqrt(mean_square(options.quality))
+    if options.size:
+        dial = Dial(_RanksByStep(analysis, _TRUNCATION_SHARES[0] * budget / step**2).at, step)
+        return fill_size(assembler, dial, options.size)
+
+    def reached(share: float) -> Encoded:
+        quantiser = DenseQuantiser(job, analysis.fit(analysis.ranks_within(share * budget)), step)
+        dial = Dial(quantiser.at, step * 0.6)
+        return assembler.finish(reach_psnr(assembler, dial, options.quality))
+
+    for share in _TRUNCATION_SHARES[:-1]:
+        with suppress(Unreachable):
+            return reached(share)
+    return reached(_TRUNCATION_SHARES[-1])
+
+
+def _analyse(job: Job, options: Options) -> Analysis:
+    """Return the decomposition of the published model that `options` name."""
+    clip, model = job.clip, options.model
+    frames = min(options.fit_frames or len(clip), len(clip))
+    if frames > MAX_FITTED_FRAMES and not options.refine:
+        frames = MAX_FITTED_FRAMES
+        job.warn(
+            f"The model is identified on the first {frames:,} frames; the rest get states from it."
+        )
+    job.workspace.require(40 * frames**2, f"Decomposing {frames:,} frames", "use --fit-frames")
+    colour = choose_colour(clip, options.color, model, options.packed)
+    fitted, centre, error = range(frames), options.centre, mean_square(options.quality)
+    if model == "hosvd":
+        return Hosvd(job, colour, fitted, centre, options.refine)
+    if model == "fourier":
+        keep = options.keep or ((50.0,) if options.rank or options.order else None)
+        return FourierAnalysis(job, colour, fitted, centre, keep, 0.15 * error * clip.samples)
+    if options.wavelet:
+        from dytex.fit.wavelet import WaveletAnalysis
+
+        tolerance = math.sqrt(error)
+        return WaveletAnalysis(
+            job, colour, fitted, centre, options.wavelet, options.passes, tolerance
+        )
+    if model == "dmdc":
+        control = options.control
+        if control is not None and len(control) not in (len(clip) - 1, len(clip)):
+            raise DytexError(
+                f"The control signal has {len(control)} rows. The clip has {len(clip)} frames, "
+                f"so it needs {len(clip) - 1}, one for each step, or {len(clip)}."
+            )
+        return Dmdc(job, colour, frames, centre, control, options.dynamics == "least-squares")
+    return Analysis(job, colour, range(frames - 1) if model == "dmd" else fitted, centre)
+
+
+def _with_ranks(assembler: Assembler, analysis: Analysis, ranks: list[int]) -> Encoded:
+    job, options, fitted = assembler.job, assembler.options, analysis.fit(ranks)
+    if options.packed:
+        count = analysis.core_size(ranks) + job.clip.table.width + math.prod(fitted.states.shape)
+        error = max(_FINE_SHARE * analysis.lost(fitted), _FINE_ERROR * job.clip.samples)
+        step = math.sqrt(12 * error / count)
+        if options.dynamics == "least-squares":
+            step /= _FINER_FOR_STUDY
+        fitted = DenseQuantiser(job, fitted, step, exact=True).at(step)
+    return assembler.finish(assembler.measure(fitted))
+
+
+def _unquantised(assembler: Assembler, analysis: Analysis, budget: float) -> Encoded:
+    """Meet the target in float32 storage, where only the ranks can change."""
+
+    def ranks(knob: float) -> list[int]:
+        return analysis.ranks_within(budget * knob**2 if knob > _FULL_RANK else 0)
+
+    dial = Dial(lambda knob: analysis.fit(ranks(knob)), 0.99, (_FULL_RANK / 2, 300))
+    if (size := assembler.options.size) is None:
+        return assembler.finish(reach_psnr(assembler, dial, assembler.options.quality))
+
+    def core_slack(knob: float) -> tuple[float, None]:
+        return math.log(size / 4 / analysis.core_size(ranks(knob))), None
+
+    guess = search(core_slack, 1, dial.bounds, SIZE_SLOPE, 0.1).knob
+    return fill_size(assembler, replace(dial, guess=guess), size)
+
+
+class _RanksByStep:
+    """Lets the ranks follow the step, but in strides, so that the last tries share one fit.
+
+    Truncation may lose `budget` times the step squared.
+    """
+
+    def __init__(self, analysis: Analysis, budget: float) -> None:
+        self._analysis, self._budget = analysis, budget
+        self._step = math.inf
+        self._quantiser: DenseQuantiser | None = None
+
+    def at(self, step: float) -> Appearance:
+        if self._quantiser is None or not 0.8 < step / self._step < 1.25:
+            analysis, self._step, self._quantiser = self._analysis, step, None
+            fitted = analysis.fit(analysis.ranks_within(self._budget * step**2))
+            self._quantiser = DenseQuantiser(analysis.job, fitted, step)
+        return self._quantiser.at(step)
