@@ -163,6 +163,14 @@ def test_frames_are_counted_where_the_header_lacks_or_overstates_them(tmp_path):
     assert len(dytex.read_clip(webm)) == len(dytex.read_clip(avi)) == len(CLIP)
 
 
+def test_tags_that_are_not_utf8_do_no_harm(tmp_path):
+    path = write_video(
+        tmp_path / "a.avi", CLIP, "ffv1", setup=lambda s: s.metadata.update(title="cafe")
+    )
+    path.write_bytes(path.read_bytes().replace(b"cafe", b"caf\xe9"))
+    assert len(dytex.read_clip(path)) == len(CLIP)
+
+
 def test_interlacing_is_named(tmp_path):
     options = {"flags": "+ildct+ilme", "x264-params": "tff=1"}
     with pytest.warns(dytex.DytexWarning, match="interlaced"):

@@ -21,6 +21,10 @@ _NOT_VIDEO = {
     "concat", "dash", "hls", "imf", "sdp", "rtsp", "rtp", "sap", "avisynth", "vapoursynth",
     "vobsub", "webm_dash_manifest", "lavfi", "image2", "tty", "bin", "xbin", "adf", "idf",
 }  # fmt: skip
+#: Before version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told otherwise.
+_LENIENT: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 _HDR = {16: "PQ", 18: "HLG"}
 
 
@@ -43,7 +47,7 @@ def _open(path: Path, stack: ExitStack) -> tuple[Any, Any]:
     options = {"protocol_whitelist": "none", "format_whitelist": ",".join(sorted(demuxers))}
     file: Any = _Nameless(stack.enter_context(path.open("rb")))
     try:
-        container = av.open(file, "r", container_options=options, metadata_errors="replace")
+        container = av.open(file, "r", container_options=options, **_LENIENT)
     except (av.FFmpegError, ValueError) as error:
         raise DytexError(
             f"{quoted(path)} is not a video that can be read ({reason(error)}). "
