@@ -68,8 +68,11 @@ def peer_video(clip: Array, codec: str, layout: str, options: dict[str, str]) ->
     file = io.BytesIO()
     with av.open(file, "w", "mp4") as container:
         stream = container.add_stream(codec, 25, options=options)
-        stream.height, stream.width, stream.pix_fmt = *clip.shape[1:3], layout
-        stream.thread_type = "AUTO"
+        stream.codec_context.height, stream.codec_context.width, stream.codec_context.pix_fmt = (
+            *clip.shape[1:3],
+            layout,
+        )
+        stream.codec_context.thread_type = "AUTO"
         for pixels in clip:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, format="rgb24")))
         container.mux(stream.encode(None))
@@ -81,7 +84,7 @@ def peer_frames(data: bytes) -> Iterable[Array]:
     reformatter = av.video.reformatter.VideoReformatter()
     with av.open(io.BytesIO(data)) as container:
         stream = container.streams.video[0]
-        stream.thread_count = 1
+        stream.codec_context.thread_count = 1
         for frame in container.decode(stream):
             yield reformatter.reformat(frame, format="rgb24", threads=1).to_ndarray()
 

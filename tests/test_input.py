@@ -40,8 +40,8 @@ def write_video(
     ):
         options = {"qp": "0"} if options is None and codec == "libx264" else options
         stream = container.add_stream(codec, rate, options=options or {})
-        stream.height, stream.width = frames.shape[1:3]
-        stream.pix_fmt = layout
+        stream.codec_context.height, stream.codec_context.width = frames.shape[1:3]
+        stream.codec_context.pix_fmt = layout
         if times is not None:
             stream.codec_context.time_base = Fraction(1, 1000)
         if setup:
@@ -187,7 +187,11 @@ def test_odd_sizes_and_pixel_aspect_survive_to_the_export(tmp_path, cli, ending)
     assert cli("decode", "t.dytex", "-o", f"b.{ending}", "--frames", 3)[0] == 0
     with av.open(str(tmp_path / f"b.{ending}")) as container:
         stream = container.streams.video[0]
-        assert (stream.width, stream.height, stream.sample_aspect_ratio) == (45, 31, Fraction(4, 3))
+        assert (
+            stream.codec_context.width,
+            stream.codec_context.height,
+            stream.sample_aspect_ratio,
+        ) == (45, 31, Fraction(4, 3))
 
 
 def test_the_main_video_stream_is_chosen(tmp_path):
@@ -203,8 +207,8 @@ def test_the_main_video_stream_is_chosen(tmp_path):
             stream = streams[name] = container.add_stream(
                 "png" if name == "cover" else "libx264", 25
             )
-            stream.height, stream.width = frames.shape[1:3]
-            stream.pix_fmt = "rgb24" if name == "cover" else "yuv420p"
+            stream.codec_context.height, stream.codec_context.width = frames.shape[1:3]
+            stream.codec_context.pix_fmt = "rgb24" if name == "cover" else "yuv420p"
         streams["cover"].disposition = av.stream.Disposition.attached_pic
         sound = av.AudioFrame.from_ndarray(np.zeros((1, 16000), np.float32), "fltp", "mono")
         sound.sample_rate = 8000

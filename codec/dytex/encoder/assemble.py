@@ -1,6 +1,5 @@
 """From an appearance to a whole model: measure its replay, then add dynamics and a guide."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,22 +12,16 @@ from dytex.fit.dynamics import Estimator
 from dytex.fit.guide import choose_motion
 from dytex.fit.job import Appearance, Job
 from dytex.fit.probe import Probe
-from dytex.hints import Array
-from dytex.jit import kernel
 from dytex.model.arrays import dense
 from dytex.model.dynamics import Guide, Linear, Shift
 from dytex.model.model import Model
 from dytex.render.backends import make_renderer
+from dytex.study.difference import decibels, squared_distance
 
 #: H and G are square in the order; beyond this they are too large to estimate and to store.
 MAX_MATRIX_ORDER = 4096
 #: `float32` storage writes H and G out up to this order, even where the shift form would do.
 _WRITTEN_OUT = 1024
-
-
-def decibels(mean_square: float) -> float:
-    """Return the PSNR of a mean squared error; infinite for none."""
-    return 10 * math.log10(255**2 / mean_square) if mean_square > 0 else math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +69,7 @@ class Assembler:
             states = model.recorded[at : at + count]
             renderer.render(states, frames[: len(states)])
             for number, frame in enumerate(frames[: len(states)], at):
-                total += _squared_error(frame.reshape(-1), job.clip.table.row(number))
+                total += squared_distance(frame, job.clip[number])
                 probe.collect(number, frame)
             job.progress("Measuring", (at + len(states)) / model.frames)
         return Measured(appearance, total / job.clip.samples, probe)
@@ -124,12 +117,3 @@ class Assembler:
         return estimate(
             model.recorded.astype(np.float64), appearance.controlled, options.control is not None
         )
-
-
-@kernel
-def _squared_error(decoded: Array, source: Array) -> float:
-    total = 0
-    for n in range(len(decoded)):
-        difference = np.int32(decoded[n]) - np.int32(source[n])
-        total += np.int32(difference * difference)  # type: ignore[assignment]
-    return float(total)

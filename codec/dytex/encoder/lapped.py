@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from dytex.encoder.assemble import Assembler, Encoded, decibels
+from dytex.encoder.assemble import Assembler, Encoded
 from dytex.encoder.colours import choose_colour
 from dytex.encoder.options import Options
 from dytex.encoder.quantise import LappedQuantiser
@@ -22,6 +22,7 @@ from dytex.encoder.rate import (
 from dytex.encoder.search import search
 from dytex.fit.job import Job
 from dytex.fit.lapped import LappedAnalysis, Sample, TimeBasis, choose_time_basis
+from dytex.study.difference import decibels
 
 #: A context-coded non-zero takes about this many bytes.
 _BYTES_A_NONZERO = 0.6

@@ -75,23 +75,23 @@ def write_video(file: IO[bytes], ending: str, frames: Iterable[Array], picture: 
     try:
         with av.open(guarded, "w", muxer, container_options=looping) as container:
             stream: Any = container.add_stream(codec, picture.rate, options=options)
-            stream.width, stream.height = picture.width, picture.height
+            context = stream.codec_context
+            context.width, context.height = picture.width, picture.height
             if picture.aspect != 1:
-                stream.codec_context.sample_aspect_ratio = picture.aspect
+                context.sample_aspect_ratio = picture.aspect
             if reshaped:
                 stream.metadata["title"] = _ROOM_FOR_ASPECT
             if ending == ".gif":
-                stream.pix_fmt, converted = "pal8", _paletted(iter(frames), picture)
+                context.pix_fmt, converted = "pal8", _paletted(iter(frames), picture)
             elif ending == ".webp":
-                stream.pix_fmt, converted = "bgra", map(_rgb_frame, frames)
+                context.pix_fmt, converted = "bgra", map(_rgb_frame, frames)
             else:
                 # H.264 cannot have an odd size with subsampled chroma.
                 odd = codec == "libx264" and (picture.width % 2 or picture.height % 2)
-                stream.pix_fmt = "yuv444p" if odd else "yuv420p"
-                context = stream.codec_context
+                context.pix_fmt = "yuv444p" if odd else "yuv420p"
                 context.colorspace = context.color_primaries = context.color_trc = _BT709
                 context.color_range = _LIMITED
-                converted = _yuv(frames, stream.pix_fmt, "ITU709")
+                converted = _yuv(frames, context.pix_fmt, "ITU709")
             for number, frame in enumerate(converted):
                 frame.pts, frame.time_base = number, 1 / picture.rate
                 container.mux(stream.encode(frame))

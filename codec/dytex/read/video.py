@@ -59,9 +59,17 @@ def _open(path: Path, stack: ExitStack) -> tuple[Any, Any]:
     streams = [s for s in streams if s.codec_context is not None]
     if not streams:
         raise DytexError(f"{quoted(path)} has no video stream that can be decoded.")
-    return container, max(
-        streams, key=lambda s: (s.frames != 1, s.width * s.height, s.disposition & kinds.default)
-    )
+
+    def importance(stream: Any) -> tuple[bool, int, bool]:
+        area = stream.codec_context.width * stream.codec_context.height
+        return stream.frames != 1, area, bool(stream.disposition & kinds.default)
+
+    return container, max(streams, key=importance)
+
+
+def _fraction(ratio: Any) -> Fraction | None:
+    """Return a ratio that may be unset, whichever type this version of PyAV has for it."""
+    return Fraction(ratio.numerator, ratio.denominator) if ratio and ratio.denominator else None
 
 
 def _packets(container: Any, stream: Any, faults: list[str]) -> Iterator[Any]:
@@ -84,9 +92,9 @@ def read_video(path: Path, stack: ExitStack, warn: Warn) -> Footage:
         for packet in _packets(container, stream, [])
         if not packet.is_discard
     ]
-    stated = [stream.guessed_rate, stream.average_rate]
+    stated = [_fraction(stream.guessed_rate), _fraction(stream.average_rate)]
     times = np.unique([stamp for stamp in stamps if stamp is not None]) * float(stream.time_base)
-    rate, even = Fraction(stated[0] or stated[1] or 25), True
+    rate, even = stated[0] or stated[1] or Fraction(25), True
     if len(times) == len(stamps) > 1:
         rate = steady_rate(np.diff(times).tolist(), stated)
         even = bool(np.abs((times - times[0]) * float(rate) - np.arange(len(times))).max() < 0.5)
@@ -98,7 +106,7 @@ def read_video(path: Path, stack: ExitStack, warn: Warn) -> Footage:
     if (first := next(frames, None)) is None:
         cause = f" ({faults[-1]})" if faults else ""
         raise DytexError(f"No frame of {quoted(path)} can be decoded{cause}.")
-    aspect = Fraction(stream.sample_aspect_ratio or 1)
+    aspect = _fraction(stream.sample_aspect_ratio) or Fraction(1)
     turn = _Turn(first)
     pixels = partial(_pixels, VideoReformatter(), turn, warn)
 

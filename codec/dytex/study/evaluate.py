@@ -13,7 +13,6 @@ import numpy as np
 from dytex.checks import choice, whole
 from dytex.container.reader import FileSource, load
 from dytex.decoder.texture import Texture
-from dytex.encoder.assemble import decibels
 from dytex.errors import DytexError, FormatError, UsageError
 from dytex.files import check_output
 from dytex.fit.principal import gram_matrix, leading
@@ -27,6 +26,7 @@ from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import Table, Workspace
 from dytex.render.backends import make_renderer
 from dytex.study import errors, plots
+from dytex.study.difference import decibels
 from dytex.study.novelty import Novelty
 from dytex.study.realism import JUDGED, excess, statistics
 from dytex.threads import default_threads

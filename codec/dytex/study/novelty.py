@@ -6,8 +6,9 @@ import numpy as np
 
 from dytex.hints import Array
 from dytex.read.clip import Clip
+from dytex.study.difference import squared_distance
 
-_BATCH_VALUES = 1 << 26
+_BATCH_VALUES = 1 << 28
 
 
 class Novelty:
@@ -16,12 +17,10 @@ class Novelty:
     def __init__(self, replay: Clip) -> None:
         self._replay = replay
         self._mean = np.rint(replay.mean).ravel()
-        self._powers = np.array([self._power(frame.ravel() - self._mean) for frame in replay])
+        self._powers = np.array(
+            [float(squared_distance(f, self._mean.astype(np.uint8))) for f in replay]
+        )
         self._nearest: list[float] = []
-
-    @staticmethod
-    def _power(values: Array) -> Array:
-        return np.asarray(np.square(values).sum(axis=-1, dtype=np.float64))
 
     def watch(self, frames: Iterable[Array]) -> Iterator[Array]:
         """Yield `frames` unchanged."""
@@ -40,11 +39,11 @@ class Novelty:
         squares = np.tile(self._powers, (len(frames), 1))
         for place, block in replay.table.blocks(range(len(replay))):
             own = frames[:, place] - self._mean[place]
-            squares -= 2 * own @ (block - self._mean[place]).T
+            block -= self._mean[place]
+            squares -= 2 * (own @ block.T)
         # The products pick the nearest frame; a plain difference then measures it exactly.
         for frame, n in zip(frames, squares.argmin(axis=1), strict=True):
-            difference = np.subtract(frame, replay.table.row(n), dtype=np.float32)
-            self._nearest.append(float(np.sqrt(self._power(difference) / frame.size)))
+            self._nearest.append((squared_distance(frame, replay[n]) / frame.size) ** 0.5)
 
     def mean_distance(self) -> float:
         """Return the mean RMS distance of the frames that were watched."""

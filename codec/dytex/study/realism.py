@@ -3,10 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from dytex.hints import Array
+from dytex.jit import kernel
+from dytex.study.difference import squared_distance
 
 #: The frames of synthesis that are judged.
 JUDGED = range(2000, 3000)
@@ -63,31 +66,41 @@ def colour_counts(pixels: Array) -> Array:
 
 def statistics(frames: Iterable[Array]) -> Statistics:
     """Return the statistics of uint8 RGB `frames`, holding two at a time."""
-    squares, steps, details = 0.0, [], []
-    counts = np.zeros(4096)
-    previous = total = None
-    for frame in frames:
-        counts += colour_counts(frame)
-        wide = frame.astype(np.int16)
-        gradients = (np.abs(np.diff(wide, axis=axis)) for axis in (0, 1))
-        details.append(sum(g.sum(dtype=np.int64) / max(g.size, 1) for g in gradients))
-        squares += _mean_square(wide)
-        if previous is None or total is None:
-            total = wide.astype(np.int32)
-        else:
-            steps.append(math.sqrt(_mean_square(wide - previous)))
-            total += wide
-        previous = wide
-    assert total is not None
-    variance = squares / len(details) - np.square(total / len(details)).mean()
+    source = iter(frames)
+    previous = next(source)
+    height, width, _ = previous.shape
+    counts, total = np.zeros(4096, np.int64), np.zeros(previous.size, np.int32)
+    sums = []
+    for frame in chain([previous], source):
+        own = np.ascontiguousarray(frame).reshape(height, -1)
+        sums.append([*_accumulate(own, total, counts), squared_distance(frame, previous)])
+        previous = frame
+    squares, down, across, steps = np.array(sums, np.float64).T
+    steps = np.sqrt(steps[1:] / previous.size)
+    variance = squares.mean() / previous.size - np.square(total / len(sums)).mean()
+    pairs = max(3 * (height - 1) * width, 1), max(3 * height * (width - 1), 1)
     return Statistics(
         math.sqrt(max(variance, 0)),
-        float(np.mean(steps)),
-        max(steps),
-        float(np.mean(details)),
+        float(steps.mean()),
+        float(steps.max()),
+        float(down.mean() / pairs[0] + across.mean() / pairs[1]),
         counts / counts.sum(),
     )
 
 
-def _mean_square(values: Array) -> float:
-    return float(np.square(values, dtype=np.int32).sum(dtype=np.int64) / values.size)
+@kernel
+def _accumulate(rows: Array, total: Array, counts: Array) -> tuple[int, int, int]:
+    """Add a frame to `total` and `counts`; return its sums of squares and of both gradients."""
+    height, length = rows.shape
+    squares = down = across = 0
+    for y in range(height):
+        row, above, sums = rows[y], rows[max(y - 1, 0)], total[y * length :]
+        for n in range(length):
+            sums[n] += row[n]
+            squares += row[n] * row[n]
+            down += max(row[n], above[n]) - min(row[n], above[n])
+        for n in range(length - 3):
+            across += max(row[n], row[n + 3]) - min(row[n], row[n + 3])
+        for n in range(length // 3):
+            counts[(row[3 * n] >> 4) << 8 | (row[3 * n + 1] >> 4) << 4 | row[3 * n + 2] >> 4] += 1
+    return squares, down, across
