@@ -1,0 +1,29 @@
+"""The difference between two frames, exactly."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dytex.hints import Array
+from dytex.jit import kernel
+
+
+def decibels(mean_square: float) -> float:
+    """Return the PSNR of a mean squared error; infinite for none."""
+    return 10 * math.log10(255**2 / mean_square) if mean_square > 0 else math.inf
+
+
+def squared_distance(a: Array, b: Array) -> int:
+    """Return the sum of squared differences between two uint8 arrays of one size."""
+    assert a.size == b.size
+    return int(_squared_distance(a.ravel(), b.ravel()))
+
+
+@kernel
+def _squared_distance(a: Array, b: Array) -> Any:
+    total: Any = 0
+    for n in range(len(a)):
+        difference = np.int32(a[n]) - np.int32(b[n])
+        total += np.int32(difference * difference)
+    return total
