@@ -1,6 +1,6 @@
 """File size at equal PSNR, beside x264 and SVT-AV1.
 
-python benchmarks/size.py [ratio] [curves]
+python benchmarks/size.py [ratio] [coders] [curves]
 """
 
 import os
@@ -22,6 +22,9 @@ from common import (
 )
 
 import dytex
+from dytex.container import codings
+from dytex.container.reader import load
+from dytex.model.arrays import dense, narrowest
 
 os.environ["SVT_LOG"] = "1"
 MODELS = ("auto", "hosvd", "wavelet", "fourier", "svd", "dmd", "dmdc")
@@ -83,6 +86,20 @@ def ratio() -> None:
     table("The default model", head, [*rows, ["geometric mean", "", "", *means]])
 
 
+def coders() -> None:
+    """Code the default model's core with each of the two codings."""
+    rows = []
+    for name in FOUR:
+        loaded = load(encoded(frames_of(name), "size").output, dytex.Limits(), True)
+        core = loaded.model.layers[0].parts[0].core
+        simple = len(codings.to_zstd(narrowest(np.rint(dense(core) / core.step))))
+        modelled = loaded.arrays["core"][1]
+        rows.append(
+            [name, f"{simple / 1000:,.0f}", f"{modelled / 1000:,.0f}", f"{simple / modelled:.1f}"]
+        )
+    table("The core at 35 dB", ["clip", "`zstd` kB", "`context` kB", "ratio"], rows)
+
+
 def curves() -> None:
     from matplotlib.figure import Figure
 
@@ -117,4 +134,4 @@ def curves() -> None:
 
 
 if __name__ == "__main__":
-    run_sections({"ratio": ratio, "curves": curves})
+    run_sections({"ratio": ratio, "coders": coders, "curves": curves})

@@ -104,7 +104,7 @@ def large() -> None:
         textures = [dytex.open(default_file(name), "numba", threads) for threads in (1, 2)]
         jobs = [lambda t=texture: drain(t.frames(count=320)) for texture in textures]
         interleaved(jobs, 1)
-        one, two = (320 / seconds for seconds in interleaved(jobs, 7))
+        one, two = (320 / seconds for seconds in interleaved(jobs, 31))
         rows.append([name, f"{one:,.0f}", f"{two:,.0f}", f"{two / one:.2f}×"])
     table("Large frames, frames a second", ["`flame` at", "one thread", "two", "gain"], rows)
 

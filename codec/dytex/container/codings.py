@@ -185,7 +185,7 @@ def encode(array: Stored) -> tuple[dict[str, Any], Array | None]:
         payload = context_encode(array.planes, geometry, len(array.levels))
         return entry, np.frombuffer(payload, np.uint8)
     levels = narrowest(array.levels)
-    options = [({"coding": "zstd", "width": levels.itemsize}, _to_zstd(levels))]
+    options = [({"coding": "zstd", "width": levels.itemsize}, to_zstd(levels))]
     if _suits_context(levels):
         options.append(({"coding": "context", "block": 16, "period": 1}, _to_context(levels)))
     coding, payload = min(options, key=lambda option: len(option[1]))
@@ -195,7 +195,8 @@ def encode(array: Stored) -> tuple[dict[str, Any], Array | None]:
     return entry | coding, np.frombuffer(payload, np.uint8)
 
 
-def _to_zstd(levels: Array) -> bytes:
+def to_zstd(levels: Array) -> bytes:
+    """Return the payload of signed integer `levels` in the `zstd` coding."""
     folded = (levels << 1) ^ (levels >> (8 * levels.itemsize - 1))
     little = np.ascontiguousarray(folded, f"<i{levels.itemsize}")
     return zstd.compress(little.view(np.uint8).reshape(-1, levels.itemsize).T.tobytes())
