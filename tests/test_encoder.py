@@ -137,6 +137,14 @@ def test_too_little_memory_is_refused_with_a_limit_that_works(tmp_path):
     assert dytex.encode(waves(4, 300, 400), tmp_path / "a.dytex", max_memory=enough).psnr >= 35
 
 
+def test_a_model_too_large_for_the_memory_names_a_limit_that_works(tmp_path):
+    clip = np.random.default_rng(0).integers(0, 256, (128, 64, 64, 3), np.uint8)
+    with pytest.raises(dytex.DytexError, match="lower --psnr") as refusal:
+        dytex.encode(clip, tmp_path / "a.dytex", model="lapped", max_memory="375M")
+    enough = re.search(r"--max-memory to (\d+M)", str(refusal.value))[1]
+    assert dytex.encode(clip, tmp_path / "a.dytex", model="lapped", max_memory=enough).psnr >= 35
+
+
 def test_too_little_disk_is_refused_before_reading(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(10**6))
     endless = np.broadcast_to(np.uint8(0), (4000, 200, 200, 3))

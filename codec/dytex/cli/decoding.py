@@ -104,7 +104,7 @@ def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) 
         ("model", f"{facts['model']}, {facts['color']} colour"),
         ("ranks", commas(facts["ranks"])),
         ("frames", f"{facts['recorded_frames']} of {size} at {facts['fps']:.4g} frames/s"),
-        ("pixel aspect", str(texture.pixel_aspect).replace("/", ":")),
+        ("pixel aspect", ":".join(map(str, texture.pixel_aspect.as_integer_ratio()))),
         ("dynamics", f"{facts['dynamics']}, {facts['states']} states"),
         ("mode", facts["mode"]),
         ("bytes", f"{facts['bytes']:,}, {facts['storage']}"),

@@ -1,5 +1,6 @@
 """Quantising a fitted appearance. One step, in grey levels of RGB error, sets all the others."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
@@ -16,8 +17,8 @@ from dytex.model.colour import Colour
 from dytex.model.cosine import Lapped
 from dytex.model.layers import Blocks, Fourier, Layer, Part, Tucker
 
-#: A non-zero is held as a plane's entry, as a sparse core's, and as coded symbols at once.
-_BYTES_A_NONZERO = 28
+#: At worst a non-zero is held as a plane's entry, in its sparse core, and in that of the best try.
+_BYTES_A_NONZERO = 20
 
 
 def short(value: float) -> float:
@@ -99,9 +100,10 @@ class LappedQuantiser:
                 own += found
                 count += sum(len(levels) for _, levels in found)
             del cores, core
-            job.workspace.require(
-                _BYTES_A_NONZERO * count, "A model of this quality", "lower --psnr"
-            )
+            if _BYTES_A_NONZERO * count > job.workspace.working:
+                share = len(planes[0]) / math.prod(analysis.shapes[0][:2])
+                needed = 1.1 * _BYTES_A_NONZERO * count / share
+                job.workspace.require(needed, "A model of this quality", "lower --psnr")
         layers = tuple(
             _sparse_layer(own, shape, analysis.block, analysis.period, own_step)
             for own, shape, own_step in zip(planes, analysis.shapes, steps, strict=True)

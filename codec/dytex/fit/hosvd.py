@@ -1,7 +1,7 @@
 """`hosvd`: a Tucker decomposition by the higher-order SVD (Costantini, Sbaiz, Süsstrunk)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -57,9 +57,19 @@ class Hosvd(Analysis):
         mixed = channels.T @ small.reshape(len(pictures), self._canvas[0], -1)
         return to_host(mixed).reshape(-1, *ranks)
 
-    def _pieces(self, rank: int) -> list[slice]:
-        count = max(1, min(self.job.workspace.working // 24, 1 << 24) // self.table.width)
-        return [slice(at, min(at + count, rank)) for at in range(0, rank, count)]
+    def _pieces(self, rank: int) -> Iterator[tuple[slice, Array]]:
+        """Yield the first `rank` components over time, and their pictures, a few at a time.
+
+        Each pass over the clip makes as many as fit in memory.
+        """
+        most = max(1, min(self.job.workspace.working // 12, 1 << 28) // self.table.width)
+        few = max(1, (1 << 22) // self.table.width)
+        for first in range(0, rank, most):
+            pictures = self._time.core(slice(first, min(first + most, rank)))
+            for at in range(0, len(pictures), few):
+                some = pictures[at : at + few].copy()
+                yield slice(first + at, first + at + len(some)), some
+            del pictures
 
     @cached_property
     def _kept(self) -> tuple[list[Array], Array]:
@@ -69,8 +79,8 @@ class Hosvd(Analysis):
             for size in self._canvas
         ]
         sums = []
-        for piece in self._pieces(self._time.rank):
-            energy = np.square(self._project(self._time.core(piece), self._canvas))
+        for piece, pictures in self._pieces(self._time.rank):
+            energy = np.square(self._project(pictures, self._canvas))
             for axis in (3, 2):
                 energy = np.add.reduceat(energy, np.r_[0, offers[axis - 1][:-1]], axis)
             sums.append(energy)
@@ -119,8 +129,7 @@ class Hosvd(Analysis):
     def fit(self, ranks: Sequence[int]) -> Appearance:
         self.require_room(ranks)
         cores, states = [], []
-        for piece in self._pieces(ranks[0]):
-            pictures = self._time.core(piece)
+        for piece, pictures in self._pieces(ranks[0]):
             cores.append(self._project(pictures, ranks[1:]))
             states.append(self._time.states(pictures, piece))
         factors = [f[:, :rank].copy() for f, rank in zip(self._factors, ranks[1:], strict=True)]
