@@ -74,3 +74,12 @@ def check_room(path: Path, size: int) -> None:
         raise DytexError(
             f"Cannot write {quoted(path)}: it needs {size:,} bytes, and the disk has {free:,} free."
         )
+
+
+def make_folder(name: FilePath) -> Path:
+    """Make a folder for outputs, with its parents, unless it exists."""
+    try:
+        Path(name).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DytexError(f"Cannot make the folder {quoted(name)}: {reason(error)}.") from error
+    return Path(name)

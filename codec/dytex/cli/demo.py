@@ -13,8 +13,7 @@ import dytex
 from dytex.cli import flags
 from dytex.cli.console import progress_bar, report
 from dytex.cli.encoding import summary
-from dytex.errors import DytexError, quoted, reason
-from dytex.files import check_output
+from dytex.files import check_output, make_folder
 from dytex.hints import Array
 
 _RATE, _SECONDS = 30, 20
@@ -32,11 +31,7 @@ def demo(
     from dytex.export.outputs import Output
     from dytex.export.video import Picture
 
-    folder = Path(output)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DytexError(f"Cannot make the folder {quoted(folder)}: {reason(error)}.") from error
+    folder = make_folder(Path(output))
     names = {"source": "source.mp4", "texture": "fire.dytex", "video": "side-by-side.mp4"}
     paths = {role: folder / name for role, name in names.items()}
     source, video = (Output(paths[role], force, ()) for role in ("source", "video"))

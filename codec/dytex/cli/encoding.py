@@ -11,7 +11,8 @@ from dytex.checks import whole
 from dytex.cli import flags
 from dytex.cli.console import commas, in_decibels, progress_bar, report, tell
 from dytex.cli.flags import flag, switch
-from dytex.errors import DytexError, UsageError, quoted, reason
+from dytex.errors import UsageError, quoted
+from dytex.files import make_folder
 
 _QUALITY, _MODEL, _PAPERS, _BATCH = (
     "Quality (one of these)",
@@ -142,13 +143,11 @@ def _encode_many(
     if options["control"] is not None:
         options["control"] = str(Path(options["control"]).absolute())
     tasks = batch.plan(inputs, Path(folder), options)
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DytexError(f"Cannot make the folder {quoted(folder)}: {reason(error)}.") from error
+    make_folder(folder)
     running = batch.run_on_cluster(tasks, scheduler) if scheduler else batch.run_here(tasks, jobs)
     outcomes = _followed(running, len(tasks))
-    outcomes.sort(key=lambda outcome: [task.source for task in tasks].index(outcome["input"]))
+    places = {task.source: n for n, task in enumerate(tasks)}
+    outcomes.sort(key=lambda outcome: places[outcome["input"]])
     rows = [
         (o["status"], f"{o['output']}  {o['bytes']:,} bytes, {in_decibels(o['psnr'])}")
         if o["status"] == "encoded"

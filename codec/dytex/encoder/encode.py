@@ -102,7 +102,7 @@ def encode(
         backend=backend,
     ))  # fmt: skip
     xp = array_module(choose_backend(backend))
-    inputs = paths_of(source) + ([] if control is None else paths_of(control))
+    inputs = paths_of(source) + paths_of(control)
     path = check_output(output, force, inputs)
     warn, progress = Warnings(), progress or no_progress
     with closing(Workspace(limit)) as workspace:
