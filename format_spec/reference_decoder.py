@@ -569,6 +569,9 @@ def context_of(
 # appearance.md
 
 
+TRANSFORMS = ("none", "tucker", "fourier", "wavelet", "lapped", "lapped-even")
+
+
 def canvas_shapes(header: Object) -> list[Shape]:
     """The (channels, rows, columns) of each canvas."""
     height, width, colour = header["height"], header["width"], header["colour"]
@@ -613,7 +616,7 @@ def check_appearance(header: Object, used: Used, n: int) -> None:
 def check_transform(layer: Object, used: Used, canvas: Shape) -> list[Shape]:
     """Check the members that a layer's transform needs, and return the (c, r, s) of each part."""
     channels, rows, columns = canvas
-    transform = choice(layer, "transform", ("none", "tucker", "fourier", "wavelet", "lapped"))
+    transform = choice(layer, "transform", TRANSFORMS)
     if transform == "none":
         return [canvas]
     if transform == "tucker":
@@ -704,8 +707,9 @@ def paint(layer: Object, arrays: Arrays, x: np.ndarray, canvas: Shape) -> np.nda
             a = a[:, : d1.shape[1], : d1.shape[2]]
             a = merge(layer, merge(layer, a, d1, axis=1), merge(layer, d2, d3, axis=1), axis=2)
         return a[:, :rows, :columns]
-    block = layer["block"]
-    return inverse_lapped(inverse_lapped(k, block, axis=2), block, axis=1)[:, :rows, :columns]
+    for axis in (1, 2):
+        k = inverse_lapped(k, layer["block"], axis, even=layer["transform"] == "lapped-even")
+    return k[:, :rows, :columns]
 
 
 def merge(layer: Object, a: np.ndarray, d: np.ndarray, axis: int) -> np.ndarray:
@@ -718,7 +722,7 @@ def merge(layer: Object, a: np.ndarray, d: np.ndarray, axis: int) -> np.ndarray:
     return np.moveaxis(out, -1, axis)
 
 
-def inverse_lapped(c: np.ndarray, block: int, axis: int) -> np.ndarray:
+def inverse_lapped(c: np.ndarray, block: int, axis: int, even: bool = False) -> np.ndarray:
     """The inverse lapped transform, in segments of `block`, of every vector along an axis."""
     c = np.moveaxis(c, axis, -1)
     n, s = c.shape[-1], np.zeros(c.shape)
@@ -730,6 +734,11 @@ def inverse_lapped(c: np.ndarray, block: int, axis: int) -> np.ndarray:
         else:
             basis = np.where(k == 0, math.sqrt(0.5), 1) * np.cos(math.pi / m * (i + 0.5) * k)
         s[..., a : a + m] = math.sqrt(2 / m) * (c[..., a : a + m] @ basis)
+    if even and n > block:
+        i = np.arange(block // 2)
+        w = math.sqrt(2) * np.cos(math.pi / 2 * (i + 0.5) / block)
+        s[..., i] /= w
+        s[..., n - block + i] *= w
     for a in range(block, n, block):
         q = min(block // 2, n - a)
         i = np.arange(q)

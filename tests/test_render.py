@@ -52,8 +52,8 @@ def random_model(generator, block, height, width, size=12):
     return Model(
         "test", width, height, Fraction(25), Fraction(1),
         Colour.named("gray" if channels == 1 else "ycbcr"), (Layer.still(mean),),
-        (Layer(Blocks(block), (Part(core),)),), np.zeros((2, order), np.float32), Shift(0),
-        Guide.plain(2), "noise",
+        (Layer(Blocks(block, generator.random() < 0.6), (Part(core),)),),
+        np.zeros((2, order), np.float32), Shift(0), Guide.plain(2), "noise",
     )  # fmt: skip
 
 
@@ -156,6 +156,17 @@ def test_the_picture_transform_is_the_time_basis_on_both_axes():
     coefficients = Lapped(16).forward(pictures)
     assert furthest(coefficients, time_basis(48, 16).T @ pictures @ time_basis(80, 16)) < 1e-4
     assert furthest(Lapped(16).inverse(coefficients), pictures) < 1e-4
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+@pytest.mark.parametrize("blocks", [(1, 1), (1, 2), (3, 4)])
+def test_with_even_borders_a_constant_is_one_coefficient_a_block(block, blocks):
+    lapped, shape = Lapped(block, even=True), (1, block * blocks[0], block * blocks[1])
+    expected = np.zeros(shape)
+    expected[:, ::block, ::block] = block
+    assert furthest(lapped.forward(np.ones(shape, np.float32)), expected) < 1e-4
+    pictures = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    assert furthest(lapped.inverse(lapped.forward(pictures)), pictures) < 1e-4
 
 
 @pytest.mark.parametrize("mode", ["replay", "noise", "guided", "free"])

@@ -28,6 +28,7 @@ Fetch = Callable[[Field, int | None], Stored]
 _AXES = ("channels", "rows", "columns")
 _SYSTEM = ("transition", "noise_gain", "input_gain", "inputs")
 _MAX_REACH = 64
+_TRANSFORMS = ("none", "tucker", "fourier", "wavelet", "lapped", "lapped-even")
 
 
 def describe(model: Model) -> tuple[dict[str, Any], dict[str, Stored]]:
@@ -96,7 +97,10 @@ def _describe_transform(
     if isinstance(transform, Wavelet):
         return {"transform": "wavelet"} | vars(transform)
     if isinstance(transform, Blocks):
-        return {"transform": "lapped", "block": transform.block}
+        return {
+            "transform": "lapped-even" if transform.even else "lapped",
+            "block": transform.block,
+        }
     return {"transform": "none"}
 
 
@@ -136,7 +140,7 @@ def build(header: Field, fetch: Fetch) -> Model:
 
 
 def _layer(layer: Field, fetch: Fetch) -> Layer:
-    kind = layer["transform"].known("transform", ("none", "tucker", "fourier", "wavelet", "lapped"))
+    kind = layer["transform"].known("transform", _TRANSFORMS)
     transform: Transform = Pixels()
     block = None
     if kind == "tucker":
@@ -151,9 +155,9 @@ def _layer(layer: Field, fetch: Fetch) -> Layer:
         if len(low) % 2 or len(low) != len(high):
             layer["high"].refuse("of the same even length as the low filter")
         transform = Wavelet(layer["name"].text(), layer["levels"].whole(1, MAX_LEVELS), low, high)
-    elif kind == "lapped":
+    elif kind in ("lapped", "lapped-even"):
         block = layer["block"].among(BLOCKS)
-        transform = Blocks(block)
+        transform = Blocks(block, kind == "lapped-even")
     parts = layer["parts"].items(1, 1 + 3 * MAX_LEVELS)
     return Layer(
         transform, tuple(Part(fetch(p["core"], block), p.get("first", 0).whole(0)) for p in parts)

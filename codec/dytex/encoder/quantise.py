@@ -10,11 +10,10 @@ from dytex.container.context import MAX_MAGNITUDE
 from dytex.container.context_kernels import arrange_group
 from dytex.encoder.deadzone import quantise
 from dytex.fit.job import Appearance, Job
-from dytex.fit.lapped import LappedAnalysis, best_block, pad_to_blocks
+from dytex.fit.lapped import LappedAnalysis, best_block, block_transform
 from dytex.hints import Array
 from dytex.model.arrays import Plane, Quantised, Sparse, dense, energies, narrowest
 from dytex.model.colour import Colour
-from dytex.model.cosine import Lapped
 from dytex.model.layers import Blocks, Fourier, Layer, Part, Tucker
 
 #: At worst a non-zero is held as a plane's entry, in its sparse core, and in that of the best try.
@@ -33,7 +32,7 @@ def _sparse_layer(
     planes.reverse()
     drained = (planes.pop() for _ in range(len(planes)))
     core = Sparse.from_planes(shape, block, period, step, drained, count, arrange_group)
-    return Layer(Blocks(block), (Part(core),))
+    return Layer(Blocks(block, even=True), (Part(core),))
 
 
 class MeanCoder:
@@ -44,7 +43,7 @@ class MeanCoder:
         for canvas, gain in zip(canvases, colour.canvas_gains(), strict=True):
             scale = 1 / (gain * np.sqrt(frames))
             block = best_block([canvas], np.ones(1), step * scale)
-            core = Lapped(block).forward(pad_to_blocks(canvas, block))[None]
+            core = block_transform(canvas, block)[None]
             self._canvases.append((core, block, scale, float(np.abs(core).max()) / MAX_MAGNITUDE))
 
     def weighted(self) -> list[tuple[Array, float]]:
@@ -73,10 +72,9 @@ class LappedQuantiser:
         It takes over the analysis's examples, so that their memory goes when it does.
         """
         analysis, examples = self._analysis, self._mean.weighted()
-        lapped = Lapped(analysis.block)
         for weight in analysis.weights:
             for canvas, gain in zip(analysis.examples.pop(0), self._gains, strict=True):
-                core = lapped.forward(pad_to_blocks(canvas, analysis.block))[None]
+                core = block_transform(canvas, analysis.block)[None]
                 examples.append((core * np.float32(gain), weight))
 
         def estimate(step: float) -> tuple[float, float]:

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -65,11 +66,16 @@ def pad_to_blocks(pictures: Array, block: int) -> Array:
     return np.pad(pictures, [(0, 0), (0, -height % block), (0, -width % block)], mode="edge")
 
 
+def block_transform(pictures: Array, block: int, xp: Any = np) -> Array:
+    """Return the coefficients of (channels, height, width) pictures of any size."""
+    return to_host(Lapped(block, xp, even=True).forward(xp.asarray(pad_to_blocks(pictures, block))))
+
+
 def best_block(pictures: list[Array], weights: Array, step: float) -> int:
     """Return the block size that codes `pictures` best. Small blocks render faster, so win ties."""
     costs = [
         sum(
-            weight * estimated_bits(Lapped(block).forward(pad_to_blocks(picture, block)), step)
+            weight * estimated_bits(block_transform(picture, block), step)
             for picture, weight in zip(pictures, weights, strict=True)
         )
         * block**0.02
@@ -269,14 +275,14 @@ class LappedAnalysis:
 
     def _transformed(self, states: slice) -> list[Array]:
         xp, ends = self.job.xp, np.cumsum([math.prod(shape[1:]) for shape in self.shapes])
-        lapped, rows = Lapped(self.block, xp), self._pictures(states, int(ends[-1]))
+        rows = self._pictures(states, int(ends[-1]))
         # Each state's coefficients take the place of its picture.
         places = zip(np.split(rows, ends, axis=1), self.shapes, strict=False)
         cores = [own.reshape(len(rows), *shape[1:]) for own, shape in places]
 
         def transform(n: int) -> None:
             for core, canvas in zip(cores, self._canvases(rows[n]), strict=True):
-                core[n] = to_host(lapped.forward(xp.asarray(pad_to_blocks(canvas, self.block))))
+                core[n] = block_transform(canvas, self.block, xp)
 
         spread(transform, range(len(rows)), self.job.threads)
         return cores

@@ -33,6 +33,12 @@ def window(reach: int) -> tuple[Array, Array]:
     return np.sin(angles).astype(np.float32), np.cos(angles).astype(np.float32)
 
 
+def swell(reach: int) -> Array:
+    """Return what folding makes of a constant 1, by distance after a boundary."""
+    own, mirror = window(reach)
+    return own + mirror
+
+
 def time_basis(frames: int, length: int) -> Array:
     """Return the basis of `frames` samples in segments of `length`, indexed [frame, state]."""
     basis = np.zeros((frames, frames), np.float32)
@@ -50,10 +56,17 @@ def time_basis(frames: int, length: int) -> Array:
 
 
 class Lapped:
-    """The transform of pictures whose sides are multiples of `block`, for NumPy or CuPy."""
+    """The transform of pictures whose sides are multiples of `block`, for NumPy or CuPy.
 
-    def __init__(self, block: int, xp: Any = np) -> None:
+    A constant takes one coefficient in an inner block, but many in a block at the border, and
+    shows lines there once the small ones are dropped. With `even`, the first half of the first
+    and of the last block is scaled so that it takes one there too. The transform is then no
+    longer quite orthonormal in those blocks.
+    """
+
+    def __init__(self, block: int, xp: Any = np, even: bool = False) -> None:
         self._block = block
+        self._swell = xp.asarray(swell(block // 2)) if even else None
         self._xp = xp
         own, mirror = (np.diag(weights) for weights in window(block // 2))
         flip = np.eye(block // 2, dtype=np.float32)[::-1]
@@ -90,13 +103,24 @@ class Lapped:
         out[..., -block:, :] = last @ data[..., -block:, :]
         return out
 
+    def _even_out(self, data: Array, inverse: bool) -> None:
+        """Scale the first and the last block along the last axis of folded `data`, in place."""
+        if self._swell is not None:
+            factors = 1 / self._swell if inverse else self._swell
+            data[..., : len(factors)] *= factors
+            data[..., -self._block : -len(factors)] /= factors
+
     def _fold_across(self, data: Array, inverse: bool) -> Array:
         """Fold or unfold `data` in place at the boundaries between columns of blocks."""
         block, half = self._block, self._block // 2
         if data.shape[-1] > block:
             inner = data[..., half:-half]
             matrix = self._unfold.T if inverse else self._unfold
+            if inverse:
+                self._even_out(data, True)
             inner[...] = (inner.reshape(*self._strips(inner)) @ matrix).reshape(inner.shape)
+            if not inverse:
+                self._even_out(data, False)
         return data
 
     def _fold_down(self, data: Array, inverse: bool) -> Array:
@@ -104,6 +128,10 @@ class Lapped:
         if data.shape[-2] > block:
             inner = data[..., half:-half, :]
             matrix = self._unfold if inverse else self._unfold.T
+            if inverse:
+                self._even_out(data.swapaxes(-1, -2), True)
             stacked = inner.reshape(*inner.shape[:-2], -1, block, inner.shape[-1])
             inner[...] = (matrix @ stacked).reshape(inner.shape)
+            if not inverse:
+                self._even_out(data.swapaxes(-1, -2), False)
         return data

@@ -70,9 +70,13 @@ class Wavelet:
 
 @dataclass(frozen=True)
 class Blocks:
-    """The lapped cosine transform in square blocks, of the canvas padded to whole blocks."""
+    """The lapped cosine transform in square blocks, of the canvas padded to whole blocks.
+
+    With `even`, a constant takes one coefficient in every block, also at the canvas's borders.
+    """
 
     block: int
+    even: bool = False
 
     def core_shapes(self, canvas: Shape) -> list[Shape]:
         channels, height, width = canvas

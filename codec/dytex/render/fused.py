@@ -14,7 +14,7 @@ import numpy as np
 from dytex.hints import Array
 from dytex.jit import kernel
 from dytex.model.arrays import GROUP, Sparse
-from dytex.model.cosine import window
+from dytex.model.cosine import swell, window
 from dytex.model.layers import Blocks
 from dytex.model.model import Model
 from dytex.render.codelets import FEWEST, inverse_dct
@@ -54,16 +54,15 @@ class FusedRenderer:
     """Renders the models that `suits` accepts."""
 
     def __init__(self, model: Model, operations: Operations, threads: int) -> None:
-        part = model.layers[0].parts[0]
-        assert isinstance(part.core, Sparse)
+        transform, part = model.layers[0].transform, model.layers[0].parts[0]
+        assert isinstance(transform, Blocks) and isinstance(part.core, Sparse)
         self._core, self._span = part.core, part.span
         self._mean = mean_picture(model, operations)
         self._stills: dict[int, Array] = {}
         self._matrix = np.zeros((3, 3), np.float32)
         self._matrix[:, : model.colour.channels] = model.colour.matrix
         block = self._core.block
-        plain = np.ones(block // 2), np.zeros(block // 2)
-        self._windows = np.array([window(block // 2), plain], np.float32)
+        self._windows = _windows(transform)
         pixels = model.width * model.height
         self.batch = max(1, min(LANES, _BATCH_BYTES // (4 * pixels)))
         self._threads = max(1, min(threads, pixels // _PIXELS_A_THREAD))
@@ -112,6 +111,26 @@ class FusedRenderer:
                 block * (LANES + 1), LANES,
             )  # fmt: skip
             return tuple(_aligned(size) for size in sizes)
+
+
+def _windows(transform: Blocks) -> Array:
+    """Return the weights that unfold each kind of boundary, as `_kind` numbers them.
+
+    They are the own and the mirror weight of the block before it, then of the block after it.
+    """
+    reach = transform.block // 2
+    inner, plain = np.array(window(reach)), np.array([np.ones(reach), np.zeros(reach)])
+    scale = swell(reach) if transform.even else 1
+    kinds = (inner, inner), (plain, plain), (plain, plain / scale), (inner, inner * scale)
+    return np.array([np.concatenate(kind) for kind in kinds], np.float32)
+
+
+@kernel
+def _kind(boundary: int, blocks: int) -> int:
+    """Return 0 for an inner boundary, 1 for a plain end, 2 for the start, 3 for the last inner."""
+    if boundary == blocks or blocks == 1:
+        return 1
+    return 2 if boundary == 0 else 3 if boundary == blocks - 1 else 0
 
 
 def _aligned(vectors: int) -> Array:
@@ -198,8 +217,8 @@ def _render_panel(
                         at = (y * width + x0) * depth
                         copy_bytes(address + at, still + at, max(x1 - x0, 0) * depth)
                 continue
-            horizontal = windows[int(bx == 0 or bx == blocks_across)]
-            vertical = windows[int(by == 0 or by == blocks_down)]
+            horizontal = windows[_kind(bx, blocks_across)]
+            vertical = windows[_kind(by, blocks_down)]
             if not was_moving:
                 for n in range(3 * half * block):
                     store(carry, (bx - first) * 3 * half * block + n, splat(0.0))
@@ -238,9 +257,8 @@ def _expand_column(
 ) -> None:  # fmt: skip
     """Unfold the column `offset` from a block boundary, and transform it into `down`."""
     distance = offset if offset >= 0 else -1 - offset
-    own, mirror = window[0, distance], window[1, distance]
-    from_here = splat(own if offset >= 0 else mirror)
-    from_left = splat(-mirror if offset >= 0 else own)
+    from_here = splat(window[2 if offset >= 0 else 3, distance])
+    from_left = splat(-window[1, distance] if offset >= 0 else window[0, distance])
     for channel in range(3):
         rows_here, rows_left = rows[here, channel], rows[left, channel]
         count = max(rows_here, rows_left)
@@ -272,19 +290,19 @@ def _colour_column(
     green = splat(matrix[1, 0]), splat(matrix[1, 1]), splat(matrix[1, 2])
     blue = splat(matrix[2, 0]), splat(matrix[2, 1]), splat(matrix[2, 2])
     for n in range(half):
-        own, mirror, at = splat(window[0, n]), splat(window[1, n]), place + 3 * n
+        at = place + 3 * n
         a0, a1, a2 = load(carry, at), load(carry, at + 1), load(carry, at + 2)
         b0, b1, b2 = load(down, n), load(down, block + n), load(down, 2 * block + n)
         for channel in range(3):
             store(carry, at + channel, load(down, (channel + 1) * block - 1 - n))
         for side in range(2):
             if side:
-                row = half + n
-                c0, c1, c2 = own * b0 - mirror * a0, own * b1 - mirror * a1, own * b2 - mirror * a2
+                row, above, here = half + n, -window[1, n], window[2, n]
             else:
-                row = half - 1 - n
-                c0, c1, c2 = own * a0 + mirror * b0, own * a1 + mirror * b1, own * a2 + mirror * b2
+                row, above, here = half - 1 - n, window[0, n], window[3, n]
             y, at_x = np.uint64(min(max(top + row, 0), bottom)), np.uint64(x)
+            a, b = splat(above), splat(here)
+            c0, c1, c2 = a * a0 + b * b0, a * a1 + b * b1, a * a2 + b * b2
             pixels = pack_pixels(
                 splat(mean[y, at_x, 0]) + red[0] * c0 + red[1] * c1 + red[2] * c2,
                 splat(mean[y, at_x, 1]) + green[0] * c0 + green[1] * c1 + green[2] * c2,

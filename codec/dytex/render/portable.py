@@ -98,7 +98,7 @@ def _inverse(
     """Return the function from each part's coefficients to canvases, perhaps with padding."""
     xp = operations.xp
     if isinstance(transform, Blocks):
-        lapped = Lapped(transform.block, xp)
+        lapped = Lapped(transform.block, xp, transform.even)
         return lambda parts: lapped.inverse(parts[0])
     if isinstance(transform, Tucker):
         channels, rows, columns = (xp.asarray(dense(factor)) for factor in transform.factors)
