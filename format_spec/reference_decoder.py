@@ -252,23 +252,28 @@ def check_header(header: Object) -> Used:
 
 # container.md: arrays and limits
 
+CONTEXT_CODINGS = ("context", "context-blocks")
+
 
 def check_entry(entry: Object, is_core: bool) -> Shape:
     """Check an entry of `arrays`, and return its shape."""
-    coding = choice(entry, "coding", ("float32", "zstd", "context", "cosine"))
+    coding = choice(entry, "coding", ("float32", "zstd", *CONTEXT_CODINGS, "cosine"))
     shape = positive_integers(entry, "shape", [2, 3, 4])
     if coding == "cosine":
         integer(entry, "length", 2)
         require(shape == (shape[0], shape[0]), "a cosine array must have a shape (N, N)")
     else:
         integer(entry, "crc", 0, 2**32 - 1)
-    if coding in ("zstd", "context"):
+    if coding in ("zstd", *CONTEXT_CODINGS):
         check_numbers("step", [entry.get("step")], 1e-20, 1e9)
         graded = integer(entry, "graded", 0, 1, default=0)
         require(not (graded and is_core), "a core must not be graded")
     if coding == "zstd":
         choice(entry, "width", (1, 2, 4))
-    if coding == "context":
+    if coding == "context-blocks":
+        integer(entry, "grade_bytes", 1)
+        require(is_core, "only a core may have the coding context-blocks")
+    if coding in CONTEXT_CODINGS:
         choice(entry, "block", (16, 32, 64))
         integer(entry, "period", 1, 256)
         require(
@@ -283,7 +288,7 @@ def check_limits(header: Object, used: Used, stored: int) -> None:
     work = 0
     for name, shape in used.items():
         entry, values = used.entries[name], 2 * math.prod(shape)
-        if entry["coding"] == "context":
+        if entry["coding"] in CONTEXT_CODINGS:
             k, c, h, w = (1, 1, *shape)[-4:]
             nodes = [rows * columns for rows, columns in grid_shapes(h, w)]
             values += (2 + 2 * c) * sum(nodes) + min(k, entry["period"]) * c * sum(nodes[1:])
@@ -315,6 +320,13 @@ def decode_array(name: str, entry: Object, data: bytes) -> np.ndarray:
             require(len(grades) == shape[-1], f"{name} is shorter than its grades")
             require(max(grades) <= 127, f"{name} has a grade above 127")
             step = step * 2.0 ** (np.array(list(grades)) / 4)
+        if coding == "context-blocks":
+            block, size = entry["block"], entry["grade_bytes"]
+            down, across = shape[2] // block, shape[3] // block
+            grades, data = decompress(data[:size], down * across), data[size:]
+            require(max(grades) <= 127, f"{name} has a grade above 127")
+            steps = step * 2.0 ** (np.array(list(grades)).reshape(down, across) / 4)
+            step = np.kron(steps, np.ones((block, block)))
         levels = zstd_levels(entry, data) if coding == "zstd" else context_levels(entry, data)
         values = levels.reshape(shape) * step
     require(np.isfinite(values).all(), f"{name} has a value that is not finite")
@@ -607,6 +619,13 @@ def check_appearance(header: Object, used: Used, n: int) -> None:
             for part, shape in zip(parts, shapes, strict=True):
                 require(type(part) is dict, "a part must be an object")
                 m = used.array(part, "core", None, *shape)[0]
+                entry = used.entries[part["core"]]
+                if entry["coding"] == "context-blocks":
+                    require(
+                        layer["transform"] in ("lapped", "lapped-even")
+                        and layer["block"] == entry["block"],
+                        "context-blocks is for the core of a lapped layer with the same block",
+                    )
                 require(
                     integer(part, "first", 0, default=0) + m <= state_length,
                     "a part runs past the state",

@@ -11,7 +11,8 @@ import scipy.fft
 from clips import frames_of, furthest
 
 import dytex
-from dytex.container import context_kernels
+from dytex.container import codings, context_kernels
+from dytex.container.fields import Field
 from dytex.fit.wavelet import named_wavelet
 from dytex.model.arrays import Quantised, Sparse, arrange_group, dense
 from dytex.model.colour import Colour
@@ -220,3 +221,15 @@ def test_a_stream_goes_on_after_a_fork(wide_texture):
     if (child := os.fork()) == 0:
         os._exit(0 if np.array_equal(list(stream), expected[1:]) else 1)
     assert os.waitpid(child, 0)[1] == 0
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+@pytest.mark.parametrize("compiled", [False, True])
+def test_each_block_may_have_its_own_step(block, compiled):
+    generator, shape = np.random.default_rng(block), (18, 3, 2 * block, 3 * block)
+    levels = generator.integers(-300, 300, shape) * (generator.random(shape) < 0.01)
+    grades = generator.integers(0, 40, (2, 3), np.uint8)
+    entry, data = codings.encode(sparse_core(levels, block, 0.5).graded(grades))
+    core = codings.decode(codings.Entry.parse(Field(entry | {"crc": 0})), data, block, compiled)
+    expected = levels * np.kron(0.5 * 2 ** (grades / 4), np.ones((block, block)))
+    assert np.allclose(dense(core), expected, rtol=1e-6)

@@ -1,4 +1,4 @@
-"""The codings of an array: `float32`, `zstd`, `context` and `cosine`."""
+"""The codings of an array: `float32`, `zstd`, `context`, `context-blocks` and `cosine`."""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +24,8 @@ from dytex.model.arrays import (
 )
 from dytex.model.layers import BLOCKS
 
-CODINGS = ("float32", "zstd", "context", "cosine")
+CODINGS = ("float32", "zstd", "context", "context-blocks", "cosine")
+_CONTEXT_CODINGS = ("context", "context-blocks")
 MAX_PERIOD = 256
 _MAX_GRADE = 127
 _MAX_SIDE = 32752
@@ -47,6 +48,8 @@ class Entry:
     block: int = 16
     period: int = 1
     length: int = 1
+    #: How many bytes hold the grades of the blocks, in `context-blocks`.
+    grade_bytes: int = 0
 
     @classmethod
     def parse(cls, field: Field) -> "Entry":
@@ -65,7 +68,8 @@ class Entry:
         if max(shape[-2:]) > _MAX_SIDE:
             field["shape"].refuse(f"planes of at most {_MAX_SIDE} a side")
         block, period = field["block"].among(BLOCKS), field["period"].whole(1, MAX_PERIOD)
-        return cls(coding, shape, *common, block=block, period=period)
+        grade_bytes = field["grade_bytes"].whole(1) if coding == "context-blocks" else 0
+        return cls(coding, shape, *common, block=block, period=period, grade_bytes=grade_bytes)
 
     @property
     def geometry(self) -> context.Geometry:
@@ -74,7 +78,7 @@ class Entry:
     def stays_sparse(self, block: int | None) -> bool:
         """Tell whether this is a core that a transform in `block`s can use as it is coded."""
         return (
-            self.coding == "context"
+            self.coding in _CONTEXT_CODINGS
             and self.block == block
             and not self.graded
             and len(self.shape) == 4
@@ -87,7 +91,7 @@ class Entry:
         values = math.prod(self.shape)
         if self.coding == "zstd":
             return values * self.width, stored_bytes + 2 * values * self.width
-        if self.coding != "context":
+        if self.coding not in _CONTEXT_CODINGS:
             return 4 * values, 0
         working = stored_bytes + self.geometry.memory() + self.shape[0] * self.shape[1]
         if self.stays_sparse(block):
@@ -116,6 +120,8 @@ def decode(entry: Entry, data: Array, block: int | None, compiled: bool) -> Stor
         grades, payload = data[:columns].copy(), payload[columns:]
         if len(grades) < columns or grades.max() > _MAX_GRADE:
             raise FormatError("its steps are damaged")
+    if entry.grade_bytes:
+        grades, payload = _block_grades(entry, payload), payload[entry.grade_bytes :]
     if entry.coding == "zstd":
         levels = _from_zstd(payload, entry)
     else:
@@ -132,6 +138,8 @@ def decode(entry: Entry, data: Array, block: int | None, compiled: bool) -> Stor
             core = Sparse.from_planes(
                 entry.shape, entry.block, entry.period, entry.step, planes, sections.count, arrange
             )
+            if grades is not None:
+                core = core.graded(grades)
             check_floats(entry.step * np.array([f(core.levels, initial=0) for f in _EXTREMES]))
             return core
         levels = np.zeros(entry.geometry.shape, np.int8)
@@ -155,6 +163,14 @@ def decode(entry: Entry, data: Array, block: int | None, compiled: bool) -> Stor
 
 
 _EXTREMES = np.min, np.max
+
+
+def _block_grades(entry: Entry, data: memoryview) -> Array:
+    shape = entry.shape[2] // entry.block, entry.shape[3] // entry.block
+    grades = np.frombuffer(zstd.expand(data[: entry.grade_bytes], math.prod(shape)), np.uint8)
+    if grades.max() > _MAX_GRADE:
+        raise FormatError("its steps are damaged")
+    return grades.reshape(shape)
 
 
 def _from_zstd(payload: memoryview, entry: Entry) -> Array:
@@ -183,6 +199,10 @@ def encode(array: Stored) -> tuple[dict[str, Any], Array | None]:
         entry |= {"coding": "context", "block": array.block, "period": array.period}
         geometry = context.Geometry(array.shape, array.block, array.period)
         payload = context_encode(array.planes, geometry, len(array.levels))
+        if array.grades is not None:
+            grades = zstd.compress(array.grades.astype(np.uint8).tobytes())
+            entry |= {"coding": "context-blocks", "grade_bytes": len(grades)}
+            payload = grades + payload
         return entry, np.frombuffer(payload, np.uint8)
     levels = narrowest(array.levels)
     options = [({"coding": "zstd", "width": levels.itemsize}, to_zstd(levels))]

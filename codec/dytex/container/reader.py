@@ -86,6 +86,8 @@ def _load(container: Container, limits: Limits, compiled: bool) -> Loaded:
         if name.text() in entries:
             name.refuse("an array of its own")
         entries[name.text()] = entry = Entry.parse(fields["arrays"][name.text()])
+        if entry.grade_bytes and not entry.stays_sparse(block):
+            name.refuse("the core of a lapped layer with the blocks that its steps are for")
         blocks[name.text()] = block
         return Declared(entry.shape)
 

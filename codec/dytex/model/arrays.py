@@ -1,7 +1,7 @@
 """The forms in which a model keeps an array: plain, quantised, sparse or by formula."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TypeAlias
 
@@ -56,6 +56,9 @@ class Sparse:
     `starts[g, c·blocks + b]` up to the next start, and reaches `extents[g, c·blocks + b]` rows
     and columns into the block. An entry's `index` is 16 · (row · block + column) + state % 16.
     States `period` apart tend to be alike, which helps to code the core.
+
+    With `grades` (blocks down, blocks across), a block's step is `step` · 2^(grade / 4).
+    `levels` then count in units of `step`, and so are not whole numbers.
     """
 
     shape: tuple[int, ...]
@@ -66,6 +69,7 @@ class Sparse:
     extents: Array
     index: Array
     levels: Array
+    grades: Array | None = None
 
     @classmethod
     def from_planes(
@@ -99,6 +103,19 @@ class Sparse:
             raise ValueError("more planes than the shape holds")
         return cls(shape, block, period, step, starts, extents, index, levels)
 
+    def graded(self, grades: Array) -> "Sparse":
+        """Return the core in which each block has a step of its own. This one is used up."""
+        core = replace(self, grades=grades)
+        for group, (first, stop) in enumerate(self.starts[:, [0, -1]]):
+            core.levels[first:stop] *= core._factors(group)
+        return core
+
+    def _factors(self, group: int) -> Array:
+        """Return the step of each entry of a group, over `step`."""
+        assert self.grades is not None
+        factors = np.tile(2 ** (self.grades.ravel() / 4), self.shape[1]).astype(np.float32)
+        return np.repeat(factors, np.diff(self.starts[group]))
+
     def entries(self, group: int) -> tuple[Array, Array, Array]:
         """Return a group's entries: state % 16, position in (channels, height, width), level."""
         _, channels, height, width = self.shape
@@ -117,6 +134,8 @@ class Sparse:
         states, channels, height, width = self.shape
         for group in range(len(self.starts)):
             members, positions, levels = self.entries(group)
+            if self.grades is not None:
+                levels = np.rint(levels / self._factors(group))
             channel, positions = np.divmod(positions, np.int32(height * width))
             plane = members * np.uint8(channels) + channel.astype(np.uint8)
             order = np.argsort(plane, kind="stable")
