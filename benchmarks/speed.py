@@ -174,7 +174,8 @@ def limits() -> None:
     fresh = numba.njit(fastmath={"contract"})(fused._colour_column.py_func)
     floats = numba.float32[::1], numba.float32[:, ::1], numba.float32[:, :, ::1]
     line, plane, cube, whole = *floats, numba.int64
-    fresh.compile((line, line, whole, plane, plane, cube, whole, whole, whole, line, whole))
+    free = numba.uint8[:, ::1]
+    fresh.compile((line, line, whole, plane, plane, cube, free, whole, whole, whole, line, whole))
     words = next(iter(fresh.inspect_asm().values())).split()
     packed, scalar = (
         sum(w.startswith("vf") and w.endswith(end) for w in words) for end in ("ps", "ss")

@@ -232,7 +232,8 @@ class Used(dict[str, Shape]):
 def check_header(header: Object) -> Used:
     """Check all that can be checked without the values of an array."""
     features = member(header, "requires", list, [])
-    require(not features, f"the file requires unknown features: {features}")
+    unknown = [feature for feature in features if feature != "held"]
+    require(not unknown, f"the file requires unknown features: {unknown}")
     member(header, "model", str)
     integer(header, "width", 1, 16384)
     integer(header, "height", 1, 16384)
@@ -607,6 +608,10 @@ def check_appearance(header: Object, used: Used, n: int) -> None:
     check_numbers("matrix", [value for row in matrix for value in row], -1000, 1000)
     layout = choice(colour, "layout", ("full", "420", "420-plane"))
     require(layout == "full" or len(matrix[0]) == 3, f"the layout {layout} needs 3 channels")
+    if "held" in header.get("requires", []):
+        held = member(header, "held", dict)
+        cell = integer(held, "cell", 1, 64)
+        used.array(held, "mask", ceil_div(header["height"], cell), ceil_div(header["width"], cell))
     canvases = canvas_shapes(header)
     for name, state_length in (("mean", 1), ("layers", n)):
         layers = member(header, name, list)
@@ -666,7 +671,10 @@ def check_transform(layer: Object, used: Used, canvas: Shape) -> list[Shape]:
 
 
 def check_masks(header: Object, arrays: Arrays) -> None:
-    """Check the values of each `fourier` layer's mask."""
+    """Check the values of the mask of `held`, and of each `fourier` layer's."""
+    if "held" in header.get("requires", []):
+        mask = arrays[header["held"]["mask"]]
+        require(np.isin(mask, (0, 1)).all(), "a mask's values must be 0 or 1")
     for layer in header["mean"] + header["layers"]:
         if layer["transform"] == "fourier":
             mask = arrays[layer["mask"]]
@@ -678,6 +686,16 @@ def check_masks(header: Object, arrays: Arrays) -> None:
 
 def frame_of(header: Object, arrays: Arrays, x: np.ndarray) -> np.ndarray:
     """The frame of the state x, as (height, width, 3) samples."""
+    frame = painted_frame(header, arrays, x)
+    if "held" in header.get("requires", []):
+        row, column = np.indices(frame.shape[:2]) // header["held"]["cell"]
+        held = arrays[header["held"]["mask"]][row, column] == 1
+        frame[held] = painted_frame(header, arrays, np.zeros_like(x))[held]
+    return frame
+
+
+def painted_frame(header: Object, arrays: Arrays, x: np.ndarray) -> np.ndarray:
+    """The frame that the layers paint with the state x, if nothing is held."""
     canvases = [
         paint(mean, arrays, np.ones(1), shape) + paint(layer, arrays, x, shape)
         for mean, layer, shape in zip(

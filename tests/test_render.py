@@ -2,6 +2,7 @@
 
 import os
 import threading
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -18,7 +19,7 @@ from dytex.model.arrays import Quantised, Sparse, arrange_group, dense
 from dytex.model.colour import Colour
 from dytex.model.cosine import Lapped, segment_basis, time_basis
 from dytex.model.dynamics import Guide, Shift
-from dytex.model.layers import BLOCKS, Blocks, Layer, Part
+from dytex.model.layers import BLOCKS, Blocks, Held, Layer, Part
 from dytex.model.model import Model
 from dytex.render.backends import make_renderer
 from dytex.render.fused import FusedRenderer
@@ -50,11 +51,14 @@ def random_model(generator, block, height, width, size=12):
     inside = (y % block < rows) & (x % block < columns) & (generator.random(shape) < 0.2)
     core = sparse_core(generator.integers(-size, size + 1, shape) * inside, block, 1.5)
     mean = generator.uniform(0, 255, (channels, height, width)).astype(np.float32)
+    cell = int(generator.integers(1, 9))
+    held = Held(generator.integers(0, 2, (-(-height // cell), -(-width // cell))), cell)
     return Model(
         "test", width, height, Fraction(25), Fraction(1),
         Colour.named("gray" if channels == 1 else "ycbcr"), (Layer.still(mean),),
         (Layer(Blocks(block, generator.random() < 0.6), (Part(core),)),),
         np.zeros((2, order), np.float32), Shift(0), Guide.plain(2), "noise",
+        held=held if cell % 2 else None,
     )  # fmt: skip
 
 
@@ -233,3 +237,19 @@ def test_each_block_may_have_its_own_step(block, compiled):
     core = codings.decode(codings.Entry.parse(Field(entry | {"crc": 0})), data, block, compiled)
     expected = levels * np.kron(0.5 * 2 ** (grades / 4), np.ones((block, block)))
     assert np.allclose(dense(core), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["numba", "numpy"])
+def test_held_pixels_show_the_mean_and_the_others_are_untouched(backend):
+    generator = np.random.default_rng(5)
+    free = replace(random_model(generator, 16, 37, 50), held=None)
+    mask = generator.integers(0, 2, (10, 13))
+    states = generator.normal(size=(3, free.order)).astype(np.float32)
+    states[0] = 0
+    expected, result = (
+        rendered(make_renderer(model, backend, 1), states, (37, 50, 3))
+        for model in (free, replace(free, held=Held(mask, 4)))
+    )
+    held = np.kron(mask, np.ones((4, 4)))[:37, :50, None] == 1
+    assert furthest(expected[1], expected[0]) > 10
+    assert np.array_equal(result, np.where(held, expected[0], expected))

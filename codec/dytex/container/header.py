@@ -10,10 +10,12 @@ from dytex.model.colour import LAYOUTS, Colour
 from dytex.model.dynamics import Guide, Linear, Shift
 from dytex.model.layers import (
     BLOCKS,
+    MAX_CELL,
     MAX_LEVELS,
     MAX_TAPS,
     Blocks,
     Fourier,
+    Held,
     Layer,
     Part,
     Pixels,
@@ -28,6 +30,7 @@ Fetch = Callable[[Field, int | None], Stored]
 _AXES = ("channels", "rows", "columns")
 _SYSTEM = ("transition", "noise_gain", "input_gain", "inputs")
 _MAX_REACH = 64
+_FEATURES = ("held",)
 _TRANSFORMS = ("none", "tucker", "fourier", "wavelet", "lapped", "lapped-even")
 
 
@@ -82,6 +85,9 @@ def describe(model: Model) -> tuple[dict[str, Any], dict[str, Stored]]:
         },
         "notes": dict(model.notes),
     }
+    if model.held:
+        header["requires"] = ["held"]
+        header["held"] = {"mask": put("held", model.held.mask), "cell": model.held.cell}
     return header, arrays
 
 
@@ -106,8 +112,8 @@ def _describe_transform(
 
 def build(header: Field, fetch: Fetch) -> Model:
     """Return the model that `header` describes, with its arrays from `fetch`."""
-    for feature in header.get("requires", []).items(0, 1000):
-        feature.known("feature", ())
+    required = header.get("requires", []).items(0, 1000)
+    features = {feature.known("feature", _FEATURES) for feature in required}
     colour, guide = header["colour"], header["guide"]
     rows = [row.items(1, 3) for row in colour["matrix"].items(3, 3)]
     if {len(row) for row in rows} not in ({1}, {3}):
@@ -136,7 +142,12 @@ def build(header: Field, fetch: Fetch) -> Model:
             guide["deviation"].number(0, 1),
         ),
         notes=header.get("notes", {}).mapping(),
+        held=_held(header["held"], fetch) if "held" in features else None,
     )
+
+
+def _held(held: Field, fetch: Fetch) -> Held:
+    return Held(fetch(held["mask"], None), held["cell"].whole(1, MAX_CELL))
 
 
 def _layer(layer: Field, fetch: Fetch) -> Layer:

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+
 from dytex.hints import Array
-from dytex.model.arrays import Stored
+from dytex.model.arrays import Stored, dense
 
 Shape: TypeAlias = tuple[int, ...]
 BLOCKS = (16, 32, 64)
 MAX_LEVELS = 8
 MAX_TAPS = 128
+MAX_CELL = 64
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,22 @@ class Part:
     @property
     def span(self) -> slice:
         return slice(self.first, self.first + self.core.shape[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """Where the mean alone shows: the squares of `cell` pixels a side at which `mask` is 1."""
+
+    mask: Stored
+    cell: int
+
+    def shape_for(self, height: int, width: int) -> Shape:
+        return -(-height // self.cell), -(-width // self.cell)
+
+    def moving(self, height: int, width: int) -> Array:
+        """Return uint8 (height, width): 0 at the pixels that are held, and 1 elsewhere."""
+        cells = (dense(self.mask) == 0).view(np.uint8)
+        return cells[np.arange(height) // self.cell][:, np.arange(width) // self.cell].copy()
 
 
 @dataclass(frozen=True, eq=False)

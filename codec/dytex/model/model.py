@@ -13,7 +13,7 @@ from dytex.hints import Array
 from dytex.model.arrays import Declared, Quantised, Stored, dense, energies
 from dytex.model.colour import Colour
 from dytex.model.dynamics import Guide, Linear, Shift, stationary_gain, stationary_transition
-from dytex.model.layers import Fourier, Layer, Shape, Tucker, Wavelet
+from dytex.model.layers import Fourier, Held, Layer, Shape, Tucker, Wavelet
 
 MODES = ("replay", "noise", "guided", "free")
 MAX_JUMPS = 1024
@@ -24,7 +24,7 @@ class Model:
     """frame = colour(mean + layers(x)), where x is a row of `states` or made by `dynamics`.
 
     `mean` and `layers` have one layer for each canvas of `colour`. `notes` describe the fit and
-    never affect a frame.
+    never affect a frame. `layers` add nothing to the pixels that are `held`.
     """
 
     name: str
@@ -40,6 +40,7 @@ class Model:
     guide: Guide
     mode: str
     notes: Mapping[str, Any] = field(default_factory=dict)
+    held: Held | None = None
 
     def __post_init__(self) -> None:
         _require(len(self.states.shape) == 2, "the states are not a matrix")
@@ -52,6 +53,8 @@ class Model:
             _require(len(layers) == len(self.canvases), "there is not one layer for each canvas")
             for layer, canvas in zip(layers, self.canvases, strict=True):
                 _check_layer(layer, canvas, order)
+        if self.held:
+            _check_mask(self.held.mask, self.held.shape_for(self.height, self.width))
         _check_dynamics(self.dynamics, self.frames, self.order)
         _check_guide(self.guide, self.frames)
 
@@ -138,18 +141,25 @@ def _whole_numbers(name: str, array: Stored) -> Array:
     return values
 
 
+def _check_mask(mask: Stored, shape: Shape) -> int | None:
+    """Check an array of zeros and ones, and count the ones if its values are known yet."""
+    _require_shape("the mask", mask, shape)
+    if isinstance(mask, Declared):
+        return None
+    values = _whole_numbers("the mask", mask)
+    _require(((values == 0) | (values == 1)).all(), "the mask is not zeros and ones")
+    return int(np.count_nonzero(values))
+
+
 def _check_layer(layer: Layer, canvas: Shape, order: int) -> None:
     transform = layer.transform
     if isinstance(transform, Tucker):
         for factor, size in zip(transform.factors, canvas, strict=True):
             _require_shape("a factor", factor, (size, min(size, factor.shape[-1])))
     if isinstance(transform, Fourier):
-        _require_shape("the mask", transform.mask, canvas)
+        ones = _check_mask(transform.mask, canvas)
         _require(transform.kept <= np.prod(canvas), "more frequencies are kept than exist")
-        if not isinstance(transform.mask, Declared):
-            mask = _whole_numbers("the mask", transform.mask)
-            _require(((mask == 0) | (mask == 1)).all(), "the mask is not zeros and ones")
-            _require(np.count_nonzero(mask) == transform.kept, "the mask and the core disagree")
+        _require(ones in (None, transform.kept), "the mask and the core disagree")
     shapes = transform.core_shapes(canvas)
     _require(len(shapes) == len(layer.parts), f"a layer does not have {len(shapes)} parts")
     for part, shape in zip(layer.parts, shapes, strict=True):

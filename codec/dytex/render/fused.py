@@ -58,6 +58,8 @@ class FusedRenderer:
         assert isinstance(transform, Blocks) and isinstance(part.core, Sparse)
         self._core, self._span = part.core, part.span
         self._mean = mean_picture(model, operations)
+        shape = model.height, model.width
+        self._moving = model.held.moving(*shape) if model.held else np.ones(shape, np.uint8)
         self._stills: dict[int, Array] = {}
         self._matrix = np.zeros((3, 3), np.float32)
         self._matrix[:, : model.colour.channels] = model.colour.matrix
@@ -89,7 +91,7 @@ class FusedRenderer:
         addresses += addresses[-1:] * (LANES - len(frames))
         shared = (
             core.starts, core.extents, core.index, core.levels, groups, weights.ravel(),
-            core.shape[1], core.block, self._windows, self._matrix, self._mean,
+            core.shape[1], core.block, self._windows, self._matrix, self._mean, self._moving,
             self._stills[depth].ctypes.data, np.array(addresses, np.intp), depth,
         )  # fmt: skip
 
@@ -175,14 +177,15 @@ def _expand_block(
 @kernel
 def _render_panel(
     starts: Array, extents: Array, index: Array, levels: Array, groups: Array, weights: Array,
-    channels: int, block: int, windows: Array, matrix: Array, mean: Array, still: int,
-    addresses: Array, depth: int, first: int, stop: int,
+    channels: int, block: int, windows: Array, matrix: Array, mean: Array, free: Array,
+    still: int, addresses: Array, depth: int, first: int, stop: int,
     sums: Array, across: Array, down: Array, carry: Array, tile: Array, spill: Array,
 ) -> None:  # fmt: skip
     """Render the steps `first` to `stop` of every row of steps.
 
     A step is the square of pixels centred on a block's top left corner, which that block and
-    three earlier ones overlap. `carry` holds the lower halves of the blocks above.
+    three earlier ones overlap. `carry` holds the lower halves of the blocks above. `free` is 0 at
+    the pixels that are held.
     """
     height, width, _ = mean.shape
     half, stride = block // 2, block + 1
@@ -237,7 +240,7 @@ def _render_panel(
                     )  # fmt: skip
                     _colour_column(
                         down, carry, (x - edge + (bx - first) * block) * 3 * half, vertical,
-                        matrix, mean, x, top, block, tile, x - begin,
+                        matrix, mean, free, x, top, block, tile, x - begin,
                     )  # fmt: skip
                 for y in range(y0, y1 if x0 < x1 else y0):
                     at, line = (y * width + x0) * depth, (y - top) * (LANES + 1)
@@ -281,8 +284,8 @@ def _expand_column(
 
 @kernel
 def _colour_column(
-    down: Array, carry: Array, place: int, window: Array, matrix: Array, mean: Array, x: int,
-    top: int, block: int, tile: Array, column: int,
+    down: Array, carry: Array, place: int, window: Array, matrix: Array, mean: Array, free: Array,
+    x: int, top: int, block: int, tile: Array, column: int,
 ) -> None:  # fmt: skip
     """Unfold a column against the block above, add colour and mean, and pack it into `tile`."""
     half, bottom = block // 2, mean.shape[0] - 1
@@ -301,7 +304,7 @@ def _colour_column(
             else:
                 row, above, here = half - 1 - n, window[0, n], window[3, n]
             y, at_x = np.uint64(min(max(top + row, 0), bottom)), np.uint64(x)
-            a, b = splat(above), splat(here)
+            a, b = splat(above * free[y, at_x]), splat(here * free[y, at_x])
             c0, c1, c2 = a * a0 + b * b0, a * a1 + b * b1, a * a2 + b * b2
             pixels = pack_pixels(
                 splat(mean[y, at_x, 0]) + red[0] * c0 + red[1] * c1 + red[2] * c2,

@@ -184,10 +184,15 @@ class PortableRenderer:
         self._mean = mean_picture(model, operations)
         self._paint = channel_painter(model, model.layers, operations)
         self._matrix = operations.xp.asarray(np.array(model.colour.matrix, np.float32))
+        self._moving = None
+        if model.held:
+            self._moving = operations.xp.asarray(model.held.moving(model.height, model.width))
         self.batch = max(1, min(16, operations.batch_samples // self._mean.size))
 
     def render(self, states: Array, frames: list[Array]) -> None:
         # An unstable system may overflow; its frames saturate.
         with np.errstate(all="ignore"):
             for planes, frame in zip(self._paint(states), frames, strict=True):
+                if self._moving is not None:
+                    planes *= self._moving
                 self._operations.pixels(planes, self._matrix, self._mean, frame)
