@@ -15,6 +15,7 @@ from PIL import Image
 import dytex
 from dytex.container.reader import load
 from dytex.hints import Array
+from dytex.measure.realism import BOUNDS, JUDGED, statistics
 from dytex.model.model import Model
 from dytex.motion.guided import GuidedTrack
 from dytex.motion.systems import system_track
@@ -24,7 +25,6 @@ from dytex.render.backends import make_renderer
 from dytex.study.errors import rendered
 from dytex.study.evaluate import realism
 from dytex.study.novelty import Novelty
-from dytex.study.realism import BOUNDS, JUDGED, statistics
 
 SEEDS = (0, 1, 2)
 NAMES = [*BOUNDS, "novelty"]

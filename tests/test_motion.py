@@ -9,10 +9,10 @@ from scipy import ndimage, stats
 
 import dytex
 from dytex.container.reader import load
+from dytex.measure.realism import BOUNDS, JUDGED, excess, statistics
 from dytex.motion.guided import GuidedTrack, Walk
 from dytex.motion.random import Draws
 from dytex.motion.systems import system_track
-from dytex.study.realism import BOUNDS, JUDGED, excess, statistics
 
 
 def model_of(path):

@@ -6,8 +6,8 @@ import scipy.linalg
 from clips import frames_of, psnr, steps, waves
 
 import dytex
+from dytex.measure.realism import statistics
 from dytex.study.distances import System, kullback_leibler
-from dytex.study.realism import statistics
 
 
 def observation(arrays):

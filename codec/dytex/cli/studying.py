@@ -40,7 +40,7 @@ def evaluate(
 
 
 def _evaluation_rows(results: dict[str, Any]) -> list[tuple[str, object]]:
-    from dytex.study.realism import BOUNDS
+    from dytex.measure.realism import BOUNDS
 
     rows: list[tuple[str, object]] = [
         ("replay PSNR", in_decibels(results["psnr"])),

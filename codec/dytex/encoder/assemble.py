@@ -12,11 +12,11 @@ from dytex.fit.dynamics import Estimator
 from dytex.fit.guide import choose_motion
 from dytex.fit.job import Appearance, Job
 from dytex.fit.probe import Probe
+from dytex.measure.difference import decibels, squared_distance
 from dytex.model.arrays import dense
 from dytex.model.dynamics import Guide, Linear, Shift
 from dytex.model.model import Model
 from dytex.render.backends import make_renderer
-from dytex.study.difference import decibels, squared_distance
 
 #: H and G are square in the order; beyond this they are too large to estimate and to store.
 MAX_MATRIX_ORDER = 4096

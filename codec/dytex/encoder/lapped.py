@@ -22,7 +22,7 @@ from dytex.encoder.rate import (
 from dytex.encoder.search import search
 from dytex.fit.job import Job
 from dytex.fit.lapped import LappedAnalysis, Sample, TimeBasis, choose_time_basis
-from dytex.study.difference import decibels
+from dytex.measure.difference import decibels
 
 #: A context-coded non-zero takes about this many bytes.
 _BYTES_A_NONZERO = 0.6

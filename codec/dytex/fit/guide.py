@@ -9,6 +9,7 @@ import numpy as np
 
 from dytex.fit.probe import Viewer
 from dytex.hints import Array
+from dytex.measure.realism import JUDGED, Statistics, excess
 from dytex.model.arrays import Quantised, narrowest
 from dytex.model.dynamics import Guide
 from dytex.model.model import Model
@@ -16,7 +17,6 @@ from dytex.motion.blend import around, correlations, cross, with_neighbours
 from dytex.motion.guided import GuidedTrack
 from dytex.motion.systems import system_track
 from dytex.motion.track import Track
-from dytex.study.realism import JUDGED, Statistics, excess
 
 #: Columns of a candidate jump, after its source and target.
 _COST, _PEAK = 2, 3

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dytex.hints import Array
+from dytex.measure.realism import Statistics, colour_counts
 from dytex.model.model import Model
-from dytex.study.realism import Statistics, colour_counts
 
 _MOST_PIXELS, _FEWEST_PIXELS = 4096, 256
 _MOST_VALUES = 1 << 24

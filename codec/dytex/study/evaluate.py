@@ -18,6 +18,8 @@ from dytex.files import check_output
 from dytex.fit.principal import gram_matrix, leading
 from dytex.hints import FilePath, Progress
 from dytex.limits import Limits
+from dytex.measure.difference import decibels
+from dytex.measure.realism import JUDGED, excess, statistics
 from dytex.model.model import MODES, Model
 from dytex.motion.random import MAX_SEED
 from dytex.read.clip import Clip
@@ -26,9 +28,7 @@ from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import Table, Workspace
 from dytex.render.backends import make_renderer
 from dytex.study import errors, plots
-from dytex.study.difference import decibels
 from dytex.study.novelty import Novelty
-from dytex.study.realism import JUDGED, excess, statistics
 from dytex.threads import default_threads
 
 #: The singular values and the prediction of unseen frames use at most this many frames.

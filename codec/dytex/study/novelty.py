@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from dytex.hints import Array
+from dytex.measure.difference import squared_distance
 from dytex.read.clip import Clip
-from dytex.study.difference import squared_distance
 
 _BATCH_VALUES = 1 << 28
 

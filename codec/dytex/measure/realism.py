@@ -9,7 +9,7 @@ import numpy as np
 
 from dytex.hints import Array
 from dytex.jit import kernel
-from dytex.study.difference import squared_distance
+from dytex.measure.difference import squared_distance
 
 #: The frames of synthesis that are judged.
 JUDGED = range(2000, 3000)
