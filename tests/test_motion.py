@@ -4,12 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from clips import SHARED, frames_of, furthest, needs_shared, steps
+from clips import frames_of, furthest, steps
 from scipy import ndimage, stats
 
 import dytex
 from dytex.container.reader import load
-from dytex.measure.realism import BOUNDS, JUDGED, excess, statistics
+from dytex.measure.looks import JUDGED
+from dytex.measure.realism import BOUNDS, excess, statistics
 from dytex.motion.guided import GuidedTrack, Walk
 from dytex.motion.random import Draws
 from dytex.motion.systems import system_track
@@ -253,10 +254,3 @@ def test_a_closed_texture_says_so(blob_file):
         stream = texture.frames()
     with pytest.raises(dytex.UsageError, match="closed"):
         next(stream)
-
-
-@needs_shared
-@pytest.mark.parametrize("name", ["fire64.avi", "ocean64.avi", "waterfall64.avi"])
-def test_real_clips_stay_within_the_realism_bounds(encoded, name):
-    path = encoded(SHARED / "clips" / name)
-    assert all(excess(realism(path, "auto", seed)) <= 1 for seed in range(3))

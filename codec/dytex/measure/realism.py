@@ -1,4 +1,7 @@
-"""Statistics that tell whether synthesis still looks like the recording."""
+"""Statistics of synthesis beside the file's own replay, which tell how well a mode moves.
+
+They cannot see what the encoder threw away; `looks` compares with the source.
+"""
 
 import math
 from collections.abc import Iterable
@@ -11,8 +14,6 @@ from dytex.hints import Array
 from dytex.jit import kernel
 from dytex.measure.difference import squared_distance
 
-#: The frames of synthesis that are judged.
-JUDGED = range(2000, 3000)
 #: The first four are ratios to the replay.
 BOUNDS = {
     "contrast": (0.8, 1.2),

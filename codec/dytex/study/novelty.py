@@ -9,6 +9,9 @@ from dytex.measure.difference import squared_distance
 from dytex.read.clip import Clip
 
 _BATCH_VALUES = 1 << 28
+#: A thumbnail has at least this many pixels a side, if the frame has.
+_THUMBNAIL = 32
+_POINTS_AT_ONCE = 256
 
 
 class Novelty:
@@ -48,3 +51,36 @@ class Novelty:
     def mean_distance(self) -> float:
         """Return the mean RMS distance of the frames that were watched."""
         return float(np.mean(self._nearest))
+
+
+def thumbnail(frame: Array) -> Array:
+    """Return a frame as a point, blurred so that grain on a recorded frame does not make it new."""
+    side = max(1, min(frame.shape[:2]) // _THUMBNAIL)
+    down, across = (n // side for n in frame.shape[:2])
+    strips = (
+        frame[: down * side, : across * side].reshape(down, side, -1).sum(axis=1, dtype=np.uint32)
+    )
+    return np.asarray(
+        strips.reshape(down, across, side, 3).sum(axis=2).ravel() / side**2, np.float32
+    )
+
+
+def unlike_any_take(recorded: Array, synthetic: Array) -> float:
+    """Return the mean distance to the nearest `recorded` thumbnail, over that of another take.
+
+    Another take is stood for by the recorded frames that are a quarter of the clip away or more.
+    """
+    centre, numbers = recorded.mean(axis=0), np.arange(len(recorded))
+    known = recorded.astype(np.float64) - centre
+    powers = np.square(known).sum(axis=1)
+
+    def nearest(points: Array, apart: int) -> float:
+        least = []
+        for at in range(0, len(points), _POINTS_AT_ONCE):
+            own = points[at : at + _POINTS_AT_ONCE].astype(np.float64) - centre
+            squares = np.square(own).sum(axis=1)[:, None] + powers - 2 * own @ known.T
+            squares[np.abs(at + np.arange(len(own))[:, None] - numbers) < apart] = np.inf
+            least.append(squares.min(axis=1))
+        return float(np.sqrt(np.maximum(np.concatenate(least), 0)).mean())
+
+    return nearest(synthetic, 0) / (nearest(recorded, max(len(recorded) // 4, 1)) + 1e-3)

@@ -1,0 +1,66 @@
+"""Procedural scenes that are hard in ways that real footage hides: they are perfectly clean."""
+
+import numpy as np
+from scipy import ndimage
+
+
+def as_frames(levels):
+    return np.rint(levels).clip(0, 255).astype(np.uint8)
+
+
+def sky(height, width):
+    """A plain sky whose blue is the same everywhere."""
+    down = np.linspace(0, 36, height)[:, None, None] + np.zeros((height, width, 1))
+    return (90, 150, 230) + down * (1, 1, 0)
+
+
+def turbulence(shape, sizes, seed):
+    """Noise of unit variance that is smooth over `sizes`, and periodic."""
+    field = np.random.default_rng(seed).standard_normal(shape, np.float32)
+    field = ndimage.gaussian_filter(field, sizes, mode="wrap")
+    return field / field.std()
+
+
+def sparks(frames=60, height=96, width=128, count=30):
+    """Sparks that fly up from the middle third of a black frame."""
+    generator, clip = np.random.default_rng(0), np.zeros((frames, height, width))
+    y, x = np.ogrid[:height, :width]
+    for _ in range(count * frames // 20):
+        born, rise, lean = generator.uniform((-20, 0.02, -0.008), (frames, 0.04, 0.008))
+        for t in range(max(int(born) + 1, 0), min(int(born) + 20, frames)):
+            age = t - born
+            spot = (y - height * (0.95 - rise * age)) ** 2 + (x - width * (0.5 + lean * age)) ** 2
+            clip[t] += (1 - age / 20) * np.exp(-spot / 2.5)
+    return as_frames(clip[..., None] * (400, 240, 70))
+
+
+def smoke(frames=60, height=96, width=128, strength=0.35):
+    """A thin plume that rises in the middle of a plain sky."""
+    field = turbulence((frames, 2 * height, width), (5, 4, 3), 1)
+    field += 0.4 * turbulence(field.shape, (2, 1.5, 1.2), 2)
+    rising = np.array([np.roll(own, -2 * t, 0)[:height] for t, own in enumerate(field)])
+    plume = np.maximum(1 - np.linspace(-5, 5, width) ** 2, 0) ** 2
+    density = np.clip(strength * plume * (0.6 + 0.4 * rising), 0, 1)[..., None]
+    return as_frames(sky(height, width) * (1 - density) + 200 * density)
+
+
+def gradients(frames=60, height=96, width=128):
+    """Wide ramps of colour that glide through each other."""
+    t, y, x = np.ogrid[:frames, :height, :width]
+    y, x = y / height, x / width
+    phases = 3 * x + 0.21 * t, 2.5 * y - x - 0.13 * t, 2 * (x + y) + 0.31 * t
+    return as_frames(np.stack(np.broadcast_arrays(*(128 + 60 * np.sin(p) for p in phases)), -1))
+
+
+def passing_clouds(frames=96, height=64, width=96, speed=0.15):
+    """Soft clouds that slide sideways and never come back."""
+    field = turbulence((height, 2 * width), 9, 3) + 0.25 * turbulence((height, 2 * width), 2, 4)
+    views = [ndimage.shift(field, (0, -speed * t), mode="wrap")[:, :width] for t in range(frames)]
+    return as_frames((130, 160, 200) + np.array(views)[..., None] * (34, 26, 14))
+
+
+def brook(frames=48, height=96, width=160):
+    """A large, still, rough scene with one small patch of faint ripples."""
+    clip = np.repeat(120 + 30 * turbulence((1, height, width), 1, 5), frames, axis=0)
+    clip[:, 32:64, 64:96] = 110 + 3 * turbulence((frames, 32, 32), 1, 6)
+    return as_frames(clip[..., None] * (0.8, 1, 1.1))
