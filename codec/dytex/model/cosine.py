@@ -66,7 +66,8 @@ class Lapped:
 
     def __init__(self, block: int, xp: Any = np, even: bool = False) -> None:
         self._block = block
-        self._swell = xp.asarray(swell(block // 2)) if even else None
+        self._even = even
+        self._swell, self._shrink = xp.asarray(swell(block // 2)), xp.asarray(1 / swell(block // 2))
         self._xp = xp
         own, mirror = (np.diag(weights) for weights in window(block // 2))
         flip = np.eye(block // 2, dtype=np.float32)[::-1]
@@ -105,10 +106,10 @@ class Lapped:
 
     def _even_out(self, data: Array, inverse: bool) -> None:
         """Scale the first and the last block along the last axis of folded `data`, in place."""
-        if self._swell is not None:
-            factors = 1 / self._swell if inverse else self._swell
-            data[..., : len(factors)] *= factors
-            data[..., -self._block : -len(factors)] /= factors
+        if self._even:
+            half = self._block // 2
+            data[..., :half] *= self._shrink if inverse else self._swell
+            data[..., -2 * half : -half] *= self._swell if inverse else self._shrink
 
     def _fold_across(self, data: Array, inverse: bool) -> Array:
         """Fold or unfold `data` in place at the boundaries between columns of blocks."""

@@ -114,7 +114,9 @@ class Held:
     def moving(self, height: int, width: int) -> Array:
         """Return uint8 (height, width): 0 at the pixels that are held, and 1 elsewhere."""
         cells = (dense(self.mask) == 0).view(np.uint8)
-        return cells[np.arange(height) // self.cell][:, np.arange(width) // self.cell].copy()
+        return np.array(
+            cells[np.ix_(np.arange(height) // self.cell, np.arange(width) // self.cell)]
+        )
 
 
 @dataclass(frozen=True, eq=False)
