@@ -39,7 +39,7 @@ from dytex.model.arrays import Plane
 _SYMBOLS_A_LANE = 1 << 14
 _SAMPLES = 8192
 #: A set of weights is fitted on its own only if it has this many symbols to pay for itself.
-_WORTH_FITTING = 20_000
+_WORTH_FITTING = 2_000
 _UNIT_GAIN = 48
 
 
