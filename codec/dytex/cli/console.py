@@ -60,6 +60,10 @@ def commas(numbers: Iterable[int]) -> str:
     return ",".join(map(str, numbers))
 
 
+def spaced(key: str) -> str:
+    return key.replace("_", " ")
+
+
 def in_decibels(psnr: object) -> str:
     if psnr is None or psnr == math.inf:
         return "exact"

@@ -6,7 +6,7 @@ import typer
 
 import dytex
 from dytex.cli import flags
-from dytex.cli.console import commas, in_decibels, progress_bar, report
+from dytex.cli.console import commas, in_decibels, progress_bar, report, spaced
 from dytex.cli.flags import flag
 from dytex.errors import UsageError
 from dytex.limits import Limits
@@ -18,7 +18,7 @@ def evaluate(
     mode: Annotated[str, flag("NAME", "The mode to judge: auto, noise, guided or free.")] = "auto",
     seed: flags.Seed = 0,
     plot: Annotated[
-        str | None, flag("FILE.png", "Draw singular values, eigenvalues and the error per frame.")
+        str | None, flag("FILE.png", "Draw the spectra, the errors, and source beside synthesis.")
     ] = None,
     start: flags.Start = None,
     duration: flags.Duration = None,
@@ -40,7 +40,7 @@ def evaluate(
 
 
 def _evaluation_rows(results: dict[str, Any]) -> list[tuple[str, object]]:
-    from dytex.measure.realism import BOUNDS
+    from dytex.measure.looks import BOUNDS
 
     rows: list[tuple[str, object]] = [
         ("replay PSNR", in_decibels(results["psnr"])),
@@ -52,16 +52,27 @@ def _evaluation_rows(results: dict[str, Any]) -> list[tuple[str, object]]:
     if results["synthesis_error"] is not None:
         errors = f"{results['synthesis_error']:.3f} ({results['free_run_error']:.3f} running free)"
         rows.append(("synthesis error", errors))
-    realism = results["realism"]
-    verdict = "within" if realism["within_bounds"] else "outside"
+    looks, realism = results["looks"], results["realism"]
     rows += [
         ("coefficients", f"{results['coefficients']['total']:,}"),
         ("bytes", f"{results['bytes']:,}"),
-        ("realism", f"{verdict} the bounds (mode {realism['mode']}, seed {realism['seed']})"),
+        (
+            "looks beside the source",
+            f"{_verdict(looks)} (mode {looks['mode']}, seed {looks['seed']})",
+        ),
     ]
-    for name, (low, high) in BOUNDS.items():
-        rows.append((f"  {name.replace('_', ' ')}", f"{realism[name]:.3f}  ({low:g} to {high:g})"))
-    return [*rows, ("  novelty", f"{realism['novelty']:.3f}")]
+    for name, (low, _, high) in BOUNDS.items():
+        mark = "" if low <= looks[name] <= high else "  outside"
+        rows.append((f"  {spaced(name)}", f"{looks[name]:.3f}  ({low:g} to {high:g}){mark}"))
+    return [
+        *rows,
+        ("  novelty", f"{looks['novelty']:.3f}  (recorded frames 0, another take about 1)"),
+        ("realism beside the replay", _verdict(realism)),
+    ]
+
+
+def _verdict(measures: dict[str, Any]) -> str:
+    return f"{'within' if measures['within_bounds'] else 'outside'} the bounds"
 
 
 def compare(

@@ -1,7 +1,7 @@
 """`dytex.evaluate`: how well a file recreates, predicts and continues its source."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
@@ -16,10 +16,11 @@ from dytex.decoder.texture import Texture
 from dytex.errors import DytexError, FormatError, UsageError
 from dytex.files import check_output
 from dytex.fit.principal import gram_matrix, leading
-from dytex.hints import FilePath, Progress
+from dytex.hints import Array, FilePath, Progress
 from dytex.limits import Limits
 from dytex.measure.difference import decibels
-from dytex.measure.realism import JUDGED, excess, statistics
+from dytex.measure.looks import JUDGED
+from dytex.measure.realism import excess, statistics
 from dytex.model.model import MODES, Model
 from dytex.motion.random import MAX_SEED
 from dytex.read.clip import Clip
@@ -29,6 +30,7 @@ from dytex.read.workspace import Table, Workspace
 from dytex.render.backends import make_renderer
 from dytex.study import errors, plots
 from dytex.study.novelty import Novelty
+from dytex.study.watcher import Watcher
 from dytex.threads import default_threads
 
 #: The singular values and the prediction of unseen frames use at most this many frames.
@@ -55,8 +57,8 @@ def evaluate(
     """Return what `dytex evaluate --json` prints.
 
     The source is trimmed and resized as it was for encoding, unless `start` to `fps` say
-    otherwise. `mode` and `seed` choose the synthesis whose realism is measured. `plot` names a
-    picture to draw the singular values, eigenvalues and errors in.
+    otherwise. `mode` and `seed` choose the synthesis whose looks are measured. `plot` names a
+    picture to draw the singular values, eigenvalues and errors in, and source beside synthesis.
     """
     choice("mode", mode, ("auto", *MODES[1:]))
     whole("seed", seed, 0, MAX_SEED)
@@ -92,7 +94,7 @@ def evaluate(
         gram = gram_matrix(clip.table, rows, slice(None), np, clip.mean.ravel())
         lengths = np.unique(np.linspace(0, len(rows) - 1, 6)[1:].round().astype(int))
         order = min(model.order, _UNSEEN_ORDER)
-        results = {
+        results: dict[str, Any] = {
             "psnr": decibels(float(replay_errors.mean())),
             "prediction_psnr": errors.prediction_psnr(prediction_errors),
             "unseen": [errors.unseen_error(clip, gram, int(n), order) for n in lengths if n >= 3],
@@ -102,21 +104,35 @@ def evaluate(
             "bytes": loaded.size,
         }
         progress("Synthesising", 0)
-        results["realism"] = realism(Texture(loaded, "numba", threads), replay, mode, seed)
+        texture = Texture(loaded, "numba", threads)
+        watcher = Watcher(clip, replay, threads)
+        results["realism"] = realism(texture, replay, mode, seed, watcher.watch)
+        results["looks"] = {"mode": results["realism"]["mode"], "seed": seed, **watcher.looks()}
     if plot is not None:
         singular_values, eigenvalues = np.sqrt(leading(gram)[0]), np.linalg.eigvals(transition)
         kind = Path(plot).suffix[1:].lower()
-        plots.draw(target, kind, singular_values, eigenvalues, replay_errors, prediction_errors)
+        plots.draw(
+            target,
+            kind,
+            singular_values,
+            eigenvalues,
+            replay_errors,
+            prediction_errors,
+            watcher.views,
+        )
     return results
 
 
-def realism(texture: Texture, replay: Clip, mode: str, seed: int) -> dict[str, Any]:
-    """Return the realism statistics and the novelty of a stretch of synthesis."""
+def realism(
+    texture: Texture, replay: Clip, mode: str, seed: int,
+    watch: Callable[[Iterable[Array]], Iterable[Array]] = iter,
+) -> dict[str, Any]:  # fmt: skip
+    """Return the statistics of synthesis beside the replay. Its frames pass through `watch`."""
     stream = texture.frames(mode, seed, len(JUDGED), start=JUDGED.start)
     if stream.mode == "replay":
         raise UsageError("This file's own mode is replay. Choose one to judge with --mode.")
     novelty, recorded = Novelty(replay), statistics(replay)
-    ratios = statistics(novelty.watch(stream)).against(recorded)
+    ratios = statistics(novelty.watch(watch(stream))).against(recorded)
     return {
         "mode": stream.mode,
         "seed": seed,

@@ -8,8 +8,11 @@ import numpy as np
 from dytex.errors import DytexError, UsageError, quoted
 from dytex.files import replacing
 from dytex.hints import Array, FilePath
+from dytex.study.watcher import View
 
 _ENDINGS = (".png", ".svg", ".pdf")
+#: The layout, in pixels.
+_DPI, _WIDTH, _CHARTS, _CAPTION, _MARGIN = 100, 1400, 420, 30, 20
 
 
 def check(name: FilePath) -> None:
@@ -22,12 +25,19 @@ def check(name: FilePath) -> None:
 
 def draw(
     path: Path, kind: str, singular_values: Array, eigenvalues: Array, replay: Array,
-    prediction: Array,
+    prediction: Array, views: tuple[View, View],
 ) -> None:  # fmt: skip
-    """Draw the clip's singular values, H's eigenvalues, and each frame's mean squared errors."""
+    """Draw the clip's singular values, H's eigenvalues, and each frame's mean squared errors.
+
+    Below them, draw the `views` of the source and of synthesis, a pixel to a pixel.
+    """
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(13, 4), layout="constrained")
+    height = views[0].crop.shape[0]
+    pictures = 2 * (height + _CAPTION) + _MARGIN
+    figure = Figure(figsize=(_WIDTH / _DPI, (_CHARTS + pictures) / _DPI), dpi=_DPI)
+    below = pictures / (_CHARTS + pictures)
+    figure.set_layout_engine("constrained", rect=(0, below, 1, 1 - below))
     left, middle, right = figure.subplots(1, 3)
     shown = np.maximum(singular_values[:-1], 1e-3)  # the last is zero once the mean is removed
     left.semilogy(np.arange(1, len(shown) + 1), shown, ".-")
@@ -40,5 +50,15 @@ def draw(
     right.plot(np.arange(1, len(replay)), np.sqrt(prediction), label="one-step prediction")
     right.set(title="RMS error", xlabel="frame", ylabel="grey levels", ylim=(0, None))
     right.legend()
+    for column, (name, view) in enumerate(zip(("Source", "Synthesis"), views, strict=True)):
+        x = _MARGIN + column * (_WIDTH // 2)
+        captioned = (
+            (view.over_time, f"{name}: the crop's middle column over time →"),
+            (view.crop, f"{name}: full-size crop"),
+        )
+        for row, (picture, caption) in enumerate(captioned):
+            y = _MARGIN + row * (height + _CAPTION)
+            figure.figimage(picture, x, y, origin="upper")
+            figure.text(x / _WIDTH, (y + height + 7) / (_CHARTS + pictures), caption)
     with replacing(path) as partial:
-        figure.savefig(partial, format=kind, dpi=110)
+        figure.savefig(partial, format=kind, dpi=_DPI)

@@ -1,0 +1,81 @@
+"""Watching synthesis go by: how much it looks like the source, and views of both to look at."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from dytex.hints import Array
+from dytex.measure.looks import JUDGED, looks, outside
+from dytex.measure.survey import TILE, Survey, Surveyor, survey
+from dytex.read.clip import Clip
+from dytex.study.novelty import thumbnail, unlike_any_take
+
+#: The most rows and columns of a view.
+_VIEW = 360, 660
+#: Novelty is measured against at most this many recorded frames, the first.
+_MOST_RECORDED = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A crop of one frame, and the crop's middle column in each frame, from left to right."""
+
+    crop: Array
+    over_time: Array
+
+
+class Watcher:
+    """Takes the judged frames of synthesis through `watch`, and compares them with `clip`."""
+
+    def __init__(self, clip: Clip, replay: Clip, threads: int) -> None:
+        self._source = survey(clip, len(clip), threads)
+        self._surveyor = Surveyor(len(JUDGED), clip.height, clip.width, threads)
+        self._recorded = np.array([thumbnail(replay[n]) for n in range(len(clip))[:_MOST_RECORDED]])
+        self._thumbnails: list[Array] = []
+        self._place = _liveliest(self._source)
+        self._columns: list[Array] = []
+        columns = [self._column(clip[n]) for n in range(len(clip))[: _VIEW[1]]]
+        self._source_view = View(
+            clip[len(clip) // 2][self._place].copy(), np.stack(columns, axis=1)
+        )
+        self._crop = self._source_view.crop
+
+    def _column(self, frame: Array) -> Array:
+        crop = frame[self._place]
+        return crop[:, crop.shape[1] // 2].copy()
+
+    def watch(self, frames: Iterable[Array]) -> Iterator[Array]:
+        """Yield `frames` unchanged."""
+        for frame in frames:
+            self._surveyor.add(frame[None])
+            self._thumbnails.append(thumbnail(frame))
+            if len(self._columns) < _VIEW[1]:
+                self._columns.append(self._column(frame))
+                self._crop = frame[self._place].copy()
+            yield frame
+
+    def looks(self) -> dict[str, Any]:
+        """Return the measures, whether all are within their bounds, and the novelty."""
+        found = looks(self._source, self._surveyor.finish())
+        novelty = unlike_any_take(self._recorded, np.array(self._thumbnails))
+        return {**found, "within_bounds": not outside(found), "novelty": novelty}
+
+    @property
+    def views(self) -> tuple[View, View]:
+        """The views of the source and of synthesis."""
+        return self._source_view, View(self._crop, np.stack(self._columns, axis=1))
+
+
+def _liveliest(source: Survey) -> tuple[slice, slice]:
+    """Return the crop that is centred, as far as it can be, on the most motion."""
+    motion = ndimage.gaussian_filter(source.change, 2, mode="constant")
+    centre = np.unravel_index(motion.argmax(), motion.shape)
+    corner = (
+        int(np.clip(tile * TILE + TILE // 2 - size // 2, 0, max(whole - size, 0)))
+        for tile, size, whole in zip(centre, _VIEW, source.mean.shape, strict=False)
+    )
+    rows, columns = (slice(at, at + size) for at, size in zip(corner, _VIEW, strict=True))
+    return rows, columns
