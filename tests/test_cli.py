@@ -44,8 +44,10 @@ def test_encode_prints_a_summary_or_json(cli, here):
     status, out, err = cli(
         "encode", "clip.npy", "-o", "b.dytex", "--model", "hosvd", "--rank", "9,8,7"
     )
-    assert (status, err) == (0, "")
-    assert re.search(r"model +hosvd.*ranks +9,8,7,3.*bytes.*ratio.*PSNR.*time", out, re.DOTALL)
+    assert status == 0 and re.fullmatch(r"warning: .* blurred .* Raise --rank.*\n", err)
+    assert re.search(
+        r"model +hosvd.*ranks +9,8,7,3.*bytes.*ratio.*PSNR.*looks.*time", out, re.DOTALL
+    )
     made = json.loads(cli("encode", "clip.npy", "-o", "b.dytex", "--force", "--json")[1])
     assert made["bytes"] == Path("b.dytex").stat().st_size
     assert made["psnr"] == pytest.approx(psnr(frames_of("b.dytex", "replay"), np.load("clip.npy")))
@@ -100,7 +102,8 @@ def test_info_verify_evaluate_compare_and_denoise_report(cli, here):
     assert (facts["width"], facts["height"], facts["recorded_frames"]) == (45, 35, 40)
     assert "45×35" in cli("info", "a.dytex")[1]
     assert json.loads(cli("verify", "a.dytex", "--json")[1])["valid"] is True
-    assert 35 <= json.loads(cli("evaluate", "a.dytex", "clip.npy", "--json")[1])["psnr"] <= 35.5
+    results = json.loads(cli("evaluate", "a.dytex", "clip.npy", "--json")[1])
+    assert results["psnr"] == pytest.approx(facts["notes"]["psnr"], abs=1e-3)
     assert "novelty" in cli("evaluate", "a.dytex", "clip.npy")[1]
     pair = json.loads(cli("compare", "a.dytex", "a.dytex", "--metric", "kl", "--json")[1])
     assert pair == {"distance": pytest.approx(0, abs=1e-4)}

@@ -69,7 +69,7 @@ def test_an_unreachable_default_quality_is_a_warning(encoded):
 
 def test_auto_is_no_larger_than_any_named_model(encoded):
     for clip in (waves(), blob(48)):
-        sizes = {model: encoded(clip, model=model).stat().st_size for model in MODELS}
+        sizes = {model: encoded(clip, model=model, psnr=35).stat().st_size for model in MODELS}
         assert sizes["auto"] == min(sizes.values())
 
 

@@ -39,9 +39,7 @@ def demo(
     with progress_bar() as progress:
         progress("Drawing flames", 0)
         clip = flames()
-        made = dytex.encode(
-            clip, paths["texture"], psnr=40, fps=_RATE, force=force, progress=progress
-        )
+        made = dytex.encode(clip, paths["texture"], fps=_RATE, force=force, progress=progress)
         with dytex.open(paths["texture"]) as texture:
             shape = texture.height, texture.rate, texture.pixel_aspect
             source.write(clip, len(clip), Picture(texture.width, *shape), progress)

@@ -9,13 +9,13 @@ import typer
 
 from dytex.checks import whole
 from dytex.cli import flags
-from dytex.cli.console import commas, in_decibels, progress_bar, report, tell
+from dytex.cli.console import commas, in_decibels, progress_bar, report, spaced, tell
 from dytex.cli.flags import flag, switch
 from dytex.errors import UsageError, quoted
 from dytex.files import make_folder
 
 _QUALITY, _MODEL, _PAPERS, _BATCH = (
-    "Quality (one of these)",
+    "Quality (at most one; by default, what the clip needs to look like itself)",
     "Model",
     "Published models",
     "Many clips",
@@ -36,7 +36,7 @@ def encode(
         str,
         typer.Option("--output", "-o", metavar="FILE", help="The file; with --batch, a folder."),
     ],
-    psnr: Annotated[float | None, flag("DB", "Reach this PSNR (default 35).", _QUALITY)] = None,
+    psnr: Annotated[float | None, flag("DB", "Reach this PSNR.", _QUALITY)] = None,
     size: Annotated[str | None, flag("300k", "Fill at most this many bytes.", _QUALITY)] = None,
     rank: Annotated[
         str | None,
@@ -122,7 +122,23 @@ def summary(made: dict[str, Any]) -> list[tuple[str, object]]:
         ("ratio", f"{made['ratio']:,.1f} : 1 against raw RGB"),
         ("PSNR", in_decibels(made["psnr"])),
         ("mode", made["mode"]),
+        *_looks_rows(made["looks"]),
         ("time", f"{made['seconds']:.1f} s"),
+    ]
+
+
+def _looks_rows(looks: dict[str, float]) -> list[tuple[str, object]]:
+    from dytex.measure.looks import outside
+
+    missed = ", ".join(map(spaced, outside(looks)))
+    values = [f"{spaced(name)} {value:.2f}" for name, value in looks.items()]
+    return [
+        (
+            "looks",
+            f"unlike the source in {missed}" if missed else "like the source in every measure",
+        ),
+        ("", ", ".join(values[:5])),
+        ("", ", ".join(values[5:])),
     ]
 
 

@@ -7,7 +7,7 @@ from dytex.container.fields import Field
 from dytex.limits import MAX_RATE, MAX_SIDE
 from dytex.model.arrays import Stored
 from dytex.model.colour import LAYOUTS, Colour
-from dytex.model.dynamics import Guide, Linear, Shift
+from dytex.model.dynamics import MAX_REACH, Guide, Linear, Shift
 from dytex.model.layers import (
     BLOCKS,
     MAX_CELL,
@@ -29,7 +29,6 @@ from dytex.model.model import MODES, Model
 Fetch = Callable[[Field, int | None], Stored]
 _AXES = ("channels", "rows", "columns")
 _SYSTEM = ("transition", "noise_gain", "input_gain", "inputs")
-_MAX_REACH = 64
 _FEATURES = ("held",)
 _TRANSFORMS = ("none", "tucker", "fourier", "wavelet", "lapped", "lapped-even")
 
@@ -136,8 +135,8 @@ def build(header: Field, fetch: Fetch) -> Model:
         dynamics=_dynamics(header["dynamics"], fetch),
         guide=Guide(
             fetch(guide["jumps"], None),
-            guide["reach"].whole(0, _MAX_REACH),
-            guide["fast_reach"].whole(0, _MAX_REACH),
+            guide["reach"].whole(0, MAX_REACH),
+            guide["fast_reach"].whole(0, MAX_REACH),
             guide["gap"].whole(1),
             guide["deviation"].number(0, 1),
         ),

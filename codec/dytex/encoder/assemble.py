@@ -1,5 +1,6 @@
 """From an appearance to a whole model: measure its replay, then add dynamics and a guide."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,16 +13,26 @@ from dytex.fit.dynamics import Estimator
 from dytex.fit.guide import choose_motion
 from dytex.fit.job import Appearance, Job
 from dytex.fit.probe import Probe
+from dytex.hints import Array
 from dytex.measure.difference import decibels, squared_distance
+from dytex.measure.haze import Haze
+from dytex.measure.looks import JUDGED, looks
+from dytex.measure.survey import Survey, Surveyor
 from dytex.model.arrays import dense
 from dytex.model.dynamics import Guide, Linear, Shift
 from dytex.model.model import Model
+from dytex.motion.playhead import Motion, Playhead
 from dytex.render.backends import make_renderer
 
 #: H and G are square in the order; beyond this they are too large to estimate and to store.
 MAX_MATRIX_ORDER = 4096
 #: `float32` storage writes H and G out up to this order, even where the shift form would do.
 _WRITTEN_OUT = 1024
+#: Haze is measured on at most this many frames, spread over the clip.
+_HAZE_FRAMES = 48
+#: Large frames are judged on fewer of them: on about this many samples, but on no fewer frames
+#: than this, nor than twice the recording's.
+_JUDGED_SAMPLES, _FEWEST_JUDGED = 1 << 30, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +42,9 @@ class Measured:
     appearance: Appearance
     mean_square: float
     probe: Probe
+    #: Only if it was measured thoroughly: its survey, and the two maps of `Haze`.
+    survey: Survey | None = None
+    haze: tuple[Array, Array] | None = None
 
     @property
     def psnr(self) -> float:
@@ -38,12 +52,46 @@ class Measured:
 
 
 @dataclass(frozen=True, eq=False)
+class Judged:
+    """A whole model, the survey of its synthesis, and how much that looks like the clip."""
+
+    model: Model
+    survey: Survey
+    looks: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
 class Encoded:
-    """A finished model, its file, and the PSNR of its replay."""
+    """A finished model, its file, the PSNR of its replay, and its looks if they are known."""
 
     model: Model
     data: bytes
     psnr: float
+    looks: dict[str, float] | None = None
+
+
+def _rendered(job: Job, model: Model, states: Array, stage: str) -> Iterator[tuple[int, Array]]:
+    """Yield the frames of `states` in batches, each with its first number, in the same memory."""
+    renderer = make_renderer(model, "numba", job.threads)
+    count = max(1, min(renderer.batch, job.workspace.working // 8 // job.clip.table.width))
+    room = np.empty((count, model.height, model.width, 3), np.uint8)
+    for at in range(0, len(states), count):
+        frames = room[: len(states) - at]
+        renderer.render(states[at : at + count], list(frames))
+        yield at, frames
+        job.progress(stage, (at + len(frames)) / len(states))
+
+
+def judge(job: Job, model: Model) -> Judged:
+    """Compare synthesis in the model's own mode, with seed 0, with the clip."""
+    affordable = max(_JUDGED_SAMPLES // job.clip.table.width, _FEWEST_JUDGED, 2 * model.frames)
+    numbers = np.array(JUDGED[:affordable])
+    states = Motion(model).states(Playhead(model.mode, 0, 1, 1, float(model.rate)), numbers)
+    surveyor = Surveyor(len(states), model.height, model.width, job.threads)
+    for _, frames in _rendered(job, model, states, "Judging the looks"):
+        surveyor.add(frames)
+    synthesis = surveyor.finish()
+    return Judged(model, synthesis, looks(job.source, synthesis))
 
 
 class Assembler:
@@ -58,21 +106,23 @@ class Assembler:
         # No measured PSNR takes more characters than this one.
         return replace(model, guide=guide or model.guide, notes=self.notes | {"psnr": 100.001})
 
-    def measure(self, appearance: Appearance) -> Measured:
+    def measure(self, appearance: Appearance, thorough: bool = False) -> Measured:
         """Decode the replay as a player would, and compare it with the clip."""
         job, model = self.job, self._bare(appearance)
-        renderer, probe = make_renderer(model, "numba", job.threads), Probe(model)
-        count = max(1, min(renderer.batch, job.workspace.working // 8 // job.clip.table.width))
-        frames = list(np.empty((count, model.height, model.width, 3), np.uint8))
-        total = 0.0
-        for at in range(0, model.frames, count):
-            states = model.recorded[at : at + count]
-            renderer.render(states, frames[: len(states)])
-            for number, frame in enumerate(frames[: len(states)], at):
-                total += squared_distance(frame, job.clip[number])
+        clip, probe, total = job.clip, Probe(model), 0.0
+        haze = Haze(clip.height, clip.width) if thorough else None
+        surveyor = Surveyor(len(clip), clip.height, clip.width, job.threads) if thorough else None
+        stride = -(-len(clip) // _HAZE_FRAMES)
+        for at, frames in _rendered(job, model, model.recorded, "Measuring"):
+            for number, frame in enumerate(frames, at):
+                total += squared_distance(frame, source := clip[number])
                 probe.collect(number, frame)
-            job.progress("Measuring", (at + len(states)) / model.frames)
-        return Measured(appearance, total / job.clip.samples, probe)
+                if haze and number % stride == 0:
+                    haze.add(frame, source, clip[abs(number - 1)])
+            if surveyor:
+                surveyor.add(frames)
+        details = surveyor.finish() if surveyor else None, haze.finish() if haze else None
+        return Measured(appearance, total / clip.samples, probe, *details)
 
     def size(self, appearance: Appearance, guide: Guide | None) -> int:
         """Return no less than the size of the file, were it finished with `guide`."""
@@ -84,18 +134,27 @@ class Assembler:
     def finish(
         self, measured: Measured, guide: Guide | None = None, mode: str = "guided"
     ) -> Encoded:
-        """Fit the dynamics and, unless one is given, the guide; and serialise the model."""
+        """Complete the model, and serialise it."""
+        return self.coded(self.complete(measured, guide, mode), measured.psnr)
+
+    def complete(
+        self, measured: Measured, guide: Guide | None = None, mode: str = "guided"
+    ) -> Model:
+        """Fit the dynamics and, unless one is given, the guide."""
         self.job.progress("Fitting the motion", 0)
         model = self._bare(measured.appearance, guide)
         psnr = round(measured.psnr, 3) if measured.mean_square else None
         dynamics = self._dynamics(model, measured.appearance)
         model = replace(model, dynamics=dynamics, mode=mode, notes=self.notes | {"psnr": psnr})
         if guide is None:
-            model = choose_motion(model, measured.probe.finish())
+            model = choose_motion(model, measured.probe.finish(), self.job.source.jump)
             if not self.options.packed:
                 model = replace(model, guide=replace(model.guide, jumps=dense(model.guide.jumps)))
+        return model
+
+    def coded(self, model: Model, psnr: float, looks: dict[str, float] | None = None) -> Encoded:
         self.job.progress("Coding", 0)
-        return Encoded(model, self._writer.bytes_of(model), measured.psnr)
+        return Encoded(model, self._writer.bytes_of(model), psnr, looks)
 
     def _dynamics(self, model: Model, appearance: Appearance) -> Linear | Shift:
         options = self.options

@@ -3,15 +3,14 @@
 import time
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from dytex.checks import byte_count, choice
-from dytex.encoder.assemble import Encoded
+from dytex.encoder.assemble import Encoded, judge
 from dytex.encoder.options import Options
 from dytex.encoder.plans import fit_and_code
+from dytex.encoder.verdict import verdict
 from dytex.errors import DytexError
 from dytex.files import check_output, check_room, replacing
 from dytex.fit.job import Job
@@ -34,6 +33,7 @@ class Report:
         bytes: The size of the file; `ratio` is the size of the raw RGB frames over it.
         psnr: Of the decoded replay against the clip, in dB. It is infinite for an exact copy.
         mode: The mode of motion that `auto` will stand for.
+        looks: How much synthesis in that mode looks like the clip, measure by measure.
     """
 
     output: str
@@ -49,6 +49,7 @@ class Report:
     mode: str
     seconds: float
     warnings: tuple[str, ...]
+    looks: dict[str, float] = field(default_factory=dict, hash=False)
 
 
 def encode(
@@ -86,8 +87,9 @@ def encode(
 
     `source` is a video, an animation, a folder or glob of images, a .npy file, or an array
     (frames, height, width[, 3]). The keywords are the flags of `dytex encode`. The quality is
-    set by one of `psnr` (35 dB if none is given), `size`, `rank` and `order`. `progress` is
-    called with the name of a stage and the share of it that is done.
+    set by one of `psnr`, `size`, `rank` and `order`. With none, it is what the clip needs to look
+    like itself, or 35 dB if a model is named. `progress` is called with the name of a stage and
+    the share of it that is done.
 
     Raises:
         DytexError: The source cannot be used, or the target cannot be reached.
@@ -118,11 +120,12 @@ def encode(
         notes = {"source": selection.keywords()} if selection.keywords() else {}
         try:
             encoded = fit_and_code(job, options, notes)
+            looks = encoded.looks or judge(job, encoded.model).looks
         except MemoryError as error:
             raise DytexError(
                 f"The memory ran out. Set a lower --max-memory, or {SMALLER}."
             ) from error
-        _review(job, options, encoded)
+        _review(job, options, encoded, looks)
     check_room(path, len(encoded.data))
     check_output(output, force, inputs)  # it may have appeared in the meantime
     with replacing(path) as partial:
@@ -142,6 +145,7 @@ def encode(
         mode=fitted.mode,
         seconds=time.perf_counter() - began,
         warnings=tuple(warn),
+        looks=looks,
     )
 
 
@@ -168,7 +172,7 @@ def _admit(workspace: Workspace, options: Options, frames: int, height: int, wid
         workspace.require(24 * frames**2, f"A basis for {frames:,} frames")
 
 
-def _review(job: Job, options: Options, encoded: Encoded) -> None:
+def _review(job: Job, options: Options, encoded: Encoded, looks: dict[str, float]) -> None:
     """Warn of results that are as asked for, but may not be what was wanted."""
     model = encoded.model
     if options.size and len(encoded.data) < 0.9 * options.size:
@@ -180,14 +184,5 @@ def _review(job: Job, options: Options, encoded: Encoded) -> None:
             f"The least-squares system is unstable (spectral radius {radius:.4f}), so the "
             "modes noise and free will blow up. --dynamics stationary is always stable."
         )
-    numbers = np.linspace(0, model.frames - 1, 4).astype(int)
-    moving = np.mean(
-        [np.square(job.clip[n][::2, ::2] - job.clip.mean[::2, ::2]).mean() for n in numbers]
-    )
-    variances = np.square(model.recorded - model.centre).sum(axis=0)
-    kept = float(variances @ np.square(model.scales)) / job.clip.samples
-    if kept < 0.25 * moving and not (options.rank or options.order):
-        job.warn(
-            "Most of the clip's motion is too faint to count at this quality, and was left out. "
-            "Raise --psnr or --size to keep it."
-        )
+    if message := verdict(looks, options, encoded.psnr, model.mode):
+        job.warn(message)

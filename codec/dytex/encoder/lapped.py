@@ -6,6 +6,7 @@ from typing import Any
 
 from dytex.encoder.assemble import Assembler, Encoded
 from dytex.encoder.colours import choose_colour
+from dytex.encoder.likeness import encode_to_look_alike
 from dytex.encoder.options import Options
 from dytex.encoder.quantise import LappedQuantiser
 from dytex.encoder.rate import (
@@ -20,6 +21,7 @@ from dytex.encoder.rate import (
     reach_psnr,
 )
 from dytex.encoder.search import search
+from dytex.encoder.steering import COARSEST_STEP
 from dytex.fit.job import Job
 from dytex.fit.lapped import LappedAnalysis, Sample, TimeBasis, choose_time_basis
 from dytex.measure.difference import decibels
@@ -30,6 +32,9 @@ _BYTES_A_NONZERO = 0.6
 _STREAMING_WINDOW = 0.3
 #: With a rank given, quantising is to add little error.
 _STEP_WITH_RANK = 4.0
+#: A basis that leaves components out may lose this share of the error that --psnr allows. By
+#: looks, it may lose this share of the squared motion, and at most this mean square.
+_TRUNCATED, _TRUNCATED_MOTION, _MOST_TRUNCATED = 0.6, 0.02, 0.1
 
 
 def encode_lapped(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
@@ -48,14 +53,19 @@ def encode_lapped(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
             )
         step = _STEP_WITH_RANK
         analysis = LappedAnalysis(job, colour, sample, TimeBasis(len(clip), True, rank), step)
-        return assembler.finish(assembler.measure(LappedQuantiser(analysis, step).at(step)))
+        quantiser = LappedQuantiser(analysis, step, options.flat_grades)
+        return assembler.finish(assembler.measure(quantiser.at(step)))
 
-    def prepared(step: float) -> tuple[LappedAnalysis, Dial]:
-        basis = choose_time_basis(job, sample, step)
-        if not size:
-            basis = replace(basis, allowance=0.6 * mean_square(options.quality) * clip.samples)
+    allowance = math.inf if size else _TRUNCATED * mean_square(options.quality)
+    coarsest = COARSEST_STEP if options.by_looks else math.inf
+    if options.by_looks:
+        allowance = min(_TRUNCATED_MOTION * job.source.motion**2, _MOST_TRUNCATED)
+
+    def prepared(step: float) -> tuple[LappedAnalysis, LappedQuantiser, float]:
+        """Return the model in the basis that suits `step`, and a better guess at the step."""
+        basis = replace(choose_time_basis(job, sample, step), allowance=allowance * clip.samples)
         analysis = LappedAnalysis(job, colour, sample, basis, step)
-        quantiser = LappedQuantiser(analysis, step)
+        quantiser = LappedQuantiser(analysis, step, options.flat_grades)
         estimate = quantiser.estimator()
 
         def slack(knob: float) -> tuple[float, None]:
@@ -64,15 +74,17 @@ def encode_lapped(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
                 return math.log(size / (1 + _BYTES_A_NONZERO * count)), None
             return decibels(error / clip.samples) - options.quality, None
 
-        bounds = max(step / 30, STEPS[0]), step * 30
+        bounds = max(step / 30, STEPS[0]), min(step * 30, coarsest)
         slope = SIZE_SLOPE if size else PSNR_SLOPE
-        guess = search(slack, step, bounds, slope, 0.05).knob
-        return analysis, Dial(quantiser.at, guess)
+        return analysis, quantiser, search(slack, step, bounds, slope, 0.05).knob
 
-    analysis, dial = prepared(step)
-    if not 0.6 < (guess := dial.guess) / step < 1.6:  # the basis was chosen for another quality
-        del analysis, dial
-        analysis, dial = prepared(guess)
+    analysis, quantiser, guess = prepared(step)
+    if not 0.6 < guess / step < 1.6:  # the basis was chosen for another quality
+        del analysis, quantiser
+        analysis, quantiser, guess = prepared(guess)
+    if options.by_looks:
+        return encode_to_look_alike(assembler, analysis, quantiser, guess)
+    dial = Dial(quantiser.at, guess)
     if size:
         return fill_size(assembler, dial, size)
     window = _STREAMING_WINDOW if analysis.streams else PSNR_WINDOW

@@ -120,8 +120,22 @@ class Options:
         )
 
     @property
+    def by_looks(self) -> bool:
+        """Whether the encoder is to find the quality that the clip needs."""
+        goals = self.psnr, self.size, self.rank, self.order
+        return self.model == "auto" and all(goal is None for goal in goals)
+
+    @property
+    def flat_grades(self) -> int:
+        """By how many grades the mean's step may shrink in flat areas.
+
+        A size must stay within reach, and a sky must not take all of it from the rest.
+        """
+        return 16 if self.size else 127
+
+    @property
     def quality(self) -> float:
-        """The PSNR to aim for, or to size the model's other losses by."""
+        """The PSNR to aim for, the least to accept, or to size the model's other losses by."""
         return DEFAULT_PSNR if self.psnr is None else self.psnr
 
 

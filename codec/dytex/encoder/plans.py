@@ -8,9 +8,7 @@ from dytex.encoder.assemble import Encoded
 from dytex.encoder.lapped import encode_lapped
 from dytex.encoder.options import Options
 from dytex.encoder.published import encode_published
-from dytex.encoder.rate import (
-    Unreachable,
-)
+from dytex.encoder.rate import Unreachable
 from dytex.errors import DytexError
 from dytex.fit.job import Job
 
@@ -38,7 +36,11 @@ def _planned(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     if options.model not in ("auto", "lapped"):
         return encode_published(job, options, notes)
     encoded = encode_lapped(job, options, notes)
-    if options.model == "auto" and not options.rank and job.clip.samples <= _SMALL_CLIP:
+    if (
+        options.model == "auto"
+        and (options.psnr or options.size)
+        and job.clip.samples <= _SMALL_CLIP
+    ):
         # A Tucker model wins on clips of very low rank, and on tiny frames.
         with suppress(DytexError):
             other = encode_published(

@@ -50,11 +50,18 @@ def encode_published(job: Job, options: Options, notes: dict[str, Any]) -> Encod
         return _unquantised(assembler, analysis, budget)
     step = STEP_PER_ERROR * math.sqrt(mean_square(options.quality))
     if options.size:
-        dial = Dial(_RanksByStep(analysis, _TRUNCATION_SHARES[0] * budget / step**2).at, step)
+        dial = Dial(
+            _RanksByStep(
+                analysis, _TRUNCATION_SHARES[0] * budget / step**2, options.flat_grades
+            ).at,
+            step,
+        )
         return fill_size(assembler, dial, options.size)
 
     def reached(share: float) -> Encoded:
-        quantiser = DenseQuantiser(job, analysis.fit(analysis.ranks_within(share * budget)), step)
+        quantiser = DenseQuantiser(
+            job, analysis.fit(analysis.ranks_within(share * budget)), step, options.flat_grades
+        )
         dial = Dial(quantiser.at, step * 0.6)
         return assembler.finish(reach_psnr(assembler, dial, options.quality))
 
@@ -107,7 +114,7 @@ def _with_ranks(assembler: Assembler, analysis: Analysis, ranks: list[int]) -> E
         step = math.sqrt(12 * error / count)
         if options.dynamics == "least-squares":
             step /= _FINER_FOR_STUDY
-        fitted = DenseQuantiser(job, fitted, step, exact=True).at(step)
+        fitted = DenseQuantiser(job, fitted, step, options.flat_grades, exact=True).at(step)
     return assembler.finish(assembler.measure(fitted))
 
 
@@ -134,8 +141,8 @@ class _RanksByStep:
     Truncation may lose `budget` times the step squared.
     """
 
-    def __init__(self, analysis: Analysis, budget: float) -> None:
-        self._analysis, self._budget = analysis, budget
+    def __init__(self, analysis: Analysis, budget: float, most_finer: int) -> None:
+        self._analysis, self._budget, self._most_finer = analysis, budget, most_finer
         self._step = math.inf
         self._quantiser: DenseQuantiser | None = None
 
@@ -143,5 +150,5 @@ class _RanksByStep:
         if self._quantiser is None or not 0.8 < step / self._step < 1.25:
             analysis, self._step, self._quantiser = self._analysis, step, None
             fitted = analysis.fit(analysis.ranks_within(self._budget * step**2))
-            self._quantiser = DenseQuantiser(analysis.job, fitted, step)
+            self._quantiser = DenseQuantiser(analysis.job, fitted, step, self._most_finer)
         return self._quantiser.at(step)

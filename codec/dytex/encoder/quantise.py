@@ -1,70 +1,31 @@
 """Quantising a fitted appearance. One step, in grey levels of RGB error, sets all the others."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from dytex.container.context import MAX_MAGNITUDE
-from dytex.container.context_kernels import arrange_group
-from dytex.encoder.deadzone import quantise
+from dytex.encoder.deadzone import BlockSteps, quantise, short, sparse_layer
+from dytex.encoder.still import MeanCoder, held_cells
 from dytex.fit.job import Appearance, Job
-from dytex.fit.lapped import LappedAnalysis, best_block, block_transform
+from dytex.fit.lapped import LappedAnalysis, block_transform
 from dytex.hints import Array
-from dytex.model.arrays import Plane, Quantised, Sparse, dense, energies, narrowest
-from dytex.model.colour import Colour
-from dytex.model.layers import Blocks, Fourier, Layer, Part, Tucker
+from dytex.model.arrays import Plane, Quantised, dense, energies, narrowest
+from dytex.model.layers import Fourier, Layer, Tucker
 
 #: At worst a non-zero is held as a plane's entry, in its sparse core, and in that of the best try.
 _BYTES_A_NONZERO = 20
 
 
-def short(value: float) -> float:
-    """Return `value` with few enough digits to sit well in a header."""
-    return float(f"{value:.5g}")
-
-
-def _sparse_layer(
-    planes: list[Plane], shape: tuple[int, ...], block: int, period: int, step: float
-) -> Layer:
-    count = sum(len(levels) for _, levels in planes)
-    planes.reverse()
-    drained = (planes.pop() for _ in range(len(planes)))
-    core = Sparse.from_planes(shape, block, period, step, drained, count, arrange_group)
-    return Layer(Blocks(block, even=True), (Part(core),))
-
-
-class MeanCoder:
-    """Codes the mean in lapped blocks. It shows in every frame, so its step is √frames finer."""
-
-    def __init__(self, canvases: Sequence[Array], colour: Colour, frames: int, step: float) -> None:
-        self._canvases = []
-        for canvas, gain in zip(canvases, colour.canvas_gains(), strict=True):
-            scale = 1 / (gain * np.sqrt(frames))
-            block = best_block([canvas], np.ones(1), step * scale)
-            core = block_transform(canvas, block)[None]
-            self._canvases.append((core, block, scale, float(np.abs(core).max()) / MAX_MAGNITUDE))
-
-    def weighted(self) -> list[tuple[Array, float]]:
-        """Return the cores in the units of the common step, each counting once."""
-        return [(core / np.float32(scale), 1.0) for core, _, scale, _ in self._canvases]
-
-    def at(self, step: float) -> tuple[Layer, ...]:
-        layers = []
-        for core, block, scale, finest in self._canvases:
-            own = short(max(step * scale, 1.01 * finest))
-            layers.append(_sparse_layer(quantise(core, own)[0], core.shape, block, 1, own))
-        return tuple(layers)
-
-
 class LappedQuantiser:
     """Quantises the `lapped` model."""
 
-    def __init__(self, analysis: LappedAnalysis, step: float) -> None:
+    def __init__(self, analysis: LappedAnalysis, step: float, most_finer: int) -> None:
         self._analysis = analysis
         self._gains = analysis.colour.canvas_gains()
-        self._mean = MeanCoder(analysis.mean, analysis.colour, len(analysis.job.clip), step)
+        self._mean = MeanCoder(analysis.mean, analysis.colour, analysis.job.clip, step, most_finer)
 
     def estimator(self) -> Callable[[float], tuple[float, float]]:
         """Return the function from a step to about what squared error and non-zeros it gives.
@@ -80,21 +41,30 @@ class LappedQuantiser:
         def estimate(step: float) -> tuple[float, float]:
             error = count = 0.0
             for core, weight in examples:
-                planes, own = quantise(core, step)
-                error += weight * own
+                planes, own = quantise(core, BlockSteps.uniform(step))
+                error += weight * own * step**2
                 count += weight * sum(len(levels) for _, levels in planes)
             return error, count
 
         return estimate
 
-    def at(self, step: float) -> Appearance:
+    def at(
+        self,
+        step: float,
+        blocks: BlockSteps | None = None,
+        coarsest_still: float = math.inf,
+        still_allowed: Array | None = None,
+    ) -> Appearance:
+        """Quantise with `step`, or the first canvas as `blocks` say. The rest is for the mean."""
         analysis, job = self._analysis, self._analysis.job
-        steps = [short(step / gain) for gain in self._gains]
+        steps = [BlockSteps.uniform(short(step / gain)) for gain in self._gains]
+        steps[0] = blocks or steps[0]
         planes: list[list[Plane]] = [[] for _ in steps]
         count = 0
         for cores in analysis.pieces():
             for own, core, own_step in zip(planes, cores, steps, strict=True):
-                found = quantise(core, own_step, job.threads)[0]
+                paces = analysis.paces[len(own) // core.shape[1] :]
+                found = quantise(core, own_step, job.threads, paces)[0]
                 own += found
                 count += sum(len(levels) for _, levels in found)
             del cores, core
@@ -103,19 +73,23 @@ class LappedQuantiser:
                 needed = 1.1 * _BYTES_A_NONZERO * count / share
                 job.workspace.require(needed, "A model of this quality", "lower --psnr")
         layers = tuple(
-            _sparse_layer(own, shape, analysis.block, analysis.period, own_step)
+            sparse_layer(own, shape, analysis.block, analysis.period, own_step)
             for own, shape, own_step in zip(planes, analysis.shapes, steps, strict=True)
         )
-        return Appearance(analysis.colour, self._mean.at(step), layers, analysis.states)
+        mean = self._mean.at(step, coarsest_still, still_allowed)
+        held = held_cells(job.clip, analysis.block, step)
+        return Appearance(analysis.colour, mean, layers, analysis.states, held=held)
 
 
 class DenseQuantiser:
     """Quantises a published model. With `exact`, values are rounded to the nearest level."""
 
-    def __init__(self, job: Job, fitted: Appearance, step: float, exact: bool = False) -> None:
+    def __init__(
+        self, job: Job, fitted: Appearance, step: float, most_finer: int, exact: bool = False
+    ) -> None:
         self._job, self._fitted, self._exact = job, fitted, exact
         canvases = [dense(layer.parts[0].core)[0] for layer in fitted.mean]
-        self._mean = MeanCoder(canvases, fitted.colour, len(job.clip), step)
+        self._mean = MeanCoder(canvases, fitted.colour, job.clip, step, most_finer)
         self._gains = fitted.colour.canvas_gains()
         self._weights = np.zeros(fitted.states.shape[1])
         for layer, gain in zip(fitted.layers, self._gains, strict=True):
@@ -154,7 +128,8 @@ class DenseQuantiser:
             if self._exact:
                 levels[at : at + count] = np.rint(piece * np.float32(1 / step))
             else:
-                _fill(levels[at : at + count], quantise(piece, step, self._job.threads)[0])
+                planes = quantise(piece, BlockSteps.uniform(step), self._job.threads)[0]
+                _fill(levels[at : at + count], planes)
         return Quantised(levels, step)
 
 

@@ -7,9 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from dytex.fit.drift import dissolving_guide, drifts
 from dytex.fit.probe import Viewer
 from dytex.hints import Array
-from dytex.measure.realism import JUDGED, Statistics, excess
+from dytex.measure.looks import JUDGED
+from dytex.measure.realism import Statistics, excess
 from dytex.model.arrays import Quantised, narrowest
 from dytex.model.dynamics import Guide
 from dytex.model.model import Model
@@ -33,14 +35,13 @@ _SEEDS = (1001, 1002, 1003)
 _SAFE = 0.75
 
 
-def find_guide(model: Model, viewer: Viewer) -> Guide:
+def find_guide(points: Array) -> Guide:
     """Return jumps between stretches that look alike, which connect the whole recording.
 
     The shorter a blend, the less of a dissolve it is. So blends grow only until there are enough
     jumps whose steps do not stand out from the recording's own.
     """
-    frames = model.frames
-    points = viewer.points(model.recorded - model.centre)
+    frames = len(points)
     steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
     shortest = min(_REACH, max(frames // 12, int(frames >= 8)))
     reaches = [shortest, *(n * shortest for n in (2, 3) if 0 < 5 * n * shortest <= frames)]
@@ -159,9 +160,15 @@ def _connected(candidates: Array, frames: int, fast_reach: int, gap: int) -> tup
     return chosen, True
 
 
-def choose_motion(model: Model, viewer: Viewer) -> Model:
-    """Return `model` with a guide, and with the most novel mode that still looks like the clip."""
-    model = replace(model, guide=find_guide(model, viewer), mode="guided")
+def choose_motion(model: Model, viewer: Viewer, largest_step: float) -> Model:
+    """Return `model` with a guide, and with the most novel mode that still looks like the clip.
+
+    `largest_step` is the largest RMS difference between consecutive frames of the source.
+    """
+    points = viewer.points(model.recorded - model.centre)
+    if drifts(points):  # noise would show all its moments at once, as fog
+        return replace(model, guide=dissolving_guide(points, largest_step), mode="guided")
+    model = replace(model, guide=find_guide(points), mode="guided")
     replay = viewer.statistics(model.recorded)
     if replay.contrast < 1e-3:
         return replace(model, mode="noise")

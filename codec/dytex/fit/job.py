@@ -1,13 +1,15 @@
 """What every fitter works with, and what it returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from dytex.hints import Array, Progress
+from dytex.measure.survey import Survey, survey
 from dytex.model.arrays import Stored
 from dytex.model.colour import Colour
 from dytex.model.dynamics import Guide, Shift
-from dytex.model.layers import Layer
+from dytex.model.layers import Held, Layer
 from dytex.model.model import Model
 from dytex.read.clip import Clip
 from dytex.read.footage import Warn
@@ -24,6 +26,11 @@ class Job:
     threads: int
     warn: Warn
     progress: Progress
+
+    @cached_property
+    def source(self) -> Survey:
+        """The survey of the clip."""
+        return survey(self.clip, len(self.clip), self.threads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +51,12 @@ class Appearance:
     layers: tuple[Layer, ...]
     states: Stored
     controlled: Controlled | None = None
+    held: Held | None = None
 
     def bare_model(self, name: str, clip: Clip) -> Model:
         """Return the model with the dynamics and the guide that need no fitting."""
         return Model(
             name, clip.width, clip.height, clip.rate, clip.aspect, self.colour, self.mean,
             self.layers, self.states, Shift(min(8, len(clip) // 16)), Guide.plain(len(clip)),
-            "guided",
+            "guided", held=self.held,
         )  # fmt: skip

@@ -254,6 +254,11 @@ class LappedAnalysis:
         examples = [self._canvases(row) for row in self._pictures(chosen)]
         return examples, chances.sum() / count / chances[chosen]
 
+    @cached_property
+    def paces(self) -> Array:
+        """How fast each state changes: 0 if never, and 1 if it flips its sign every frame."""
+        return np.asarray(np.linalg.norm(np.diff(dense(self.states), axis=0), axis=0) / 2)
+
     @property
     def streams(self) -> bool:
         """Whether every call of `pieces` transforms the clip again."""

@@ -7,6 +7,7 @@ import numpy as np
 from dytex.hints import Array
 from dytex.model.arrays import Stored
 
+MAX_REACH = 64
 #: Directions of the state with less variance than this share of the largest are lifted to it.
 _VARIANCE_FLOOR = 1e-5
 

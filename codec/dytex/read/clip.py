@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dytex.hints import Array
+from dytex.jit import kernel
 from dytex.read.workspace import Table, Workspace
 
 
@@ -51,5 +52,20 @@ class Clip:
         return np.divide(total, len(self), dtype=np.float32)
 
     @cached_property
+    def variance(self) -> Array:
+        """Each pixel's variance over time, as the mean of its three samples', in float32."""
+        total = np.zeros(self.table.width, np.float32)
+        for number in range(len(self)):
+            _add_squares(self.table.row(number), self.mean.ravel(), total)
+        return np.asarray(total.reshape(self.height, -1, 3).mean(axis=2) / len(self), np.float32)
+
+    @cached_property
     def is_grey(self) -> bool:
         return all((frame[..., 1:] == frame[..., :1]).all() for frame in self)
+
+
+@kernel
+def _add_squares(row: Array, mean: Array, total: Array) -> None:
+    for n in range(len(row)):
+        difference = np.float32(row[n]) - mean[n]
+        total[n] += difference * difference

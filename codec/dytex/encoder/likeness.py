@@ -1,0 +1,77 @@
+"""The default quality: the coarsest file whose synthesis still looks like the clip.
+
+The quantiser is steered by measuring the replay, which is quicker than synthesis and is needed for
+its PSNR anyway. Real synthesis is judged now and then, and the aims for the replay are moved by
+the gap between the two.
+"""
+
+from dataclasses import replace
+
+from dytex.encoder.assemble import Assembler, Encoded, Judged, Measured, judge
+from dytex.encoder.quantise import LappedQuantiser
+from dytex.encoder.rate import STEPS, Dial, reach_psnr
+from dytex.encoder.steering import ACCEPT, Steering
+from dytex.fit.lapped import LappedAnalysis
+from dytex.measure.looks import strains
+from dytex.model.dynamics import Guide
+
+#: Tries after which any file that passes will do, for a small clip and for a large one; and how
+#: many more are made before one that does not pass will have to.
+_PATIENCE, _MORE_TRIES = (8, 4), 3
+_LARGE_CLIP = 1 << 24
+
+
+def encode_to_look_alike(
+    assembler: Assembler, analysis: LappedAnalysis, quantiser: LappedQuantiser, step: float
+) -> Encoded:
+    """Return the file, given a first guess at the `step` that gives the least PSNR."""
+    psnr, patience = assembler.options.quality, _PATIENCE[analysis.job.clip.samples > _LARGE_CLIP]
+    steering = Steering(analysis, quantiser, step, psnr)
+    critic = _Critic(assembler, steering)
+    for tries in range(1, patience + _MORE_TRIES + 1):
+        dial = steering.dial()
+        measured = assembler.measure(dial.at(dial.guess), thorough=True)
+        steering.observe(measured)
+        # An early judgement saves steering to aims that turn out to be wrong.
+        early = tries == 1 and steering.strained
+        judged = critic.judge(measured) if early else None
+        if steering.passes and (tries >= patience or not steering.spare):
+            judged = judged or critic.judge(measured)
+            if _strain(judged) <= ACCEPT or steering.passes:
+                return assembler.coded(judged.model, measured.psnr, judged.looks)
+        steering.advance(cautious=tries + 1 >= patience)
+        if tries < patience + _MORE_TRIES:
+            del measured, judged
+    if measured.psnr < psnr:
+        del measured
+        measured = reach_psnr(assembler, Dial(dial.at, dial.guess, (STEPS[0], dial.guess)), psnr)
+        measured = assembler.measure(measured.appearance, thorough=True)
+    judged = critic.judge(measured)
+    return assembler.coded(judged.model, measured.psnr, judged.looks)
+
+
+def _strain(judged: Judged) -> float:
+    return max(strains(judged.looks).values())
+
+
+class _Critic:
+    """Judges real synthesis, and tells the steering. The motion is chosen on the first occasion."""
+
+    def __init__(self, assembler: Assembler, steering: Steering) -> None:
+        self._assembler, self._steering = assembler, steering
+        self._motion: tuple[Guide, str] | tuple[()] = ()
+
+    def judge(self, measured: Measured) -> Judged:
+        job = self._assembler.job
+        judged = judge(job, self._assembler.complete(measured, *self._motion))
+        model = judged.model
+        noisy = model.mode != "guided" or model.guide.deviation
+        # A single jump would be a loop.
+        if noisy and model.guide.jumps.shape[0] > 1 and not self._steering.could_mend(judged):
+            plain = replace(model, mode="guided", guide=replace(model.guide, deviation=0.0))
+            other = judge(job, plain)
+            if self._steering.could_mend(other) or _strain(other) < _strain(judged):
+                judged = other
+        self._motion = judged.model.guide, judged.model.mode
+        self._steering.allow_for(judged)
+        return judged

@@ -1,0 +1,200 @@
+"""Turning the quantiser's knobs until the replay meets the aims that stand for the clip's looks."""
+
+import math
+
+import numpy as np
+
+from dytex.encoder.allocation import HIGHEST_RUNG, Allocation, Demand
+from dytex.encoder.assemble import Judged, Measured
+from dytex.encoder.quantise import LappedQuantiser
+from dytex.encoder.rate import PSNR_SLOPE, STEPS, Dial
+from dytex.fit.job import Appearance
+from dytex.fit.lapped import LappedAnalysis
+from dytex.hints import Array
+from dytex.measure.cells import extended
+from dytex.measure.haze import CELL
+from dytex.measure.looks import (
+    BOUNDS,
+    FLOOR,
+    LOCAL_BOUNDS,
+    blemishes,
+    local_ratios,
+    looks,
+    moving_tiles,
+    strains,
+)
+from dytex.measure.survey import TILE
+
+#: The coarsest steps of the motion and of the mean. They give about the fidelity of ordinary web
+#: video, so that the bounds are met by picture and not by grain. A tenth more saves an eighth of
+#: the bytes and costs half a decibel.
+COARSEST_STEP, _COARSEST_STILL = 56.0, 10.0
+#: The shares of a bound's room to aim for, and to accept. The rest is for other seeds' sake.
+_AIM, ACCEPT = 0.93, 0.98
+#: The ratio of change to aim for in each moving tile, and the most that it may be raised to.
+_LOCAL_AIM, _MOST_LOCAL_AIM = 0.78, 0.92
+#: The share of the moving tiles that may fall short. The bound allows 0.15.
+_SLOW_TILES = 0.12
+#: A replay that uses less than the first share of a bound's room is not why synthesis misses it,
+#: so no bits go to that. However much synthesis gains, the replay uses at most the second.
+_BLAMELESS, _LAXEST = 0.3, 1.1
+#: Measures that a higher rung for all blocks mends, and about how much of their room a rung wins.
+_BY_RUNG, _ROOM_A_RUNG = ("contrast", "drift", "detail", "colour_shift", "flow"), 0.3
+#: A try is close enough this many dB above the least PSNR, and this share of the room within aim.
+_PSNR_WINDOW, _ROOM_WINDOW = 0.12, 0.08
+#: The share of the blocks in which haze may be left.
+_HAZY_BLOCKS = 0.02
+#: The share of the allowed haze that the mean may have, and of the allowed blemish the replay.
+_STILL_SHARE, _BLEMISH_SHARE = 0.3, 0.85
+
+
+class Steering:
+    """Call `dial`, `observe` and `advance` in turn. `allow_for` may come after `observe`.
+
+    The knob sets the common step; past the coarsest one, only the mean's.
+    """
+
+    def __init__(
+        self, analysis: LappedAnalysis, quantiser: LappedQuantiser, step: float, psnr: float
+    ) -> None:
+        self._quantiser, self._source, self._psnr = quantiser, analysis.job.source, psnr
+        self._allocation = Allocation(analysis, self._source)
+        self._moving = moving_tiles(self._source)
+        self._top = max(COARSEST_STEP, _COARSEST_STILL * math.sqrt(len(analysis.job.clip)))
+        self._knob = self._top if step > 0.99 * COARSEST_STEP else step
+        self._lowest = 0.0
+        self._aims = dict.fromkeys((*_BY_RUNG, "motion"), _AIM)
+        self._local_aims = np.full(self._moving.shape, _LOCAL_AIM)
+        self._still_allowed: Array | None = None
+        #: The last try's lowest rung, counted from the coarsest step, and its looks.
+        self._previous: tuple[float, dict[str, float]] | None = None
+        self._replay = self._source
+
+    @property
+    def _step(self) -> float:
+        return min(self._knob, COARSEST_STEP)
+
+    def dial(self) -> Dial:
+        """Return the next try. Turning the dial down makes all its steps finer alike."""
+        source, knob, step = self._source, self._knob, self._step
+        ratio = 1 - self._aims["motion"] * (1 - BOUNDS["motion"][0])
+        # The mean step between frames is less than the RMS of the tiles' changes.
+        unevenness = (_rms(self._replay.change) + 1e-6) / (self._replay.motion + 1e-6)
+        demand = Demand(
+            np.maximum(self._local_aims * (source.change + FLOOR) - FLOOR, 0) * self._moving,
+            max(ratio * (source.motion + FLOOR) - FLOOR, 0) * unevenness,
+            self._lowest,
+        )
+        blocks, self._lifted = self._allocation.choose(step, demand)
+
+        def at(turned: float) -> Appearance:
+            own = blocks.scaled(turned / knob)
+            return self._quantiser.at(turned, own, _COARSEST_STILL, self._still_allowed)
+
+        return Dial(at, knob)
+
+    def observe(self, measured: Measured) -> None:
+        """Take note of the last try, thoroughly measured."""
+        assert measured.survey and measured.haze
+        self._replay, self._above = measured.survey, measured.psnr - self._psnr
+        self._found = looks(self._source, self._replay)
+        self._allocation.correct(self._replay)
+        ratios, allowed = measured.haze
+        cells = np.kron(blemishes(self._source, self._replay), np.ones((TILE // CELL,) * 2))
+        cells = extended(cells[: ratios.shape[0], : ratios.shape[1]], ratios.shape)
+        ratios = np.maximum(ratios, cells / _BLEMISH_SHARE)
+        known = np.inf if self._still_allowed is None else self._still_allowed
+        self._still_allowed = np.where(ratios > 1, _STILL_SHARE * allowed, known)
+        hazy = self._allocation.clean(ratios)
+        self._clean = hazy <= (_HAZY_BLOCKS if self._found["blemish"] < _AIM else 0)
+
+    def _miss(self, names: tuple[str, ...], found: dict[str, float]) -> float:
+        """Return by how much of its room the worst of some measures misses its aim."""
+        return max(_shortfall(name, found) - self._aims[name] for name in names)
+
+    def _slow_share(self) -> float:
+        least = self._local_aims * (LOCAL_BOUNDS[0] / _LOCAL_AIM)
+        slow = (local_ratios(self._source, self._replay) < least)[self._moving]
+        return float(slow.sum() / max(slow.size, 1))
+
+    @property
+    def strained(self) -> bool:
+        """Whether the looks, and not only the PSNR, decide the size of the file."""
+        return self._lifted or self._miss(tuple(self._aims), self._found) > 0
+
+    @property
+    def passes(self) -> bool:
+        """Whether the last try meets the aims."""
+        near = self._miss(tuple(self._aims), self._found) < 0.9 * (ACCEPT - _AIM)
+        return near and self._above >= 0 and self._clean and self._slow_share() <= _SLOW_TILES
+
+    @property
+    def spare(self) -> bool:
+        """Whether the last try is better than it need be."""
+        return (
+            (self._above > _PSNR_WINDOW and self._knob < COARSEST_STEP)
+            or (self._lowest > 0 and self._miss(_BY_RUNG, self._found) < -_ROOM_WINDOW)
+            or (self._lifted and self._miss(("motion",), self._found) < -_ROOM_WINDOW)
+        )
+
+    def advance(self, cautious: bool) -> None:
+        """Set the knobs for the next try. A `cautious` one errs on the side of passing."""
+        rung = self._lowest + _rungs_below_coarsest(self._step)
+        miss, slope = self._miss(_BY_RUNG, self._found), _ROOM_A_RUNG
+        if self._previous and abs(rung - self._previous[0]) > 0.3:
+            gained = self._miss(_BY_RUNG, self._previous[1]) - miss
+            slope = min(max(gained / (rung - self._previous[0]), 0.07), 0.6)
+        self._previous = rung, self._found
+        lowest = self._lowest + min(max(miss / slope, -3), 3)
+        move = (self._above - _PSNR_WINDOW / 3) / -PSNR_SLOPE
+        move = min(max(move * (0.7 if cautious and move > 0 else 1), -1), 0.5)
+        before = self._step
+        # The mean's step alone changes the PSNR little, so it gives way first and in full.
+        self._knob = (self._step if move < 0 else self._knob) * math.exp(move)
+        self._knob = min(max(self._knob, STEPS[0]), self._top)
+        # A coarser step with the same rounding loses detail only half as fast as rungs win it.
+        lowest += 2 * math.log2(self._step / before) if lowest > 0 else 0
+        self._lowest = min(max(lowest, 0), HIGHEST_RUNG)
+
+    def _gap(self, name: str, judged: Judged) -> float:
+        return _shortfall(name, judged.looks) - _shortfall(name, self._found)
+
+    def could_mend(self, judged: Judged) -> bool:
+        """Tell whether a finer replay would mend all that the last try's synthesis misses."""
+        replay = strains(self._found)
+
+        def mendable(name: str, strain: float) -> bool:
+            if name in self._aims:
+                return (
+                    _shortfall(name, judged.looks) > 0
+                    and _AIM - self._gap(name, judged) > _BLAMELESS
+                )
+            if name == "local_motion":
+                ratios = local_ratios(self._source, judged.survey)[self._moving]
+                return bool((ratios > LOCAL_BOUNDS[1]).mean() < _SLOW_TILES / 2)
+            return strain - replay[name] < 1 - _BLEMISH_SHARE
+
+        shares = strains(judged.looks).items()
+        return all(mendable(name, strain) for name, strain in shares if strain > ACCEPT)
+
+    def allow_for(self, judged: Judged) -> None:
+        """Move the aims by what the last try's synthesis loses, or gains, against its replay."""
+        for name in self._aims:
+            aim = _AIM - self._gap(name, judged)
+            self._aims[name] = min(aim, _LAXEST) if aim > _BLAMELESS else _AIM
+        own, synthetic = (local_ratios(self._source, s) for s in (self._replay, judged.survey))
+        self._local_aims = np.clip(_LOCAL_AIM * own / synthetic, LOCAL_BOUNDS[0], _MOST_LOCAL_AIM)
+
+
+def _shortfall(name: str, found: dict[str, float]) -> float:
+    """Return the share of its room that a measure uses on the side where bits are lacking."""
+    low, ideal, high = BOUNDS[name]
+    return (ideal - found[name]) / (ideal - low) if ideal else found[name] / high
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.square(values).mean()))
+
+
+def _rungs_below_coarsest(step: float) -> float:
+    return 4 * math.log2(COARSEST_STEP / step)

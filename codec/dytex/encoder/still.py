@@ -1,0 +1,132 @@
+"""The still picture: coding the mean so that flat areas stay flat, and holding what never moves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from dytex.container.context import MAX_MAGNITUDE
+from dytex.encoder.deadzone import BlockSteps, quantise, short, sparse_layer
+from dytex.fit.lapped import best_block, block_transform
+from dytex.hints import Array
+from dytex.measure.cells import cell_means, over_reach, pooled
+from dytex.measure.haze import CELL
+from dytex.model.arrays import Plane, Quantised
+from dytex.model.colour import Colour
+from dytex.model.cosine import Lapped
+from dytex.model.layers import Held, Layer
+from dytex.read.clip import Clip
+
+#: A cell of the mean is flat if its grain (see `haze`) is below this, and its variance over time.
+_FLAT_GRAIN, _FLAT_VARIANCE = 0.5, 16.0
+#: The mean squared error allowed in a flat cell, and how much each unit of its grain and of its
+#: variance over time adds. Below about one grey level, a band cannot be told from rounding.
+_FLAT_ERROR, _ERROR_A_GRAIN, _ERROR_A_VARIANCE = 0.5, 4.0, 0.25
+#: At steps above this a smooth slope is lost whole, so the error tells nothing of the right step.
+_COARSEST_FLAT = 96.0
+_ROUNDS = 6
+#: The side of the squares that are held. Smaller ones follow an outline better, and cost more.
+_HELD_CELL = 4
+#: A pixel is held if its variance over time is below (step / this)², and at most `_MOST_HELD`.
+_STEP_A_LEVEL, _MOST_HELD = 80.0, 4.0
+#: Motion with more variance than this rings visibly into the area around it.
+_RINGS = 25.0
+#: Fewer cells than this are not worth the bytes of a mask.
+_FEWEST_HELD = 32
+
+
+class MeanCoder:
+    """Codes the mean in lapped blocks. It shows in every frame, so its step is √frames finer.
+
+    Blocks with flat cells get finer steps still, by at most `most_finer` grades.
+    """
+
+    def __init__(
+        self, canvases: Sequence[Array], colour: Colour, clip: Clip, step: float, most_finer: int
+    ) -> None:
+        self._root = np.sqrt(len(clip))
+        variance = cell_means(clip.variance, CELL)
+        self._canvases = [
+            _Canvas(canvas, gain, step / self._root, variance, most_finer)
+            for canvas, gain in zip(canvases, colour.canvas_gains(), strict=True)
+        ]
+
+    def weighted(self) -> list[tuple[Array, float]]:
+        """Return the cores in the units of the common step, each counting once."""
+        return [(own.core * np.float32(own.gain * self._root), 1.0) for own in self._canvases]
+
+    def at(
+        self, step: float, coarsest: float = np.inf, allowed: Array | None = None
+    ) -> tuple[Layer, ...]:
+        """Return the layers for the common `step`, with no step of their own above `coarsest`.
+
+        `allowed` is a map of cells with further bounds on the mean squared error.
+        """
+        return tuple(own.at(min(step / self._root, coarsest), allowed) for own in self._canvases)
+
+
+class _Canvas:
+    """One canvas of the mean. Steps and errors are in grey levels of RGB."""
+
+    def __init__(
+        self, canvas: Array, gain: float, step: float, variance: Array, most_finer: int
+    ) -> None:
+        self._canvas, self.gain, self._most_finer = canvas, gain, most_finer
+        self._block = best_block([canvas], np.ones(1), step / gain)
+        self.core = block_transform(canvas, self._block)[None]
+        self._finest = 1.01 * gain * float(np.abs(self.core).max()) / MAX_MAGNITUDE
+        slopes = (np.diff(canvas, axis=a, append=canvas.take([-1], a)) for a in (1, 2))
+        grain = sum(self._mean_squares(slope) for slope in slopes) / 4
+        variance = self._fitted(variance, 0.0)
+        flat = (grain < _FLAT_GRAIN) & (variance < _FLAT_VARIANCE)
+        allowed = _FLAT_ERROR + _ERROR_A_GRAIN * grain + _ERROR_A_VARIANCE * variance
+        self._allowed = np.where(flat, allowed, np.inf)
+
+    def _mean_squares(self, channels: Array) -> Array:
+        return cell_means(np.square(channels).sum(axis=0), CELL) * self.gain**2 / 3
+
+    def _fitted(self, cells: Array | None, otherwise: float) -> Array:
+        """Return a map of the frame's cells, if those are this canvas's cells."""
+        shape = tuple(-(-n // CELL) for n in self._canvas.shape[1:])
+        return cells if cells is not None and cells.shape == shape else np.full(shape, otherwise)
+
+    def at(self, step: float, allowed: Array | None) -> Layer:
+        allowed = np.minimum(self._allowed, self._fitted(allowed, np.inf))
+        step = max(step, self._finest)
+        most = min(self._most_finer, int(4 * np.log2(step / max(self._finest, 1e-3))))
+        first = np.ceil(4 * np.log2(max(step / _COARSEST_FLAT, 1)))
+        finer = np.zeros([n // self._block for n in self.core.shape[2:]], int)
+        for remaining in reversed(range(_ROUNDS)):
+            steps = BlockSteps.of(short(step / self.gain), self._block, finer)
+            planes = quantise(self.core, steps)[0]
+            if not remaining or np.isinf(allowed).all():
+                break
+            excess = over_reach(self._errors(planes, steps) / allowed, CELL, self._block)
+            # The squared error goes about as the step, while most coefficients are zero.
+            more = np.clip(np.ceil(3 * np.log2(np.maximum(excess, 1))), 0, 12)
+            wanted = np.where(more, np.maximum(finer + more, first), finer)
+            if np.array_equal(wanted := np.minimum(wanted, max(most, 0)).astype(int), finer):
+                break
+            finer = wanted
+        return sparse_layer(planes, self.core.shape, self._block, 1, steps)
+
+    def _errors(self, planes: list[Plane], steps: BlockSteps) -> Array:
+        values = np.zeros_like(self.core[0])
+        for channel, (positions, levels) in zip(values, planes, strict=True):
+            channel.ravel()[positions] = levels
+        values *= steps.each().repeat(self._block, axis=0).repeat(self._block, axis=1)
+        _, height, width = self._canvas.shape
+        decoded = Lapped(self._block, even=True).inverse(values)[:, :height, :width]
+        return self._mean_squares(decoded - self._canvas)
+
+
+def held_cells(clip: Clip, block: int, step: float) -> Held | None:
+    """Return the still cells that ringing could reach from strong motion, if there are any."""
+    variance = pooled(clip.variance, _HELD_CELL, np.maximum)
+    still = variance < min((step / _STEP_A_LEVEL) ** 2, _MOST_HELD)
+    # Specks would cost bytes and show as a pattern, so only patches count.
+    patches = ndimage.maximum_filter(ndimage.minimum_filter(still, 3), 3)
+    held = patches & ndimage.maximum_filter(variance > _RINGS, 4 * block // _HELD_CELL + 1)
+    if np.count_nonzero(held) < _FEWEST_HELD:
+        return None
+    return Held(Quantised(held.astype(np.int8), 1.0), _HELD_CELL)

@@ -1,0 +1,42 @@
+"""Telling the user what will look wrong in a file, and what to try."""
+
+from dytex.encoder.options import Options
+from dytex.measure.looks import BOUNDS, outside
+
+#: What is seen when a measure is too low, and when it is too high. None is not possible.
+_SYMPTOMS = {
+    "contrast": ("the motion will look faded", "the motion will look exaggerated"),
+    "motion": ("some motion is too faint to be kept", "the picture will flicker"),
+    "drift": ("the motion will look sluggish", "the motion will look hurried"),
+    "jump": (None, "there will be visible jumps"),
+    "detail": ("the picture will look blurred", "the picture will look grainy"),
+    "colour_shift": (None, "colours will be off, or show ghosts"),
+    "local_motion": ("parts of the scene will freeze, or move wrongly", None),
+    "flow": ("things will shimmer in place instead of travelling", None),
+    "blemish": (None, "still areas will show ringing or blotches"),
+}
+
+
+def verdict(found: dict[str, float], options: Options, psnr: float, mode: str) -> str | None:
+    """Return a warning about the bounds that `found` misses, or None if it misses none."""
+    missed = outside(found)
+    if not missed:
+        return None
+    symptoms = []
+    for name in missed:
+        low, ideal, high = BOUNDS[name]
+        above = found[name] > ideal
+        bound = f"at most {high:g}" if above else f"at least {low:g}"
+        measure = f"{name.replace('_', ' ')} {found[name]:.2f}, should be {bound}"
+        symptoms.append(f"{_SYMPTOMS[name][above]} ({measure})")
+    return f"Beside the source, {'; '.join(symptoms)}. {_remedy(options, psnr, mode)}"
+
+
+def _remedy(options: Options, psnr: float, mode: str) -> str:
+    if options.by_looks:
+        finer = f", or --psnr {psnr + 3:.0f}" if psnr < 50 else ""
+        return f"Try a longer or steadier stretch (--start, --duration){finer}."
+    goal = next((n for n in ("size", "rank", "order") if getattr(options, n) is not None), "psnr")
+    more = "Keep more with --order" if goal == "order" else f"Raise --{goal}"
+    playing = ", play it with --mode guided" if mode == "noise" else ""
+    return f"{more}{playing}, or let the encoder choose the model and the quality."
