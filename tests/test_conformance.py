@@ -41,7 +41,7 @@ def test_invalid_files_are_refused(path, decoder):
 
 def test_the_files_cover_the_format():
     facts = [dytex.open(path).info() for path in VALID]
-    assert len(VALID) >= 23 and len(REFUSED) >= 21
+    assert len(VALID) >= 27 and len(REFUSED) >= 25
     pairs = {(fact["model"], fact["storage"]) for fact in facts}
     assert pairs == {(m, s) for m in MODELS[1:] for s in ("packed", "float32")} - {
         ("lapped", "float32")
@@ -49,7 +49,7 @@ def test_the_files_cover_the_format():
     colours = {"adaptive", "rgb", "ycbcr", "ycbcr420", "yiq", "yiq420", "gray"}
     assert {fact["color"] for fact in facts} == colours
     codings = {array["coding"] for fact in facts for array in fact["arrays"].values()}
-    assert codings == {"float32", "zstd", "context", "cosine"}
+    assert codings == {"float32", "zstd", "context", "context-blocks", "cosine"}
 
 
 @pytest.mark.parametrize("mode", ["replay", "noise", "guided", "free"])

@@ -2,22 +2,26 @@
 
 import os
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
 from clips import frames_of
+from conftest import KINDS
 from tampering import editing
 
 import dytex
 from dytex.container import codings
 from dytex.container.fields import Field
 
+VALID = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid"
 EFFORT = int(os.environ.get("DYTEX_FUZZ", "1"))
 #: Small, so that a valid file that was made huge is refused instead of played.
 LIMITS = dytex.Limits(pixels=1 << 16, memory=1 << 26)
 ODD_VALUES = [
     None, True, -1, 0, 1, 2, 3, 16, 17, 64, 255, 2**31 - 1, 2**31, 2**64, 10**400, 0.5, 1e-20, 1e9,
     -1e9, "", "core", "mean", "context", "cosine", "zstd", "float32", "lapped", "none", "\ud800",
+    "context-blocks", "lapped-even", "held",
     [], [1, 1], [1, 1, 1], [1, 1, 1, 1], [[]], {}, {"core": "states"},
 ]  # fmt: skip
 
@@ -72,6 +76,12 @@ def places(tree):
             yield from places(value)
 
 
+@pytest.fixture(params=[*KINDS, "additions"])
+def each_file(request, files):
+    """One file of each kind, and one that uses the additions to the format."""
+    return files.get(request.param, VALID / "even-held-block-steps.dytex")
+
+
 def test_headers_with_a_right_checksum(each_file):
     generator = np.random.default_rng(2)
     for n in range(100 * EFFORT):
@@ -101,10 +111,10 @@ def test_arrays_with_a_right_checksum(each_file):
         play(edit.data, ("numba", "numpy")[n % 2])
 
 
-def test_both_entropy_decoders_agree_on_damaged_streams(blob_file):
+def test_both_entropy_decoders_agree_on_damaged_streams():
     from dytex.container.context import Payload, Tables
 
-    with editing(blob_file.read_bytes()) as edit:
+    with editing((VALID / "lapped-learned-states.dytex").read_bytes()) as edit:
         entry = codings.Entry.parse(Field(edit.header["arrays"]["mean"]))
         data = edit.file["mean"][()].tobytes()
     generator, sound = np.random.default_rng(4), Payload.unpack(data, entry.geometry)

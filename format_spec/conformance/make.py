@@ -17,6 +17,7 @@ import numpy as np
 import reference_decoder
 import zstandard
 from clips import blob, waves
+from scenes import sparks
 from tampering import Tampered, editing
 
 import dytex
@@ -26,6 +27,7 @@ SMALL, LARGE = waves(14, 11, 13, count=6), waves(26, 21, 35)
 CONTROL = np.random.default_rng(0).normal(0, 200, (13, 2)).round()
 ENCODED: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
     "lapped-adaptive": (LARGE, {"model": "lapped"}),
+    "even-held-block-steps": (sparks(12, 40, 96), {}),
     "lapped-learned-states": (blob(72, 14, 18), {"model": "lapped", "psnr": 30}),
     "lapped-gray-rank": (SMALL, {"model": "lapped", "color": "gray", "rank": 4}),
     "lapped-ycbcr420": (SMALL, {"model": "lapped", "color": "ycbcr420", "psnr": 32}),
@@ -123,12 +125,15 @@ def linked(edit: Tampered) -> None:
     edit.file["states"] = h5py.SoftLink("/moved")
 
 
-PACKED, PLAIN = "lapped-adaptive", "svd-rgb-float32"
+PACKED, PLAIN, ADDED = "lapped-adaptive", "svd-rgb-float32", "even-held-block-steps"
 DERIVED: dict[str, tuple[str, Change]] = {
     "guided-deviation": ("hosvd-rgb", setting("guide.deviation", 0.45)),
     "guided-deviation-shift": ("lapped-ycbcr420", setting("guide.deviation", 0.7)),
     "lapped-block-32": (PACKED, with_block(32)),
     "lapped-block-64": (PACKED, with_block(64)),
+    "even-block-32": ("lapped-block-32", setting("layers.0.transform", "lapped-even")),
+    "even-block-64": ("lapped-block-64", setting("layers.0.transform", "lapped-even")),
+    "held-not-required": (ADDED, setting("requires", [])),
     "optional-additions": (PLAIN, optional_additions),
 }
 REFUSED: dict[str, tuple[str, Change]] = {
@@ -149,6 +154,10 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "filtered": (PLAIN, replacing("core", np.copy, compression="gzip")),
     "soft-link": (PLAIN, linked),
     "zstd-size": (PACKED, replacing("jumps", lambda _: zstandard.compress(bytes(10**6)))),
+    "held-wrong-shape": (ADDED, setting("held.cell", 8)),
+    "held-scaled": (ADDED, setting("arrays.held.step", 2)),
+    "block-steps-cut-short": (ADDED, setting("arrays.core.grade_bytes", 3)),
+    "block-steps-other-block": (ADDED, setting("arrays.core.block", 64)),
     "context-cut-short": (PACKED, replacing("core", lambda data: data[:-9])),
     "context-too-long": (PACKED, replacing("core", lambda data: np.append(data, data[:1]))),
 }
@@ -175,7 +184,11 @@ def files() -> Iterator[tuple[str, bytes]]:
 
 def cases(name: str) -> list[dict[str, Any]]:
     """Return what to decode of a valid file: arguments, and which of the frames to keep."""
-    late = [0, 1, 31, 32, 57, 58, 59, 60, 99] if "block" not in name else [0, 59]
+    late = (
+        [0, 1, 31, 32, 57, 58, 59, 60, 99]
+        if "block" not in name and "held" not in name
+        else [0, 59]
+    )
     own = [
         {"mode": "replay", "count": 2, "frames": [0, 1]},
         {"mode": "free", "count": 30, "frames": [9, 29]},
