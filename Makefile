@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/dytex demo --force
 
 test: .venv/developing
-	$(BIN)/python -m pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 check: .venv/developing
 	$(BIN)/ruff check .
