@@ -5,7 +5,11 @@ its PSNR anyway. Real synthesis is judged now and then, and the aims for the rep
 the gap between the two.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from operator import call
+from typing import Any
 
 from dytex.encoder.assemble import Assembler, Encoded, Judged, Measured, judge
 from dytex.encoder.quantise import LappedQuantiser
@@ -14,6 +18,7 @@ from dytex.encoder.steering import ACCEPT, Steering
 from dytex.fit.lapped import LappedAnalysis
 from dytex.measure.looks import strains
 from dytex.model.dynamics import Guide
+from dytex.threads import spread
 
 #: Tries after which any file that passes will do, for a small clip and for a large one; and how
 #: many more are made before one that does not pass will have to.
@@ -36,7 +41,10 @@ def encode_to_look_alike(
         early = tries == 1 and steering.strained
         judged = critic.judge(measured) if early else None
         if steering.passes and (tries >= patience or not steering.spare):
-            judged = judged or critic.judge(measured)
+            # Coding takes one core for as long as judging does, and is seldom in vain.
+            coding = partial(assembler.size, measured.appearance, None)
+            jobs: list[Callable[[], Any]] = [partial(critic.judge, measured), coding]
+            judged = judged or spread(call, jobs, analysis.job.threads)[0]
             if _strain(judged) <= ACCEPT or steering.passes:
                 return assembler.coded(judged.model, measured.psnr, judged.looks)
         steering.advance(cautious=tries + 1 >= patience)
