@@ -24,6 +24,7 @@ CLIPS = Path(os.environ.get("DYTEX_CLIPS", ROOT.parent / "shared" / "clips"))
 RESULTS = ROOT / "benchmarks" / "results"
 FOUR = ("boil", "flag", "fountain", "flame")
 ALL = (*FOUR, "fire64", "ocean64", "waterfall64", "water12")
+TEN = (*FOUR, "cascade", "cliff", "clouds", "fire64", "ocean64", "waterfall64")
 #: Fixed colours and markers, so that a model looks the same in every plot.
 STYLES = {
     "auto": ("#0072b2", "o"), "svd": ("#d55e00", "s"), "hosvd": ("#009e73", "^"),
@@ -43,8 +44,9 @@ def source(name: str) -> Path:
 
 @cache
 def frames_of(name: str) -> Array:
-    """Return a clip's frames, with `flame` area-scaled to 640×360."""
-    return dytex.read_clip(source(name), resize="640x360" if name == "flame" else None)
+    """Return a clip's frames, with `flame` area-scaled to 640×360 and `clouds` cut to 120."""
+    frames = dytex.read_clip(source(name), resize="640x360" if name == "flame" else None)
+    return frames[:120].copy() if name == "clouds" else frames
 
 
 def result(name: str) -> Path:

@@ -1,104 +1,109 @@
-"""The realism statistics of every clip, and pictures of the transitions to look at.
+"""How much synthesis looks like each clip, at what size, and pictures of both to look at.
 
-python benchmarks/realism.py [bounds] [trials] [endurance] [pictures]
+python benchmarks/realism.py [default] [noise] [endurance] [pictures]
 """
 
-from collections.abc import Iterator
-from contextlib import closing
-from dataclasses import replace
+import sys
 from functools import cache
 
 import numpy as np
-from common import ALL, encoded, frames_of, result, run_sections, source, table
+from common import (
+    ROOT,
+    TEN,
+    encoded,
+    frames_of,
+    geometric_mean,
+    peer_frames,
+    peer_video,
+    psnr,
+    result,
+    run_sections,
+    table,
+)
 from PIL import Image
+from scipy import ndimage
 
 import dytex
 from dytex.container.reader import load
 from dytex.hints import Array
-from dytex.measure.realism import BOUNDS, JUDGED, statistics
-from dytex.model.model import Model
+from dytex.measure.looks import BOUNDS, JUDGED, looks, outside
+from dytex.measure.survey import Survey, survey
 from dytex.motion.guided import GuidedTrack
 from dytex.motion.systems import system_track
-from dytex.read.clip import Clip
-from dytex.read.workspace import Workspace
-from dytex.render.backends import make_renderer
-from dytex.study.errors import rendered
-from dytex.study.evaluate import realism
-from dytex.study.novelty import Novelty
+from dytex.study.novelty import thumbnail, unlike_any_take
+
+sys.path.insert(0, str(ROOT / "tests"))
+import scenes
 
 SEEDS = (0, 1, 2)
+SCENES = ("sparks", "smoke", "gradients")
 NAMES = [*BOUNDS, "novelty"]
-HEAD = [name.replace("_", " ") for name in NAMES]
+HEAD = ["clip", "mode", *(name.replace("_", " ") for name in NAMES), "within all"]
 
 
 @cache
+def clip_of(name: str) -> Array:
+    return getattr(scenes, name)(90, 192, 320) if name in SCENES else frames_of(name)
+
+
+@cache
+def source_survey(name: str) -> Survey:
+    return survey(clip_of(name), len(clip_of(name)), 2)
+
+
+@cache
+def default_report(name: str) -> dytex.Report:
+    return encoded(clip_of(name), f"realism-{name}")
+
+
 def default_file(name: str) -> str:
-    return encoded(source(name), f"realism-{name}").output
+    return default_report(name).output
 
 
-def model_of(name: str) -> Model:
-    return load(default_file(name), dytex.Limits(), True).model
+def judged(name: str, mode: str, seed: int) -> dict[str, float]:
+    seen = []
+    with dytex.open(default_file(name)) as texture:
+        frames = texture.frames(mode, seed, len(JUDGED), start=JUDGED.start)
+        synthesis = survey((seen.append(thumbnail(f)) or f for f in frames), len(JUDGED), 2)
+        recorded = np.array([thumbnail(frame) for frame in texture.frames("replay")])
+    novelty = unlike_any_take(recorded, np.array(seen))
+    return looks(source_survey(name), synthesis) | {"novelty": novelty}
 
 
-def span(values: list[float]) -> str:
-    low, high = (f"{value:.2f}" for value in (min(values), max(values)))
-    return low if low == high else f"{low}–{high}"
+def looks_row(name: str, mode: str, seeds: tuple[int, ...]) -> list[str]:
+    runs = [judged(name, mode, seed) for seed in seeds]
+    within = sum(not outside({key: run[key] for key in BOUNDS}) for run in runs)
+    ends = ([f"{f(run[key] for run in runs):.2f}" for f in (min, max)] for key in NAMES)
+    cells = ["–".join(dict.fromkeys(pair)) for pair in ends]
+    return [name, f"`{mode}`", *cells, f"{within} of {len(seeds)}"]
 
 
-def bounds() -> None:
-    default, noise = [], []
-    for name in ALL:
-        with dytex.open(default_file(name)) as texture, closing(Workspace()) as workspace:
-            replay = Clip.of(np.array(list(texture.frames("replay"))), workspace)
-            runs = {
-                mode: [realism(texture, replay, mode, seed) for seed in SEEDS]
-                for mode in {texture.default_mode, "noise"}
-            }
-        for rows, mode in ((default, texture.default_mode), (noise, "noise")):
-            cells = [span([run[key] for run in runs[mode]]) for key in NAMES]
-            within = sum(run["within_bounds"] for run in runs[mode])
-            rows.append([name, f"`{mode}`", *cells, f"{within} of {len(SEEDS)}"])
-    table("The default mode", ["clip", "mode", *HEAD, "within all five"], default)
-    table("`noise`", ["clip", "mode", *HEAD, "within all five"], noise)
+def default() -> None:
+    def size_row(name: str) -> list[str]:
+        clip, ours = clip_of(name), default_report(name)
+        video = peer_video(clip, "libx264", "yuv420p", {"crf": "23"})
+        missed = outside(looks(source_survey(name), survey(peer_frames(video), len(clip), 2)))
+        ratios.append(ours.bytes / len(video))
+        return [
+            name, f"{ours.bytes / 1000:,.1f}", f"{len(video) / 1000:,.1f}", f"{ratios[-1]:.2f}",
+            f"{ours.psnr:.2f}", f"{psnr(peer_frames(video), clip):.2f}",
+            ", ".join(missed).replace("_", " "),
+        ]  # fmt: skip
+
+    ratios: list[float] = []
+    head = ["clip", "dytex kB", "x264 kB", "ratio", "replay dB", "x264 dB", "x264 misses"]
+    table("Size and replay", head, map(size_row, TEN))
+    print(f"| geometric mean | | | **{geometric_mean(ratios):.2f}** | | | |")
+    table("The procedural clips", head, map(size_row, SCENES))
+    rows = (looks_row(name, default_report(name).mode, SEEDS) for name in (*TEN, *SCENES))
+    table("Looks in the default mode", HEAD, rows)
 
 
-def variants(model: Model) -> Iterator[tuple[str, Array]]:
-    """Yield states of ways to make guided motion more novel."""
-    steps = np.arange(JUDGED.start - 32, JUDGED.stop + 32)
-    for deviation in (0, 0.2, 0.45):
-        guided = replace(model, guide=replace(model.guide, deviation=deviation))
-        yield f"deviation {deviation}", GuidedTrack(guided, 0).at(steps)[32:-32]
-    first, second = (GuidedTrack(model, seed).at(steps) for seed in (0, 1))
-    window = np.hanning(25) / np.hanning(25).sum()
-    slow = np.apply_along_axis(np.convolve, 0, second - first, window, "same")
-    yield "slow and fast motion on separate walks", (first + slow)[32:-32].astype(np.float32)
-
-
-def trials() -> None:
-    rows = []
-    for name in ("flag", "fire64"):
-        model = model_of(name)
-        renderer = make_renderer(model, "numba", 2)
-        frames = {
-            label: list(rendered(model, renderer, states)) for label, states in variants(model)
-        }
-        other = rendered(model, renderer, GuidedTrack(model, 1).at(np.array(JUDGED)))
-        ramp = np.clip((np.arange(model.width) / model.width - 0.4) * 5, 0, 1)[:, None]
-        frames["left and right on separate walks"] = [
-            np.rint(a * (1 - ramp) + b * ramp).astype(np.uint8)
-            for a, b in zip(frames["deviation 0"], other, strict=True)
-        ]
-        with closing(Workspace()) as workspace:
-            replay = Clip.of(np.array(list(rendered(model, renderer, model.recorded))), workspace)
-            recorded = statistics(replay)
-            for label, own in frames.items():
-                novelty = Novelty(replay)
-                ratios = statistics(novelty.watch(own)).against(recorded)
-                values = [*ratios.values(), novelty.mean_distance() / recorded.motion]
-                rows.append([name, label, *(f"{value:.2f}" for value in values)])
-        sheet = np.vstack([np.hstack(own[100::200]) for own in frames.values()])
-        Image.fromarray(sheet).save(result(f"trials-{name}.png"))
-    table("Ways to more novelty", ["clip", "variant", *HEAD], rows)
+def noise() -> None:
+    guided = (name for name in TEN if default_report(name).mode != "noise")
+    table(
+        "`noise` where it is not the default", HEAD, (looks_row(n, "noise", (0,)) for n in guided)
+    )
 
 
 def endurance() -> None:
@@ -126,21 +131,24 @@ def endurance() -> None:
 
 
 def pictures() -> None:
-    """Write contact sheets of four transitions under the source, and slices through time."""
-    for name in ("flag", "flame"):
-        clip = dytex.read_clip(source(name))
-        size = 320, 320 * clip.shape[1] // clip.shape[2]
-        cuts = [leg.end for leg in GuidedTrack(model_of(name), 0).legs_over(2000, 2400)][1:5]
+    """Write full-size crops of source, replay and synthesis, and time slices beside them."""
+    for name in (*TEN, *SCENES):
+        clip = clip_of(name)
+        motion = ndimage.uniform_filter(clip[::8].std(axis=0).mean(axis=2), 128, mode="constant")
+        centre = np.unravel_index(motion.argmax(), motion.shape)
+        y, x = np.clip(
+            np.subtract(centre, (120, 160)), 0, np.maximum(np.subtract(motion.shape, (240, 320)), 0)
+        )
+        crop = np.s_[y : y + 240, x : x + 320]
         with dytex.open(default_file(name)) as texture:
-            strips = [clip[50:56], *(texture.frames(count=6, start=cut - 3) for cut in cuts)]
-            rows = [np.hstack([Image.fromarray(f).resize(size) for f in strip]) for strip in strips]
-            column = clip.shape[2] * 6 // 10
-            synthesis = [frame[:, column] for frame in texture.frames(count=480, start=2000)]
-        gap = np.full((8, *synthesis[0].shape), 255, np.uint8)
-        over_time = np.concatenate([clip[:, :, column], gap, synthesis]).swapaxes(0, 1)
-        rows.append(np.asarray(Image.fromarray(over_time).resize((6 * 320, 400), Image.NEAREST)))
-        Image.fromarray(np.vstack(rows)).save(result(f"transitions-{name}.png"))
+            replay = next(texture.frames("replay", start=len(clip) // 2))[crop]
+            synthesis = np.array([frame[crop] for frame in texture.frames(count=320, start=2000)])
+        source = clip[:160, *crop]
+        slices = [own[:, :, own.shape[2] // 2].swapaxes(0, 1) for own in (source, synthesis)]
+        parts = [clip[len(clip) // 2][crop], replay, synthesis[50], *slices]
+        spaced = [np.pad(part, [(0, 0), (0, 4), (0, 0)], constant_values=255) for part in parts]
+        Image.fromarray(np.hstack(spaced)).save(result(f"looks-{name}.png"))
 
 
 if __name__ == "__main__":
-    run_sections({f.__name__: f for f in (bounds, trials, endurance, pictures)})
+    run_sections({f.__name__: f for f in (default, noise, endurance, pictures)})

@@ -90,7 +90,7 @@ def coders() -> None:
     """Code the default model's core with each of the two codings."""
     rows = []
     for name in FOUR:
-        loaded = load(encoded(frames_of(name), "size").output, dytex.Limits(), True)
+        loaded = load(encoded(frames_of(name), "size", psnr=35).output, dytex.Limits(), True)
         core = loaded.model.layers[0].parts[0].core
         simple = len(codings.to_zstd(narrowest(np.rint(dense(core) / core.step))))
         modelled = loaded.arrays["core"][1]

@@ -73,7 +73,7 @@ def decode() -> None:
     rows, ratios = [], []
     for name in FOUR:
         clip = frames_of(name)
-        video = peer_video(clip, "libx264", "yuv420p", {"crf": "28"})
+        video = peer_video(clip, "libx264", "yuv420p", {"crf": "23"})
         with dytex.open(default_file(name), "numba", 1) as texture, threadpool_limits(1):
             jobs = [lambda video=video: drain(peer_frames(video))]
             for mode in ("auto", "replay", "noise"):
