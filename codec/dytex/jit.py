@@ -1,9 +1,12 @@
 """How every Numba kernel is compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from dytex.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -12,11 +15,9 @@ def kernel(function: Function) -> Function:
     """Compile `function` on first use, cached on disk wherever a folder is writable.
 
     Kernels release the GIL and are spread over Python threads: Numba's own parallel layers
-    abort under concurrent callers or after a fork. They do not check bounds. The cache does not
-    notice edits to other files, so delete `__pycache__` after changing `render/simd.py`.
+    abort under concurrent callers or after a fork. They do not check bounds.
     """
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    with suppress(Exception):  # there is nowhere to write, or no source to stamp the cache with
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
