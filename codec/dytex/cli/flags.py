@@ -26,7 +26,12 @@ Fps = Annotated[
     flag("F", "Resample to this rate. For images and arrays, their rate (default 25).", _INPUT),
 ]
 MaxMemory = Annotated[
-    str | None, flag("2G", "Stream what does not fit in this (default: half the RAM).", _INPUT)
+    str | None,
+    flag(
+        "2G",
+        "Stream what does not fit in this (default: half the RAM, or less in a container).",
+        _INPUT,
+    ),
 ]
 Backend = Annotated[str, flag("NAME", "auto (default), numba, cupy or numpy.")]
 Seed = Annotated[int, flag("N", "The same seed gives the same frames (default 0).")]

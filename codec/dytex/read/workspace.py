@@ -1,19 +1,18 @@
 """A memory budget, and tables that move to a temporary file when they do not fit in it."""
 
+import copy
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
-import psutil
 
 from dytex.errors import DytexError, quoted, reason
 from dytex.hints import Array
+from dytex.read.memory import BASELINE, default_limit
 
 SMALLER = "make the clip smaller with --resize, --crop, --duration or --fps"
-#: What Python, NumPy, Numba and the video libraries take before any clip is read.
-_BASELINE = 350 << 20
 #: Working bytes for each sample of a frame: the mean, a few float copies, the coder's history.
 _BYTES_A_SAMPLE = 80
 _BLOCK_VALUES = 1 << 21
@@ -27,15 +26,15 @@ class Workspace:
     """Shares out memory: a third for tables that are kept, the rest for the work in hand."""
 
     def __init__(self, limit: int | None = None) -> None:
-        self.limit = limit or int(psutil.virtual_memory().total) // 2
-        self._keepable = max(self.limit - _BASELINE, 0) // 3
+        self.limit = limit or default_limit()
+        self._keepable = max(self.limit - BASELINE, 0) // 3
         self.working = 2 * self._keepable
         self._files: list[IO[bytes]] = []
 
     def require(self, count: float, purpose: str, remedy: str = SMALLER) -> None:
         """Refuse work that needs `count` bytes at once, if the limit has no room for them."""
         if count > self.working:
-            needed = int((_BASELINE + 1.5 * count) / 1e6) + 2
+            needed = int((BASELINE + 1.5 * count) / 1e6) + 2
             raise DytexError(
                 f"{purpose} needs more memory than the limit of {megabytes(self.limit)}. "
                 f"Raise --max-memory to {needed}M or more, or {remedy}."
@@ -86,6 +85,12 @@ class Table:
 
     def __len__(self) -> int:
         return self._count
+
+    def first(self, count: int) -> "Table":
+        """Return a view of the first `count` rows, which must not be appended to."""
+        view = copy.copy(self)
+        view._count = min(count, self._count)
+        return view
 
     def append(self, row: Array) -> None:
         """Add a row. It may be kept as it is, so the caller must not change it afterwards."""
