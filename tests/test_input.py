@@ -8,74 +8,20 @@ import av
 import numpy as np
 import pytest
 from clips import frames_of, furthest, psnr, waves
+from footage import (
+    BARS,
+    CLIP,
+    described,
+    numbered,
+    numbers,
+    write_animation,
+    write_images,
+    write_video,
+)
 from PIL import Image
 from scipy import ndimage
 
 import dytex
-
-CLIP = waves(12, 32, 48, noise=0)
-#: Flat, strong colours, which show a wrong matrix or range.
-BARS = np.array([(220, 30, 30), (30, 200, 40), (20, 40, 230), (5, 5, 5), (250, 250, 250)], np.uint8)
-BARS = np.broadcast_to(BARS.repeat(16, axis=0), (4, 32, 80, 3))
-
-
-def numbered(count):
-    """Frames whose brightness is ten times their number."""
-    return np.broadcast_to(
-        np.arange(count, dtype=np.uint8)[:, None, None, None] * 10, (count, 16, 16, 3)
-    )
-
-
-def numbers(frames):
-    return np.rint(frames.mean(axis=(1, 2, 3)) / 10).astype(int).tolist()
-
-
-def write_video(
-    path, frames, codec="libx264", layout="yuv444p", rate=25, times=None, convert=None, setup=None,
-    options=None, muxer=None,
-):  # fmt: skip
-    with (
-        path.open("wb") as file,
-        av.open(file, "w", muxer or path.suffix[1:].replace("mkv", "matroska")) as container,
-    ):
-        options = {"qp": "0"} if options is None and codec == "libx264" else options
-        stream = container.add_stream(codec, rate, options=options or {})
-        stream.codec_context.height, stream.codec_context.width = frames.shape[1:3]
-        stream.codec_context.pix_fmt = layout
-        if times is not None:
-            stream.codec_context.time_base = Fraction(1, 1000)
-        if setup:
-            setup(stream)
-        for n, pixels in enumerate(frames):
-            kind = "rgba" if pixels.shape[2] == 4 else "rgb24"
-            frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format=kind)
-            frame = frame.reformat(format=layout, **convert or {})
-            frame.pts, frame.time_base = (
-                (n, 1 / Fraction(rate)) if times is None else (times[n], Fraction(1, 1000))
-            )
-            container.mux(stream.encode(frame))
-        container.mux(stream.encode(None))
-    return path
-
-
-def write_images(folder, frames, names=None):
-    folder.mkdir(exist_ok=True)
-    for n, frame in enumerate(frames):
-        Image.fromarray(frame).save(folder / (names[n] if names else f"{n}.png"))
-    return folder
-
-
-def write_animation(path, frames, **options):
-    first, *rest = map(Image.fromarray, frames)
-    first.save(path, save_all=True, append_images=rest, **options)
-    return path
-
-
-def described(source, tmp_path, **options):
-    with dytex.open(
-        dytex.encode(source, tmp_path / "t.dytex", force=True, **options).output
-    ) as texture:
-        return texture
 
 
 @pytest.mark.parametrize("turns", [1, 2, 3])
@@ -112,19 +58,6 @@ def test_colours_do_not_depend_on_matrix_range_or_depth(
     convert = {"dst_colorspace": matrix, "dst_color_range": levels}
     path = write_video(tmp_path / "a.mp4", BARS, layout=layout, convert=convert, setup=setup)
     assert furthest(dytex.read_clip(path)[:, :, 8::16], BARS[:, :, 8::16]) <= 3
-
-
-@pytest.mark.parametrize("transfer", [16, 18])
-def test_hdr_is_named(tmp_path, transfer):
-    def setup(stream):
-        context = stream.codec_context
-        context.color_trc, context.color_primaries, context.colorspace = transfer, 9, 9
-
-    with pytest.warns(dytex.DytexWarning, match="HDR"):
-        frames = dytex.read_clip(
-            write_video(tmp_path / "a.mp4", CLIP, layout="yuv420p10le", setup=setup)
-        )
-    assert psnr(frames, CLIP) > 25
 
 
 def test_a_variable_frame_rate_is_resampled_by_timestamp(tmp_path):
@@ -401,3 +334,46 @@ def test_selection_works_for_every_kind_of_input(tmp_path, kind):
     assert (slower.fps, slower.recorded_frames) == (5, 5 if kind in ("video", "animation") else 25)
     with pytest.raises(dytex.DytexError, match="--start"):
         dytex.read_clip(source, start=2)
+
+
+@pytest.mark.parametrize("rate", [12, 15, 24, 30, 45])
+@pytest.mark.parametrize("rounding", [np.rint, np.floor])
+@pytest.mark.parametrize("count", [7, 20, 25])
+def test_a_gif_with_rounded_delays_keeps_every_frame_once(tmp_path, rate, rounding, count):
+    delays = 10 * np.diff(rounding(np.arange(count + 1) * 100 / rate))
+    path = write_animation(tmp_path / "a.gif", numbered(count), duration=delays.tolist())
+    assert numbers(dytex.read_clip(path)) == list(range(count))
+
+
+def test_our_own_gif_comes_back_at_its_rate(tmp_path, cli, files):
+    assert cli("decode", files["auto"], "-o", "a.gif", "--fps", 30, "--frames", 31)[0] == 0
+    texture = described("a.gif", tmp_path, rank=2)
+    assert (texture.recorded_frames, texture.rate) == (31, 30)
+
+
+@pytest.mark.parametrize("second_start", [0, 13, 60_000])
+@pytest.mark.parametrize("reordered", ["0", "3"])
+@pytest.mark.filterwarnings("error::dytex.DytexWarning")
+def test_joined_transport_streams_keep_every_frame(tmp_path, second_start, reordered):
+    pieces = [
+        write_video(
+            tmp_path / "piece.ts",
+            numbered(24)[first : first + 12],
+            layout="yuv420p",
+            muxer="mpegts",
+            times=start + 40 * np.arange(12),
+            options={"crf": "4", "bf": frames},
+        ).read_bytes()
+        for first, start, frames in ((0, 0, "3"), (12, second_start, reordered))
+    ]
+    (tmp_path / "joined.ts").write_bytes(b"".join(pieces))
+    assert numbers(dytex.read_clip(tmp_path / "joined.ts")) == list(range(24))
+
+
+@pytest.mark.parametrize("codec", ["libvpx", "libvpx-vp9"])
+def test_the_alpha_of_webm_hides_its_colour(tmp_path, codec):
+    frames = np.full((4, 32, 64, 4), 255, np.uint8)
+    frames[..., 3] = 4 * np.arange(64)
+    options = {"auto-alt-ref": "0", "crf": "4", "b": "2M"}
+    path = write_video(tmp_path / "a.webm", frames, codec, "yuva420p", options=options)
+    assert furthest(dytex.read_clip(path), frames[..., 3:].repeat(3, axis=3)) <= 5

@@ -10,13 +10,17 @@ from dytex.hints import Array
 
 #: Takes a warning for the user. A repeated one is shown once.
 Warn = Callable[[str], None]
-ALPHA_DROPPED = "The clip has transparency (alpha), which was dropped: it is shown over black."
 _FASTEST_RESAMPLING = 120
+#: The coarsest unit that times are rounded to, in seconds: that of a GIF's delays.
+_TICK = 0.0101
 
 
 @dataclass(frozen=True)
 class Shot:
-    """A frame that is shown from `time` seconds on. `pixels` decodes it to uint8 RGB."""
+    """A frame that is shown from `time` seconds on.
+
+    `pixels` decodes it to uint8 RGB, or to RGBA whose colours are already multiplied by the alpha.
+    """
 
     time: float
     name: str
@@ -31,35 +35,43 @@ class Footage:
     """
 
     shots: Iterator[Shot]
-    #: When the last shot ends. For a damaged input, the shots may end sooner.
+    #: When the last shot ends. For a damaged input they may end sooner, and for a pipe later.
     duration: float
+    #: The height and width of an upright frame.
+    size: tuple[int, int]
     rate: Fraction | None = None
     aspect: Fraction = Fraction(1)
     #: For how long the last shot is shown, if not for one frame.
     last_delay: float | None = None
 
 
-def steady_rate(delays: Sequence[float], stated: Iterable[Fraction | None] = ()) -> Fraction:
+def even_rate(delays: Sequence[float], stated: Iterable[Fraction | None] = ()) -> Fraction | None:
+    """Return the rate of frames whose `delays` differ only by the rounding of their times."""
+    times = np.concatenate([[0], np.cumsum(delays)])
+    mean = Fraction(len(delays) / times[-1])
+    # Equal delays are exact, unless the file states a rate that they could be rounded from.
+    whole = [Fraction(round(mean))] if np.ptp(delays) > 1e-6 else []
+    named = [rate for rate in stated if rate and abs(rate / mean - 1) < 0.01]
+    for rate in filter(None, (*named, *whole, mean.limit_denominator(1001))):
+        if np.ptp(times - np.arange(len(times)) / float(rate)) <= min(_TICK, 0.6 / rate):
+            return rate
+    return None
+
+
+def steady_rate(delays: Sequence[float], stated: Sequence[Fraction | None] = ()) -> Fraction:
     """Return the one rate at which to sample frames that last `delays` seconds each."""
+    if even := even_rate(delays, stated):
+        return even
     usual = float(np.median(delays))
-    # Timestamps are rounded, often to milliseconds, so an even rate shows only in the mean.
-    close = [delay for delay in delays if abs(delay - usual) <= 0.3 * usual] or [usual]
-    rate = max(1 / float(np.mean(close)), len(delays) / sum(delays))
+    # Timestamps are rounded, so the rate of the even stretches shows only in their mean.
+    close = [d for d in delays if abs(d - usual) <= max(0.3 * usual, min(_TICK, usual / 2))]
+    rate = max(1 / float(np.mean(close or [usual])), len(delays) / sum(delays))
     for candidate in stated:
         if candidate and abs(float(candidate) / rate - 1) < 0.01:
             return candidate
     if len(close) < len(delays):
         rate = min(rate, _FASTEST_RESAMPLING)
     return Fraction(rate).limit_denominator(1001)
-
-
-def over_black(rgba: Array, warn: Warn) -> Array:
-    """Return the RGB of uint8 `rgba`, with a warning if any of it is transparent."""
-    alpha = rgba[..., 3:]
-    if alpha.min() == 255:
-        return rgba[..., :3]
-    warn(ALPHA_DROPPED)
-    return np.asarray((rgba[..., :3] * alpha.astype(np.uint16) + 127) // 255, np.uint8)
 
 
 def cut_off(count: int) -> str:

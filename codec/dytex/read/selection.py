@@ -1,7 +1,7 @@
 """Which part of a clip to use: --start, --duration, --crop, --resize and --fps."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -25,7 +25,7 @@ def whole_numbers(
     if isinstance(value, str):
         pieces = re.split(r"[,xX×]", value)
         items = [int(p) if re.fullmatch(r"\s*-?[0-9]{1,15}\s*", p) else None for p in pieces]
-    elif isinstance(value, Iterable):
+    elif np.iterable(value):
         items = list(value)
     if len(items) not in counts or any(item is None for item in items):
         raise UsageError(f"{name} must be {form}, not {quoted(value)}.")
@@ -70,6 +70,11 @@ class Selection:
         given = vars(self) | {"fps": self.fps and float(self.fps)}
         return {name: value for name, value in given.items() if value}
 
+    def size_of(self, height: int, width: int) -> tuple[int, int]:
+        """Return the height and width that `reshape` gives a frame."""
+        columns, rows = self.resize or (self.crop or (0, 0, width, height))[2:]
+        return rows, columns
+
     def reshape(self, frame: Array) -> Array:
         """Crop and resize a frame; shrinking averages over areas."""
         if self.crop:
@@ -84,7 +89,10 @@ class Selection:
             width, height = self.resize
             shrinks = width <= frame.shape[1] and height <= frame.shape[0]
             method = Image.Resampling.BOX if shrinks else Image.Resampling.BICUBIC
-            frame = np.asarray(Image.fromarray(frame).resize((width, height), method))
+            # The colours are premultiplied already, which Pillow would otherwise do again.
+            mode = "RGB" if frame.shape[2] == 3 else "RGBa"
+            image = Image.frombytes(mode, frame.shape[1::-1], frame.tobytes())
+            frame = np.asarray(image.resize((width, height), method))
         return frame
 
 

@@ -3,28 +3,35 @@
 import glob
 import math
 import os
+import stat
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack, closing
 from fractions import Fraction
+from io import IOBase
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
+from PIL import Image, ImageSequence
 
 from dytex.errors import DytexError, DytexWarning, UsageError, quoted, reason
 from dytex.hints import Array, FilePath, Progress
-from dytex.limits import MAX_SIDE, Limits
+from dytex.read import tiff
 from dytex.read.arrays import open_npy, read_array
 from dytex.read.clip import Clip
 from dytex.read.footage import Footage, Shot, Warn
-from dytex.read.selection import Selection, storable_rate
+from dytex.read.images import read_animation
+from dytex.read.intake import Admit, Intake
+from dytex.read.pipes import read_pipe, standard_input
+from dytex.read.selection import Selection
+from dytex.read.sequences import read_folder, read_items
+from dytex.read.video import read_video
 from dytex.read.workspace import SMALLER, Table, Workspace
 
-Source: TypeAlias = FilePath | Array | Sequence[Array]
-#: Told the expected frames, height and width as soon as they are known; it may refuse them.
-Admit = Callable[[int, int, int], None]
-DEFAULT_RATE = Fraction(25)
+Source: TypeAlias = FilePath | Array | Image.Image | Iterable[Array | Image.Image | FilePath]
+_ALPHA_DROPPED = "The clip has transparency (alpha), which was dropped: it is shown over black."
+_LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
 
 
 class Warnings(list[str]):
@@ -40,8 +47,15 @@ def no_progress(stage: str, done: float) -> None:
     """A `Progress` that shows nothing."""
 
 
+def is_standard_input(source: object) -> bool:
+    """Tell whether `source` is the name -, and no file is called that."""
+    return isinstance(source, str) and source == "-" and not os.path.lexists(source)
+
+
 def paths_of(source: object) -> list[Path]:
     """Return the files or the folder that `source` stands for; none for an array."""
+    if isinstance(source, list | tuple):
+        return [Path(item) for item in source if isinstance(item, str | os.PathLike)]
     if not isinstance(source, str | os.PathLike):
         return []
     name = os.fsdecode(source)
@@ -52,45 +66,47 @@ def paths_of(source: object) -> list[Path]:
     return [Path(match) for match in glob.glob(name)] or [Path(name)]  # noqa: PTH207
 
 
-def _footage(source: Source, stack: ExitStack, warn: Warn) -> Footage:
+def _footage(source: Source, intake: Intake) -> Footage:
+    if isinstance(source, Image.Image):
+        return read_items(ImageSequence.Iterator(source), intake)
+    if hasattr(source, "__array__"):
+        return read_array(np.asarray(source), intake.warn)
     if not isinstance(source, str | os.PathLike):
-        return read_array(_as_array(source), warn)
-    from dytex.read.images import read_animation, read_images
-
+        if isinstance(source, bytes | bytearray | Mapping | Set | IOBase) or not np.iterable(
+            source
+        ):
+            raise UsageError(
+                "A clip is a path or an array of frames, or a sequence or an iterator of arrays, "
+                f"Pillow images or paths; not {type(source).__name__}."
+            )
+        return read_items(source, intake)
     path, *others = paths_of(source)
     if others:
-        return read_images([path, *others], os.fsdecode(source), warn)
+        return read_folder([path, *others], os.fsdecode(source), intake)
     if path.is_dir():
-        return read_images(list(path.iterdir()), str(path), warn)
-    size = path.stat().st_size
+        return read_folder(list(path.iterdir()), str(path), intake)
+    piped: Footage | Path = path
+    if is_standard_input(source):
+        piped = read_pipe(standard_input(), "standard input", intake)
+    elif stat.S_ISFIFO(path.stat().st_mode):
+        piped = read_pipe(intake.stack.enter_context(path.open("rb")), quoted(path), intake)
+    return piped if isinstance(piped, Footage) else _read_file(piped, intake)
+
+
+def _read_file(path: Path, intake: Intake) -> Footage:
     if not path.is_file():
         raise DytexError(f"{quoted(path)} is not a regular file. Save the clip to a file first.")
-    if size == 0:
-        raise DytexError(f"{quoted(path)} is empty.")
     with path.open("rb") as file:
         magic = file.read(6)
+    if not magic:
+        raise DytexError(f"{quoted(path)} is empty.")
     if magic == b"\x93NUMPY":
-        return read_array(open_npy(path), warn)
+        return read_array(open_npy(path), intake.warn)
     if magic.startswith(b"\x89HDF"):
         raise DytexError(f"{quoted(path)} is an HDF5 file, not a clip. Did you mean dytex decode?")
-    if animation := read_animation(path, stack, warn):
-        return animation
-    from dytex.read.video import read_video
-
-    return read_video(path, stack, warn)
-
-
-def _as_array(source: Array | Sequence[Array]) -> Array:
-    if isinstance(source, list | tuple):
-        for n, frame in enumerate(source):
-            if np.shape(frame) != np.shape(source[0]):
-                raise DytexError(
-                    f"The frames differ in size: frame {n} has shape {np.shape(frame)}, "
-                    f"and frame 0 {np.shape(source[0])}."
-                )
-    elif not hasattr(source, "__array__"):
-        raise UsageError(f"A clip is a path or an array of frames, not {type(source).__name__}.")
-    return np.asarray(source)
+    if magic[:4] in tiff.SIGNATURES:
+        return tiff.read_tiff(path, intake)
+    return read_animation(path, intake) or read_video(path, intake)
 
 
 def _resampled(footage: Footage, selection: Selection, rate: Fraction) -> Iterator[Shot]:
@@ -123,66 +139,54 @@ def load_clip(
     """Read the selected part of `source`; with `grey`, only its luma."""
     try:
         with ExitStack() as stack:
-            footage = _footage(source, stack, warn)
-            return _collect(footage, selection, workspace, progress, admit, grey)
+            intake = Intake(selection, workspace, warn, stack, admit)
+            return _collect(_footage(source, intake), intake, progress, grey)
     except OSError as error:
         raise DytexError(
             f"Cannot read {quoted(error.filename or source)}: {reason(error)}."
         ) from error
 
 
-def _collect(
-    footage: Footage, selection: Selection, workspace: Workspace, progress: Progress,
-    admit: Admit | None, grey: bool,
-) -> Clip:  # fmt: skip
-    rate = selection.fps or storable_rate(footage.rate or DEFAULT_RATE)
-    seconds = footage.duration if footage.rate else footage.duration / float(rate)
-    wanted = min(seconds - selection.start, selection.duration or math.inf)
-    expected = max(round(wanted * float(rate)), 1)
+def _collect(footage: Footage, intake: Intake, progress: Progress, grey: bool) -> Clip:
+    selection, rate = intake.selection, intake.rate(footage.rate)
+    expected = intake.expected(footage.duration, footage.rate)
+    intake.check_clip(expected, *footage.size)
     clip, previous, size = None, None, None
     for shot in _resampled(footage, selection, rate):
         if shot is not previous:
             previous, whole = shot, shot.pixels()
-            if whole.shape != (size := size or whole.shape):
+            if whole.shape[:2] != (size := size or whole.shape[:2]):
                 raise DytexError(
                     f"The frames differ in size: {shot.name} is {whole.shape[1]}×{whole.shape[0]}, "
                     f"and those before it are {size[1]}×{size[0]}."
                 )
             frame = selection.reshape(whole)
+            if frame.shape[2] == 4 and frame[..., 3].min() < 255:
+                intake.warn(_ALPHA_DROPPED)
+            frame = frame[..., :3]
             if grey:
-                frame = np.rint(frame @ np.array([[0.299], [0.587], [0.114]], np.float32)).repeat(
-                    3, 2
-                )
+                frame = np.rint(frame @ _LUMA).repeat(3, 2)
         if clip is None:
-            height, width, _ = frame.shape
-            _check_size(expected, height, width)
-            if admit:
-                admit(expected, height, width)
-            table = Table(workspace, frame.size, np.uint8, expected)
+            table = Table(intake.workspace, frame.size, np.uint8, expected)
             aspect = min(max(footage.aspect, Fraction(1, 16)), Fraction(16))
-            clip = Clip(table, height, width, rate, aspect.limit_denominator(10_000))
+            clip = Clip(
+                table, frame.shape[0], frame.shape[1], rate, aspect.limit_denominator(10_000)
+            )
+        if len(clip) >= expected:  # a pipe may never end
+            intake.check_clip(len(clip) + 1, *footage.size)
         clip.table.append(frame)
-        progress("Reading", min(len(clip) / expected, 1))
+        progress("Reading", min(len(clip) / expected, 1) if footage.duration else 0)
     if clip is None or len(clip) < 2:
         cause = "The input has only one frame" if clip else "The input has no frames"
         if selection.start or selection.duration or selection.fps:
+            seconds = intake.seconds(footage.duration, footage.rate)
+            length = f"'s {seconds:.2f} s" if seconds else ""
             cause = (
-                f"The selection leaves {'one frame' if clip else 'no frames'} of the clip's "
-                f"{seconds:.2f} s (see --start, --duration and --fps)"
+                f"The selection leaves {'one frame' if clip else 'no frames'} of the clip{length} "
+                "(see --start, --duration and --fps)"
             )
         raise DytexError(f"{cause}, and a dynamic texture needs at least 2.")
     return clip
-
-
-def _check_size(frames: int, height: int, width: int) -> None:
-    limits = Limits()
-    if max(height, width) > MAX_SIDE or height * width > limits.pixels:
-        raise DytexError(
-            f"Frames of {width}×{height} are over the limit of {MAX_SIDE} a side and "
-            f"{limits.pixels:,} pixels. Use --resize or --crop."
-        )
-    if frames > limits.frames:
-        raise DytexError(f"{frames:,} frames are over the limit of {limits.frames:,}: {SMALLER}.")
 
 
 def read_clip(

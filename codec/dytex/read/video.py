@@ -1,20 +1,25 @@
 """Video files, through PyAV."""
 
-from collections.abc import Iterator
+import io
+import re
+from collections.abc import Container, Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from types import SimpleNamespace
 from typing import IO, Any
 
 import av
 import numpy as np
-from av.video.reformatter import VideoReformatter
 
 from dytex.errors import DytexError, quoted, reason
-from dytex.hints import Array
-from dytex.read.footage import Footage, Shot, Warn, cut_off, over_black, steady_rate
+from dytex.read import timeline
+from dytex.read.footage import Footage, Shot, Warn, cut_off, steady_rate
+from dytex.read.intake import Intake
+from dytex.read.video_frames import FrameConverter
 
 #: Formats that name other files or addresses, and those that draw text as pictures.
 _NOT_VIDEO = {
@@ -25,7 +30,10 @@ _NOT_VIDEO = {
 _LENIENT: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 )
-_HDR = {16: "PQ", 18: "HLG"}
+#: FFmpeg's own decoders of these codecs drop the alpha.
+_ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
+#: Y4M cannot name its matrix. What dytex writes is BT.601 at any size, and has just these fields.
+_OUR_Y4M = re.compile(rb"YUV4MPEG2 W\d+ H\d+ F\d+:\d+ Ip A\d+:\d+ C444 XCOLORRANGE=LIMITED\n")
 
 
 class _Nameless:
@@ -72,10 +80,12 @@ def _fraction(ratio: Any) -> Fraction | None:
     return Fraction(ratio.numerator, ratio.denominator) if ratio and ratio.denominator else None
 
 
-def _packets(container: Any, stream: Any, faults: list[str]) -> Iterator[Any]:
+def _packets(
+    container: Any, stream: Any, faults: list[str], excused: Container[int] = ()
+) -> Iterator[Any]:
     try:
-        for packet in container.demux(stream):
-            if packet.is_corrupt:
+        for n, packet in enumerate(container.demux(stream)):
+            if packet.is_corrupt and n not in excused:
                 faults.append("a packet is incomplete")
             if packet.size:
                 yield packet
@@ -83,14 +93,20 @@ def _packets(container: Any, stream: Any, faults: list[str]) -> Iterator[Any]:
         faults.append(reason(error))
 
 
-def read_video(path: Path, stack: ExitStack, warn: Warn) -> Footage:
-    """Return the frames of the main video stream, upright, in RGB."""
-    container, stream = _open(path, stack)
+def read_video(path: Path, intake: Intake) -> Footage:
+    """Return the frames of the main video stream."""
+    container, stream = _open(path, intake.stack)
+    intake.check_frame(stream.codec_context.height, stream.codec_context.width)
     # Headers often lack the frame count or overstate it, so the packets are counted.
+    packets = [(p.pts, p.dts, p.is_discard) for p in _packets(container, stream, [])]
+    shown = [dts if pts is None else pts for pts, dts, _ in packets]
+    joinable = bool(container.format.flags & av.format.Flags.ts_discont.value)
+    starts = timeline.joins([dts for _, dts, _ in packets], 1 / float(stream.time_base), joinable)
+    offsets = timeline.offsets(shown, starts)
     stamps = [
-        packet.dts if packet.pts is None else packet.pts
-        for packet in _packets(container, stream, [])
-        if not packet.is_discard
+        None if stamp is None else stamp + offset
+        for stamp, offset, (_, _, discarded) in zip(shown, offsets, packets, strict=True)
+        if not discarded
     ]
     stated = [_fraction(stream.guessed_rate), _fraction(stream.average_rate)]
     times = np.unique([stamp for stamp in stamps if stamp is not None]) * float(stream.time_base)
@@ -99,16 +115,56 @@ def read_video(path: Path, stack: ExitStack, warn: Warn) -> Footage:
         rate = steady_rate(np.diff(times).tolist(), stated)
         even = bool(np.abs((times - times[0]) * float(rate) - np.arange(len(times))).max() < 0.5)
     duration = len(stamps) / float(rate) if even else float(times[-1] - times[0] + 1 / rate)
-    promised = _promised_seconds(container, stream)
-    container, stream = _open(path, stack)
+    promised = 0 if starts else _promised_seconds(container, stream)
+    container, stream = _open(path, intake.stack)
     faults = ["it is shorter than it says"] if promised > duration * 1.02 + 3 / rate else []
-    frames = _decoded(container, stream, faults, warn)
-    if (first := next(frames, None)) is None:
+
+    def shifted() -> Iterator[Any]:
+        # The packets on either side of a join are flagged as incomplete, though they are whole.
+        excused = {n + side for n in starts for side in (-2, -1, 0)}
+        for packet, offset in zip(
+            _packets(container, stream, faults, excused), offsets, strict=False
+        ):
+            if packet.pts is not None:
+                packet.pts += int(offset)
+            yield packet
+
+    with path.open("rb") as file:
+        bt601 = bool(_OUR_Y4M.match(file.read(256)))
+    frames = _decoded(shifted(), stream, faults, intake.warn)
+    footage = _footage(frames, stream, rate, even, bt601, intake.warn)
+    if footage is None:
         cause = f" ({faults[-1]})" if faults else ""
         raise DytexError(f"No frame of {quoted(path)} can be decoded{cause}.")
-    aspect = _fraction(stream.sample_aspect_ratio) or Fraction(1)
-    turn = _Turn(first)
-    pixels = partial(_pixels, VideoReformatter(), turn, warn)
+    return replace(footage, duration=duration)
+
+
+def stream_y4m(header: bytes, pipe: IO[bytes], name: str, intake: Intake) -> Footage:
+    """Return the frames of a Y4M stream as they come, after its `header` line has been read."""
+    unread = io.BytesIO(header)
+    file: Any = SimpleNamespace(read=lambda count: unread.read(count) or pipe.read(count))
+    if size := re.search(rb" W([0-9]{1,9}) H([0-9]{1,9})", header):
+        intake.check_frame(int(size[2]), int(size[1]))
+    try:
+        container = intake.stack.enter_context(av.open(file, "r", "yuv4mpegpipe"))
+    except (av.FFmpegError, ValueError) as error:
+        raise DytexError(f"The Y4M header of {name} is damaged ({reason(error)}).") from error
+    stream, faults = container.streams.video[0], list[str]()
+    frames = _decoded(_packets(container, stream, faults), stream, faults, intake.warn)
+    rate = _fraction(stream.average_rate) or Fraction(25)
+    footage = _footage(frames, stream, rate, True, bool(_OUR_Y4M.match(header)), intake.warn)
+    if footage is None:
+        raise DytexError(f"No frame came from {name}.")
+    return footage
+
+
+def _footage(
+    frames: Iterator[Any], stream: Any, rate: Fraction, even: bool, bt601: bool, warn: Warn
+) -> Footage | None:
+    """Return footage of unknown length, or None if there is no frame."""
+    if (first := next(frames, None)) is None:
+        return None
+    convert = FrameConverter(first, warn, bt601)
 
     def shots() -> Iterator[Shot]:
         time = 0.0
@@ -117,9 +173,10 @@ def read_video(path: Path, stack: ExitStack, warn: Warn) -> Footage:
                 time = n / float(rate)
             else:
                 time = max(time, frame.time - first.time)
-            yield Shot(time, f"frame {n}", partial(pixels, frame))
+            yield Shot(time, f"frame {n}", partial(convert, frame))
 
-    return Footage(shots(), duration, rate, 1 / aspect if turn.swaps else aspect)
+    aspect = convert.aspect(_fraction(stream.sample_aspect_ratio) or Fraction(1))
+    return Footage(shots(), 0, convert.size, rate, aspect)
 
 
 def _promised_seconds(container: Any, stream: Any) -> float:
@@ -142,11 +199,14 @@ def _promised_seconds(container: Any, stream: Any) -> float:
     return 0.0
 
 
-def _decoded(container: Any, stream: Any, faults: list[str], warn: Warn) -> Iterator[Any]:
+def _decoded(packets: Iterable[Any], stream: Any, faults: list[str], warn: Warn) -> Iterator[Any]:
     count, decoder = 0, stream.codec_context
     if stream.metadata.get("alpha_mode", stream.metadata.get("ALPHA_MODE")) == "1":
-        warn("The clip has an alpha channel, which was dropped.")
-    for packet in chain(_packets(container, stream, faults), [None]):
+        try:
+            decoder = av.CodecContext.create(_ALPHA_DECODERS[decoder.name], "r")
+        except (KeyError, ValueError):
+            warn("The clip has an alpha channel that this build of PyAV cannot decode.")
+    for packet in chain(packets, [None]):
         try:
             frames = decoder.decode(packet)
         except av.FFmpegError as error:
@@ -160,41 +220,3 @@ def _decoded(container: Any, stream: Any, faults: list[str], warn: Warn) -> Iter
             yield frame
     if faults and count:
         warn(cut_off(count))
-
-
-class _Turn:
-    """The rotation and mirroring that a frame's display matrix asks for."""
-
-    def __init__(self, frame: Any) -> None:
-        data = frame.side_data.get("DISPLAYMATRIX")
-        a, b, _, c, d = (
-            np.frombuffer(bytes(data), np.int32)[:5].tolist() if data else (1, 0, 0, 0, 1)
-        )
-        self.swaps = abs(b) > abs(a)
-        down, across = (b, c) if self.swaps else (d, a)
-        self._flips = (
-            slice(None, None, -1 if down < 0 else 1),
-            slice(None, None, -1 if across < 0 else 1),
-        )
-
-    def __call__(self, pixels: Array) -> Array:
-        return (pixels.swapaxes(0, 1) if self.swaps else pixels)[self._flips]
-
-
-def _pixels(reformatter: Any, turn: _Turn, warn: Warn, frame: Any) -> Array:
-    if frame.color_trc in _HDR:
-        warn(
-            f"The clip is HDR ({_HDR[frame.color_trc]}) and was not tone-mapped, so it will look "
-            "pale. Convert it to SDR first."
-        )
-    if frame.interlaced_frame:
-        warn("The clip is interlaced, so motion will show combing. Deinterlace it first.")
-    alpha = frame.format.has_palette or any(part.is_alpha for part in frame.format.components)
-    try:
-        converted = reformatter.reformat(frame, format="rgba" if alpha else "rgb24", threads=1)
-    except av.FFmpegError as error:
-        raise DytexError(
-            f"The clip's colours cannot be converted to RGB ({reason(error)})."
-        ) from error
-    pixels = converted.to_ndarray()
-    return turn(over_black(pixels, warn) if alpha else pixels)

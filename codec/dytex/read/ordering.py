@@ -1,0 +1,97 @@
+"""Which of a folder's pictures are the frames of one clip, and in what order."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from dytex.errors import quoted
+from dytex.read.footage import Warn
+
+_WHOLE = r"[0-9]+"
+_DECIMAL = r"[0-9]+(?:\.[0-9]+)?(?:e[-+][0-9]{1,2}(?![0-9]))?"
+#: Words in the names of a renderer's other passes, which are not the picture.
+_OTHER_PASS = re.compile(
+    r"(?<![a-z])(z|ao|uv|id|depth|normals?|alpha|mask|matte|mist|albedo|vector|velocity|crypto)"
+    r"(?![a-z])"
+)
+#: A name's text with its numbers taken out, and those numbers.
+Parsed = tuple[tuple[str, ...], tuple[float, ...]]
+
+
+def frames_in_order(paths: Sequence[Path], warn: Warn) -> list[Path]:
+    """Return one sequence of `paths` in the order of their numbers, and warn of any others."""
+    names = [str(path.with_suffix("")).casefold() for path in paths]
+    parsed = dict(zip(paths, _parse(names), strict=True))
+    groups: dict[tuple[tuple[str, ...], str], list[Path]] = defaultdict(list)
+    # The ending tells sequences apart only where one name has several.
+    repeats = Counter(names)
+    twins = {parsed[path][0] for path, name in zip(paths, names, strict=True) if repeats[name] > 1}
+    for path, (text, _) in parsed.items():
+        groups[text, path.suffix.lower() if text in twins else ""].append(path)
+
+    def importance(group: list[Path]) -> tuple[bool, bool, int, int, str]:
+        first = min(group)
+        name = str(first).casefold()
+        return (
+            len(group) < 2,
+            bool(_OTHER_PASS.search(first.stem.casefold())),
+            -len(group),
+            len(name),
+            name,
+        )
+
+    main, *others = sorted(groups.values(), key=importance)
+    numbers, start = {parsed[path][1] for path in main}, "#".join(parsed[main[0]][0])
+    apart = []
+    for group in others if len(main) > 1 else ():
+        text, own = parsed[group[0]]
+        again = sum(parsed[path][1] in numbers for path in group)
+        # A name without a number is a stray, unless it is the first of "a", "a (1)", "a (2)".
+        stray = (
+            len(own) < len(parsed[main[0]][1])
+            and not start.startswith("#".join(text))
+            and len(main) > len(others)
+        )
+        if (len(group) > 1 and 2 * again >= len(group)) or (len(group) == 1 and stray):
+            apart.append(group)
+    if apart:
+        examples = ", ".join(quoted(min(group).name) for group in apart[:3])
+        warn(
+            f"The pictures are not one sequence. Those like {quoted(min(main).name)} were used, "
+            f"and those like {examples} left out. To choose others, give a pattern in quotes."
+        )
+    left_out = {path for group in apart for path in group}
+
+    def order(path: Path) -> tuple[list[tuple[str, float]], str]:
+        text, own = parsed[path]
+        return list(zip(text, (*own, -float("inf")), strict=True)), str(path)
+
+    return sorted((path for path in paths if path not in left_out), key=order)
+
+
+def _parse(names: list[str]) -> list[Parsed]:
+    """Split names into text and numbers, with decimals and signs where all names agree."""
+    # "1.9, 1.10" count on from a version; "0.25, 0.5" are times.
+    fractions = {own for name in names for own in re.findall(r"[0-9]\.([0-9]+)", Path(name).name)}
+    counted = len({len(own) for own in fractions}) > 1 and any(
+        len(own) > 1 and own.endswith("0") for own in fractions
+    )
+    number = _WHOLE if counted else _DECIMAL
+    split = [re.split(f"({number})", name) for name in names]
+    texts = {tuple(pieces[::2]) for pieces in split}
+    parsed = []
+    for pieces in split:
+        text, values = (
+            pieces[::2],
+            [int(own) if own.isdigit() else float(own) for own in pieces[1::2]],
+        )
+        for n, before in enumerate(pieces[:-1:2]):
+            # A hyphen is a sign after another separator, or if other names lack it.
+            unsigned = (*pieces[: 2 * n : 2], before[:-1], *pieces[2 * n + 2 :: 2])
+            if before.endswith("-") and (
+                re.search(r"[-_.=/\\]-$", before) or (n, before) == (0, "-") or unsigned in texts
+            ):
+                text[n], values[n] = before[:-1], -values[n]
+        parsed.append((tuple(text), tuple(values)))
+    return parsed
