@@ -101,3 +101,48 @@ def test_a_cluster_survives_a_worker_that_is_killed(cli, tmp_path):
     assert set(statuses(out)[:-1]) <= {"encoded", "skipped"}
     for seed in range(8):
         assert psnr(frames_of(f"out/{seed}.dytex", "replay"), waves(30, seed=seed)) >= 35
+
+
+def local_cluster(**options):
+    distributed = pytest.importorskip("distributed")
+    return distributed.LocalCluster(
+        n_workers=1, processes=False, host="127.0.0.1", scheduler_port=0, protocol="tcp",
+        dashboard_address="127.0.0.1:0", **options,
+    )  # fmt: skip
+
+
+def test_a_task_takes_its_share_of_the_workers_memory():
+    from dytex.read.memory import BASELINE, default_limit
+
+    with (
+        local_cluster(threads_per_worker=2, memory_limit=4e9) as cluster,
+        cluster.get_client() as client,
+    ):
+        assert client.submit(default_limit).result() == BASELINE + (3.2e9 - BASELINE) // 2
+
+
+def test_a_batch_ends_when_its_last_worker_has_gone(cli, monkeypatch):
+    np.save("a.npy", waves(4))
+    monkeypatch.setattr("dytex.encoder.batch._WORKER_SECONDS", 2)
+    with local_cluster(threads_per_worker=1) as cluster:
+        client_type = type(cluster.get_client())
+        submit = client_type.submit
+
+        def submit_to_nobody(*arguments, **keywords):
+            cluster.scale(0)
+            while cluster.scheduler.workers:
+                time.sleep(0.02)
+            return submit(*arguments, **keywords)
+
+        monkeypatch.setattr(client_type, "submit", submit_to_nobody)
+        status, out, err = cli(
+            "encode",
+            "--batch",
+            "a.npy",
+            "-o",
+            "out",
+            "--scheduler",
+            cluster.scheduler_address,
+            "--json",
+        )
+    assert (status, statuses(out)) == (1, ["failed"]) and "no workers" in err

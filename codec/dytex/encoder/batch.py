@@ -3,11 +3,13 @@
 import multiprocessing
 import os
 import threading
+import time
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from importlib.util import find_spec
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -17,9 +19,10 @@ from dytex.container.reader import load
 from dytex.encoder.encode import encode
 from dytex.errors import DytexError, UsageError, quoted, reason
 from dytex.limits import Limits
+from dytex.read.source import is_standard_input
 
 Outcome = dict[str, Any]
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+_CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 10, 60, 0.2
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Task:
 
 def plan(sources: Sequence[str], folder: Path, options: dict[str, Any]) -> list[Task]:
     """Give each source an output in `folder`, named after it."""
+    if any(map(is_standard_input, sources)):
+        raise UsageError("A batch cannot read standard input. Name its clips.")
     paths = list(dict.fromkeys(Path(os.path.abspath(source)) for source in sources))  # noqa: PTH100
     stems = Counter(path.stem.casefold() for path in paths)
     names = [path.stem if stems[path.stem.casefold()] == 1 else path.name for path in paths]
@@ -124,16 +129,28 @@ def run_on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
             f"Cannot reach a Dask scheduler at {quoted(address)}: {reason(error)}"
         ) from error
     with client:
+        if client.run_on_scheduler(find_spec, "dytex") is None:
+            raise DytexError(f"The scheduler at {quoted(address)} needs dytex installed too.")
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError as error:
             raise DytexError(f"The scheduler at {quoted(address)} has no workers.") from error
         # The scheduler hands the task of a worker that dies to another.
         futures = {client.submit(run_task, task, pure=False): task for task in tasks}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                yield future.result()
-            except (Exception, distributed.client.FutureCancelledError) as error:
-                yield futures[future].outcome(
-                    "failed", error=f"The cluster lost it: {reason(error)}"
-                )
+        staffed = time.perf_counter()
+        while futures and time.perf_counter() - staffed < _WORKER_SECONDS:
+            for future in [own for own in futures if own.done()]:
+                task = futures.pop(future)
+                try:
+                    yield future.result()
+                except (Exception, distributed.client.FutureCancelledError) as error:
+                    yield task.outcome("failed", error=f"The cluster lost it: {reason(error)}")
+            with suppress(Exception):  # the scheduler may be gone too
+                staffed = time.perf_counter() if client.nthreads() else staffed
+            time.sleep(_POLL_SECONDS)
+        for task in futures.values():
+            yield task.outcome(
+                "failed",
+                error=f"The cluster has had no workers for {_WORKER_SECONDS:g} s. "
+                "Start some, and run the batch again to do the rest.",
+            )
