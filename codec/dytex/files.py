@@ -1,8 +1,10 @@
 """Writing outputs so that a failure, an interrupt or a kill never damages what was there."""
 
+import errno
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -83,3 +85,14 @@ def make_folder(name: FilePath) -> Path:
     except OSError as error:
         raise DytexError(f"Cannot make the folder {quoted(name)}: {reason(error)}.") from error
     return Path(name)
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Tell whether writing failed because the reader has gone, which Windows calls EINVAL."""
+    invalid = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return isinstance(error, BrokenPipeError) or invalid
+
+
+def drop_standard_output() -> None:
+    """Send what is still buffered nowhere, since it would fail again when Python exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

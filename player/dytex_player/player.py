@@ -53,11 +53,11 @@ class Clock:
         self._since: float | None = None
 
     def now(self) -> float:
-        return self._banked + (0 if self._since is None else time.monotonic() - self._since)
+        return self._banked + (0 if self._since is None else time.perf_counter() - self._since)
 
     def run(self, running: bool) -> None:
         if running != (self._since is not None):
-            self._banked, self._since = self.now(), time.monotonic() if running else None
+            self._banked, self._since = self.now(), time.perf_counter() if running else None
 
     def set(self, seconds: float) -> None:
         self._banked, self._since = seconds, None
@@ -114,7 +114,7 @@ class Player:
         self._notify(message)
 
     def _notify(self, message: str) -> None:
-        self._notice, self._stale = (_plain(message), time.monotonic() + _NOTICE_SECONDS), True
+        self._notice, self._stale = (_plain(message), time.perf_counter() + _NOTICE_SECONDS), True
 
     def _begin(self, texture: dytex.Texture | None) -> None:
         if texture is None:
@@ -165,9 +165,9 @@ class Player:
         if frames:
             self._frame, self._stale = frames[-1], True
             self.shown, self._late = self.shown + 1, self._late + len(frames) - 1
-            self._times.append(time.monotonic())
+            self._times.append(time.perf_counter())
         self._clock.run(self._playing())
-        if self._notice and time.monotonic() > self._notice[1]:
+        if self._notice and time.perf_counter() > self._notice[1]:
             self._notice, self._stale = None, True
         if self._clock.now() >= self._moves_on:
             self._moves_on = math.inf
@@ -201,8 +201,8 @@ class Player:
 
     def _facts(self) -> list[tuple[str, str]]:
         texture, times, playlist = self._texture, self._times, self._playlist
-        if time.monotonic() > self._memory[1]:
-            self._memory = psutil.Process().memory_info().rss / 1e6, time.monotonic() + 1
+        if time.perf_counter() > self._memory[1]:
+            self._memory = psutil.Process().memory_info().rss / 1e6, time.perf_counter() + 1
         rate = (len(times) - 1) / max(times[-1] - times[0], 1e-9) if times else 0
         return [
             ("file", f"{self._name} ({playlist.place + 1} of {len(playlist.paths)})"),

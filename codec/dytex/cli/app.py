@@ -1,5 +1,6 @@
 """The `dytex` command. Every way it can end is at most one message and an exit status."""
 
+import glob
 import os
 import signal
 import sys
@@ -13,6 +14,7 @@ import typer
 from dytex.cli import decoding, demo, encoding, studying
 from dytex.cli.console import tell
 from dytex.errors import DytexError, DytexWarning, UsageError, reason
+from dytex.files import drop_standard_output, is_closed_pipe
 from dytex.version import __version__
 from dytex_player.options import play
 
@@ -67,10 +69,10 @@ def run(arguments: Sequence[str]) -> int:
         return 2 if isinstance(error, UsageError) else 1
     except (KeyboardInterrupt, typer.Abort):
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except (OSError, MemoryError) as error:
+        if isinstance(error, OSError) and is_closed_pipe(error):
+            drop_standard_output()
+            return 0
         tell("error", "The memory ran out." if isinstance(error, MemoryError) else reason(error))
         return 1
     except Exception as error:
@@ -92,13 +94,35 @@ def _terminated(number: int, frame: FrameType | None) -> None:
     sys.exit(128 + number)  # unwinds, so that partial outputs are removed
 
 
+def _replace_closed_streams() -> None:
+    """Let what is printed to a closed stream go nowhere, and no file take its descriptor."""
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            nowhere = os.open(os.devnull, os.O_RDWR)
+            if name != "stdin":
+                setattr(sys, name, os.fdopen(nowhere, "w"))
+
+
+def expand_wildcards(arguments: Sequence[str]) -> list[str]:
+    """Do for the commands that take many files what Windows' shells leave undone."""
+    if "--batch" not in arguments and list(arguments[:1]) not in (["play"], ["compare"]):
+        return list(arguments)
+    expanded = []
+    for word in arguments:
+        pattern = set(word) & set("*?") and not word.startswith("-")
+        expanded += (pattern and sorted(glob.glob(word.replace("[", "[[]")))) or [word]  # noqa: PTH207
+    return expanded
+
+
 def main(prefix: Sequence[str] = ()) -> None:
     """The entry point of `dytex`."""
     signal.signal(signal.SIGTERM, _terminated)
+    _replace_closed_streams()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run([*prefix, *sys.argv[1:]]))
+    arguments = [*prefix, *sys.argv[1:]]
+    sys.exit(run(expand_wildcards(arguments) if os.name == "nt" else arguments))
 
 
 def play_main() -> None:

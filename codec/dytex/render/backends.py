@@ -31,7 +31,7 @@ def _probe(backend: str) -> None:
         import numba
 
         if numba.config.DISABLE_JIT:
-            raise RuntimeError("NUMBA_DISABLE_JIT is set")
+            raise RuntimeError("NUMBA_DISABLE_JIT is set, and must be unset or 0")
     if backend == "cupy":
         with warnings.catch_warnings(action="ignore"):
             import cupy
@@ -66,6 +66,17 @@ def choose_backend(backend: str) -> str:
             "the back end auto uses whatever works."
         ) from error
     return backend
+
+
+def require_kernels(purpose: str) -> None:
+    """Refuse work that has no way round Numba's kernels, if they cannot be compiled."""
+    try:
+        _probe("numba")
+    except Exception as error:
+        raise DytexError(
+            f"{purpose} needs Numba's compiler, which cannot run: {reason(error)}. "
+            "Only decoding works without it."
+        ) from error
 
 
 def array_module(backend: str) -> Any:
