@@ -40,7 +40,9 @@ def decode(
     intensity: Annotated[float, flag("X", "The size of the motion; 0 is the still mean.")] = 1.0,
     fps: Annotated[float | None, flag("F", "The output's frame rate. The pace is kept.")] = None,
     loop: Annotated[bool, switch("--loop", "Make the last frame lead into the first.")] = False,
-    control: Annotated[str | None, flag("FILE.npy", "The input of a dmdc model.")] = None,
+    control: Annotated[
+        str | None, flag("FILE.npy", "The input of a dmdc model, or stored for its own.")
+    ] = None,
     backend: flags.Backend = "auto",
     threads: Annotated[int | None, flag("N", "Threads for rendering.")] = None,
     limit: flags.Limit = None,
@@ -48,7 +50,7 @@ def decode(
     json: flags.Json = False,
 ) -> None:
     """Write frames of a texture to a video, an animation, an array or a folder."""
-    from dytex.export.outputs import FASTEST_GIF, STANDARD_OUTPUT, Output
+    from dytex.export.outputs import STANDARD_OUTPUT, Output
     from dytex.export.video import Picture
     from dytex.read.selection import frame_rate
 
@@ -61,12 +63,7 @@ def decode(
     if piped and json:
         raise UsageError("--json cannot share standard output with the video.")
     with dytex.open(file, backend, threads, limits=Limits.parse(limit or ())) as texture:
-        rate = texture.rate if fps is None else frame_rate(fps)
-        if target.kind == ".gif" and rate > FASTEST_GIF:
-            tell("warning", f"A GIF plays at most {FASTEST_GIF} frames/s, so that rate is used.")
-            rate = frame_rate(FASTEST_GIF)
-        if target.kind == ".webp" and texture.pixel_aspect != 1:
-            tell("warning", "WebP cannot record that the pixels are not square.")
+        rate = target.usable_rate(texture.rate if fps is None else frame_rate(fps))
         endless = (texture.default_mode if mode == "auto" else mode) != "replay"
         if count is None and seconds is None and endless and (loop or not piped):
             seconds = DEFAULT_SECONDS

@@ -1,24 +1,28 @@
 """Where frames can go: a video file, a .npy array, a folder of PNG files or standard output."""
 
+import math
 import os
 import re
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
-from dytex.errors import DytexError, UsageError, quoted, reason
-from dytex.export.video import CODECS, Picture, write_video, write_y4m
-from dytex.files import check_output, check_room, replacing
+from dytex.errors import DytexError, DytexWarning, UsageError, quoted, reason
+from dytex.export.video import CODECS, Picture, playback_trouble, write_video, write_y4m
+from dytex.files import check_output, check_room, drop_standard_output, is_closed_pipe, replacing
 from dytex.hints import Array, FilePath, Progress
 
 ENDINGS = (*CODECS, ".y4m", ".npy")
 STANDARD_OUTPUT, FOLDER = "-", "/"
-#: Viewers show a GIF with shorter delays in slow motion.
-FASTEST_GIF = 50
+#: Browsers show a frame for 100 ms if its delay is 10 ms or less. A GIF's are in tens of ms.
+_FASTEST = {".gif": 50, ".webp": 90}
 _FRAME_FILE = re.compile(r"frame_[0-9]+\.png")
 
 
@@ -30,6 +34,8 @@ class Output:
         self.kind = Path(text).suffix.lower()
         if text == STANDARD_OUTPUT:
             self.kind = STANDARD_OUTPUT
+            if sys.__stdout__ is None:
+                raise UsageError("Video cannot go to standard output, which is closed.")
             if sys.stdout.isatty():
                 raise UsageError(
                     "Video cannot go to a terminal. Pipe it into a program, or name a file."
@@ -45,10 +51,23 @@ class Output:
         self._check = partial(_checked, name, force, list(inputs), self.kind == FOLDER)
         self._check()
 
+    def usable_rate(self, rate: Fraction) -> Fraction:
+        """Return `rate`, or with a warning the highest that this kind of output plays at."""
+        if rate <= (fastest := _FASTEST.get(self.kind, rate)):
+            return rate
+        _warn(f"Browsers play a {self.kind} at no more than {fastest} frames/s, so that is used.")
+        return Fraction(fastest)
+
     def write(
         self, frames: Iterable[Array], count: int | None, picture: Picture, progress: Progress
     ) -> None:
         """Write `count` RGB frames. Only standard output may be endless."""
+        if (rate := self.usable_rate(picture.rate)) != picture.rate and count:
+            share, picture = rate / picture.rate, replace(picture, rate=rate)
+            frames = (f for n, f in enumerate(frames) if (n * share) % 1 < share)
+            count = math.floor((count - 1) * share) + 1
+        for trouble in playback_trouble(self.kind, picture) if self.kind in CODECS else ():
+            _warn(trouble)
 
         def counted() -> Iterator[Array]:
             for n, frame in enumerate(frames, 1):
@@ -81,7 +100,11 @@ class Output:
             elif self.kind == ".y4m":
                 write_y4m(file, frames, picture)
             else:
-                write_video(file, self.kind, frames, picture)
+                write_video(file, self.kind, frames, count, picture)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DytexWarning, stacklevel=3)
 
 
 def _checked(name: FilePath, force: bool, inputs: Iterable[FilePath], folder: bool) -> Path:
@@ -111,7 +134,6 @@ def _to_pipe(frames: Iterator[Array], picture: Picture) -> None:
         write_y4m(sys.stdout.buffer, frames, picture)
         sys.stdout.buffer.flush()
     except OSError as error:
-        # What is still buffered would fail again when Python exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
+        drop_standard_output()
+        if not is_closed_pipe(error):
             raise DytexError(f"Cannot write to standard output: {reason(error)}.") from error

@@ -1,18 +1,18 @@
 """Video and animation files, through PyAV."""
 
 import re
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import chain, islice
 from typing import IO, Any
 
 import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
-from PIL import Image
 
 from dytex.errors import DytexError, reason
+from dytex.export.palette import COLOURS, Census
 from dytex.hints import Array
 
 _X264 = "libx264", {"crf": "18", "preset": "fast"}
@@ -27,7 +27,11 @@ CODECS = {
 }
 _BT709, _LIMITED = 1, 1
 _ROOM_FOR_ASPECT = "pixelaspect"
-_PALETTE_BYTES = 1 << 25
+#: The most that an MP4's index can take.
+_INDEX_BYTES, _INDEX_BYTES_A_FRAME = 2048, 40
+#: The most that H.264's level 5.2 allows, which is as far as common players go: macroblocks in a
+#: frame and in a second, and pixels a side.
+_MOST_BLOCKS, _MOST_BLOCKS_A_SECOND, _LONGEST_SIDE = 36_864, 2_073_600, 4096
 
 
 @dataclass(frozen=True)
@@ -66,14 +70,46 @@ class _Guarded:
             raise self._error
 
 
-def write_video(file: IO[bytes], ending: str, frames: Iterable[Array], picture: Picture) -> None:
-    """Encode RGB `frames` in the format of one of the endings in `CODECS`."""
+def _needs_full_chroma(codec: str, picture: Picture) -> bool:
+    """H.264 cannot have an odd size with subsampled chroma."""
+    return codec == "libx264" and bool(picture.width % 2 or picture.height % 2)
+
+
+def playback_trouble(ending: str, picture: Picture) -> Iterator[str]:
+    """Yield a warning for each reason why common players will not show such a file rightly."""
+    codec, size = CODECS[ending][1], f"{picture.width}×{picture.height}"
+    if _needs_full_chroma(codec, picture):
+        yield (
+            f"At the odd size {size}, H.264 needs 4:4:4 colour, which QuickTime and some browsers "
+            "will not play. Write .webm, or encode with a --crop or --resize of even size."
+        )
+    blocks = -(-picture.width // 16) * -(-picture.height // 16)
+    if codec == "libx264" and (
+        blocks > _MOST_BLOCKS
+        or blocks * picture.rate > _MOST_BLOCKS_A_SECOND
+        or max(picture.width, picture.height) > _LONGEST_SIDE
+    ):
+        yield (
+            f"H.264 of {size} at {float(picture.rate):.4g} frames/s is more than QuickTime and "
+            "some browsers will play. Write .webm, or use a lower --fps or a smaller texture."
+        )
+    if ending == ".webp" and picture.aspect != 1:
+        yield "WebP cannot record that the pixels are not square."
+
+
+def write_video(
+    file: IO[bytes], ending: str, frames: Iterable[Array], count: int, picture: Picture
+) -> None:
+    """Encode `count` RGB `frames` in the format of one of the endings in `CODECS`."""
     muxer, codec, options = CODECS[ending]
-    looping = {"loop": "0"} if ending in (".gif", ".webp") else {}
+    settings = {"loop": "0"} if ending in (".gif", ".webp") else {}
+    if muxer in ("mp4", "mov"):
+        # Room for the index before the frames, so that the file can play as it arrives.
+        settings["moov_size"] = str(min(_INDEX_BYTES + _INDEX_BYTES_A_FRAME * count, 2**31 - 1))
     guarded: Any = _Guarded(file)
     reshaped = ending == ".webm" and picture.aspect != 1
     try:
-        with av.open(guarded, "w", muxer, container_options=looping) as container:
+        with av.open(guarded, "w", muxer, container_options=settings) as container:
             stream: Any = container.add_stream(codec, picture.rate, options=options)
             context = stream.codec_context
             context.width, context.height = picture.width, picture.height
@@ -82,13 +118,11 @@ def write_video(file: IO[bytes], ending: str, frames: Iterable[Array], picture: 
             if reshaped:
                 stream.metadata["title"] = _ROOM_FOR_ASPECT
             if ending == ".gif":
-                context.pix_fmt, converted = "pal8", _paletted(iter(frames), picture)
+                context.pix_fmt, converted = "pal8", _paletted(frames, picture)
             elif ending == ".webp":
                 context.pix_fmt, converted = "bgra", map(_rgb_frame, frames)
             else:
-                # H.264 cannot have an odd size with subsampled chroma.
-                odd = codec == "libx264" and (picture.width % 2 or picture.height % 2)
-                context.pix_fmt = "yuv444p" if odd else "yuv420p"
+                context.pix_fmt = "yuv444p" if _needs_full_chroma(codec, picture) else "yuv420p"
                 context.colorspace = context.color_primaries = context.color_trc = _BT709
                 context.color_range = _LIMITED
                 converted = _yuv(frames, context.pix_fmt, "ITU709")
@@ -151,16 +185,17 @@ def _yuv(frames: Iterable[Array], layout: str, matrix: str) -> Iterator[Any]:
         )
 
 
-def _paletted(frames: Iterator[Array], picture: Picture) -> Iterator[Any]:
-    """Give all frames one palette, made from the first few, so that colours do not flicker."""
-    count = min(max(_PALETTE_BYTES // (3 * picture.width * picture.height), 1), 64)
-    first = list(islice(frames, count))
-    stride = max(1, int(np.sqrt(len(first) * picture.width * picture.height / 500_000)))
-    sample = np.concatenate([frame[::stride, ::stride] for frame in first])
-    palette = Image.fromarray(sample).quantize(255, kmeans=2)
-    colours = np.array(palette.getpalette(), np.uint8).reshape(-1, 3)[:255]
-    argb = np.zeros((256, 4), np.uint8)  # the last entry is transparent, for unchanged pixels
-    argb[:255, 0], argb[: len(colours), 1:] = 255, colours
-    for frame in chain(first, frames):
-        indices = Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
-        yield av.VideoFrame.from_ndarray((np.asarray(indices), argb), format="pal8")  # type: ignore[arg-type]
+def _paletted(frames: Iterable[Array], picture: Picture) -> Iterator[Any]:
+    """Give all frames one palette. They wait in a temporary file until it is known."""
+    census, shape = Census(), (picture.height, picture.width, 3)
+    with tempfile.TemporaryFile() as waiting:
+        for frame in frames:
+            census.add(frame)
+            waiting.write(np.ascontiguousarray(frame).data)
+        palette = census.palette()
+        argb = np.zeros((256, 4), np.uint8)  # the last entry is transparent, for unchanged pixels
+        argb[:COLOURS, 0], argb[: len(palette.colours), 1:] = 255, palette.colours
+        waiting.seek(0)
+        while data := waiting.read(3 * picture.width * picture.height):
+            indices = palette.indices(np.frombuffer(data, np.uint8).reshape(shape))
+            yield av.VideoFrame.from_ndarray((indices, argb), format="pal8")  # type: ignore[arg-type]

@@ -1,0 +1,80 @@
+"""Files that other programs play."""
+
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+from clips import frames_of, furthest
+from footage import CLIP
+from PIL import Image
+from scenes import as_frames, gradients
+from scipy import ndimage
+
+import dytex
+
+
+@pytest.fixture
+def exact(encoded):
+    """Make a file that replays a clip as it is."""
+    return lambda clip, **options: encoded(clip, model="svd", rank=99, storage="float32", **options)
+
+
+@pytest.mark.parametrize("ending", ["mp4", "mov"])
+@pytest.mark.parametrize("count", [1, 3000])
+def test_the_index_comes_before_the_frames(cli, files, ending, count):
+    assert (
+        cli("decode", files["auto"], "-o", f"a.{ending}", "--frames", count, "--fps", 29.97)[0] == 0
+    )
+    data = Path(f"a.{ending}").read_bytes()
+    assert data.index(b"moov") < data.index(b"mdat")
+    with av.open(f"a.{ending}") as container:
+        assert sum(1 for _ in container.decode(video=0)) == count
+
+
+@pytest.mark.parametrize(
+    ("width", "layout", "said"), [(48, "yuv420p", ""), (47, "yuv444p", "QuickTime")]
+)
+def test_an_mp4_plays_everywhere_or_says_so(cli, exact, width, layout, said):
+    status, _, err = cli("decode", exact(CLIP[:, :, :width]), "-o", "a.mp4", "--frames", 2)
+    assert status == 0 and said in err and bool(err) == bool(said)
+    with av.open("a.mp4") as container:
+        assert container.streams.video[0].codec_context.pix_fmt == layout
+
+
+def through_gif(cli, path):
+    assert cli("decode", path, "-o", "a.gif", "--mode", "replay")[0] == 0
+    return dytex.read_clip("a.gif"), frames_of(path, "replay")
+
+
+def test_a_gif_of_few_colours_is_exact_even_if_they_come_late(cli, exact):
+    clip = as_frames(
+        60 + np.arange(90)[:, None, None, None] + np.arange(30)[:, None] + np.zeros((8, 1, 3))
+    )
+    clip[-1, :4] = (250, 10, 10)
+    assert np.array_equal(*through_gif(cli, exact(clip)))
+
+
+def test_a_gif_of_many_colours_has_no_bands_and_no_flicker(cli, exact):
+    clip = gradients(8, 64, 96)
+    clip[:, :16] = clip[0, :16]
+    written, right = through_gif(cli, exact(clip))
+    blurred = [ndimage.uniform_filter(own * 1.0, (1, 8, 8, 1)) for own in (written, right)]
+    assert np.abs(blurred[0] - blurred[1]).mean() < 1
+    assert furthest(written[:, :16], written[[0] * 8, :16]) == 0
+
+
+@pytest.mark.parametrize("ending", ["gif", "webp"])
+@pytest.mark.parametrize("command", ["decode", "denoise"])
+def test_a_fast_animation_keeps_its_length_in_a_browser(cli, exact, ending, command):
+    np.save("clip.npy", np.concatenate([CLIP] * 5))
+    given = [exact(CLIP), "--seconds", 0.5] if command == "decode" else ["clip.npy"]
+    status, _, err = cli(command, *given, "-o", f"a.{ending}", "--fps", 120)
+    assert status == 0 and "Browsers" in err
+    delays = []
+    with Image.open(f"a.{ending}") as image:
+        for n in range(image.n_frames):
+            image.seek(n)
+            image.load()
+            delays.append(image.info["duration"])
+    assert min(delays) > 10 and sum(delays) == pytest.approx(500, abs=12)
