@@ -93,7 +93,8 @@ class Feed:
             stream.adjust(glide=GLIDE, **changes)
             interval = self._stride / self._fps
             if (late := int((clock - due) / interval)) > _LONGEST_QUEUE:
-                stream.seek(stream.position + late)
+                if stream.speed:  # a seek would scrub a stream that stands still
+                    stream.seek(stream.position + late)
                 due, motion = due + late * interval, motion + late * interval * stream.speed
                 self.skipped += late * self._stride
             if stream.remaining == 0:  # a replay starts again

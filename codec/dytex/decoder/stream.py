@@ -12,7 +12,8 @@ from dytex.checks import number, whole
 from dytex.errors import UsageError
 from dytex.hints import Array
 from dytex.motion.loop import Loop
-from dytex.motion.playhead import MAX_FRAME, Motion, Playhead
+from dytex.motion.motion import Motion
+from dytex.motion.playhead import MAX_FRAME, Playhead
 from dytex.render.backends import Renderer, to_host
 
 
@@ -64,14 +65,14 @@ class Stream(Iterator[Array]):
         self._loop = None
         if loop and count != 0:
             self._loop = Loop(
-                motion.model, lambda numbers: motion.states(head, numbers), motion.pace(head),
+                motion.model, lambda numbers: motion.states(head, numbers), head.pace(motion.rate),
                 position, motion.end(head), count,
             )  # fmt: skip
             self._position, self._left = 0, self._loop.length
 
     @property
     def position(self) -> int:
-        """The number of the next frame."""
+        """The number of the next frame. It goes up by one for each, whatever the speed."""
         return self._position
 
     @property
@@ -129,15 +130,28 @@ class Stream(Iterator[Array]):
         self._refuse_loop("adjusted")
         mode = self._motion.model.mode if mode == "auto" else mode
         asked = {"speed": speed, "intensity": intensity, "mode": mode, "seed": seed, "fps": fps}
-        changes = {k: v for k, v in asked.items() if v is not None and v != getattr(self._head, k)}
+        changes = {k: v for k, v in asked.items() if v is not None}
         frames = round(number("glide", glide, 0, 3600) * self._head.fps)
         if changes:
-            self._head = self._motion.edited(self._head, self._position, frames, changes)
+            self._take(self._head.edited(self._position, frames, changes, self._motion.rate))
+
+    def _take(self, head: Playhead) -> None:
+        if head != self._head:
+            self._head = head
+            self._motion.keep_only(head)
             self._ready.clear()
 
     def seek(self, frame: int) -> None:
-        """Make frame number `frame` the next one, without rendering those before it."""
+        """Make frame number `frame` the next one, without rendering those before it.
+
+        Forwards, that is the frame that playing on would reach. Backwards, it is the moment that
+        the frame showed, and the present settings go on from there; before the last change of mode
+        or seed, it is that frame of a new stream. At speed 0, it is the moment that speed 1 would
+        show, so that a paused stream can be scrubbed.
+        """
         ahead = whole("frame", frame, 0, MAX_FRAME) - self._position
+        if not self._loop:
+            self._take(self._head.sought(self._position, self._position + ahead, self._motion.rate))
         for _ in range(ahead if 0 <= ahead < len(self._ready) else len(self._ready)):
             self._ready.popleft()
         self._position += ahead
@@ -145,7 +159,9 @@ class Stream(Iterator[Array]):
     def save(self) -> dict[str, Any]:
         """Return the position and settings as JSON-ready data, for `Texture.frames(resume=…)`."""
         self._refuse_loop("saved")
-        return {"file": self._identity, "position": self._position, "playhead": asdict(self._head)}
+        saved = {"file": self._identity, "position": self._position, "playhead": asdict(self._head)}
+        control = self._motion.control
+        return saved if control is None else saved | {"control": control.tolist()}
 
     def _refuse_loop(self, done: str) -> None:
         if self._loop:

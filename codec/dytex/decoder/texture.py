@@ -1,5 +1,6 @@
 """An open dytex file."""
 
+import os
 from collections.abc import Mapping
 from fractions import Fraction
 from types import TracebackType
@@ -19,7 +20,8 @@ from dytex.model.arrays import dense
 from dytex.model.control import read_control
 from dytex.model.dynamics import Linear
 from dytex.model.model import MODES, Model
-from dytex.motion.playhead import MAX_FRAME, Motion, Playhead
+from dytex.motion.motion import Motion
+from dytex.motion.playhead import MAX_FRAME, Playhead
 from dytex.render.backends import Renderer, array_module, choose_backend, make_renderer, works
 from dytex.threads import MAX_THREADS, default_threads
 
@@ -84,21 +86,29 @@ class Texture:
             loop: Make the last of the `count` frames lead into the first.
             pixels: `rgb`, `rgba` or `gray`, which has shape (height, width).
             out: A buffer to refill and yield every time. Without it, frames are the caller's.
-            control: For a `dmdc` model, the input: one row a step, repeated as needed.
-            resume: What `Stream.save` returned. It replaces the arguments up to `fps`, but count.
+            control: For a `dmdc` model, the input: one row a step, repeated as needed;
+                or `stored` for the inputs that it was fitted with.
+            resume: What `Stream.save` returned. It replaces the arguments up to `fps`, but count,
+                and brings its own `control`.
             device: On the `cupy` back end, yield CuPy arrays that stay on the GPU.
         """
         model = self._open().model
         mode = model.mode if choice("mode", mode, ("auto", *MODES)) == "auto" else mode
         head = Playhead(mode, seed, speed, intensity, self.fps if fps is None else fps)
-        if resume is not None:
+        if resume is None:
+            head = head.sought(0, start := whole("start", start, 0, MAX_FRAME), self.fps)
+        else:
             start, head = self._resumed(resume)
+        if control is not None and head.mode not in ("noise", "free") and _has_input(model):
+            raise UsageError(f"control drives the modes noise and free, not {head.mode}.")
+        if control is None and resume is not None:
+            control = resume.get("control")
         if device and self.backend != "cupy":
             raise UsageError(f"device=True needs the cupy back end, not {self.backend}.")
         xp = array_module(self.backend)
         return Stream(
             renderer=self._renderer,
-            motion=Motion(model, None if control is None else _control(model, head.mode, control)),
+            motion=Motion(model, None if control is None else _control(model, control)),
             head=head,
             frames=Frames(self._frame_shape(pixels, out, xp if device else np), xp),
             position=whole("start", start, 0, MAX_FRAME),
@@ -212,12 +222,18 @@ class Texture:
         return self._made
 
 
-def _control(model: Model, mode: str, control: Array | FilePath) -> Array:
+def _has_input(model: Model) -> bool:
+    return isinstance(model.dynamics, Linear) and model.dynamics.input_gain is not None
+
+
+def _control(model: Model, control: Array | FilePath) -> Array:
     dynamics = model.dynamics
     if not isinstance(dynamics, Linear) or dynamics.input_gain is None:
         raise UsageError("control needs a model with an input. Encode with --model dmdc.")
-    if mode not in ("noise", "free"):
-        raise UsageError(f"control drives the modes noise and free, not {mode}.")
+    if isinstance(control, str) and control == "stored" and not os.path.lexists(control):
+        if dynamics.inputs is None:
+            raise UsageError("This file has no stored inputs. Give control a signal of your own.")
+        return dense(dynamics.inputs).astype(np.float64)
     return read_control(control, columns=dynamics.input_gain.shape[1])
 
 

@@ -34,7 +34,7 @@ def bands(stretch: Array) -> tuple[Array, Array]:
     return slow, stretch[3 * reach : 5 * reach] - slow
 
 
-def fade(before: Array, after: Array, progress: Array, match: float) -> Array:
+def fade(before: Array, after: Array, progress: Array, match: float | Array) -> Array:
     """Mix rows by `progress` from 0 to 1, keeping the energy of rows that correlate by `match`."""
     b = np.sin(np.pi / 2 * np.clip(progress, 0, 1))[:, None] ** 2
     a = 1 - b

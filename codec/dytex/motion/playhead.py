@@ -1,4 +1,4 @@
-"""From the number of an output frame to a state: mode, seed, speed, intensity, and edits."""
+"""The settings of a stream, and which moment of the motion each of its positions shows."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,23 +10,22 @@ from dytex.checks import choice, number, whole
 from dytex.errors import UsageError
 from dytex.hints import Array
 from dytex.limits import MAX_RATE
-from dytex.model.model import MODES, Model
-from dytex.motion.blend import fade
-from dytex.motion.guided import GuidedTrack
+from dytex.model.model import MODES
 from dytex.motion.random import MAX_SEED
-from dytex.motion.systems import system_track
-from dytex.motion.track import Replay, Track
 
 MAX_SPEED, MAX_INTENSITY = 64, 16
 MAX_FRAME = 2**40
 _DEEPEST_FADE = 16
+#: Past this many changes of pace, the older half is thinned out.
+_MOST_CHANGES = 256
 
 
 @dataclass(frozen=True)
 class Playhead:
-    """Settings that hold from frame `anchor` on, when the track is at `time`.
+    """Settings that hold from position `anchor` on, when the track is at `time`.
 
-    While `previous` is set, its picture fades into this one over `glide` frames from `faded_at`.
+    `past` holds the earlier anchors and times on this track. While `previous` is set, its picture
+    fades into this one over `glide` frames from `faded_at`. Methods take the file's own `rate`.
     """
 
     mode: str
@@ -39,6 +38,7 @@ class Playhead:
     previous: "Playhead | None" = None
     faded_at: int = 0
     glide: int = 0
+    past: tuple[tuple[int, float], ...] = ()
 
     def __post_init__(self) -> None:
         checked = {
@@ -61,79 +61,80 @@ class Playhead:
         if depth > _DEEPEST_FADE:
             raise ValueError("too many fades")
         previous = saved["previous"] and cls.restore(saved["previous"], depth + 1)
-        return cls(**{**saved, "previous": previous or None})
+        past = tuple(
+            (whole("anchor", anchor, 0, MAX_FRAME), number("time", time, 0, 2**53))
+            for anchor, time in dict(saved).get("past", ())
+        )
+        return cls(**{**saved, "previous": previous or None, "past": past})
 
+    @property
+    def track(self) -> tuple[str, int]:
+        """The mode and the seed, as far as that matters."""
+        return self.mode, self.seed if self.mode in ("noise", "guided") else 0
 
-class Motion:
-    """Evaluates playheads on one model, keeping the tracks that they use."""
-
-    def __init__(self, model: Model, control: Array | None = None) -> None:
-        self.model = model
-        self._control = control
-        self._tracks: dict[tuple[str, int], Track] = {}
-
-    def _track(self, head: Playhead) -> Track:
-        key = head.mode, head.seed
-        if key not in self._tracks:
-            if head.mode == "replay":
-                self._tracks[key] = Replay(self.model.recorded)
-            elif head.mode == "guided":
-                self._tracks[key] = GuidedTrack(self.model, head.seed)
-            else:
-                seed = head.seed if head.mode == "noise" else None
-                self._tracks[key] = system_track(self.model, seed, self._control)
-        return self._tracks[key]
-
-    def pace(self, head: Playhead) -> float:
+    def pace(self, rate: float) -> float:
         """Return the steps of the track that pass in one output frame."""
-        return head.speed * (float(self.model.rate) / head.fps)
+        return self.speed * (rate / self.fps)
 
-    def _times(self, head: Playhead, frames: Array) -> Array:
-        times = np.maximum(head.time + (frames - head.anchor) * self.pace(head), 0)
+    def times(self, positions: Array, rate: float) -> Array:
+        """Return the track's time at `positions` from the anchor on."""
+        times = np.maximum(self.time + (positions - self.anchor) * self.pace(rate), 0)
         if times.max() > 2**53:
             raise UsageError("That position is too far into the stream to be computed.")
         return np.asarray(times)
 
-    def end(self, head: Playhead) -> int | None:
-        """Return the number of the first frame past the end, if there is an end."""
-        if head.mode != "replay" or self.pace(head) < 1e-12:
+    def end(self, last: int, rate: float) -> int | None:
+        """Return the first position past the step `last`, if it is ever reached."""
+        if self.pace(rate) < 1e-12:
             return None
-        left = (self.model.frames - 1 - head.time) / self.pace(head)
-        return head.anchor + math.floor(left + 1e-9) + 1
+        return self.anchor + math.floor((last - self.time) / self.pace(rate) + 1e-9) + 1
 
-    def states(self, head: Playhead, frames: Array) -> Array:
-        """Return the states of the output frames numbered `frames`."""
-        states, centre = self._track(head).between(self._times(head, frames)), self.model.centre
-        if head.intensity != 1:
-            states = centre + np.float32(head.intensity) * (states - centre)
-        if head.previous is None or frames.min() >= head.faded_at + head.glide:
-            return states
-        same = (head.previous.mode, head.previous.seed) == (head.mode, head.seed)
-        progress = (frames - head.faded_at + 1) / (head.glide + 1)
-        before = self.states(head.previous, frames) - centre
-        return np.asarray(centre + fade(before, states - centre, progress, float(same)))
+    def fading(self, position: int) -> "Playhead | None":
+        """Return what is still fading out at `position`."""
+        return self.previous if position < self.faded_at + self.glide else None
 
-    def edited(self, head: Playhead, frame: int, glide: int, changes: dict[str, Any]) -> Playhead:
-        """Return the playhead that takes over from `head` at `frame`, with `changes` made."""
-        timing = {name: value for name, value in changes.items() if name in ("speed", "fps")}
-        old = self._anchored(head, frame, timing, 1)
-        new = replace(old, **changes)
-        if (new.mode, new.seed) != (old.mode, old.seed):
-            restarts = new.mode != old.mode or new.mode in ("noise", "guided")
-            new = replace(new, time=0.0 if restarts else new.time)
-        if new != old:
-            new = replace(new, previous=old if glide else None, faded_at=frame, glide=glide)
-        used, link = set(), new
-        while link is not None:
-            used.add((link.mode, link.seed))
-            link = link.previous  # type: ignore[assignment]
-        self._tracks = {key: track for key, track in self._tracks.items() if key in used}
-        return new
+    def edited(self, position: int, glide: int, changes: dict[str, Any], rate: float) -> "Playhead":
+        """Return the playhead that takes over at `position`, with `changes` made."""
+        wanted = replace(self, **changes)
+        kept: dict[str, Any] = {"speed": wanted.speed, "fps": wanted.fps}
+        if not glide and "intensity" in changes:  # at once, and for what is fading out too
+            kept["intensity"] = wanted.intensity
+        old = self._from(position, kept, rate, 1)
+        new = replace(old, mode=wanted.mode, seed=wanted.seed, intensity=wanted.intensity)
+        if new.track != old.track:
+            new = replace(new, anchor=position, time=0.0, past=())
+        elif new.intensity == old.intensity:
+            return new
+        previous = replace(old, past=()) if glide else None
+        return replace(new, previous=previous, faded_at=position, glide=glide)
 
-    def _anchored(self, head: Playhead, frame: int, timing: dict[str, Any], depth: int) -> Playhead:
-        """Return `head` from `frame` on with new `timing`, without the fades that are over."""
-        previous = None
-        if head.previous and frame < head.faded_at + head.glide and depth < _DEEPEST_FADE:
-            previous = self._anchored(head.previous, frame, timing, depth + 1)
-        time = float(self._times(head, np.array([frame]))[0])
-        return replace(head, anchor=frame, time=time, previous=previous, **timing)
+    def _from(self, position: int, settings: dict[str, Any], rate: float, depth: int) -> "Playhead":
+        """Return this with new `settings` from `position` on, without the fades that are over."""
+        previous = self.fading(position) if depth < _DEEPEST_FADE else None
+        previous = previous and previous._from(position, settings, rate, depth + 1)
+        new = replace(self, previous=previous, **settings)
+        if new.pace(rate) == self.pace(rate) or position == self.anchor:
+            return new
+        past = (*self.past, (self.anchor, self.time))
+        if len(past) > _MOST_CHANGES:
+            past = past[: _MOST_CHANGES // 2 : 2] + past[_MOST_CHANGES // 2 :]
+        time = float(self.times(np.array([position]), rate)[0])
+        return replace(new, anchor=position, time=time, past=past)
+
+    def sought(self, position: int, target: int, rate: float) -> "Playhead":
+        """Return the playhead after `Stream.seek` from `position` to `target`."""
+        if self.speed and target >= position:
+            return self
+        settled = replace(self, previous=None, faded_at=0, glide=0)
+        if not self.speed:
+            time = min(target * (rate / self.fps), 2**53)
+            return replace(settled, anchor=target, time=time, past=((0, 0.0),) if target else ())
+        if target >= self.anchor:
+            return settled
+        anchors, times = zip(*self.past, (self.anchor, self.time), strict=True)
+        if target < anchors[0]:
+            return replace(settled, anchor=0, time=0.0, past=())
+        past = tuple(change for change in self.past if change[0] < target)
+        return replace(
+            settled, anchor=target, time=float(np.interp(target, anchors, times)), past=past
+        )
