@@ -582,7 +582,7 @@ def context_of(
 # appearance.md
 
 
-TRANSFORMS = ("none", "tucker", "fourier", "wavelet", "lapped", "lapped-even")
+TRANSFORMS = ("none", "tucker", "fourier", "wavelet", "wavelet-420", "lapped", "lapped-even")
 
 
 def canvas_shapes(header: Object) -> list[Shape]:
@@ -652,7 +652,7 @@ def check_transform(layer: Object, used: Used, canvas: Shape) -> list[Shape]:
     if transform == "fourier":
         used.array(layer, "mask", *canvas)
         return [(1, 1, integer(layer, "kept", 1))]
-    if transform == "wavelet":
+    if transform in ("wavelet", "wavelet-420"):
         member(layer, "name", str)
         levels = integer(layer, "levels", 1, 8)
         low, high = member(layer, "low", list), member(layer, "high", list)
@@ -665,7 +665,11 @@ def check_transform(layer: Object, used: Used, canvas: Shape) -> list[Shape]:
             (channels, ceil_div(rows, 2**level), ceil_div(columns, 2**level))
             for level in range(levels, 0, -1)
         ]
-        return [bands[0], *(band for band in bands for _ in range(3))]
+        bands = [bands[0], *(band for band in bands for _ in range(3))]
+        if transform == "wavelet":
+            return bands
+        require(channels == 3, "wavelet-420 needs a canvas of 3 channels")
+        return [p for _, r, s in bands for p in ((1, r, s), (2, ceil_div(r, 2), ceil_div(s, 2)))]
     block = choice(layer, "block", (16, 32, 64))
     return [(channels, round_up(rows, block), round_up(columns, block))]
 
@@ -726,6 +730,11 @@ def paint(layer: Object, arrays: Arrays, x: np.ndarray, canvas: Shape) -> np.nda
     for part in layer["parts"]:
         core, first = arrays[part["core"]], part.get("first", 0)
         coefficients.append(np.tensordot(x[first : first + len(core)], core, axes=1))
+    if layer["transform"] == "wavelet-420":
+        pairs, coefficients = zip(coefficients[::2], coefficients[1::2], strict=True), []
+        for luma, chroma in pairs:
+            row, column = np.indices(luma.shape[1:])
+            coefficients.append(np.concatenate([luma, chroma[:, row // 2, column // 2]]))
     k = coefficients[0]
     if layer["transform"] == "none":
         return k
@@ -737,7 +746,7 @@ def paint(layer: Object, arrays: Arrays, x: np.ndarray, canvas: Shape) -> np.nda
         spectrum[arrays[layer["mask"]] == 1] = k.ravel()
         sums = np.fft.fft2(spectrum)  # the sums of F * (cos theta - i sin theta)
         return (sums.real - sums.imag) / math.sqrt(rows * columns)
-    if layer["transform"] == "wavelet":
+    if layer["transform"] in ("wavelet", "wavelet-420"):
         a = k
         for i in range(layer["levels"]):
             d1, d2, d3 = coefficients[1 + 3 * i : 4 + 3 * i]
@@ -794,7 +803,9 @@ GAMMA = 0x9E3779B97F4A7C15
 def check_motion(header: Object, used: Used, frames: int, n: int) -> None:
     """Check `dynamics` and `guide`."""
     dynamics = member(header, "dynamics", dict)
-    if choice(dynamics, "form", ("matrices", "shift")) == "matrices":
+    if choice(dynamics, "form", ("matrices", "affine", "shift")) != "shift":
+        if dynamics["form"] == "affine":
+            used.array(dynamics, "offset", 1, n)
         member(dynamics, "estimate", str)
         used.array(dynamics, "transition", n, n)
         require(
@@ -859,12 +870,14 @@ def system_states(
     """The first `count` states of `noise` or `free`."""
     dynamics, recorded = header["dynamics"], arrays[header["states"]]
     frames, mu = len(recorded), recorded.mean(axis=0)
-    if dynamics["form"] == "matrices":
+    if dynamics["form"] != "shift":
         transition, noise_gain = arrays[dynamics["transition"]], arrays[dynamics["noise_gain"]]
         r = noise_gain.shape[1]
         x = [recorded[bits(seed, 1, 0) % frames if mode == "noise" else 0]]
         for k in range(count - 1):
             following = transition @ x[k]
+            if dynamics["form"] == "affine":
+                following += arrays[dynamics["offset"]][0]
             if mode == "noise":
                 following += noise_gain @ [normal(seed, k * r + j) for j in range(r)]
             if control is not None:

@@ -50,6 +50,8 @@ ENCODED: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
         SMALL,
         {"model": "wavelet", "color": "gray", "wavelet": "db2", "rank": 2, "storage": "float32"},
     ),
+    "wavelet-420": (SMALL, {"model": "wavelet", "per_band": True, "levels": 2, "rank": 2}),
+    "affine": (SMALL, {"model": "svd", "rank": 4, "no_mean": True}),
     "dmd-ycbcr": (SMALL, {"model": "dmd", "color": "ycbcr", "rank": 5}),
     "dmd-gray-float32": (
         SMALL,
@@ -155,6 +157,8 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "soft-link": (PLAIN, linked),
     "zstd-size": (PACKED, replacing("jumps", lambda _: zstandard.compress(bytes(10**6)))),
     "held-wrong-shape": (ADDED, setting("held.cell", 8)),
+    "affine-without-offset": (PLAIN, setting("dynamics.form", "affine")),
+    "wavelet-420-grey": ("wavelet-gray-float32", setting("layers.0.transform", "wavelet-420")),
     "held-scaled": (ADDED, setting("arrays.held.step", 2)),
     "block-steps-cut-short": (ADDED, setting("arrays.core.grade_bytes", 3)),
     "block-steps-other-block": (ADDED, setting("arrays.core.block", 64)),

@@ -30,7 +30,7 @@ Fetch = Callable[[Field, int | None], Stored]
 _AXES = ("channels", "rows", "columns")
 _SYSTEM = ("transition", "noise_gain", "input_gain", "inputs")
 _FEATURES = ("held",)
-_TRANSFORMS = ("none", "tucker", "fourier", "wavelet", "lapped", "lapped-even")
+_TRANSFORMS = ("none", "tucker", "fourier", "wavelet", "wavelet-420", "lapped", "lapped-even")
 
 
 def describe(model: Model) -> tuple[dict[str, Any], dict[str, Stored]]:
@@ -58,8 +58,9 @@ def describe(model: Model) -> tuple[dict[str, Any], dict[str, Stored]]:
     if isinstance(model.dynamics, Shift):
         dynamics: dict[str, Any] = {"form": "shift", "ramp": model.dynamics.ramp}
     else:
-        dynamics = {"form": "matrices", "estimate": model.dynamics.estimate}
-        for name in _SYSTEM:
+        form = "matrices" if model.dynamics.offset is None else "affine"
+        dynamics = {"form": form, "estimate": model.dynamics.estimate}
+        for name in (*_SYSTEM, "offset"):
             if (array := getattr(model.dynamics, name)) is not None:
                 dynamics[name] = put(name, array)
     colour, guide = model.colour, model.guide
@@ -100,7 +101,8 @@ def _describe_transform(
         mask = put(pattern % "mask", transform.mask)
         return {"transform": "fourier", "mask": mask, "kept": transform.kept}
     if isinstance(transform, Wavelet):
-        return {"transform": "wavelet"} | vars(transform)
+        members = {name: value for name, value in vars(transform).items() if name != "halved"}
+        return {"transform": "wavelet-420" if transform.halved else "wavelet"} | members
     if isinstance(transform, Blocks):
         return {
             "transform": "lapped-even" if transform.even else "lapped",
@@ -157,26 +159,30 @@ def _layer(layer: Field, fetch: Fetch) -> Layer:
         transform = Tucker(*(fetch(layer[axis], None) for axis in _AXES))
     elif kind == "fourier":
         transform = Fourier(fetch(layer["mask"], None), layer["kept"].whole(1))
-    elif kind == "wavelet":
+    elif kind in ("wavelet", "wavelet-420"):
         low, high = (
             tuple(tap.number(-16, 16) for tap in layer[side].items(2, MAX_TAPS))
             for side in ("low", "high")
         )
         if len(low) % 2 or len(low) != len(high):
             layer["high"].refuse("of the same even length as the low filter")
-        transform = Wavelet(layer["name"].text(), layer["levels"].whole(1, MAX_LEVELS), low, high)
+        levels = layer["levels"].whole(1, MAX_LEVELS)
+        transform = Wavelet(layer["name"].text(), levels, low, high, kind == "wavelet-420")
     elif kind in ("lapped", "lapped-even"):
         block = layer["block"].among(BLOCKS)
         transform = Blocks(block, kind == "lapped-even")
-    parts = layer["parts"].items(1, 1 + 3 * MAX_LEVELS)
+    parts = layer["parts"].items(1, 2 * (1 + 3 * MAX_LEVELS))
     return Layer(
         transform, tuple(Part(fetch(p["core"], block), p.get("first", 0).whole(0)) for p in parts)
     )
 
 
 def _dynamics(dynamics: Field, fetch: Fetch) -> Linear | Shift:
-    if dynamics["form"].known("form of dynamics", ("shift", "matrices")) == "shift":
+    form = dynamics["form"].known("form of dynamics", ("shift", "matrices", "affine"))
+    if form == "shift":
         return Shift(dynamics["ramp"].whole(0))
     required = (fetch(dynamics[name], None) for name in _SYSTEM[:2])
     optional = {name: fetch(dynamics[name], None) for name in _SYSTEM[2:] if name in dynamics}
+    if form == "affine":
+        optional["offset"] = fetch(dynamics["offset"], None)
     return Linear(dynamics["estimate"].text(), next(required), next(required), **optional)

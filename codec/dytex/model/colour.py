@@ -17,6 +17,14 @@ _FORWARD = {
 }
 
 
+def halve(planes: Array) -> Array:
+    """Return the means of the 2×2 squares of `planes` (…, height, width); odd edges count twice."""
+    margins = [(0, 0)] * (planes.ndim - 2) + [(0, size % 2) for size in planes.shape[-2:]]
+    even = np.pad(planes, margins, mode="edge")
+    pairs = even[..., ::2, :] + even[..., 1::2, :]
+    return np.asarray((pairs[..., ::2] + pairs[..., 1::2]) / 4)
+
+
 @dataclass(frozen=True)
 class Colour:
     """RGB = `matrix` · channels. With a 4:2:0 layout the last two channels have half the size.
@@ -75,13 +83,12 @@ class Colour:
         planes = (forward.astype(np.float32) @ pixels).reshape(count, -1, height, width)
         if self.layout == "full":
             return [planes]
-        even = np.pad(planes, [(0, 0), (0, 0), (0, height % 2), (0, width % 2)], mode="edge")
-        pairs = even[:, 1:, ::2] + even[:, 1:, 1::2]
-        chroma = (pairs[..., ::2] + pairs[..., 1::2]) / 4
+        chroma = halve(planes[:, 1:])
         if self.layout == "420":
             return [planes[:, :1], chroma]
         below = np.concatenate([chroma[:, :1], chroma[:, 1:]], axis=3)
-        return [np.concatenate([even[:, :1, :height], below], axis=2)]
+        luma = np.pad(planes[:, :1], [(0, 0), (0, 0), (0, 0), (0, width % 2)], mode="edge")
+        return [np.concatenate([luma, below], axis=2)]
 
     def planes(self, canvases: list[Array], height: int, width: int, xp: Any = np) -> Array:
         """Return full-size channels (count, channels, height, width) from `canvases`."""

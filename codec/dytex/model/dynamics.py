@@ -16,7 +16,8 @@ _VARIANCE_FLOOR = 1e-5
 class Linear:
     """x[k+1] = H x[k] + G v[k] + B u[k], with `transition` H, `noise_gain` G, `input_gain` B.
 
-    `inputs` are the u[k] that the system was fitted with, one row a step.
+    `inputs` are the u[k] that the system was fitted with, one row a step. An `offset` (1, n) is
+    added at every step, and holds states that carry the mean around it.
     """
 
     estimate: str
@@ -24,6 +25,7 @@ class Linear:
     noise_gain: Stored
     input_gain: Stored | None = None
     inputs: Stored | None = None
+    offset: Stored | None = None
 
 
 @dataclass(frozen=True)

@@ -58,17 +58,22 @@ class Wavelet:
     """A periodic wavelet transform with the synthesis filters `low` and `high`.
 
     There is one part a band: the approximation, then three details a level, coarsest first.
+    If it is `halved`, there are two: the first channel, and the other two at half the size.
     """
 
     name: str
     levels: int
     low: tuple[float, ...]
     high: tuple[float, ...]
+    halved: bool = False
 
     def core_shapes(self, canvas: Shape) -> list[Shape]:
         channels, height, width = canvas
         sizes = [(channels, -(-height >> n), -(-width >> n)) for n in range(self.levels, 0, -1)]
-        return [sizes[0], *(size for size in sizes for _ in range(3))]
+        bands = [sizes[0], *(size for size in sizes for _ in range(3))]
+        if not self.halved:
+            return list(bands)
+        return [part for _, r, s in bands for part in ((1, r, s), (2, -(-r // 2), -(-s // 2)))]
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,8 @@ class Model:
             time, colour, rows, columns = first.parts[0].core.shape
             return [rows, columns, time] + ([colour] if self.canvases[0][0] > 1 else [])
         if isinstance(first.transform, Wavelet):
-            return [part.core.shape[0] for layer in self.layers for part in layer.parts]
+            parts = [part for layer in self.layers for part in layer.parts]
+            return [part.core.shape[0] for part in parts[:: 1 + first.transform.halved]]
         return [self.order]
 
     @cached_property
@@ -111,6 +112,13 @@ class Model:
     def stationary(self) -> bool:
         """Whether the dynamics keep the recording's variance by construction."""
         return isinstance(self.dynamics, Shift) or self.dynamics.estimate == "stationary"
+
+    @property
+    def offset(self) -> Array:
+        """What the system adds to the state at every step; zero for most."""
+        if isinstance(self.dynamics, Linear) and self.dynamics.offset is not None:
+            return np.asarray(dense(self.dynamics.offset)[0], np.float64)
+        return np.zeros(self.order)
 
     def system(self) -> tuple[Array, Array]:
         """Return H and G as float64 matrices; for `Shift`, the stationary estimate."""
@@ -160,6 +168,8 @@ def _check_layer(layer: Layer, canvas: Shape, order: int) -> None:
         ones = _check_mask(transform.mask, canvas)
         _require(transform.kept <= np.prod(canvas), "more frequencies are kept than exist")
         _require(ones in (None, transform.kept), "the mask and the core disagree")
+    if isinstance(transform, Wavelet) and transform.halved:
+        _require(canvas[0] == 3, "a wavelet with halved chroma needs three channels")
     shapes = transform.core_shapes(canvas)
     _require(len(shapes) == len(layer.parts), f"a layer does not have {len(shapes)} parts")
     for part, shape in zip(layer.parts, shapes, strict=True):
@@ -174,6 +184,8 @@ def _check_dynamics(dynamics: Linear | Shift, frames: int, order: int) -> None:
         _require(dynamics.ramp < frames, "the ramp is longer than the recording")
         return
     _require_shape("the transition", dynamics.transition, (order, order))
+    if dynamics.offset is not None:
+        _require_shape("the offset", dynamics.offset, (1, order))
     gain = dynamics.noise_gain
     _require_shape("the noise gain", gain, (order, min(order, gain.shape[-1])))
     if dynamics.input_gain is not None:

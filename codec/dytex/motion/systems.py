@@ -62,7 +62,7 @@ class _LinearTrack(Track):
         super().__init__()
         self._transition, self._gain = model.system()
         self._noise = None if seed is None else Draws(seed, NOISE)
-        self._control = control
+        self._control, self._offset = control, model.offset
         if control is not None:
             assert dynamics.input_gain is not None
             self._input_gain = dense(dynamics.input_gain).astype(np.float64)
@@ -100,7 +100,7 @@ class _LinearTrack(Track):
     def _run(self, number: int, state: Array) -> Array:
         """Return the states of a chunk that begins with `state`, and the one after them."""
         first, rank = number * CHUNK, self._gain.shape[1]
-        states = np.zeros((CHUNK + 1, len(state)))
+        states = np.tile(self._offset, (CHUNK + 1, 1))
         states[0] = state
         if self._noise is not None:
             noise = self._noise.normal(first * rank, CHUNK * rank).reshape(CHUNK, rank, 1)

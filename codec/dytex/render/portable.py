@@ -123,7 +123,13 @@ def _inverse(
         def merge(low: Array, high: Array) -> Array:
             return operations.merge_bands(low, high, transform).swapaxes(-1, -2)
 
+        def whole_band(luma: Array, chroma: Array) -> Array:
+            full = chroma.repeat(2, axis=2).repeat(2, axis=3)[..., : luma.shape[2], : luma.shape[3]]
+            return xp.concatenate([luma, full], axis=1)  # type: ignore[no-any-return]
+
         def from_bands(parts: list[Array]) -> Array:
+            if transform.halved:
+                parts = [whole_band(*parts[at : at + 2]) for at in range(0, len(parts), 2)]
             picture = parts[0]
             for at in range(1, len(parts), 3):
                 down, across, both = parts[at : at + 3]
