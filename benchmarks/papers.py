@@ -1,6 +1,6 @@
 """The papers' comparisons, run again on our clips.
 
-python benchmarks/papers.py [coefficients] [dmd] [recognition]
+python benchmarks/papers.py [coefficients] [bands] [dmd] [recognition]
 
 Models are fitted as published: float32, least-squares dynamics. The four large clips are scaled to
 176×144 (`flame` to 192×108), so that several hundred models of each can be fitted.
@@ -110,10 +110,13 @@ def curves_of(name: str) -> dict[str, Curve]:
     return {label: frontier(points) for label, points in curves.items()}
 
 
-def gain(ours: Curve, theirs: Curve) -> float:
-    """Return how many times more coefficients `theirs` needs for the same prediction PSNR."""
+def gain(ours: Curve, theirs: Curve, within: tuple[float, float] = (0, np.inf)) -> float:
+    """Return how many times more coefficients `theirs` needs for the same PSNR.
+
+    That is over the range which both reach, and as far as possible `within` another.
+    """
     low, high = max(ours[0][0], theirs[0][0]), min(ours[-1][0], theirs[-1][0])
-    levels = np.linspace(low, high, LEVELS)
+    levels = np.linspace(*np.clip(within, low, high), LEVELS)
     own, other = (
         np.interp(levels, [q for q, _ in c], np.log([n for _, n in c])) for c in (ours, theirs)
     )
@@ -160,6 +163,43 @@ def coefficients() -> None:
     figure.savefig(result("coefficients.png"), dpi=100)
 
 
+def by_their_count(analysis: Analysis, ranks: list[int]) -> tuple[float, int]:
+    """Return the PSNR of a replay, and its mean, bases and states as Ghadekar's Table 2 counts."""
+    model, clip = analysis.fit(ranks).bare_model("", analysis.job.clip), analysis.job.clip
+    frames = errors.rendered(model, make_renderer(model, "numba", 2), model.recorded)
+    counts = errors.coefficient_counts(model)
+    count = analysis.table.width + counts["decomposition"] + counts["states"]
+    return errors.prediction_psnr(errors.mean_squares(frames, clip)), count
+
+
+def bands() -> None:
+    """Ghadekar and Chopade's own method, by their own count, at the qualities of their table."""
+    gains: dict[str, list[float]] = {"svd RGB": [], "fourier RGB": [], "hosvd RGB": []}
+    for name in CLIPS:
+        with job_on(small(name)) as job:
+            frames, own = range(len(job.clip)), {}
+            halved = replace(named_wavelet("bior4.4", 1), halved=True)
+            analyses = {
+                "wavelet": WaveletAnalysis(
+                    job, Colour.named("ycbcr"), frames, True, halved, None, 2, True
+                ),
+                "svd RGB": Analysis(job, RGB, frames, True),
+                "fourier RGB": FourierAnalysis(job, RGB, frames, True, [75], 0),
+                "hosvd RGB": Hosvd(job, RGB, frames, True, refine=False),
+            }
+            budgets = [job.clip.samples * 255**2 / 10 ** (psnr / 10) for psnr in range(28, 46, 3)]
+            for label, analysis in analyses.items():
+                choices = {tuple(analysis.ranks_within(budget)) for budget in budgets}
+                own[label] = frontier([by_their_count(analysis, list(ranks)) for ranks in choices])
+        for label, row in gains.items():
+            row.append(gain(own["wavelet"], own[label], (31, 36)))
+    rows = [
+        [f"wavelet against {label}", *(f"{g:.2g}" for g in row), f"**{geometric_mean(row):.2g}**"]
+        for label, row in gains.items()
+    ]
+    table("Times fewer coefficients, by Ghadekar's count", ["", *CLIPS, "geometric mean"], rows)
+
+
 def syntheses(frames: Array, orders: list[int]) -> Iterator[tuple[str, Array]]:
     """Yield unclamped syntheses as Previtali makes them: no mean, and from the first state."""
     with job_on(frames) as job:
@@ -175,10 +215,14 @@ def syntheses(frames: Array, orders: list[int]) -> Iterator[tuple[str, Array]]:
                 transition, noise_gain = model.system()
                 drive = errors.published_drive(model, noise_gain, seed=0)
                 core = dense(model.layers[0].parts[0].core).transpose(0, 2, 3, 1)
-                for label, own in [
-                    (name, drive),
-                    *[("svd, no noise", 0 * drive)] * (name == "svd"),
-                ]:
+                drives = {name: drive}
+                if name == "svd":
+                    recorded = model.recorded.astype(np.float64)
+                    drives["svd, no noise"] = 0 * drive
+                    drives["svd, recorded innovations"] = (
+                        recorded[1:] - recorded[:-1] @ transition.T
+                    )
+                for label, own in drives.items():
                     states = errors.simulate(transition, model.recorded[0], own)
                     yield label, np.tensordot(states.astype(np.float32), core, 1)
 
@@ -214,7 +258,7 @@ def dmd() -> None:
         for axes, name in zip(panels, CLIPS, strict=True):
             for label, values in measured[name].items():
                 colour, marker = STYLES[label.split(",")[0]]
-                line = "--" if "," in label else "-"
+                line = "--" if "no noise" in label else ":" if "," in label else "-"
                 axes.plot(
                     orders,
                     np.array(values)[:, n],
@@ -230,7 +274,7 @@ def dmd() -> None:
     figure.legend(
         *figure.axes[0].get_legend_handles_labels(),
         loc="outside lower center",
-        ncols=4,
+        ncols=5,
         frameon=False,
     )
     figure.savefig(result("dmd.png"), dpi=100)
@@ -272,4 +316,4 @@ def recognition() -> None:
 
 
 if __name__ == "__main__":
-    run_sections({f.__name__: f for f in (coefficients, dmd, recognition)})
+    run_sections({f.__name__: f for f in (coefficients, bands, dmd, recognition)})

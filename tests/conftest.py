@@ -15,6 +15,7 @@ KINDS = {
     "hosvd-420": {"model": "hosvd", "color": "ycbcr420", "psnr": 32},
     "fourier": {"model": "fourier", "color": "ycbcr420", "psnr": 32},
     "wavelet": {"model": "wavelet", "levels": 2, "psnr": 32},
+    "wavelet-per-band": {"model": "wavelet", "per_band": True, "no_mean": True, "rank": 8},
     "dmd": {"model": "dmd", "color": "gray"},
     "dmdc": {"model": "dmdc", "rank": 10},
     "lapped-420": {"model": "lapped", "color": "ycbcr420", "psnr": 32},

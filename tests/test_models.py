@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import pywt
+import scipy.linalg
 import tensorly
 from clips import SHARED, frames_of, furthest, needs_shared, psnr, waves
 from pydmd import DMD, DMDc
@@ -255,3 +256,96 @@ def test_every_model_takes_every_colour_space(encoded, model, color):
     if color == "gray":
         clip = np.rint(clip @ [[0.299], [0.587], [0.114]]).repeat(3, axis=3)
     assert psnr(replay, clip) >= 32.99
+
+
+@pytest.mark.parametrize("model", ["svd", "hosvd", "fourier", "wavelet", "dmd", "dmdc"])
+@pytest.mark.parametrize("dynamics", ["stationary", "least-squares"])
+def test_frames_after_the_fitted_ones_leave_no_trace_in_the_model(encoded, model, dynamics):
+    clip = np.concatenate([waves(20), 255 - waves(10, seed=1) // 2])
+    options = {"model": model, "rank": 4, "dynamics": dynamics, "storage": "float32"}
+    held_out, alone = (
+        arrays_of(encoded(clip, fit_frames=20, **options)),
+        arrays_of(encoded(clip[:20], **options)),
+    )
+    held_out["states"] = held_out["states"][:20]
+    for name in alone.keys() - {"jumps"}:
+        assert furthest(held_out[name], alone[name]) <= 1e-3 * np.abs(alone[name]).max(), name
+
+
+def test_a_control_signal_goes_with_held_out_frames(encoded):
+    control = np.random.default_rng(2).normal(0, 300, (39, 2))
+    path = encoded(waves(), model="dmdc", rank=5, control=control, fit_frames=25, **EXACT)
+    assert furthest(arrays_of(path)["inputs"], control[:24]) < 1e-3
+
+
+@pytest.mark.parametrize("model", ["svd", "hosvd", "dmd", "dmdc"])
+@pytest.mark.parametrize("storage", ["packed", "float32"])
+def test_noise_keeps_the_brightness_of_states_that_carry_the_mean(encoded, model, storage):
+    clip = waves()
+    path = encoded(clip, model=model, rank=12, no_mean=True, storage=storage)
+    assert not arrays_of(path)["mean"].any()
+    for start in (0, 10**6):
+        brightness = frames_of(path, "noise", count=600, start=start).mean(axis=(1, 2, 3))
+        assert brightness.mean() == pytest.approx(clip.mean(), abs=1)
+        assert brightness.std() == pytest.approx(clip.mean(axis=(1, 2, 3)).std(), rel=0.25)
+
+
+@pytest.mark.parametrize("storage", ["packed", "float32"])
+def test_per_band_gives_each_band_the_system_that_it_would_have_alone(encoded, storage):
+    options = {"rank": "6,4,3,2", "passes": 20, "dynamics": "least-squares", "storage": storage}
+    arrays = arrays_of(encoded(waves(60), model="wavelet", per_band=True, **options))
+    runs = np.split(arrays["states"].astype(float), [6, 10, 13], axis=1)
+    alone = [np.linalg.lstsq(states[:-1], states[1:])[0].T for states in runs]
+    assert furthest(arrays["transition"], scipy.linalg.block_diag(*alone)) < 1e-4
+    assert not arrays["noise_gain"][scipy.linalg.block_diag(*alone) == 0].any()
+
+
+@pytest.mark.parametrize("levels", [1, 2])
+@pytest.mark.filterwarnings("ignore:Level value")
+def test_per_band_thresholds_before_it_subsamples(encoded, levels):
+    clip = waves(10, 32, 48)
+    options = {"levels": levels, "passes": 6, "rank": 9, "storage": "float32", "per_band": True}
+    path = encoded(clip, model="wavelet", **options)
+    threshold = dytex.open(path).info()["notes"]["threshold"]
+    forward = np.array(
+        [(0.299, 0.587, 0.114), (-0.168736, -0.331264, 0.5), (0.5, -0.418688, -0.081312)]
+    )
+
+    def filtered(band):
+        band = band * (np.abs(band) >= threshold)
+        frames, _, rows, columns = band.shape
+        halved = band[:, 1:].reshape(frames, 2, rows // 2, 2, columns // 2, 2).mean(axis=(3, 5))
+        return np.concatenate([band[:, :1], halved.repeat(2, axis=2).repeat(2, axis=3)], axis=1)
+
+    planes = (clip @ forward.T).transpose(0, 3, 1, 2)
+    low, *details = pywt.wavedec2(planes, "bior4.4", "periodization", levels)
+    bands = [filtered(low), *(tuple(map(filtered, level)) for level in details)]
+    expected = pywt.waverec2(bands, "bior4.4", "periodization").transpose(0, 2, 3, 1)
+    assert psnr(frames_of(path, "replay"), expected @ np.linalg.inv(forward).T) > 55
+
+
+def test_the_stored_inputs_replay_previtalis_synthesis(encoded, cli):
+    clip = waves()
+    path = encoded(clip, model="dmdc", rank=8, **EXACT)
+    assert (
+        cli("decode", path, "-o", "a.npy", "--mode", "free", "--control", "stored", "--frames", 40)[
+            0
+        ]
+        == 0
+    )
+    error = np.linalg.norm(np.load("a.npy") - clip.astype(float)) / np.linalg.norm(
+        clip - clip.mean(0)
+    )
+    assert error == pytest.approx(dytex.evaluate(path, clip)["synthesis_error"], rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"model": "wavelet", "rank": "4,3,2,1,1,1,1,1", "color": "ycbcr"},
+     {"model": "wavelet", "rank": "4,3,2,1,1,1,1,1", "per_band": True},
+     {"model": "fourier", "keep": "50,20,20", "color": "gray"}],
+    ids=str,
+)  # fmt: skip
+def test_surplus_values_are_warned_of(encoded, options):
+    with pytest.warns(dytex.DytexWarning, match="only the first"):
+        encoded(waves(10), **options)

@@ -134,3 +134,11 @@ def test_denoising_finds_the_noise_level_and_the_rank(tmp_path, model, gain):
     assert report["noise_level"] == pytest.approx(12, rel=0.1)
     assert 4 <= report["ranks"][2 if model == "hosvd" else 0] <= 7
     assert psnr(np.load(tmp_path / "out.npy"), clean) > psnr(noisy, clean) + gain
+
+
+@pytest.mark.parametrize("model", ["dmd", "dmdc"])
+def test_dmd_denoises_by_running_its_system(tmp_path, model):
+    clean = waves(40, count=3, noise=0)
+    noisy = np.rint(clean + np.random.default_rng(0).normal(0, 6, clean.shape)).astype(np.uint8)
+    dytex.denoise(noisy, tmp_path / "out.npy", model=model, rank=7)
+    assert psnr(np.load(tmp_path / "out.npy"), clean) > psnr(noisy, clean) + 3

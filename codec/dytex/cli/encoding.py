@@ -29,7 +29,8 @@ def encode(
         list[str],
         typer.Argument(
             metavar="INPUT",
-            help="A video, an animation, a folder or quoted glob of images, or a .npy array.",
+            help="A video, an animation, a folder or quoted glob of images, a .npy array, "
+            "or - for standard input.",
         ),
     ],
     output: Annotated[
@@ -75,6 +76,9 @@ def encode(
     passes: Annotated[
         int | None, flag("N", "wavelet: how often to halve the threshold.", _PAPERS)
     ] = None,
+    per_band: Annotated[
+        bool, switch("--per-band", "wavelet: a system for each band, as in its paper.", _PAPERS)
+    ] = False,
     control: Annotated[
         str | None, flag("FILE.npy", "dmdc: the input, one row a step.", _PAPERS)
     ] = None,

@@ -100,7 +100,7 @@ def denoise(
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="OUT", help="Any output of dytex decode.")
     ],
-    model: Annotated[str, flag("NAME", "hosvd (default) or svd.")] = "hosvd",
+    model: Annotated[str, flag("NAME", "hosvd (default), svd, dmd or dmdc.")] = "hosvd",
     rank: Annotated[str | None, flag("N", "As for encode (default: from the noise level).")] = None,
     start: flags.Start = None,
     duration: flags.Duration = None,

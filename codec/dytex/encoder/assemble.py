@@ -9,7 +9,7 @@ import numpy as np
 from dytex.container.writer import Writer
 from dytex.encoder.options import Options
 from dytex.errors import DytexError
-from dytex.fit.dynamics import Estimator
+from dytex.fit.dynamics import Estimator, side_by_side
 from dytex.fit.guide import choose_motion
 from dytex.fit.job import Appearance, Job
 from dytex.fit.probe import Probe
@@ -21,7 +21,8 @@ from dytex.measure.survey import Survey, Surveyor
 from dytex.model.arrays import dense
 from dytex.model.dynamics import Guide, Linear, Shift
 from dytex.model.model import Model
-from dytex.motion.playhead import Motion, Playhead
+from dytex.motion.motion import Motion
+from dytex.motion.playhead import Playhead
 from dytex.render.backends import make_renderer
 
 #: H and G are square in the order; beyond this they are too large to estimate and to store.
@@ -162,17 +163,22 @@ class Assembler:
         complete = model.order >= model.frames - 1 and (
             options.packed or model.order > _WRITTEN_OUT
         )
-        if plain and not appearance.controlled and (complete or self.name == "lapped"):
+        # The shift form is made of all frames and all states.
+        whole = self.job.known is self.job.clip and len(appearance.systems) == 1
+        if plain and whole and not appearance.controlled and (complete or self.name == "lapped"):
             return model.dynamics
         if model.order > MAX_MATRIX_ORDER:
             raise DytexError(
                 f"H and G for {model.order:,} states are over the limit of {MAX_MATRIX_ORDER:,}. "
                 "Ask for a lower --rank, or a shorter --duration."
             )
-        estimator = Estimator(model.scales, options.noise_rank, options.packed)
-        estimate = (
-            estimator.stationary if options.dynamics == "stationary" else estimator.least_squares
-        )
-        return estimate(
-            model.recorded.astype(np.float64), appearance.controlled, options.control is not None
-        )
+        states = model.recorded[: len(self.job.known)].astype(np.float64)
+
+        def estimate(own: slice) -> Linear:
+            estimator = Estimator(model.scales[own], options.noise_rank, options.packed)
+            given = states[:, own], appearance.controlled, options.control is not None
+            if options.dynamics == "least-squares":
+                return estimator.least_squares(*given)
+            return estimator.stationary(*given) if options.centre else estimator.around_mean(*given)
+
+        return side_by_side([estimate(own) for own in appearance.systems])

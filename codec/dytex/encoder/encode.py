@@ -20,7 +20,7 @@ from dytex.read.advice import advice
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import SMALLER, Workspace
-from dytex.render.backends import BACKENDS, array_module, choose_backend
+from dytex.render.backends import BACKENDS, array_module, choose_backend, require_kernels
 from dytex.threads import default_threads
 
 
@@ -72,6 +72,7 @@ def encode(
     wavelet: str | None = None,
     levels: int | None = None,
     passes: int | None = None,
+    per_band: bool = False,
     control: Array | FilePath | None = None,
     start: float | None = None,
     duration: float | None = None,
@@ -85,8 +86,9 @@ def encode(
 ) -> Report:
     """Fit a model to `source` and write it to `output`.
 
-    `source` is a video, an animation, a folder or glob of images, a .npy file, or an array
-    (frames, height, width[, 3]). The keywords are the flags of `dytex encode`. The quality is
+    `source` is a video, an animation, a folder or glob of images, a .npy file, "-" for standard
+    input, an array (frames, height, width[, 3]), or a sequence or iterator of arrays, Pillow images
+    or paths. The keywords are the flags of `dytex encode`. The quality is
     set by one of `psnr`, `size`, `rank` and `order`. With none, it is what the clip needs to look
     like itself, or 35 dB if a model is named. `progress` is called with the name of a stage and
     the share of it that is done.
@@ -99,10 +101,12 @@ def encode(
     options, selection, limit = check_options(dict(
         model=model, psnr=psnr, size=size, rank=rank, order=order, color=color, storage=storage,
         dynamics=dynamics, noise_rank=noise_rank, no_mean=no_mean, fit_frames=fit_frames,
-        refine=refine, keep=keep, wavelet=wavelet, levels=levels, passes=passes, control=control,
+        refine=refine, keep=keep, wavelet=wavelet, levels=levels, passes=passes, per_band=per_band,
+        control=control,
         start=start, duration=duration, crop=crop, resize=resize, fps=fps, max_memory=max_memory,
         backend=backend,
     ))  # fmt: skip
+    require_kernels("Encoding")
     xp = array_module(choose_backend(backend))
     inputs = paths_of(source) + paths_of(control)
     path = check_output(output, force, inputs)
@@ -116,7 +120,7 @@ def encode(
         admit(len(clip), clip.height, clip.width)
         for message in advice(clip):
             warn(message)
-        job = Job(clip, workspace, xp, default_threads(), warn, progress)
+        job = Job(clip, workspace, xp, default_threads(), warn, progress, options.fit_frames)
         notes = {"source": selection.keywords()} if selection.keywords() else {}
         try:
             encoded = fit_and_code(job, options, notes)

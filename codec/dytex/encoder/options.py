@@ -1,10 +1,11 @@
 """The encoder's options, checked and in one form."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from dytex.checks import byte_count, choice, number, whole
+import numpy as np
+
+from dytex.checks import byte_count, choice, number, plain, whole
 from dytex.errors import UsageError, quoted
 from dytex.fit.order import OrderRule
 from dytex.hints import Array
@@ -25,6 +26,7 @@ _OWNERS = {
     "wavelet": ("wavelet",),
     "levels": ("wavelet",),
     "passes": ("wavelet",),
+    "per_band": ("wavelet",),
     "control": ("dmdc",),
     "order": _PUBLISHED,
     "fit_frames": _PUBLISHED,
@@ -39,7 +41,7 @@ def _percentages(value: object) -> tuple[float, ...]:
             items = [float(piece.strip().removesuffix("%")) for piece in value.split(",")]
         except ValueError:
             items = []
-    elif isinstance(value, Iterable):
+    elif np.iterable(value):
         items = list(value)
     if len(items) not in (1, 3):
         raise UsageError(f"keep must be one percentage or three, not {quoted(value)}.")
@@ -64,6 +66,7 @@ class Options:
     keep: tuple[float, ...] | None
     wavelet: Wavelet | None
     passes: int | None
+    per_band: bool
     control: Array | None
     fit_frames: int | None
 
@@ -75,7 +78,11 @@ class Options:
         if len(goals) > 1:
             raise UsageError(f"{' and '.join(goals)} each set the quality. Give only one of them.")
         for name, owners in _OWNERS.items():
-            if given[name] is not None and given[name] is not False and model not in owners:
+            if (
+                plain(given[name]) is not None
+                and plain(given[name]) is not False
+                and model not in owners
+            ):
                 flag = name.replace("_", "-")
                 raise UsageError(f"--{flag} is for --model {', '.join(owners)}, not {model}.")
         if given["refine"] and given["fit_frames"] is not None:
@@ -115,6 +122,7 @@ class Options:
             keep=None if given["keep"] is None else _percentages(given["keep"]),
             wavelet=wavelet,
             passes=optional("passes", whole, 0, 64),
+            per_band=bool(given["per_band"]),
             control=None if given["control"] is None else read_control(given["control"]),
             fit_frames=optional("fit_frames", whole, 2),
         )

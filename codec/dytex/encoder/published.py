@@ -39,6 +39,12 @@ _FULL_RANK = 0.02
 
 def encode_published(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     """Return the file of the published model that `options` name."""
+    if len(job.known) > MAX_FITTED_FRAMES and not options.refine:
+        job = replace(job, fit_frames=MAX_FITTED_FRAMES)
+        job.warn(
+            f"The model is identified on the first {MAX_FITTED_FRAMES:,} frames; "
+            "the rest get states from it."
+        )
     analysis = _analyse(job, options)
     assembler = Assembler(job, options, options.model, notes | analysis.notes())
     budget = mean_square(options.quality) * job.clip.samples
@@ -73,27 +79,24 @@ def encode_published(job: Job, options: Options, notes: dict[str, Any]) -> Encod
 
 def _analyse(job: Job, options: Options) -> Analysis:
     """Return the decomposition of the published model that `options` name."""
-    clip, model = job.clip, options.model
-    frames = min(options.fit_frames or len(clip), len(clip))
-    if frames > MAX_FITTED_FRAMES and not options.refine:
-        frames = MAX_FITTED_FRAMES
-        job.warn(
-            f"The model is identified on the first {frames:,} frames; the rest get states from it."
-        )
+    clip, model, frames = job.clip, options.model, len(job.known)
     job.workspace.require(40 * frames**2, f"Decomposing {frames:,} frames", "use --fit-frames")
-    colour = choose_colour(clip, options.color, model, options.packed)
+    colour = choose_colour(job.known, options.color, model, options.packed)
     fitted, centre, error = range(frames), options.centre, mean_square(options.quality)
     if model == "hosvd":
         return Hosvd(job, colour, fitted, centre, options.refine)
     if model == "fourier":
         keep = options.keep or ((50.0,) if options.rank or options.order else None)
-        return FourierAnalysis(job, colour, fitted, centre, keep, 0.15 * error * clip.samples)
+        return FourierAnalysis(job, colour, fitted, centre, keep, 0.15 * error * job.known.samples)
     if options.wavelet:
         from dytex.fit.wavelet import WaveletAnalysis
 
-        tolerance = math.sqrt(error)
+        wavelet, tolerance = options.wavelet, math.sqrt(error)
+        if options.per_band and colour.layout == "420":
+            # The paper subsamples the thresholded bands, and not the picture.
+            wavelet, colour = replace(wavelet, halved=True), replace(colour, layout="full")
         return WaveletAnalysis(
-            job, colour, fitted, centre, options.wavelet, options.passes, tolerance
+            job, colour, fitted, centre, wavelet, options.passes, tolerance, options.per_band
         )
     if model == "dmdc":
         control = options.control

@@ -19,6 +19,7 @@ from dytex.limits import Limits
 from dytex.model.arrays import energies
 from dytex.model.colour import Colour
 from dytex.model.layers import Layer, Part, Pixels, Transform
+from dytex.read.clip import Clip
 from dytex.read.workspace import Table
 
 #: A Gram matrix is square in the frames; longer clips are identified on this many of them.
@@ -39,7 +40,7 @@ class Analysis:
         self.job, self.colour, self.fitted, self.centre = job, colour, fitted, centre
         clip = job.clip
         self.canvases = colour.canvas_shapes(clip.height, clip.width)
-        self.mean = [own[0] * np.float32(centre) for own in colour.split(clip.mean[None])]
+        self.mean = [own[0] * np.float32(centre) for own in colour.split(job.known.mean[None])]
         self.transforms = self.choose_transforms()
         self.shapes = [
             t.core_shapes(c) for t, c in zip(self.transforms, self.canvases, strict=True)
@@ -48,7 +49,7 @@ class Analysis:
         #: Where each part lies in a row of `table`.
         self.places = [slice(*ends) for ends in pairwise([0, *accumulate(sizes)])]
         self.table = Table(job.workspace, sum(sizes), np.float32, len(clip))
-        for frame in self.each_frame("Transforming"):
+        for frame in self.each_frame("Transforming", clip):
             pieces = [piece.ravel() for piece in self.coefficients(frame)]
             self.table.append(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
         self.principals = []
@@ -57,11 +58,11 @@ class Analysis:
             self.principals.append(Principal(self.table, fitted, columns, job.xp))
         job.progress("Decomposing", 1)
 
-    def each_frame(self, stage: str) -> Iterator[Array]:
-        """Yield the clip's frames, showing progress."""
-        for n, frame in enumerate(self.job.clip):
+    def each_frame(self, stage: str, clip: Clip) -> Iterator[Array]:
+        """Yield the frames of `clip`, showing progress."""
+        for n, frame in enumerate(clip):
             yield frame
-            self.job.progress(stage, (n + 1) / len(self.job.clip))
+            self.job.progress(stage, (n + 1) / len(clip))
 
     def choose_transforms(self) -> list[Transform]:
         """Return the transform of each canvas."""
@@ -111,6 +112,11 @@ class Analysis:
 
     def ranks_given(self, ranks: Sequence[int]) -> list[int]:
         """Return the user's `ranks`, lowered where the clip has fewer components."""
+        if len(ranks) > (count := len(self.principals)):
+            self.job.warn(
+                f"--rank has {len(ranks)} values, and only the first {count} were used: chroma has "
+                "bands of its own only when it is subsampled before the transform."
+            )
         spread = [ranks[n % len(ranks)] for n in range(len(self.principals))]
         return self.clamped(spread, [own.rank for own in self.principals])
 

@@ -1,8 +1,9 @@
 """Estimating H and G from recorded states, and quantising them without losing stability."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from dytex.fit.job import Controlled
 from dytex.fit.principal import leading
@@ -76,6 +77,13 @@ class Estimator:
         noise = _rounded(gain, step) if self.packed else gain.astype(np.float32)
         return Linear("stationary", stored, noise, *self._input(controlled))
 
+    def around_mean(self, states: Array, controlled: Controlled | None, own_input: bool) -> Linear:
+        """Return the stationary system for `states` that carry the mean, and must keep it."""
+        mean = states.mean(axis=0)
+        system = self.stationary(states - mean, controlled, own_input)
+        offset = mean - dense(system.transition).astype(np.float64) @ mean
+        return replace(system, offset=offset[None].astype(np.float32))
+
     def _reduced(self, gain: Array) -> Array:
         """Return at most `noise_rank` columns with the most visible part of gain · gainᵀ."""
         scales = self.scales[:, None] + 1e-6 * self.scales.max() + 1e-12
@@ -92,6 +100,30 @@ class Estimator:
         if controlled is None:
             return ()
         return self._fine(controlled.input_gain), self._fine(controlled.inputs)
+
+
+def side_by_side(systems: list[Linear]) -> Linear:
+    """Return the one system in which `systems` without inputs run, each on its own noise."""
+    if len(systems) == 1:
+        return systems[0]
+
+    def joined(blocks: list[Stored]) -> Stored:
+        matrix = block_diag(*map(dense, blocks))
+        steps = [block.step for block in blocks if isinstance(block, Quantised)]
+        # Far finer than each block's own step, so that the margin of its stability holds.
+        return (
+            _rounded(matrix, max(min(steps) / 16, _FINE * np.abs(matrix).max() / 16))
+            if steps
+            else matrix
+        )
+
+    offsets = [dense(own.offset) for own in systems if own.offset is not None]
+    return Linear(
+        systems[0].estimate,
+        joined([own.transition for own in systems]),
+        joined([own.noise_gain for own in systems]),
+        offset=np.hstack(offsets) if offsets else None,
+    )
 
 
 def _rounded(matrix: Array, step: float) -> Quantised:

@@ -23,6 +23,10 @@ class FourierAnalysis(Analysis):
         self, job: Job, colour: Colour, fitted: range, centre: bool, keep: Sequence[float] | None,
         budget: float,
     ) -> None:  # fmt: skip
+        if keep and len(keep) > colour.channels:
+            job.warn(
+                f"--keep has {len(keep)} values, and only the first was used: the clip is grey."
+            )
         self._keep, self._budget = keep, budget
         self._masks: list[Array] = []
         super().__init__(job, colour, fitted, centre)
@@ -33,7 +37,7 @@ class FourierAnalysis(Analysis):
 
     def choose_transforms(self) -> list[Transform]:
         powers = [np.zeros(canvas) for canvas in self.canvases]
-        for frame in self.each_frame("Ranking frequencies"):
+        for frame in self.each_frame("Ranking frequencies", self.job.known):
             for power, spectrum in zip(powers, self._spectra(frame), strict=True):
                 power += np.square(spectrum)
         channel = 0

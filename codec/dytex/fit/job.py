@@ -1,6 +1,6 @@
 """What every fitter works with, and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,10 @@ from dytex.read.workspace import Workspace
 
 @dataclass(frozen=True)
 class Job:
-    """A clip, and the means to work on it. `xp` is NumPy or CuPy, for the heavy steps."""
+    """A clip, and the means to work on it. `xp` is NumPy or CuPy, for the heavy steps.
+
+    With `fit_frames`, only that many frames at the start may shape the model.
+    """
 
     clip: Clip
     workspace: Workspace
@@ -26,6 +29,14 @@ class Job:
     threads: int
     warn: Warn
     progress: Progress
+    fit_frames: int | None = None
+
+    @cached_property
+    def known(self) -> Clip:
+        """The frames that may shape the model."""
+        if (self.fit_frames or len(self.clip)) >= len(self.clip):
+            return self.clip
+        return replace(self.clip, table=self.clip.table.first(self.fit_frames or 0))
 
     @cached_property
     def source(self) -> Survey:
@@ -52,6 +63,8 @@ class Appearance:
     states: Stored
     controlled: Controlled | None = None
     held: Held | None = None
+    #: The runs of states that are each to have a system of their own; by default one of all.
+    systems: tuple[slice, ...] = (slice(None),)
 
     def bare_model(self, name: str, clip: Clip) -> Model:
         """Return the model with the dynamics and the guide that need no fitting."""

@@ -2,6 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -9,11 +12,12 @@ import pywt
 
 from dytex.errors import UsageError, quoted
 from dytex.fit.analysis import Analysis
-from dytex.fit.job import Job
+from dytex.fit.job import Appearance, Job
 from dytex.hints import Array
-from dytex.model.colour import Colour
-from dytex.model.layers import Transform, Wavelet
+from dytex.model.colour import Colour, halve
+from dytex.model.layers import Layer, Part, Transform, Wavelet
 from dytex.render.backends import to_host
+from dytex.render.portable import Operations, painter
 
 _BOUNDARY = "periodization"
 
@@ -34,15 +38,16 @@ class WaveletAnalysis(Analysis):
     """Coefficients under SPIHT's threshold 2^(N − `passes`) become zero before the SVDs.
 
     N is ⌊log₂⌋ of the smallest of the frames' largest coefficients. Without `passes`, there are
-    just enough to bring the threshold down to `tolerance`.
+    just enough to bring the threshold down to `tolerance`. With `per_band`, each band is to have
+    its own system. A `halved` wavelet subsamples the chroma of each band after the threshold.
     """
 
     def __init__(
         self, job: Job, colour: Colour, fitted: range, centre: bool, wavelet: Wavelet,
-        passes: int | None, tolerance: float,
+        passes: int | None, tolerance: float, per_band: bool = False,
     ) -> None:  # fmt: skip
         self._wavelet, self.passes, self._tolerance = wavelet, passes, tolerance
-        self.threshold = 0.0
+        self.threshold, self._per_band = 0.0, per_band
         super().__init__(job, colour, fitted, centre)
 
     def _bands(self, canvas: Array) -> list[Array]:
@@ -56,31 +61,35 @@ class WaveletAnalysis(Analysis):
         return [to_host(band * (xp.abs(band) >= self.threshold)) for band in bands]
 
     def _all_bands(self, frame: Array) -> list[list[Array]]:
-        return [self._bands(canvas[0]) for canvas in self.colour.split(frame[None])]
+        canvases = [self._bands(canvas[0]) for canvas in self.colour.split(frame[None])]
+        if not self._wavelet.halved:
+            return canvases
+        return [[part for band in canvases[0] for part in (band[:1], halve(band[1:]))]]
 
     def choose_transforms(self) -> list[Transform]:
-        clip = self.job.clip
+        known = self.job.known
         peaks = [
-            max(np.abs(band).max() for bands in self._all_bands(frame) for band in bands)
-            for frame in self.each_frame("Finding the threshold")
+            max(
+                np.abs(band).max()
+                for canvas in self.colour.split(frame[None])
+                for band in self._bands(canvas[0])
+            )
+            for frame in self.each_frame("Finding the threshold", known)
         ]
         top = math.floor(math.log2(max(min(peaks), 1)))
         if self.passes is None:
             self.passes = max(top - math.floor(math.log2(self._tolerance)), 0)
         self.threshold = 2.0 ** (top - self.passes)
         # The mean is that of the thresholded bands, so that the SVDs see centred data.
-        self._means = [[np.zeros_like(b) for b in bands] for bands in self._all_bands(clip[0])]
-        for n, frame in enumerate(self.each_frame("Averaging") if self.centre else []):
+        self._means = [[np.zeros_like(b) for b in bands] for bands in self._all_bands(known[0])]
+        for n, frame in enumerate(self.each_frame("Averaging", known) if self.centre else []):
             for means, bands in zip(self._means, self._all_bands(frame), strict=True):
                 for mean, band in zip(means, bands, strict=True):
                     mean += (band - mean) / (n + 1)
+        layers = (Layer(self._wavelet, tuple(Part(m[None]) for m in own)) for own in self._means)
         self.mean = [
-            pywt.waverec2(
-                [low, *zip(rest[::3], rest[1::3], rest[2::3], strict=True)],
-                self._wavelet.name,
-                _BOUNDARY,
-            )[:, :height, :width]
-            for (low, *rest), (_, height, width) in zip(self._means, self.canvases, strict=True)
+            painter(layer, canvas, Operations())(np.ones((1, 1), np.float32))[0]
+            for layer, canvas in zip(layers, self.canvases, strict=True)
         ]
         return [self._wavelet] * len(self.canvases)
 
@@ -91,12 +100,22 @@ class WaveletAnalysis(Analysis):
             for band, mean in zip(bands, means, strict=True)
         ]
 
+    def fit(self, ranks: Sequence[int]) -> Appearance:
+        fitted = super().fit(ranks)
+        if not self._per_band:
+            return fitted
+        return replace(fitted, systems=tuple(starmap(slice, pairwise([0, *accumulate(ranks)]))))
+
     def notes(self) -> dict[str, Any]:
         return {"passes": self.passes, "threshold": self.threshold}
 
     def groups(self) -> list[slice]:
-        return self.places
+        if not self._wavelet.halved:
+            return self.places
+        return [
+            slice(a.start, b.stop) for a, b in zip(self.places[::2], self.places[1::2], strict=True)
+        ]
 
     def group_gains(self) -> list[float]:
         gains = zip(self.colour.canvas_gains(), self.shapes, strict=True)
-        return [gain for gain, shapes in gains for _ in shapes]
+        return [gain for gain, shapes in gains for _ in shapes][: len(self.groups())]

@@ -17,6 +17,7 @@ from dytex.model.model import Model
 from dytex.model.sketch import sketch
 from dytex.read.source import Warnings
 from dytex.read.workspace import Table, Workspace
+from dytex.render.backends import works
 from dytex.render.portable import Operations, channel_painter, mean_picture
 from dytex.study.distances import System, coordinates, kullback_leibler, martin
 
@@ -51,6 +52,9 @@ class _Subject:
             directions, states = over_time.T @ states, over_time
             transition = stationary_transition(states)
             gain = stationary_gain(states, transition)
+        # A system with an offset moves around the states' mean, which is part of the mean picture.
+        centre = states.mean(axis=0) if own and model.offset.any() else None
+        states = states if centre is None else states - centre
         initial = states.T @ states / len(states)
         self.system = System(transition, gain @ gain.T, initial, max(residual, 1 / 12))
         self.pictures = Table(workspace, samples, np.float32, len(directions) + 1)
@@ -59,7 +63,10 @@ class _Subject:
         for some in np.split(directions.astype(np.float32), range(4, len(directions), 4)):
             for planes in paint(some):
                 self.pictures.append(planes.transpose(1, 2, 0) @ matrix.T)
-        self.pictures.append(mean_picture(model, Operations()))
+        mean = mean_picture(model, Operations())
+        if centre is not None:
+            mean += paint(centre[None].astype(np.float32))[0].transpose(1, 2, 0) @ matrix.T
+        self.pictures.append(mean)
 
 
 def _joint_coordinates(a: Table, b: Table) -> Array:
@@ -106,7 +113,9 @@ def distances(
     with closing(Workspace()) as workspace:
         subjects: list[_Subject] = []
         for file in files:
-            subjects.append(_Subject(load(file, limits or Limits(), True).model, order, workspace))
+            subjects.append(
+                _Subject(load(file, limits or Limits(), works("numba")).model, order, workspace)
+            )
             if subjects[-1].size != subjects[0].size:
                 raise DytexError(
                     f"Only textures of one size can be compared: {name_of(files[0])} is "

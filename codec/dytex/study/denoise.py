@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,21 @@ from dytex.encoder.options import parse_ranks
 from dytex.export.outputs import Output
 from dytex.export.video import Picture
 from dytex.fit.analysis import MAX_FITTED_FRAMES, Analysis
+from dytex.fit.dmd import Dmdc
+from dytex.fit.dynamics import Estimator
 from dytex.fit.hosvd import Hosvd
-from dytex.fit.job import Job
-from dytex.hints import FilePath, Progress
+from dytex.fit.job import Appearance, Job
+from dytex.hints import Array, FilePath, Progress
+from dytex.model.model import Model
 from dytex.read.clip import Clip
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import Workspace
-from dytex.render.backends import make_renderer
-from dytex.study.errors import rendered
+from dytex.render.backends import make_renderer, require_kernels
+from dytex.study.errors import published_drive, rendered, simulate
 from dytex.threads import default_threads
 
-MODELS = ("hosvd", "svd")
+MODELS = ("hosvd", "svd", "dmd", "dmdc")
 
 
 def noise_level(clip: Clip) -> float:
@@ -42,6 +46,27 @@ def noise_level(clip: Clip) -> float:
                 detail = np.diff(detail, 2, axis) / math.sqrt(6)
         levels.append(np.median(np.abs(detail)) / 0.6745)
     return float(np.median(levels))
+
+
+def _analyse(job: Job, model: str) -> Analysis:
+    frames, colour = len(job.known), choose_colour(job.clip, "auto", model, False)
+    job.workspace.require(40 * frames**2, f"Decomposing {frames:,} frames")
+    if model == "hosvd":
+        return Hosvd(job, colour, range(frames), centre=True, refine=False)
+    if model == "dmdc":
+        return Dmdc(job, colour, frames, centre=False, control=None, exact=True)
+    return Analysis(job, colour, range(frames - (model == "dmd")), centre=model == "svd")
+
+
+def _simulated(model: Model, appearance: Appearance) -> Array:
+    """Return the states of the least-squares system, run from the first."""
+    estimator = Estimator(model.scales, None, packed=False)
+    system = estimator.least_squares(
+        model.recorded.astype(np.float64), appearance.controlled, False
+    )
+    model = replace(model, dynamics=system)
+    transition, gain = model.system()
+    return simulate(transition, model.recorded[0], published_drive(model, gain, seed=0))
 
 
 def denoise(
@@ -63,26 +88,26 @@ def denoise(
 
     Without `rank`, the noise level is estimated and the ranks with the least expected error are
     taken. `svd` is the method of Soatto, Doretto and Wu; `hosvd` also truncates rows and columns.
+    `dmd` and `dmdc` are those of Previtali et al.: the fitted system is run from the first state,
+    freely or on its recorded input.
     """
     began = time.perf_counter()
     choice("model", model, MODELS)
     given = None if rank is None else parse_ranks(rank, model, None)
     selection = Selection.of(start, duration, crop, resize, fps)
     limit = None if max_memory is None else byte_count("max_memory", max_memory)
+    require_kernels("Denoising")
     target = Output(output, force, paths_of(source))
     warn, progress = Warnings(), progress or no_progress
     with closing(Workspace(limit)) as workspace:
         clip = load_clip(source, selection, workspace, warn, progress, workspace.admit)
-        job = Job(clip, workspace, np, default_threads(), warn, progress)
-        colour, sigma = choose_colour(clip, "auto", model, False), noise_level(clip)
-        fitted = range(min(len(clip), MAX_FITTED_FRAMES))
-        if model == "hosvd":
-            analysis: Analysis = Hosvd(job, colour, fitted, centre=True, refine=False)
-        else:
-            analysis = Analysis(job, colour, fitted, centre=True)
+        job = Job(clip, workspace, np, default_threads(), warn, progress, MAX_FITTED_FRAMES)
+        analysis, sigma = _analyse(job, model), noise_level(clip)
         ranks = analysis.ranks_given(given) if given else analysis.ranks_under_noise(sigma**2)
-        fit = analysis.fit(ranks).bare_model(model, clip)
-    frames = rendered(fit, make_renderer(fit, "numba", job.threads), fit.recorded)
+        appearance = analysis.fit(ranks)
+    fit = appearance.bare_model(model, clip)
+    states = _simulated(fit, appearance) if model in ("dmd", "dmdc") else fit.recorded
+    frames = rendered(fit, make_renderer(fit, "numba", job.threads), states)
     target.write(
         frames, len(clip), Picture(clip.width, clip.height, clip.rate, clip.aspect), progress
     )

@@ -90,7 +90,7 @@ def coefficient_counts(model: Model) -> dict[str, int]:
 
     dynamics = 0
     if isinstance(system := model.dynamics, Linear):
-        matrices = system.transition, system.noise_gain, system.input_gain
+        matrices = system.transition, system.noise_gain, system.input_gain, system.offset
         dynamics = sum(math.prod(matrix.shape) for matrix in matrices if matrix is not None)
     return {
         "total": count(model.layers) + dynamics,

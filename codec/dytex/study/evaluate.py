@@ -27,7 +27,7 @@ from dytex.read.clip import Clip
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import Table, Workspace
-from dytex.render.backends import make_renderer
+from dytex.render.backends import make_renderer, require_kernels
 from dytex.study import errors, plots
 from dytex.study.novelty import Novelty
 from dytex.study.watcher import Watcher
@@ -67,6 +67,7 @@ def evaluate(
     if plot is not None:
         plots.check(plot)
         target = check_output(plot, force, paths_of(source) + paths_of(file))
+    require_kernels("Evaluating")
     progress = progress or no_progress
     loaded = load(file, limits or Limits(), True)
     model, threads = loaded.model, default_threads()
@@ -80,12 +81,14 @@ def evaluate(
         replay_errors = errors.mean_squares(replay, clip)
         progress("Predicting", 0)
         transition, gain = model.system()
-        predicted = errors.rendered(model, renderer, model.recorded[:-1] @ transition.T)
+        predicted = errors.rendered(
+            model, renderer, model.recorded[:-1] @ transition.T + model.offset
+        )
         prediction_errors = errors.mean_squares(predicted, islice(clip, 1, None))
         spread = errors.mean_squares(clip, [clip.mean] * len(clip)).mean()
 
         def synthesis_error(drive: Any) -> float | None:
-            states = errors.simulate(transition, model.recorded[0], drive)
+            states = errors.simulate(transition, model.recorded[0], drive + model.offset)
             miss = errors.mean_squares(errors.rendered(model, renderer, states), clip).mean()
             return math.sqrt(miss / spread) if spread else None
 
