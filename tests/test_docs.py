@@ -9,6 +9,7 @@ import sys
 from itertools import count
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 from clips import waves
@@ -65,6 +66,8 @@ def test_the_pipe_into_ffmpeg_runs(examples):
         check=True,
         timeout=120,
     )
+    with av.open("piped.mp4") as container:
+        assert container.streams.video[0].codec_context.colorspace == 6  # BT.601
     assert dytex.read_clip("piped.mp4").shape == (125, 524, 640, 3)
 
 
