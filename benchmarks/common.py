@@ -17,7 +17,7 @@ import av
 import numpy as np
 
 import dytex
-from dytex.hints import Array
+from dytex.common.hints import Array
 
 ROOT = Path(__file__).resolve().parents[1]
 CLIPS = Path(os.environ.get("DYTEX_CLIPS", ROOT.parent / "shared" / "clips"))

@@ -17,6 +17,11 @@ from common import ALL, STYLES, encoded, geometric_mean, result, run_sections, s
 from matplotlib.figure import Figure
 
 import dytex
+from dytex.common.hints import Array
+from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.model import Model
+from dytex.decoder.numerics.arrays import dense
+from dytex.decoder.render.backends import make_renderer
 from dytex.fit.analysis import Analysis
 from dytex.fit.dmd import Dmdc
 from dytex.fit.dynamics import Estimator
@@ -24,13 +29,8 @@ from dytex.fit.fourier import FourierAnalysis
 from dytex.fit.hosvd import Hosvd
 from dytex.fit.job import Job
 from dytex.fit.wavelet import WaveletAnalysis, named_wavelet
-from dytex.hints import Array
-from dytex.model.arrays import dense
-from dytex.model.colour import Colour
-from dytex.model.model import Model
 from dytex.read.clip import Clip
 from dytex.read.workspace import Workspace
-from dytex.render.backends import make_renderer
 from dytex.study import errors
 
 CLIPS = ALL[:-1]  # twelve frames are too few to compare orders on

@@ -24,12 +24,12 @@ from PIL import Image
 from scipy import ndimage
 
 import dytex
-from dytex.container.reader import load
-from dytex.hints import Array
+from dytex.common.hints import Array
+from dytex.decoder.container.reader import load
+from dytex.decoder.motion.guided import GuidedTrack
+from dytex.decoder.motion.systems import system_track
 from dytex.measure.looks import BOUNDS, JUDGED, looks, outside
 from dytex.measure.survey import Survey, survey
-from dytex.motion.guided import GuidedTrack
-from dytex.motion.systems import system_track
 from dytex.study.novelty import thumbnail, unlike_any_take
 
 sys.path.insert(0, str(ROOT / "tests"))

@@ -22,9 +22,9 @@ from common import (
 )
 
 import dytex
-from dytex.container import codings
-from dytex.container.reader import load
-from dytex.model.arrays import dense, narrowest
+from dytex.decoder.container import codings
+from dytex.decoder.container.reader import load
+from dytex.decoder.numerics.arrays import dense, narrowest
 
 os.environ["SVT_LOG"] = "1"
 MODELS = ("auto", "hosvd", "wavelet", "fourier", "svd", "dmd", "dmdc")

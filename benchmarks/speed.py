@@ -29,9 +29,9 @@ from PIL import Image
 from threadpoolctl import threadpool_limits
 
 import dytex
-from dytex.container.reader import load
-from dytex.hints import Array
-from dytex.render import fused
+from dytex.common.hints import Array
+from dytex.decoder.container.reader import load
+from dytex.decoder.render import fused
 
 PLAY = """
 import dytex

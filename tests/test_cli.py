@@ -277,7 +277,7 @@ def test_decoding_imports_only_three_packages(files):
         [sys.executable, "-c", script, *files.values()], capture_output=True, text=True
     )
     assert run.returncode == 0, run.stderr
-    assert not set(run.stdout.split()) & {"encoder", "fit", "read", "cli", "study", "export"}
+    assert set(run.stdout.split()) == {"common", "decoder", "version"}
 
 
 def test_kernels_work_with_nowhere_to_cache(files):

@@ -11,9 +11,9 @@ from clips import frames_of
 from tampering import editing
 
 import dytex
-from dytex.container import codings, context
-from dytex.container.fields import Field
-from dytex.model.arrays import Quantised
+from dytex.common.fields import Field
+from dytex.decoder.container import codings, context
+from dytex.decoder.numerics.arrays import Quantised
 
 
 def round_trip(array, compiled):

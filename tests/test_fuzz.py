@@ -11,8 +11,8 @@ from conftest import KINDS
 from tampering import editing
 
 import dytex
-from dytex.container import codings
-from dytex.container.fields import Field
+from dytex.common.fields import Field
+from dytex.decoder.container import codings
 
 VALID = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid"
 EFFORT = int(os.environ.get("DYTEX_FUZZ", "1"))
@@ -112,7 +112,7 @@ def test_arrays_with_a_right_checksum(each_file):
 
 
 def test_both_entropy_decoders_agree_on_damaged_streams():
-    from dytex.container.context import Payload, Tables
+    from dytex.decoder.container.context import Payload, Tables
 
     with editing((VALID / "lapped-learned-states.dytex").read_bytes()) as edit:
         entry = codings.Entry.parse(Field(edit.header["arrays"]["mean"]))

@@ -8,8 +8,8 @@ import pytest
 from clips import frames_of, furthest, psnr, waves
 
 import dytex
+from dytex.decoder.render import backends
 from dytex.encoder.options import MODELS
-from dytex.render import backends
 
 HAS_GPU = backends.works("cupy")
 #: All of CuPy that dytex uses, each checked against CuPy's documentation.

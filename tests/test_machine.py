@@ -13,13 +13,13 @@ from clips import waves
 
 import dytex
 from dytex.cli.app import expand_wildcards
-from dytex.files import is_closed_pipe
+from dytex.common.files import is_closed_pipe
 from dytex.read import memory
 
 DYTEX = [sys.executable, "-m", "dytex"]
 KERNEL = """
 from dytex.first import FACTOR
-from dytex.jit import kernel
+from dytex.common.jit import kernel
 
 @kernel
 def scaled(x):
@@ -31,9 +31,9 @@ def scaled(x):
 def package(tmp_path):
     """A tiny package with our cache, and a function that runs its kernel in a new process."""
     folder = tmp_path / "dytex"
-    folder.mkdir()
+    (folder / "common").mkdir(parents=True)
     for name in ("jit.py", "kernel_cache.py"):
-        shutil.copy(Path(dytex.__file__).with_name(name), folder)
+        shutil.copy(Path(dytex.__file__).with_name("common") / name, folder / "common")
     sources = {"__init__": "", "kernels": KERNEL, "first": "from dytex.second import FACTOR"}
     for name, text in (sources | {"second": "FACTOR = 2"}).items():
         (folder / f"{name}.py").write_text(text)

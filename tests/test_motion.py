@@ -8,12 +8,12 @@ from clips import frames_of, furthest, steps
 from scipy import ndimage, stats
 
 import dytex
-from dytex.container.reader import load
+from dytex.decoder.container.reader import load
+from dytex.decoder.motion.guided import GuidedTrack, Walk
+from dytex.decoder.motion.random import Draws
+from dytex.decoder.motion.systems import system_track
 from dytex.measure.looks import JUDGED
 from dytex.measure.realism import BOUNDS, excess, statistics
-from dytex.motion.guided import GuidedTrack, Walk
-from dytex.motion.random import Draws
-from dytex.motion.systems import system_track
 
 
 def model_of(path):

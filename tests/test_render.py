@@ -12,19 +12,19 @@ import scipy.fft
 from clips import frames_of, furthest
 
 import dytex
-from dytex.container import codings, context_kernels
-from dytex.container.fields import Field
+from dytex.common.fields import Field
+from dytex.decoder.container import codings, context_kernels
+from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.dynamics import Guide, Shift
+from dytex.decoder.model.layers import BLOCKS, Blocks, Held, Layer, Part
+from dytex.decoder.model.model import Model
+from dytex.decoder.numerics.arrays import Quantised, Sparse, arrange_group, dense
+from dytex.decoder.numerics.cosine import Lapped, segment_basis, time_basis
+from dytex.decoder.render.backends import make_renderer
+from dytex.decoder.render.fused import FusedRenderer
+from dytex.decoder.render.kernels import NumbaOperations
+from dytex.decoder.render.portable import Operations, painter
 from dytex.fit.wavelet import named_wavelet
-from dytex.model.arrays import Quantised, Sparse, arrange_group, dense
-from dytex.model.colour import Colour
-from dytex.model.cosine import Lapped, segment_basis, time_basis
-from dytex.model.dynamics import Guide, Shift
-from dytex.model.layers import BLOCKS, Blocks, Held, Layer, Part
-from dytex.model.model import Model
-from dytex.render.backends import make_renderer
-from dytex.render.fused import FusedRenderer
-from dytex.render.kernels import NumbaOperations
-from dytex.render.portable import Operations, painter
 
 
 def sparse_core(levels, block, step=1.0, arrange=arrange_group):

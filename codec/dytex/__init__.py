@@ -11,10 +11,10 @@ The names in `__all__` are the public interface. The subpackages are not.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dytex.common.errors import DytexError, DytexWarning, FormatError, UsageError
+from dytex.common.limits import Limits
 from dytex.decoder.stream import Stream
 from dytex.decoder.texture import Texture, open
-from dytex.errors import DytexError, DytexWarning, FormatError, UsageError
-from dytex.limits import Limits
 from dytex.version import __version__
 
 if TYPE_CHECKING:

@@ -85,8 +85,8 @@ def with_block(block: int) -> Change:
     """Give a file a random sparse core in other blocks, which small clips never choose."""
 
     def change(edit: Tampered) -> None:
-        from dytex.container.codings import encode
-        from dytex.model.arrays import Sparse, arrange_group
+        from dytex.decoder.container.codings import encode
+        from dytex.decoder.numerics.arrays import Sparse, arrange_group
 
         shape, generator = (26, 3, 2 * block, 2 * block), np.random.default_rng(block)
         planes = [

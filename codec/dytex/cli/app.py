@@ -13,10 +13,10 @@ import typer
 
 from dytex.cli import decoding, demo, encoding, studying
 from dytex.cli.console import tell
-from dytex.errors import DytexError, DytexWarning, UsageError, reason
-from dytex.files import drop_standard_output, is_closed_pipe
+from dytex.common.errors import DytexError, DytexWarning, UsageError, reason
+from dytex.common.files import drop_standard_output, is_closed_pipe
 from dytex.version import __version__
-from dytex_player.options import play
+from dytex_player.command import play
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 for _command in (

@@ -10,8 +10,8 @@ from typing import Any
 from rich import progress as rich_progress
 from rich.console import Console
 
-from dytex.errors import printable
-from dytex.hints import Progress
+from dytex.common.errors import printable
+from dytex.common.hints import Progress
 
 
 def tell(kind: str, message: object) -> None:

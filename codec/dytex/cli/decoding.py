@@ -6,13 +6,13 @@ from typing import Annotated
 import typer
 
 import dytex
-from dytex.checks import number, whole
 from dytex.cli import flags
 from dytex.cli.console import commas, in_decibels, progress_bar, report, tell
 from dytex.cli.flags import flag, switch
-from dytex.errors import UsageError
-from dytex.limits import Limits
-from dytex.model.model import MODES
+from dytex.common.checks import number, whole
+from dytex.common.errors import UsageError
+from dytex.common.limits import Limits
+from dytex.decoder.model.model import MODES
 
 DEFAULT_SECONDS = 10
 

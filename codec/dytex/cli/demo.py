@@ -13,8 +13,8 @@ import dytex
 from dytex.cli import flags
 from dytex.cli.console import progress_bar, report
 from dytex.cli.encoding import summary
-from dytex.files import check_output, make_folder
-from dytex.hints import Array
+from dytex.common.files import check_output, make_folder
+from dytex.common.hints import Array
 
 _RATE, _SECONDS = 30, 20
 

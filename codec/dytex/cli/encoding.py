@@ -7,12 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
-from dytex.checks import whole
 from dytex.cli import flags
 from dytex.cli.console import commas, in_decibels, progress_bar, report, spaced, tell
 from dytex.cli.flags import flag, switch
-from dytex.errors import UsageError, quoted
-from dytex.files import make_folder
+from dytex.common.checks import whole
+from dytex.common.errors import UsageError, quoted
+from dytex.common.files import make_folder
 
 _QUALITY, _MODEL, _PAPERS, _BATCH = (
     "Quality (at most one; by default, what the clip needs to look like itself)",

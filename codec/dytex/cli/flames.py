@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from dytex.hints import Array
+from dytex.common.hints import Array
 
 #: Heat, and the red, green and blue that it glows with.
 _GLOW = np.array([

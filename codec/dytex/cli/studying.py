@@ -8,8 +8,8 @@ import dytex
 from dytex.cli import flags
 from dytex.cli.console import commas, in_decibels, progress_bar, report, spaced
 from dytex.cli.flags import flag
-from dytex.errors import UsageError
-from dytex.limits import Limits
+from dytex.common.errors import UsageError
+from dytex.common.limits import Limits
 
 
 def evaluate(

@@ -1,1 +1,1 @@
-"""The embeddable decoder: textures and their streams of frames."""
+"""All that opens and plays a file. It imports only `common` from outside this folder."""

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from dytex.checks import number, whole
-from dytex.errors import UsageError
-from dytex.hints import Array
-from dytex.motion.loop import Loop
-from dytex.motion.motion import Motion
-from dytex.motion.playhead import MAX_FRAME, Playhead
-from dytex.render.backends import Renderer, to_host
+from dytex.common.checks import number, whole
+from dytex.common.errors import UsageError
+from dytex.common.hints import Array
+from dytex.decoder.motion.loop import Loop
+from dytex.decoder.motion.motion import Motion
+from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
+from dytex.decoder.render.backends import Renderer, to_host
 
 
 class Frames:

@@ -8,22 +8,30 @@ from typing import Any, Self
 
 import numpy as np
 
-from dytex.checks import choice, whole
-from dytex.container.hdf5 import FORMAT_VERSION
-from dytex.container.header import describe
-from dytex.container.reader import FileSource, Loaded, load
+from dytex.common.checks import choice, whole
+from dytex.common.errors import UsageError
+from dytex.common.hints import Array, FilePath
+from dytex.common.limits import Limits
+from dytex.common.threads import MAX_THREADS, default_threads
+from dytex.decoder import notebook
+from dytex.decoder.container.hdf5 import FORMAT_VERSION
+from dytex.decoder.container.header import describe
+from dytex.decoder.container.reader import FileSource, Loaded, load
+from dytex.decoder.interchange import tucker_tensor
+from dytex.decoder.model.control import read_control
+from dytex.decoder.model.dynamics import Linear
+from dytex.decoder.model.model import MODES, Model
+from dytex.decoder.motion.motion import Motion
+from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
+from dytex.decoder.numerics.arrays import dense
+from dytex.decoder.render.backends import (
+    Renderer,
+    array_module,
+    choose_backend,
+    make_renderer,
+    works,
+)
 from dytex.decoder.stream import Frames, Stream
-from dytex.errors import UsageError
-from dytex.hints import Array, FilePath
-from dytex.limits import Limits
-from dytex.model.arrays import dense
-from dytex.model.control import read_control
-from dytex.model.dynamics import Linear
-from dytex.model.model import MODES, Model
-from dytex.motion.motion import Motion
-from dytex.motion.playhead import MAX_FRAME, Playhead
-from dytex.render.backends import Renderer, array_module, choose_backend, make_renderer, works
-from dytex.threads import MAX_THREADS, default_threads
 
 _PIXELS = {"rgb": (3,), "rgba": (4,), "gray": ()}
 
@@ -183,8 +191,6 @@ class Texture:
 
         The axes are height, width, time and, unless there is one channel, colour.
         """
-        from dytex.study.interchange import tucker_tensor
-
         return tucker_tensor(self._open().model)
 
     def close(self) -> None:
@@ -205,9 +211,11 @@ class Texture:
 
     def _repr_html_(self) -> str:
         """Show a short loop in Jupyter."""
-        from dytex.export.notebook import animation
-
-        return animation(self)
+        fps = min(self.fps, notebook.FASTEST)
+        mode = "guided" if self.default_mode == "replay" else "auto"
+        frames = self.frames(mode, count=max(2, round(notebook.SECONDS * fps)), fps=fps, loop=True)
+        shown = self.width * float(self.pixel_aspect), self.height
+        return notebook.animation(frames, shown, fps, repr(self))
 
     def _open(self) -> Loaded:
         if self._loaded is None:

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
+from dytex.common.threads import spread
 from dytex.encoder.deadzone import BlockSteps
 from dytex.fit.lapped import LappedAnalysis
-from dytex.hints import Array
-from dytex.jit import kernel
 from dytex.measure.cells import cell_means, extended, over_reach, pooled
 from dytex.measure.haze import CELL
 from dytex.measure.survey import TILE, Survey
-from dytex.threads import spread
 
 #: The rungs over which thrift falls from 1 to 0. The threshold falls by about a grade on each.
 _EAGER_RUNGS = 3

@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from dytex.container.writer import Writer
+from dytex.common.errors import DytexError
+from dytex.common.hints import Array
+from dytex.decoder.container.writer import Writer
+from dytex.decoder.model.dynamics import Guide, Linear, Shift
+from dytex.decoder.model.model import Model
+from dytex.decoder.motion.motion import Motion
+from dytex.decoder.motion.playhead import Playhead
+from dytex.decoder.numerics.arrays import dense
+from dytex.decoder.render.backends import make_renderer
 from dytex.encoder.options import Options
-from dytex.errors import DytexError
 from dytex.fit.dynamics import Estimator, side_by_side
 from dytex.fit.guide import choose_motion
 from dytex.fit.job import Appearance, Job
 from dytex.fit.probe import Probe
-from dytex.hints import Array
 from dytex.measure.difference import decibels, squared_distance
 from dytex.measure.haze import Haze
 from dytex.measure.looks import JUDGED, looks
 from dytex.measure.survey import Survey, Surveyor
-from dytex.model.arrays import dense
-from dytex.model.dynamics import Guide, Linear, Shift
-from dytex.model.model import Model
-from dytex.motion.motion import Motion
-from dytex.motion.playhead import Playhead
-from dytex.render.backends import make_renderer
 
 #: H and G are square in the order; beyond this they are too large to estimate and to store.
 MAX_MATRIX_ORDER = 4096

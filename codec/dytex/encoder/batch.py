@@ -15,10 +15,10 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
-from dytex.container.reader import load
+from dytex.common.errors import DytexError, UsageError, quoted, reason
+from dytex.common.limits import Limits
+from dytex.decoder.container.reader import load
 from dytex.encoder.encode import encode
-from dytex.errors import DytexError, UsageError, quoted, reason
-from dytex.limits import Limits
 from dytex.read.source import is_standard_input
 
 Outcome = dict[str, Any]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dytex.decoder.model.colour import Colour
 from dytex.fit.principal import leading
-from dytex.model.colour import Colour
 from dytex.read.clip import Clip
 
 

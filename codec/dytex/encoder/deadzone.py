@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dytex.container.context import MAX_MAGNITUDE
-from dytex.container.context_kernels import arrange_group
-from dytex.hints import Array
-from dytex.jit import kernel
-from dytex.model.arrays import Plane, Sparse
-from dytex.model.layers import Blocks, Layer, Part
-from dytex.threads import spread
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
+from dytex.common.threads import spread
+from dytex.decoder.container.context import MAX_MAGNITUDE
+from dytex.decoder.container.context_kernels import arrange_group
+from dytex.decoder.model.layers import Blocks, Layer, Part
+from dytex.decoder.numerics.arrays import Plane, Sparse
 
 #: The squared error, in steps, that a bit is worth.
 _PRICE = 0.2

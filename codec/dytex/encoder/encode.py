@@ -6,22 +6,22 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from dytex.checks import byte_count, choice
+from dytex.common.checks import byte_count, choice
+from dytex.common.errors import DytexError
+from dytex.common.files import check_output, check_room, replacing
+from dytex.common.hints import Array, FilePath, Progress
+from dytex.common.limits import Limits
+from dytex.common.threads import default_threads
+from dytex.decoder.render.backends import BACKENDS, array_module, choose_backend, require_kernels
 from dytex.encoder.assemble import Encoded, judge
 from dytex.encoder.options import Options
 from dytex.encoder.plans import fit_and_code
 from dytex.encoder.verdict import verdict
-from dytex.errors import DytexError
-from dytex.files import check_output, check_room, replacing
 from dytex.fit.job import Job
-from dytex.hints import Array, FilePath, Progress
-from dytex.limits import Limits
 from dytex.read.advice import advice
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import SMALLER, Workspace
-from dytex.render.backends import BACKENDS, array_module, choose_backend, require_kernels
-from dytex.threads import default_threads
 
 
 @dataclass(frozen=True)

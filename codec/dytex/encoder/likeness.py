@@ -11,14 +11,14 @@ from functools import partial
 from operator import call
 from typing import Any
 
+from dytex.common.threads import spread
+from dytex.decoder.model.dynamics import Guide
 from dytex.encoder.assemble import Assembler, Encoded, Judged, Measured, judge
 from dytex.encoder.quantise import LappedQuantiser
 from dytex.encoder.rate import STEPS, Dial, reach_psnr
 from dytex.encoder.steering import ACCEPT, Steering
 from dytex.fit.lapped import LappedAnalysis
 from dytex.measure.looks import strains
-from dytex.model.dynamics import Guide
-from dytex.threads import spread
 
 #: Tries after which any file that passes will do, for a small clip and for a large one; and how
 #: many more are made before one that does not pass will have to.

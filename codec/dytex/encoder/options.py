@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dytex.checks import byte_count, choice, number, plain, whole
-from dytex.errors import UsageError, quoted
+from dytex.common.checks import byte_count, choice, number, plain, whole
+from dytex.common.errors import UsageError, quoted
+from dytex.common.hints import Array
+from dytex.decoder.model.control import read_control
+from dytex.decoder.model.layers import MAX_LEVELS, Wavelet
 from dytex.fit.order import OrderRule
-from dytex.hints import Array
-from dytex.model.control import read_control
-from dytex.model.layers import MAX_LEVELS, Wavelet
 from dytex.read.selection import whole_numbers
 
 MODELS = ("auto", "svd", "hosvd", "fourier", "wavelet", "dmd", "dmdc", "lapped")

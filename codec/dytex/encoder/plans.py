@@ -4,12 +4,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from dytex.common.errors import DytexError
 from dytex.encoder.assemble import Encoded
 from dytex.encoder.lapped import encode_lapped
 from dytex.encoder.options import Options
 from dytex.encoder.published import encode_published
 from dytex.encoder.rate import Unreachable
-from dytex.errors import DytexError
 from dytex.fit.job import Job
 
 #: A clip with at most this many samples is quick to fit twice.

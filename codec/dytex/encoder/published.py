@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from dytex.common.errors import DytexError
 from dytex.encoder.assemble import Assembler, Encoded
 from dytex.encoder.colours import choose_colour
 from dytex.encoder.options import Options
@@ -19,7 +20,6 @@ from dytex.encoder.rate import (
     reach_psnr,
 )
 from dytex.encoder.search import search
-from dytex.errors import DytexError
 from dytex.fit.analysis import MAX_FITTED_FRAMES, Analysis
 from dytex.fit.dmd import Dmdc
 from dytex.fit.fourier import FourierAnalysis

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dytex.container.context import MAX_MAGNITUDE
+from dytex.common.hints import Array
+from dytex.decoder.container.context import MAX_MAGNITUDE
+from dytex.decoder.model.layers import Fourier, Layer, Tucker
+from dytex.decoder.numerics.arrays import Plane, Quantised, dense, energies, narrowest
 from dytex.encoder.deadzone import BlockSteps, quantise, short, sparse_layer
 from dytex.encoder.still import MeanCoder, held_cells
 from dytex.fit.job import Appearance, Job
 from dytex.fit.lapped import LappedAnalysis, block_transform
-from dytex.hints import Array
-from dytex.model.arrays import Plane, Quantised, dense, energies, narrowest
-from dytex.model.layers import Fourier, Layer, Tucker
 
 #: At worst a non-zero is held as a plane's entry, in its sparse core, and in that of the best try.
 _BYTES_A_NONZERO = 20

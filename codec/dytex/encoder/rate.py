@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from dytex.common.errors import DytexError
+from dytex.decoder.model.dynamics import Guide
 from dytex.encoder.assemble import Assembler, Encoded, Measured
 from dytex.encoder.search import search
-from dytex.errors import DytexError
 from dytex.fit.job import Appearance
-from dytex.model.dynamics import Guide
 
 #: From finer than any rounding to coarser than any coefficient, in grey levels.
 STEPS = (0.05, 1e7)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from dytex.common.hints import Array
 from dytex.encoder.allocation import HIGHEST_RUNG, Allocation, Demand
 from dytex.encoder.assemble import Judged, Measured
 from dytex.encoder.quantise import LappedQuantiser
 from dytex.encoder.rate import PSNR_SLOPE, STEPS, Dial
 from dytex.fit.job import Appearance
 from dytex.fit.lapped import LappedAnalysis
-from dytex.hints import Array
 from dytex.measure.cells import extended
 from dytex.measure.haze import CELL
 from dytex.measure.looks import (

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from dytex.container.context import MAX_MAGNITUDE
+from dytex.common.hints import Array
+from dytex.decoder.container.context import MAX_MAGNITUDE
+from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.layers import Held, Layer
+from dytex.decoder.numerics.arrays import Plane, Quantised
+from dytex.decoder.numerics.cosine import Lapped
 from dytex.encoder.deadzone import BlockSteps, quantise, short, sparse_layer
 from dytex.fit.lapped import best_block, block_transform
-from dytex.hints import Array
 from dytex.measure.cells import cell_means, over_reach, pooled
 from dytex.measure.haze import CELL
-from dytex.model.arrays import Plane, Quantised
-from dytex.model.colour import Colour
-from dytex.model.cosine import Lapped
-from dytex.model.layers import Held, Layer
 from dytex.read.clip import Clip
 
 #: A cell of the mean is flat if its grain (see `haze`) is below this, and its variance over time.

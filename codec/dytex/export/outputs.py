@@ -14,10 +14,16 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from dytex.errors import DytexError, DytexWarning, UsageError, quoted, reason
+from dytex.common.errors import DytexError, DytexWarning, UsageError, quoted, reason
+from dytex.common.files import (
+    check_output,
+    check_room,
+    drop_standard_output,
+    is_closed_pipe,
+    replacing,
+)
+from dytex.common.hints import Array, FilePath, Progress
 from dytex.export.video import CODECS, Picture, playback_trouble, write_video, write_y4m
-from dytex.files import check_output, check_room, drop_standard_output, is_closed_pipe, replacing
-from dytex.hints import Array, FilePath, Progress
 
 ENDINGS = (*CODECS, ".y4m", ".npy")
 STANDARD_OUTPUT, FOLDER = "-", "/"

@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image
 from scipy.spatial import KDTree
 
-from dytex.hints import Array
+from dytex.common.hints import Array
 
 #: A GIF has 256 entries, and one is transparent, for pixels that do not change.
 COLOURS = 255

@@ -11,9 +11,9 @@ import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
-from dytex.errors import DytexError, reason
+from dytex.common.errors import DytexError, reason
+from dytex.common.hints import Array
 from dytex.export.palette import COLOURS, Census
-from dytex.hints import Array
 
 _X264 = "libx264", {"crf": "18", "preset": "fast"}
 #: For each ending: the muxer, the encoder and its options.

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from dytex.errors import DytexError
+from dytex.common.errors import DytexError
+from dytex.common.hints import Array
+from dytex.common.limits import Limits
+from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.layers import Layer, Part, Pixels, Transform
+from dytex.decoder.numerics.arrays import energies
 from dytex.fit.job import Appearance, Job
 from dytex.fit.order import OrderRule, orders_within
 from dytex.fit.principal import Principal
-from dytex.hints import Array
-from dytex.limits import Limits
-from dytex.model.arrays import energies
-from dytex.model.colour import Colour
-from dytex.model.layers import Layer, Part, Pixels, Transform
 from dytex.read.clip import Clip
 from dytex.read.workspace import Table
 

@@ -10,12 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
+from dytex.common.hints import Array
+from dytex.decoder.model.colour import Colour
+from dytex.decoder.numerics.arrays import dense
 from dytex.fit.analysis import Analysis
 from dytex.fit.job import Appearance, Controlled, Job
 from dytex.fit.principal import gram_matrix, leading
-from dytex.hints import Array
-from dytex.model.arrays import dense
-from dytex.model.colour import Colour
 
 
 class Dmdc(Analysis):

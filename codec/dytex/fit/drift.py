@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dytex.hints import Array
+from dytex.common.hints import Array
+from dytex.decoder.model.dynamics import MAX_REACH, Guide
+from dytex.decoder.motion.blend import around, correlations, cross, with_neighbours
+from dytex.decoder.numerics.arrays import Quantised, narrowest
 from dytex.measure.looks import FLOOR, strains
-from dytex.model.arrays import Quantised, narrowest
-from dytex.model.dynamics import MAX_REACH, Guide
-from dytex.motion.blend import around, correlations, cross, with_neighbours
 
 #: A clip drifts if its first and last quarters are at least this many times as far apart as frames
 #: usually are after an eighth of it. In a steady texture, some pair is always nearer than that.

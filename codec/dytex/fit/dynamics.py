@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from dytex.common.hints import Array
+from dytex.decoder.model.dynamics import Linear, state_roots, stationary_gain, stationary_transition
+from dytex.decoder.numerics.arrays import Quantised, Stored, dense, narrowest
 from dytex.fit.job import Controlled
 from dytex.fit.principal import leading
-from dytex.hints import Array
-from dytex.model.arrays import Quantised, Stored, dense, narrowest
-from dytex.model.dynamics import Linear, state_roots, stationary_gain, stationary_transition
 
 #: Least-squares matrices are kept to this share of their largest entry, to keep their eigenvalues.
 _FINE = 2.0**-19

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dytex.common.hints import Array
+from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.layers import Fourier, Transform
+from dytex.decoder.render.backends import to_host
+from dytex.decoder.render.portable import hartley
 from dytex.fit.analysis import Analysis
 from dytex.fit.job import Job
-from dytex.hints import Array
-from dytex.model.colour import Colour
-from dytex.model.layers import Fourier, Transform
-from dytex.render.backends import to_host
-from dytex.render.portable import hartley
 
 
 class FourierAnalysis(Analysis):

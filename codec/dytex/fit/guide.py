@@ -7,18 +7,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from dytex.common.hints import Array
+from dytex.decoder.model.dynamics import Guide
+from dytex.decoder.model.model import Model
+from dytex.decoder.motion.blend import around, correlations, cross, with_neighbours
+from dytex.decoder.motion.guided import GuidedTrack
+from dytex.decoder.motion.systems import system_track
+from dytex.decoder.motion.track import Track
+from dytex.decoder.numerics.arrays import Quantised, narrowest
 from dytex.fit.drift import dissolving_guide, drifts
 from dytex.fit.probe import Viewer
-from dytex.hints import Array
 from dytex.measure.looks import JUDGED
 from dytex.measure.realism import Statistics, excess
-from dytex.model.arrays import Quantised, narrowest
-from dytex.model.dynamics import Guide
-from dytex.model.model import Model
-from dytex.motion.blend import around, correlations, cross, with_neighbours
-from dytex.motion.guided import GuidedTrack
-from dytex.motion.systems import system_track
-from dytex.motion.track import Track
 
 #: Columns of a candidate jump, after its source and target.
 _COST, _PEAK = 2, 3

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from dytex.errors import UsageError
+from dytex.common.errors import UsageError
+from dytex.common.hints import Array
+from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.layers import Layer, Part, Tucker
+from dytex.decoder.render.backends import to_host
 from dytex.fit.analysis import Analysis
 from dytex.fit.job import Appearance, Job
 from dytex.fit.order import OrderRule
 from dytex.fit.principal import leading
-from dytex.hints import Array
-from dytex.model.colour import Colour
-from dytex.model.layers import Layer, Part, Tucker
-from dytex.render.backends import to_host
 
 #: Automatic ranks are chosen among about this many for each axis.
 _CHOICES = 96

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from dytex.hints import Array, Progress
+from dytex.common.hints import Array, Progress
+from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.dynamics import Guide, Shift
+from dytex.decoder.model.layers import Held, Layer
+from dytex.decoder.model.model import Model
+from dytex.decoder.numerics.arrays import Stored
 from dytex.measure.survey import Survey, survey
-from dytex.model.arrays import Stored
-from dytex.model.colour import Colour
-from dytex.model.dynamics import Guide, Shift
-from dytex.model.layers import Held, Layer
-from dytex.model.model import Model
 from dytex.read.clip import Clip
 from dytex.read.footage import Warn
 from dytex.read.workspace import Workspace

@@ -14,16 +14,16 @@ from typing import Any
 
 import numpy as np
 
+from dytex.common.hints import Array
+from dytex.common.threads import spread
+from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.layers import BLOCKS, Blocks
+from dytex.decoder.numerics.arrays import Cosine, Quantised, Stored, dense, narrowest
+from dytex.decoder.numerics.cosine import Lapped, segment_basis, time_basis
+from dytex.decoder.render.backends import to_host
 from dytex.fit.job import Job
 from dytex.fit.order import orders_within
 from dytex.fit.principal import combine, gram_matrix, leading
-from dytex.hints import Array
-from dytex.model.arrays import Cosine, Quantised, Stored, dense, narrowest
-from dytex.model.colour import Colour
-from dytex.model.cosine import Lapped, segment_basis, time_basis
-from dytex.model.layers import BLOCKS, Blocks
-from dytex.render.backends import to_host
-from dytex.threads import spread
 
 _COSINE_LENGTHS = (8, 16, 32, 64)
 _LEARNED_LENGTHS = (2, 4, 8)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dytex.errors import UsageError, quoted
-from dytex.hints import Array
+from dytex.common.errors import UsageError, quoted
+from dytex.common.hints import Array
 
 
 @dataclass(frozen=True)

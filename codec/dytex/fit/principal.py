@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dytex.hints import Array
+from dytex.common.hints import Array
+from dytex.decoder.render.backends import to_host
 from dytex.read.workspace import Table
-from dytex.render.backends import to_host
 
 #: Up to this many values, Gram matrices are worth computing in double precision.
 _SMALL = 1 << 23

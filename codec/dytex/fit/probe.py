@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dytex.hints import Array
+from dytex.common.hints import Array
+from dytex.decoder.model.model import Model
 from dytex.measure.realism import Statistics, colour_counts
-from dytex.model.model import Model
 
 _MOST_PIXELS, _FEWEST_PIXELS = 4096, 256
 _MOST_VALUES = 1 << 24

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pywt
 
-from dytex.errors import UsageError, quoted
+from dytex.common.errors import UsageError, quoted
+from dytex.common.hints import Array
+from dytex.decoder.model.colour import Colour, halve
+from dytex.decoder.model.layers import Layer, Part, Transform, Wavelet
+from dytex.decoder.render.backends import to_host
+from dytex.decoder.render.portable import Operations, painter
 from dytex.fit.analysis import Analysis
 from dytex.fit.job import Appearance, Job
-from dytex.hints import Array
-from dytex.model.colour import Colour, halve
-from dytex.model.layers import Layer, Part, Transform, Wavelet
-from dytex.render.backends import to_host
-from dytex.render.portable import Operations, painter
 
 _BOUNDARY = "periodization"
 

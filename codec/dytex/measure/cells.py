@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from dytex.hints import Array
+from dytex.common.hints import Array
 
 
 def pooled(plane: Array, size: int, combine: np.ufunc) -> Array:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dytex.hints import Array
-from dytex.jit import kernel
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
 
 
 def decibels(mean_square: float) -> float:

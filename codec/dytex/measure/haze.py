@@ -6,8 +6,8 @@ gradient. `blemish` sees this only in tiles that never move.
 
 import numpy as np
 
-from dytex.hints import Array
-from dytex.jit import kernel
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
 from dytex.measure.cells import extended
 from dytex.measure.runs import RUN, halves, no_sums, products, run_at
 from dytex.measure.survey import samples_of

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import ndimage
 
-from dytex.hints import Array
+from dytex.common.hints import Array
 from dytex.measure.survey import Survey, tile_means
 
 #: The frames of synthesis that are judged.

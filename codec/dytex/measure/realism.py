@@ -10,8 +10,8 @@ from itertools import chain
 
 import numpy as np
 
-from dytex.hints import Array
-from dytex.jit import kernel
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
 from dytex.measure.difference import squared_distance
 
 #: The first four are ratios to the replay.

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dytex.hints import Array
-from dytex.jit import kernel
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
+from dytex.common.threads import spread
 from dytex.measure.runs import RUN, magnitudes, no_sums, products, run_at, total
-from dytex.threads import spread
 
 #: The side of the squares that local measures are taken over.
 TILE = 16

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dytex.hints import Array
+from dytex.common.hints import Array
 from dytex.read.clip import Clip
 
 _REMEDY = "Synthesis works best on a steady shot: choose one with --start and --duration."

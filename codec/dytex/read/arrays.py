@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dytex.errors import DytexError, quoted, reason
-from dytex.hints import Array
+from dytex.common.errors import DytexError, quoted, reason
+from dytex.common.hints import Array
 from dytex.read.footage import Footage, Shot, Warn
 from dytex.read.samples import Converter, Raw
 

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dytex.hints import Array
-from dytex.jit import kernel
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
 from dytex.read.workspace import Table, Workspace
 
 

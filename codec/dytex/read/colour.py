@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 from PIL import Image, ImageCms
 
-from dytex.errors import reason
-from dytex.hints import Array
+from dytex.common.errors import reason
+from dytex.common.hints import Array
 from dytex.read.footage import Warn
 
 #: The x and y of red, green, blue and white.

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dytex.hints import Array
+from dytex.common.hints import Array
 
 #: Takes a warning for the user. A repeated one is shown once.
 Warn = Callable[[str], None]

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from PIL import ExifTags, Image, ImageOps
 
-from dytex.errors import DytexError, quoted, reason
-from dytex.hints import Array
+from dytex.common.errors import DytexError, quoted, reason
+from dytex.common.hints import Array
 from dytex.read.colour import SRGB, Space, usable_primaries
 from dytex.read.footage import Footage, Shot, cut_off, even_rate, steady_rate
 from dytex.read.intake import Intake

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from fractions import Fraction
 
-from dytex.errors import DytexError
-from dytex.limits import MAX_SIDE, Limits
+from dytex.common.errors import DytexError
+from dytex.common.limits import MAX_SIDE, Limits
 from dytex.read.footage import Warn
 from dytex.read.selection import Selection, storable_rate
 from dytex.read.workspace import SMALLER, Workspace

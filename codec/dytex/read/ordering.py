@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from dytex.errors import quoted
+from dytex.common.errors import quoted
 from dytex.read.footage import Warn
 
 _WHOLE = r"[0-9]+"

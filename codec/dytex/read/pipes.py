@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import IO
 
-from dytex.errors import DytexError, UsageError, reason
+from dytex.common.errors import DytexError, UsageError, reason
 from dytex.read.footage import Footage
 from dytex.read.intake import Intake
 from dytex.read.video import stream_y4m

@@ -8,8 +8,8 @@ from typing import Any
 import av
 import numpy as np
 
-from dytex.errors import DytexError, quoted, reason
-from dytex.hints import Array
+from dytex.common.errors import DytexError, quoted, reason
+from dytex.common.hints import Array
 from dytex.read.colour import SRGB, Space, usable_primaries
 from dytex.read.footage import Warn
 from dytex.read.samples import Raw

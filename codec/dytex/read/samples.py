@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dytex.errors import DytexError
-from dytex.hints import Array
+from dytex.common.errors import DytexError
+from dytex.common.hints import Array
 from dytex.read.colour import Space, through_profile
 from dytex.read.footage import Warn
 

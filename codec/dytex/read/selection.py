@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from dytex.checks import number, whole
-from dytex.errors import DytexError, UsageError, quoted
-from dytex.hints import Array
-from dytex.limits import MAX_RATE, MAX_SIDE
+from dytex.common.checks import number, whole
+from dytex.common.errors import DytexError, UsageError, quoted
+from dytex.common.hints import Array
+from dytex.common.limits import MAX_RATE, MAX_SIDE
 
 _LONGEST = 1e7
 

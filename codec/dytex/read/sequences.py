@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from dytex.errors import DytexError, quoted
+from dytex.common.errors import DytexError, quoted
 from dytex.read import images, renders, tiff
 from dytex.read.arrays import check_frames, open_npy
 from dytex.read.footage import Footage, Warn

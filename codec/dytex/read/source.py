@@ -15,8 +15,8 @@ from typing import TypeAlias
 import numpy as np
 from PIL import Image, ImageSequence
 
-from dytex.errors import DytexError, DytexWarning, UsageError, quoted, reason
-from dytex.hints import Array, FilePath, Progress
+from dytex.common.errors import DytexError, DytexWarning, UsageError, quoted, reason
+from dytex.common.hints import Array, FilePath, Progress
 from dytex.read import tiff
 from dytex.read.arrays import open_npy, read_array
 from dytex.read.clip import Clip

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from dytex.hints import Array
+from dytex.common.hints import Array
 from dytex.read.footage import Footage, Shot
 from dytex.read.intake import Intake
 from dytex.read.samples import Converter, Raw

@@ -11,8 +11,8 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from dytex.errors import DytexError, quoted, reason
-from dytex.hints import Array
+from dytex.common.errors import DytexError, quoted, reason
+from dytex.common.hints import Array
 from dytex.read.footage import Footage, Warn, cut_off
 from dytex.read.images import raw_of
 from dytex.read.intake import Intake

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dytex.hints import Array
+from dytex.common.hints import Array
 
 #: In a format that may be joined, a gap of this many seconds and usual delays is a join.
 _GAP_SECONDS, _GAP_DELAYS = 1.0, 10

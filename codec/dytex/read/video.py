@@ -15,7 +15,7 @@ from typing import IO, Any
 import av
 import numpy as np
 
-from dytex.errors import DytexError, quoted, reason
+from dytex.common.errors import DytexError, quoted, reason
 from dytex.read import timeline
 from dytex.read.footage import Footage, Shot, Warn, cut_off, steady_rate
 from dytex.read.intake import Intake

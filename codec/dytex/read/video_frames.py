@@ -7,8 +7,8 @@ import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
-from dytex.errors import DytexError, reason
-from dytex.hints import Array
+from dytex.common.errors import DytexError, reason
+from dytex.common.hints import Array
 from dytex.read.colour import Space
 from dytex.read.footage import Warn
 from dytex.read.samples import Raw, to_bytes

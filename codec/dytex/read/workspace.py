@@ -8,8 +8,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from dytex.errors import DytexError, quoted, reason
-from dytex.hints import Array
+from dytex.common.errors import DytexError, quoted, reason
+from dytex.common.hints import Array
 from dytex.read.memory import BASELINE, default_limit
 
 SMALLER = "make the clip smaller with --resize, --crop, --duration or --fps"

@@ -6,19 +6,19 @@ from itertools import combinations
 
 import numpy as np
 
-from dytex.checks import choice, whole
-from dytex.container.reader import FileSource, load, name_of
-from dytex.errors import DytexError, UsageError
+from dytex.common.checks import choice, whole
+from dytex.common.errors import DytexError, UsageError
+from dytex.common.hints import Array
+from dytex.common.limits import Limits
+from dytex.decoder.container.reader import FileSource, load, name_of
+from dytex.decoder.model.dynamics import Linear, stationary_gain, stationary_transition
+from dytex.decoder.model.model import Model
+from dytex.decoder.model.sketch import sketch
+from dytex.decoder.render.backends import works
+from dytex.decoder.render.portable import Operations, channel_painter, mean_picture
 from dytex.fit.principal import leading
-from dytex.hints import Array
-from dytex.limits import Limits
-from dytex.model.dynamics import Linear, stationary_gain, stationary_transition
-from dytex.model.model import Model
-from dytex.model.sketch import sketch
 from dytex.read.source import Warnings
 from dytex.read.workspace import Table, Workspace
-from dytex.render.backends import works
-from dytex.render.portable import Operations, channel_painter, mean_picture
 from dytex.study.distances import System, coordinates, kullback_leibler, martin
 
 METRICS = ("martin", "kl")

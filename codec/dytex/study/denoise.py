@@ -9,7 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from dytex.checks import byte_count, choice
+from dytex.common.checks import byte_count, choice
+from dytex.common.hints import Array, FilePath, Progress
+from dytex.common.threads import default_threads
+from dytex.decoder.model.model import Model
+from dytex.decoder.render.backends import make_renderer, require_kernels
 from dytex.encoder.colours import choose_colour
 from dytex.encoder.options import parse_ranks
 from dytex.export.outputs import Output
@@ -19,15 +23,11 @@ from dytex.fit.dmd import Dmdc
 from dytex.fit.dynamics import Estimator
 from dytex.fit.hosvd import Hosvd
 from dytex.fit.job import Appearance, Job
-from dytex.hints import Array, FilePath, Progress
-from dytex.model.model import Model
 from dytex.read.clip import Clip
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import Workspace
-from dytex.render.backends import make_renderer, require_kernels
 from dytex.study.errors import published_drive, rendered, simulate
-from dytex.threads import default_threads
 
 MODELS = ("hosvd", "svd", "dmd", "dmdc")
 

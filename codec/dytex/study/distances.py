@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dytex.hints import Array
+from dytex.common.hints import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from dytex.common.hints import Array
+from dytex.decoder.model.dynamics import Linear
+from dytex.decoder.model.layers import Layer, Tucker
+from dytex.decoder.model.model import Model
+from dytex.decoder.motion.systems import STATE_BOUND
+from dytex.decoder.numerics.arrays import Sparse, dense
+from dytex.decoder.render.backends import Renderer
 from dytex.fit.principal import combine, leading
-from dytex.hints import Array
-from dytex.model.arrays import Sparse, dense
-from dytex.model.dynamics import Linear
-from dytex.model.layers import Layer, Tucker
-from dytex.model.model import Model
-from dytex.motion.systems import STATE_BOUND
 from dytex.read.clip import Clip
-from dytex.render.backends import Renderer
 
 
 def rendered(model: Model, renderer: Renderer, states: Array) -> Iterator[Array]:

@@ -10,28 +10,28 @@ from typing import Any
 
 import numpy as np
 
-from dytex.checks import choice, whole
-from dytex.container.reader import FileSource, load
+from dytex.common.checks import choice, whole
+from dytex.common.errors import DytexError, FormatError, UsageError
+from dytex.common.files import check_output
+from dytex.common.hints import Array, FilePath, Progress
+from dytex.common.limits import Limits
+from dytex.common.threads import default_threads
+from dytex.decoder.container.reader import FileSource, load
+from dytex.decoder.model.model import MODES, Model
+from dytex.decoder.motion.random import MAX_SEED
+from dytex.decoder.render.backends import make_renderer, require_kernels
 from dytex.decoder.texture import Texture
-from dytex.errors import DytexError, FormatError, UsageError
-from dytex.files import check_output
 from dytex.fit.principal import gram_matrix, leading
-from dytex.hints import Array, FilePath, Progress
-from dytex.limits import Limits
 from dytex.measure.difference import decibels
 from dytex.measure.looks import JUDGED
 from dytex.measure.realism import excess, statistics
-from dytex.model.model import MODES, Model
-from dytex.motion.random import MAX_SEED
 from dytex.read.clip import Clip
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import Table, Workspace
-from dytex.render.backends import make_renderer, require_kernels
 from dytex.study import errors, plots
 from dytex.study.novelty import Novelty
 from dytex.study.watcher import Watcher
-from dytex.threads import default_threads
 
 #: The singular values and the prediction of unseen frames use at most this many frames.
 _MOST_FRAMES = 2048

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from dytex.hints import Array
+from dytex.common.hints import Array
 from dytex.measure.difference import squared_distance
 from dytex.read.clip import Clip
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dytex.errors import DytexError, UsageError, quoted
-from dytex.files import replacing
-from dytex.hints import Array, FilePath
+from dytex.common.errors import DytexError, UsageError, quoted
+from dytex.common.files import replacing
+from dytex.common.hints import Array, FilePath
 from dytex.study.watcher import View
 
 _ENDINGS = (".png", ".svg", ".pdf")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from dytex.hints import Array
+from dytex.common.hints import Array
 from dytex.measure.looks import JUDGED, looks, outside
 from dytex.measure.survey import TILE, Survey, Surveyor, survey
 from dytex.read.clip import Clip

@@ -1,0 +1,57 @@
+"""Checks on arguments, so that every entry point words its refusals alike."""
+
+import math
+import numbers
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from dytex.common.errors import UsageError, quoted
+
+
+def plain(value: object) -> object:
+    """Return a NumPy scalar, or an array of no dimensions, as the Python value that it holds."""
+    if isinstance(value, np.generic | np.ndarray) and not value.ndim:
+        # A narrow float stands for its shortest decimal: 29.97, not 29.969999313.
+        return float(str(value)) if value.dtype.kind == "f" else value.item()
+    return value
+
+
+def whole(name: str, value: object, low: int, high: int = 2**53) -> int:
+    """Return `value` if it is a whole number from `low` to `high`."""
+    value = plain(value)
+    integral = int(value) if isinstance(value, numbers.Integral) else None
+    if integral is not None and not isinstance(value, bool) and low <= integral <= high:
+        return integral
+    bounds = f"of at least {low}" if high == 2**53 else f"from {low} to {high}"
+    raise UsageError(f"{name} must be a whole number {bounds}, not {quoted(value)}.")
+
+
+def number(name: str, value: object, low: float, high: float) -> float:
+    """Return `value` if it is a number from `low` to `high`."""
+    value = plain(value)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        result = float(value) if abs(value) < 1e300 else math.nan  # type: ignore[operator]
+        if low <= result <= high:
+            return result
+    raise UsageError(f"{name} must be a number from {low:g} to {high:g}, not {quoted(value)}.")
+
+
+def choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Return `value` if it is one of `choices`."""
+    if isinstance(value := plain(value), str) and value in choices:
+        return value
+    raise UsageError(f"{name} must be one of {', '.join(choices)}, not {quoted(value)}.")
+
+
+def byte_count(name: str, value: object) -> int:
+    """Return a number of bytes, or text such as 300k, 1.5MB or 2GiB, as bytes. k is 1000."""
+    if not isinstance(value := plain(value), str):
+        whole_float = isinstance(value, float) and value.is_integer()
+        return whole(name, int(value) if whole_float else value, 1)  # type: ignore[call-overload]
+    match = re.fullmatch(r"\s*([0-9]{0,15}\.?[0-9]{1,15})\s*(?:([kmgt])(i?))?b?\s*", value.lower())
+    if not match:
+        raise UsageError(f"{name} must be a size such as 300k, 1.5M or 2G, not {quoted(value)}.")
+    unit = (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1 if match[2] else 0)
+    return whole(name, round(float(match[1]) * unit), 1)

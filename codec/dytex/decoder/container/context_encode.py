@@ -1,0 +1,261 @@
+"""Encoding the `context` coding: fit the weights and tables to the data, then run rANS."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
+from dytex.decoder.container import context
+from dytex.decoder.container.context import (
+    BASES,
+    EXTRA_BITS,
+    FEATURES,
+    LOWEST_STATE,
+    PASSES,
+    PRECISION,
+    SYMBOLS,
+    TIERS,
+    Geometry,
+    History,
+    Payload,
+    Tables,
+)
+from dytex.decoder.container.context_kernels import (
+    CONTEXTS,
+    NODES,
+    PARENTS,
+    VALUES,
+    close_plane,
+    find_contexts,
+    list_nodes,
+    record_values,
+    work_array,
+)
+from dytex.decoder.numerics.arrays import Plane
+
+#: More lanes cost about three bytes each, and let NumPy decode in fewer steps.
+_SYMBOLS_A_LANE = 1 << 14
+_SAMPLES = 8192
+#: A set of weights is fitted on its own only if it has this many symbols to pay for itself.
+_WORTH_FITTING = 2_000
+_UNIT_GAIN = 48
+
+
+def encode(planes: Callable[[], Iterable[Plane]], geometry: Geometry, count: int) -> bytes:
+    """Code the `count` non-zeros that `planes()` yields, with positions in the padded plane."""
+    gains, weights = _fit(planes(), geometry)
+    tables = Tables(gains, weights, np.zeros((context.CONTEXTS, SYMBOLS), np.uint8))
+    walk = _Walk(geometry)
+    history = walk.history
+    entries = np.empty(walk.work.shape[1] * 9 // 8, np.uint16)
+    bits, used = np.zeros(3 * count + 8, np.uint8), np.zeros(1, np.int64)
+    counts = np.zeros(context.CONTEXTS * SYMBOLS, np.int64)
+    coded = []
+    for plane in walk.through(planes()):
+        lengths = np.zeros(TIERS * PASSES, np.int64)
+        _write_plane(
+            *walk.arguments(plane), tables.tap_weights(history, plane), entries, lengths, counts,
+            bits, used,
+        )  # fmt: skip
+        coded.append((entries[: lengths.sum()].copy(), lengths))
+    tables = Tables(gains, weights, _count_codes(counts.reshape(-1, SYMBOLS)))
+    frequencies, firsts = (table.ravel() for table in tables.frequencies())
+    lanes = np.full(1 + counts.sum() // _SYMBOLS_A_LANE, LOWEST_STATE, np.uint32)
+    words = [np.empty(0, np.uint16)]
+    while coded:
+        words.append(_push(*coded.pop(), frequencies, firsts, lanes))
+    raw = bits[: (used[0] + 7) // 8]
+    return Payload(count, tables, lanes, np.concatenate(words[::-1]), raw).pack()
+
+
+class _Walk:
+    """Steps a history through known planes, holding each as a tree in `truth`."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self.history = History(geometry)
+        self.work = work_array(self.history)
+        self.truth = np.zeros(self.history.slab, np.int32)
+
+    def through(self, planes: Iterable[Plane]) -> Iterator[int]:
+        """Yield the number of each plane that is not all zeros; the caller must walk it."""
+        history = self.history
+        layout = history.geometry.padded[1], history.origins, history.strides, self.truth
+        for plane, (positions, levels) in enumerate(planes):
+            if len(levels):
+                _plant(positions, levels, *layout)
+                yield plane
+                _plant(positions, np.zeros_like(levels), *layout)
+                close_plane(*history.slabs(plane))
+
+    def arguments(
+        self, plane: int
+    ) -> tuple[tuple[int, int], Array, Array, Array, Array, Array, Array, Array]:
+        history = self.history
+        return (
+            history.geometry.grid(2), history.origins, history.strides, history.values,
+            history.on_parent, history.offsets(plane), self.truth, self.work,
+        )  # fmt: skip
+
+
+def _fit(planes: Iterable[Plane], geometry: Geometry) -> tuple[Array, Array]:
+    """Return the gain codes of the planes and the weight codes that best predict magnitudes."""
+    walk = _Walk(geometry)
+    history = walk.history
+    gains = np.zeros(geometry.shape[0] * geometry.shape[1], np.uint8)
+    samples = np.zeros((2, TIERS, PASSES, _SAMPLES, FEATURES + 1), np.float32)
+    seen = np.zeros((2, TIERS, PASSES), np.int64)
+    cells = slice(geometry.grid_size(0), geometry.grid_size(0) + geometry.grid_size(1))
+    for plane in walk.through(planes):
+        expected = history.slabs(plane)[2][cells].sum(dtype=np.int64) / 16
+        actual = np.minimum(walk.truth[cells], 255).sum(dtype=np.int64)
+        octaves = np.log2((actual + 8) / (expected + 8))
+        gains[plane] = _UNIT_GAIN + 4 * np.clip(np.round(2 * octaves), -10, 10)
+        own = min(plane % history.channels, 1)
+        _sample_plane(
+            *walk.arguments(plane), history.features, history.units(gains[plane]),
+            samples[own], seen[own],
+        )  # fmt: skip
+    weights = np.zeros((2, TIERS, PASSES, FEATURES), np.uint8)
+    for tier in range(TIERS):
+        sets = [(own, tier, stage) for own in range(2) for stage in range(PASSES)]
+        drawn = {key: samples[key][: seen[key]] for key in sets}
+        small = [key for key in sets if seen[key] < _WORTH_FITTING]
+        shared = _weight_codes(np.concatenate([drawn[key] for key in small])) if small else 0
+        for key in sets:
+            weights[key] = shared if key in small else _weight_codes(drawn[key])
+    return gains, weights
+
+
+def _weight_codes(samples: Array) -> Array:
+    """Fit mean = features · weights to geometric magnitudes, by multiplicative updates."""
+    features, magnitudes = samples[:, :-1] / 1024, samples[:, -1]
+    weights = (magnitudes.sum() + 1) / (FEATURES * (features.sum(axis=0) + 1))
+    for _ in range(30):
+        mean = np.einsum("nf,f->n", features, weights) + 2e-3
+        wanted = np.einsum("nf,n->f", features, magnitudes / (mean * (1 + mean)))
+        given = np.einsum("nf,n->f", features, 1 / (1 + mean))
+        weights *= (wanted / (given + 1e-6)) ** 1.5
+    # A tap that adds next to nothing to the mean only slows the decoder down.
+    weights[weights * features.sum(axis=0) < 0.01 * magnitudes.sum()] = 0
+    return _nearest_codes(1024 * weights, np.full(FEATURES, 2))
+
+
+def _count_codes(counts: Array) -> Array:
+    """Return codes for symbol counts; a small count is too noisy to deserve a fine code."""
+    scaled = counts * np.minimum(1, 30_000 / np.maximum(counts.max(axis=1, keepdims=True), 1))
+    grain = np.select([counts < 24, counts < 200, counts < 2000], [8, 4, 2], 1)
+    return np.where(counts > 0, np.maximum(_nearest_codes(scaled, grain), 1), 0).astype(np.uint8)
+
+
+def _nearest_codes(values: Array, grain: Array) -> Array:
+    """Return the multiple of `grain` whose `SCALE` is nearest to each value."""
+    codes = np.interp(values, context.SCALE[8:], np.arange(8, 128), left=0)
+    codes = np.where((values >= 0.5) & (codes < 8), 1, np.round(codes / grain) * grain)
+    return np.minimum(codes, 127).astype(np.uint8)
+
+
+@kernel
+def _plant(
+    positions: Array, levels: Array, width: int, origins: Array, strides: Array, truth: Array
+) -> None:
+    """Write levels into tier 0 and their sums into the tiers above; a zero clears its nodes."""
+    for n in range(len(positions)):
+        y, x = divmod(positions[n], width)
+        truth[origins[0] + y * strides[0] + x] = levels[n]
+        for tier in range(1, TIERS):
+            node = origins[tier] + (y >> 2 * tier) * strides[tier] + (x >> 2 * tier)
+            truth[node] = max(truth[node], 1) + min(abs(levels[n]), 255) if levels[n] else 0
+
+
+@kernel
+def _look_up(tier: int, count: int, truth: Array, work: Array) -> None:
+    for n in range(count):
+        value = abs(truth[work[NODES, n]])
+        work[VALUES, n] = min(value, 1) if tier else value
+
+
+@kernel
+def _sample_plane(
+    top: tuple[int, int], origins: Array, strides: Array, values: Array, on_parent: Array,
+    offsets: Array, truth: Array, work: Array, features: Array, units: Array, samples: Array,
+    seen: Array,
+) -> None:  # fmt: skip
+    """Walk a plane, keeping a uniform reservoir of (features, magnitude) for every pass."""
+    found: Any = np.int64(0)  # a literal would have the kernels below compiled twice
+    for tier in range(2, -1, -1):
+        above, found = found, np.int64(0)
+        for stage in range(PASSES):
+            count = list_nodes(tier, stage, above, top, origins, strides, work)
+            _look_up(tier, count, truth, work)
+            for n in range(count):
+                row = number = seen[tier, stage] + n
+                if number >= _SAMPLES:
+                    row = (number * 2654435761 & 0xFFFFFFFF) * number >> 32
+                if row < _SAMPLES:
+                    samples[tier, stage, row, :] = 0
+                    for tap in range(len(features)):
+                        if units[tier, tap]:
+                            at = work[PARENTS if on_parent[tap] else NODES, n] + offsets[tier, tap]
+                            samples[tier, stage, row, features[tap]] += (
+                                units[tier, tap] * values[at]
+                            )
+                    samples[tier, stage, row, FEATURES] = min(work[VALUES, n], 255)
+            seen[tier, stage] += count
+            found = record_values(tier, count, found, values, work)
+
+
+@kernel
+def _write_plane(
+    top: tuple[int, int], origins: Array, strides: Array, values: Array, on_parent: Array,
+    offsets: Array, truth: Array, work: Array, weights: Array, entries: Array, lengths: Array,
+    counts: Array, bits: Array, used: Array,
+) -> None:  # fmt: skip
+    """Walk a plane, listing context · SYMBOLS + symbol for each node and writing its raw bits."""
+    found: Any = np.int64(0)
+    done, at = 0, used[0]
+    for tier in range(2, -1, -1):
+        above, found = found, np.int64(0)
+        for stage in range(PASSES):
+            count = list_nodes(tier, stage, above, top, origins, strides, work)
+            find_contexts(
+                tier, stage, count, values, on_parent, offsets[tier], weights[tier, stage], work
+            )
+            _look_up(tier, count, truth, work)
+            for n in range(count):
+                magnitude = work[VALUES, n]
+                symbol = min(magnitude, 4)
+                while symbol + 1 < SYMBOLS and BASES[symbol + 1] <= magnitude:
+                    symbol += 1
+                entries[done + n] = work[CONTEXTS, n] * SYMBOLS + symbol
+                counts[entries[done + n]] += 1
+                if tier == 0 and symbol:
+                    field = (magnitude - BASES[symbol]) << 1 | (truth[work[NODES, n]] < 0)
+                    for byte in range(4):
+                        bits[(at >> 3) + byte] |= field << (at & 7) >> 8 * byte & 255
+                    at += EXTRA_BITS[symbol] + 1
+            lengths[(2 - tier) * PASSES + stage] = count
+            done += count
+            found = record_values(tier, count, found, values, work)
+    used[0] = at
+
+
+@kernel
+def _push(entries: Array, lengths: Array, frequencies: Array, firsts: Array, lanes: Array) -> Array:
+    """Push a plane's symbols onto the lanes, last first; return its words in reading order."""
+    words = np.empty(len(entries), np.uint16)
+    free = end = len(entries)
+    for count in lengths[::-1]:
+        lane = count % len(lanes)
+        for n in range(end - 1, end - count - 1, -1):
+            lane = (lane if lane else len(lanes)) - 1
+            state, frequency = np.int64(lanes[lane]), frequencies[entries[n]]
+            if state >= np.int64(frequency) << (32 - PRECISION):
+                free -= 1
+                words[free] = state & 65535
+                state >>= 16
+            whole = np.int64(np.uint32(state) // frequency)
+            lanes[lane] = (whole << PRECISION) + state - whole * frequency + firsts[entries[n]]
+        end -= count
+    return words[free:].copy()

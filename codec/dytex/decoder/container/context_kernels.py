@@ -1,0 +1,234 @@
+"""Numba kernels for the `context` coding: the walk through a plane, and the fast decoder."""
+
+from typing import Any
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
+from dytex.decoder.container.context import (
+    BASES,
+    EXTRA_BITS,
+    LANE_SYMBOLS,
+    LEVEL_OF,
+    LEVELS,
+    LOWEST_STATE,
+    PARITIES,
+    PASSES,
+    PRECISION,
+    Geometry,
+    History,
+    Payload,
+    damaged,
+)
+from dytex.decoder.container.context_decode import BITS, SYMBOLS, WORDS, Decoder
+from dytex.decoder.numerics.arrays import GROUP, Plane
+
+#: Rows of the work array: the nodes of a pass and their parents, contexts and values; then, for
+#: this tier and the one above, the non-zero nodes as row · 65536 + column.
+SPOTS, NODES, PARENTS, CONTEXTS, VALUES, FOUND = range(6)
+
+
+def work_array(history: History) -> Array:
+    """Return scratch space for the kernels. Only the part that is used takes memory."""
+    height, width = history.geometry.padded
+    return np.empty((FOUND + 2, height * width), np.int32)
+
+
+@kernel
+def list_nodes(
+    tier: int, stage: int, above: int, top: tuple[int, int], origins: Array, strides: Array,
+    work: Array,
+) -> int:  # fmt: skip
+    """List the nodes of a pass, given `above` non-zero nodes in the tier above; count them."""
+    down, right = PARITIES[stage, 0], PARITIES[stage, 1]
+    count = 0
+    if tier == 2:
+        for y in range(down, top[0], 2):
+            for x in range(right, top[1], 2):
+                work[SPOTS, count] = y << 16 | x
+                count += 1
+    else:
+        for n in range(above):
+            corner = 4 * work[FOUND + 1 - tier % 2, n] + (down << 16 | right)
+            for child in range(4):
+                work[SPOTS, count] = corner + ((child & 2) << 16 | (child & 1) << 1)
+                count += 1
+    for n in range(count):
+        y, x = work[SPOTS, n] >> 16, work[SPOTS, n] & 65535
+        work[NODES, n] = origins[tier] + y * strides[tier] + x
+        work[PARENTS, n] = origins[tier + 1] + (y >> 2) * strides[tier + 1] + (x >> 2)
+    return count
+
+
+@kernel
+def find_contexts(
+    tier: int, stage: int, count: int, values: Array, on_parent: Array, offsets: Array,
+    weights: Array, work: Array,
+) -> None:  # fmt: skip
+    """Compute the context of each listed node."""
+    taps = np.flatnonzero(weights)
+    at, scale = offsets[taps], weights[taps]
+    own = len(taps) - on_parent[taps].sum()
+    previous, shared = -1, 0
+    for n in range(count):
+        node, parent = work[NODES, n], work[PARENTS, n]
+        if parent != previous:
+            previous, shared = parent, 0
+            for tap in range(own, len(taps)):
+                shared += scale[np.uint64(tap)] * values[np.uint64(parent + at[np.uint64(tap)])]
+        total = shared
+        for tap in range(own):
+            total += scale[tap] * values[np.uint64(node + at[tap])]
+        kind = tier * (1 + PASSES) + (values[parent] <= 1) * (1 + stage)
+        work[CONTEXTS, n] = kind * LEVELS + LEVEL_OF[min(total >> 12, 65535)]
+
+
+@kernel
+def record_values(tier: int, count: int, found: int, values: Array, work: Array) -> int:
+    """Enter a pass's magnitudes in the history; return how many non-zeros the tier now has."""
+    for n in range(count):
+        magnitude = min(work[VALUES, n], 255)
+        parent = work[PARENTS, n]
+        values[work[NODES, n]] = magnitude
+        values[parent] = min(values[parent] + magnitude, 255)
+        work[FOUND + tier % 2, found] = work[SPOTS, n]
+        found += magnitude > 0
+    return found
+
+
+@kernel
+def close_plane(now: Array, last: Array, average: Array, ring: Array) -> None:
+    """Move the finished plane into the history and clear it."""
+    upper = now[len(now) - len(ring) :]
+    for n in range(len(ring)):
+        ring[n] = upper[n]
+    for n in range(len(now)):
+        last[n] = now[n]
+    for n in range(len(now)):
+        average[n] = np.uint16(3 * average[n] + (now[n] << 4)) >> 2
+    now[:] = 0
+
+
+@kernel
+def _read_symbols(
+    count: int, lanes: Array, words: Array, used: Array, symbol_of_slot: Array,
+    frequencies: Array, firsts: Array, work: Array,
+) -> bool:  # fmt: skip
+    read, lane = used[WORDS], 0
+    for n in range(count):
+        state, context = np.int64(lanes[lane]), work[CONTEXTS, n]
+        slot = state & ((1 << PRECISION) - 1)
+        symbol = symbol_of_slot[(context << PRECISION) + slot]
+        state = frequencies[context, symbol] * (state >> PRECISION) + slot - firsts[context, symbol]
+        if state < LOWEST_STATE:
+            if read == len(words):
+                return False
+            state = state << 16 | words[read]
+            read += 1
+        lanes[lane], work[VALUES, n] = state, symbol
+        lane = lane + 1 if lane + 1 < len(lanes) else 0
+    used[WORDS] = read
+    used[SYMBOLS] += count
+    return bool(used[SYMBOLS] <= len(lanes) * LANE_SYMBOLS)
+
+
+@kernel
+def _read_levels(count: int, bits: Array, used: Array, work: Array, levels: Array) -> bool:
+    at, done = used[BITS], 0
+    for n in range(count):
+        symbol = work[VALUES, n]
+        if symbol:
+            width = EXTRA_BITS[symbol] + 1
+            if at + width > 8 * (len(bits) - 4):
+                return False
+            window = np.int64(0)
+            for byte in range(4):
+                window |= np.int64(bits[(at >> 3) + byte]) << 8 * byte
+            field = window >> (at & 7) & ((1 << width) - 1)
+            work[VALUES, n] = BASES[symbol] + (field >> 1)
+            levels[done] = work[VALUES, n] * (1 - 2 * (field & 1))
+            at, done = at + width, done + 1
+    used[BITS] = at
+    return True
+
+
+@kernel
+def _read_plane(
+    top: tuple[int, int], origins: Array, strides: Array, values: Array, on_parent: Array,
+    offsets: Array, weights: Array, lanes: Array, words: Array, bits: Array, used: Array,
+    symbol_of_slot: Array, frequencies: Array, firsts: Array, work: Array, levels: Array,
+) -> int:  # fmt: skip
+    """Decode a plane into work[FOUND] and `levels`; return its non-zeros, or -1 if damaged."""
+    found: Any = np.int64(0)  # a literal would have the kernels below compiled twice
+    for tier in range(2, -1, -1):
+        above, found = found, np.int64(0)
+        for stage in range(PASSES):
+            count = list_nodes(tier, stage, above, top, origins, strides, work)
+            find_contexts(
+                tier, stage, count, values, on_parent, offsets[tier], weights[tier, stage], work
+            )
+            if not _read_symbols(
+                count, lanes, words, used, symbol_of_slot, frequencies, firsts, work
+            ):
+                return -1
+            if tier == 0 and not _read_levels(count, bits, used, work, levels[found:]):
+                return -1
+            found = record_values(tier, count, found, values, work)
+    return int(found)
+
+
+class FastDecoder(Decoder):
+    """`Decoder` with each plane read by a kernel."""
+
+    def __init__(self, payload: Payload, geometry: Geometry) -> None:
+        super().__init__(payload, geometry)
+        self._work = work_array(self.history)
+        self._found_levels = np.empty(self._work.shape[1], np.int32)
+
+    def plane(self, plane: int, offsets: Array, weights: Array) -> Plane:
+        history = self.history
+        count = _read_plane(
+            history.geometry.grid(2), history.origins, history.strides, history.values,
+            history.on_parent, offsets, weights, self.lanes, self.payload.words, self.bits,
+            self.used, self.symbol_of_slot, self.frequencies, self.firsts, self._work,
+            self._found_levels,
+        )  # fmt: skip
+        if count < 0:
+            damaged("it ends early or has too many symbols")
+        close_plane(*history.slabs(plane))
+        spots = self._work[FOUND, :count]
+        positions = (spots >> 16) * np.int32(history.geometry.padded[1]) + (spots & 65535)
+        return positions, self._found_levels[:count].copy()
+
+
+@kernel
+def arrange_group(
+    positions: Array, values: Array, sizes: Array, channels: int, height: int, width: int,
+    block: int, starts: Array, extents: Array, index: Array, levels: Array,
+) -> None:  # fmt: skip
+    """The compiled twin of `model.arrays.arrange_group`: a counting sort."""
+    shift = 4 + (block >= 32) + (block >= 64)
+    cursors = starts.copy()
+    for placing in range(2):
+        done = 0
+        for plane in range(len(sizes)):
+            member, top = plane // channels, plane % channels * (height >> shift)
+            for n in range(done, done + sizes[plane]):
+                y = np.uint32(positions[n]) // np.uint32(width)
+                x = positions[n] - np.int64(y) * width
+                run = (top + (np.int64(y) >> shift)) * (width >> shift) + (x >> shift)
+                if placing:
+                    row, column = np.int64(y) & (block - 1), x & (block - 1)
+                    index[cursors[run]] = (row * block + column) * GROUP + member
+                    levels[cursors[run]] = values[n]
+                    cursors[run] += 1
+                    extents[run, 0] = max(extents[run, 0], row + 1)
+                    extents[run, 1] = max(extents[run, 1], column + 1)
+                else:
+                    starts[run + 1] += 1
+            done += sizes[plane]
+        if not placing:
+            for run in range(1, len(starts)):
+                starts[run] += starts[run - 1]
+                cursors[run] = starts[run]

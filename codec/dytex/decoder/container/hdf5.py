@@ -1,0 +1,154 @@
+"""The small part of HDF5 that the format uses, and the refusal of all the rest."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import IO, Any
+
+import h5py
+import numpy as np
+
+from dytex.common.errors import DytexError, FormatError, quoted, reason
+from dytex.common.hints import Array
+
+FORMAT = "dytex"
+FORMAT_VERSION = 1
+MAX_HEADER = 1 << 20
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_NAME = re.compile(r"[A-Za-z0-9_]{1,64}")
+_SLAB_BYTES = 1 << 23
+
+
+def write(file: IO[bytes], header: bytes, checksum: int, datasets: Mapping[str, Array]) -> None:
+    """Write a container. The same arguments give the same bytes: it holds no times."""
+    # Version 1.8 structures are the oldest that carry checksums of their own.
+    with h5py.File(file, "w", libver=("v108", "v108"), meta_block_size=1) as root:
+        root.attrs["format"] = np.bytes_(FORMAT)
+        root.attrs["format_version"] = np.array(FORMAT_VERSION, "<u4")
+        root.attrs["header"] = np.bytes_(header)
+        root.attrs["checksum"] = np.array(checksum, "<u4")
+        for name, data in datasets.items():
+            root.create_dataset(name, data=data, track_times=False)
+
+
+@contextmanager
+def _damage() -> Iterator[None]:
+    """Report whatever the HDF5 library objects to as damage."""
+    try:
+        yield
+    except (DytexError, MemoryError):
+        raise
+    except Exception as error:
+        raise FormatError(f"it is truncated or damaged (HDF5: {reason(error)})") from error
+
+
+class Container:
+    """An open file whose name, version and header have been read. Close it after use."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.size = file.seek(0, 2)
+        file.seek(0)
+        start = file.read(len(_SIGNATURE) + 1)
+        if not start:
+            raise FormatError("it is empty")
+        if start[:-1] != _SIGNATURE:
+            raise FormatError("it is not a dytex file. To make one from a clip, use dytex encode")
+        if start[-1] not in (2, 3):
+            raise FormatError(
+                "it is an HDF5 file but not a dytex file, which has a version 2 or 3 superblock"
+            )
+        # Through a file object, HDF5 takes no lock and has no path to find other files by.
+        with _damage():
+            self._root = h5py.File(file, "r")
+        try:
+            with _damage():
+                self.header, self.checksum = self._identify()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        with _damage():
+            self._root.close()
+
+    def _identify(self) -> tuple[bytes, int]:
+        if "format" not in self._root.attrs or self._attribute("format", "S") != FORMAT.encode():
+            raise FormatError("it is an HDF5 file but not a dytex file")
+        version = self._attribute("format_version", "iu")
+        if version > FORMAT_VERSION:
+            raise FormatError(
+                f"it has format version {version}, newer than version {FORMAT_VERSION} which "
+                "this dytex reads. Upgrade dytex"
+            )
+        if version < 1:
+            raise FormatError(f"format version {version} does not exist")
+        return self._attribute("header", "S"), self._attribute("checksum", "iu")
+
+    def _attribute(self, name: str, kinds: str) -> Any:
+        if name not in self._root.attrs:
+            raise FormatError(f"it lacks the attribute {name}")
+        attribute = self._root.attrs.get_id(name)
+        # Text of variable length lives in a heap that has no checksum, so it is never read.
+        if attribute.shape != () or attribute.dtype.kind not in kinds:
+            expected = "fixed-length text" if kinds == "S" else "an integer"
+            raise FormatError(f"its attribute {name} is not {expected}")
+        if attribute.dtype.itemsize > MAX_HEADER:
+            raise FormatError(f"its attribute {name} is longer than {MAX_HEADER:,} bytes")
+        return self._root.attrs[name].item()
+
+    def dataset(self, name: str, float_shape: tuple[int, ...] | None) -> "Dataset":
+        """Return a plain dataset of the root: float32 of the given shape, or else bytes."""
+
+        def refuse(fault: str) -> FormatError:
+            return FormatError(f"its dataset {quoted(name, 64)} {fault}")
+
+        if not _NAME.fullmatch(name):
+            raise refuse("has an invalid name")
+        with _damage():
+            links, key = self._root.id.links, name.encode()
+            if not links.exists(key):
+                raise refuse("is missing")
+            if links.get_info(key).type != h5py.h5l.TYPE_HARD:
+                raise refuse("is a link, which is not allowed")
+            item = h5py.h5o.open(self._root.id, key)
+            if not isinstance(item, h5py.h5d.DatasetID):
+                raise refuse("is not a dataset")
+            # Asking a virtual dataset for its shape would open its sources, so this comes first.
+            options = item.get_create_plist()
+            if options.get_layout() == h5py.h5d.VIRTUAL or options.get_external_count():
+                raise refuse("has virtual or external storage, which is not allowed")
+            if options.get_layout() == h5py.h5d.CHUNKED or options.get_nfilters():
+                raise refuse("is chunked or has filters, which is not allowed")
+            expected = h5py.h5t.IEEE_F32LE if float_shape else h5py.h5t.STD_U8LE
+            if item.get_type() != expected:
+                raise refuse(f"is not of type {'float32' if float_shape else 'uint8'}")
+            dataset = h5py.Dataset(item, readonly=True)
+            if dataset.shape != (float_shape or (dataset.size,)):
+                raise refuse(f"has shape {dataset.shape}, which disagrees with the header")
+            if not 0 < dataset.nbytes == item.get_storage_size() <= self.size:
+                raise refuse("is not stored in full")
+            return Dataset(dataset)
+
+
+class Dataset:
+    """A dataset that is known to be an ordinary run of bytes within the file."""
+
+    def __init__(self, dataset: Any) -> None:
+        self._dataset = dataset
+        self.nbytes: int = dataset.nbytes
+
+    def slabs(self, at: tuple[int, ...] = ()) -> Iterator[Array]:
+        """Yield the values in order, a few megabytes at a time."""
+        rows, *rest = self._dataset.shape[len(at) :]
+        count = _SLAB_BYTES // (self._dataset.dtype.itemsize * int(np.prod(rest)))
+        for row in range(0, rows, max(count, 1)):
+            if count:
+                with _damage():
+                    slab = self._dataset[(*at, slice(row, row + count))]
+                yield slab
+            else:
+                yield from self.slabs((*at, row))
+
+    def read(self) -> Array:
+        with _damage():
+            return np.asarray(self._dataset[()])

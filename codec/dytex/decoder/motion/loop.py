@@ -1,0 +1,96 @@
+"""Closing a stretch of motion into a loop of a given length."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dytex.common.errors import UsageError
+from dytex.common.hints import Array
+from dytex.decoder.model.model import Model
+from dytex.decoder.model.sketch import sketch
+from dytex.decoder.motion.blend import around, correlations, cross, with_neighbours
+
+#: How many starting points are tried.
+_SEARCH = 4096
+_PIECE = 256
+_WIDEST = 128
+_SKETCH = 1021
+
+
+class Loop:
+    """`length` states of `source`, starting where its ends match best, with the ends blended.
+
+    `source` gives the states of numbered frames. Frames from `first` up to `end` may be used.
+    `pace` is the recorded frames that pass in one of them.
+    """
+
+    def __init__(
+        self, model: Model, source: Callable[[Array], Array], pace: float, first: int,
+        end: int | None, length: int | None,
+    ) -> None:  # fmt: skip
+        self._model, self._source, self._first, self._end = model, source, first, end
+        stretch = 1 / min(max(pace, 1 / 16), 1)
+        reach = min(max(round(model.guide.reach * stretch), 1), _WIDEST)
+        if length is None:
+            if end is None:
+                raise UsageError("A loop needs a length: give count (--frames or --seconds).")
+            length = max(end - first - 2 * reach, (end - first) // 2, 1)
+        spare = _SEARCH if end is None else min(end - first - length, _SEARCH)
+        if spare < 2 and length > 1:
+            raise UsageError(
+                f"A loop of {length} frames does not fit in the replay, whose ends must overlap. "
+                "Ask for fewer frames, or use the mode guided or noise."
+            )
+        self.length = length
+        widest = min(length // 2, spare // 2, _WIDEST)
+        self._start, self._seam = first, np.empty((0, model.order), np.float32)
+        if widest > 0:
+            self._sketch = sketch(model, _SKETCH)
+            self._close(min(reach, widest), round(model.guide.fast_reach * stretch), widest, spare)
+
+    def _centred(self, frames: Array) -> Array:
+        return np.asarray(self._source(frames) - self._model.centre)
+
+    def _stretch(self, frame: int, reach: int) -> Array:
+        available = (self._end or 2**60) - self._first
+        return self._centred(self._first + around(frame - self._first, reach, available))
+
+    def _sizes(self, differences: Array) -> Array:
+        return np.asarray(np.square(differences @ self._sketch).sum(axis=1))
+
+    def _close(self, reach: int, fast_reach: int, widest: int, spare: int) -> None:
+        """Use the narrowest seam with no step larger than those of the motion around it."""
+        starts = np.split(self._first + np.arange(spare), range(_PIECE, spare, _PIECE))
+        # One end after the other, since a track is quicker to follow than to jump about in.
+        early = [self._centred(frames) for frames in starts]
+        gaps = np.concatenate([
+            self._sizes(self._centred(frames + self.length) - states)
+            for frames, states in zip(starts, early, strict=True)
+        ])  # fmt: skip
+        blends = [(reach, min(fast_reach, reach))]
+        while (last := blends[-1])[1] < widest:
+            wider = last[0] if last[1] < last[0] else min(2 * last[0], widest)
+            blends.append((wider, min(2 * last[1] + 1, wider)))
+        least = np.inf
+        # As a last resort, a seam that gives up some contrast is the smoothest of all.
+        for (reach, fast_reach), plain in [*((b, False) for b in blends), (blends[-1], True)]:
+            mismatch = np.convolve(gaps, np.hanning(2 * reach + 2)[1:-1], "valid")
+            middle = self._first + int(mismatch.argmin()) + reach
+            before, after = (self._stretch(at, reach) for at in (middle + self.length, middle))
+            matches = (
+                (1.0, 1.0) if plain else correlations(before @ self._sketch, after @ self._sketch)
+            )
+            seam = cross(before, after, fast_reach, matches)
+            peak = self._sizes(np.diff(with_neighbours(before, seam, after), axis=0)).max()
+            if peak < least:
+                least, self._start, self._seam = peak, middle + reach, seam + self._model.centre
+            if peak <= max(self._sizes(np.diff(own, axis=0)).max() for own in (before, after)):
+                break
+
+    def states(self, frames: Array) -> Array:
+        """Return the states of the loop's frames numbered `frames`, which wrap around."""
+        frames = frames % self.length
+        states = self._source(self._start + frames)
+        rows = frames - (self.length - len(self._seam))
+        states[rows >= 0] = self._seam[rows[rows >= 0]]
+        return states

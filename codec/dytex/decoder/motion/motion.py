@@ -1,0 +1,66 @@
+"""From a playhead and positions to states: the track, the speed, the intensity and the fades."""
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.decoder.model.model import Model
+from dytex.decoder.motion.blend import fade
+from dytex.decoder.motion.guided import GuidedTrack
+from dytex.decoder.motion.playhead import Playhead
+from dytex.decoder.motion.systems import system_track
+from dytex.decoder.motion.track import Replay, Track
+
+
+class Motion:
+    """Evaluates playheads on one model, keeping the tracks that they use."""
+
+    def __init__(self, model: Model, control: Array | None = None) -> None:
+        self.model, self.control, self.rate = model, control, float(model.rate)
+        self._tracks: dict[tuple[str, int], Track] = {}
+
+    def _track(self, head: Playhead) -> Track:
+        if head.track not in self._tracks:
+            if head.mode == "replay":
+                self._tracks[head.track] = Replay(self.model.recorded)
+            elif head.mode == "guided":
+                self._tracks[head.track] = GuidedTrack(self.model, head.seed)
+            else:
+                seed = head.seed if head.mode == "noise" else None
+                self._tracks[head.track] = system_track(self.model, seed, self.control)
+        return self._tracks[head.track]
+
+    def keep_only(self, head: Playhead | None) -> None:
+        """Let go of the tracks that `head` does not use."""
+        used = set()
+        while head is not None:
+            used.add(head.track)
+            head = head.previous
+        self._tracks = {key: track for key, track in self._tracks.items() if key in used}
+
+    def end(self, head: Playhead) -> int | None:
+        """Return the first position past the end, if there is an end."""
+        return head.end(self.model.frames - 1, self.rate) if head.mode == "replay" else None
+
+    def states(self, head: Playhead, positions: Array) -> Array:
+        """Return the states at `positions`, none of which is before the playhead's anchor."""
+        states, centre = (
+            self._track(head).between(head.times(positions, self.rate)),
+            self.model.centre,
+        )
+        if head.intensity != 1:
+            states = centre + np.float32(head.intensity) * (states - centre)
+        if (previous := head.fading(int(positions.min()))) is None:
+            return states
+        progress = (positions - head.faded_at + 1) / (head.glide + 1)
+        before, after = self.states(previous, positions) - centre, states - centre
+        return np.asarray(centre + fade(before, after, progress, self._matches(before, after)))
+
+    def _matches(self, before: Array, after: Array) -> Array:
+        """Return how alike the pictures of two rows are, from 0 to 1, in a column.
+
+        Two tracks may show the same picture or unrelated ones, and a fade must not swell or sink.
+        """
+        a, b = (states * self.model.scales for states in (before, after))
+        sizes = np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1)
+        cosines = np.divide((a * b).sum(axis=1), sizes, np.ones(len(a)), where=sizes > 1e-3)
+        return np.asarray(cosines.clip(0, 1)[:, None])

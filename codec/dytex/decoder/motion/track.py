@@ -1,0 +1,63 @@
+"""A track: the state at every step of one mode and seed, in any order of asking."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from dytex.common.hints import Array
+
+CHUNK = 32
+_CHUNKS_KEPT = 6
+
+
+class Track(ABC):
+    """Computes states a chunk at a time, so that a state does not depend on how it is reached."""
+
+    #: The last step, if the track ends.
+    last: int | None = None
+
+    def __init__(self) -> None:
+        self._chunks: dict[int, Array] = {}
+
+    @abstractmethod
+    def chunk(self, number: int) -> Array:
+        """Return the `CHUNK` float32 states from step `number` · `CHUNK` on."""
+
+    def at(self, steps: Array) -> Array:
+        """Return the states at the whole numbers `steps`, which are clamped to the track."""
+        numbers, rows = np.divmod(np.clip(steps, 0, self.last), CHUNK)
+        out = None
+        for number in sorted(set(numbers.tolist())):
+            if number not in self._chunks:
+                if len(self._chunks) == _CHUNKS_KEPT:
+                    del self._chunks[next(iter(self._chunks))]
+                self._chunks[number] = self.chunk(number)
+            states = self._chunks[number]
+            if out is None:
+                out = np.empty((len(steps), states.shape[1]), np.float32)
+            out[numbers == number] = states[rows[numbers == number]]
+        assert out is not None
+        return out
+
+    def between(self, times: Array) -> Array:
+        """Return the states at fractional `times`, on a Catmull-Rom spline through the steps."""
+        steps = np.floor(times).astype(np.int64)
+        t = (times - steps).astype(np.float32)[:, None]
+        if not t.any():
+            return self.at(steps)
+        around = self.at((steps[:, None] + np.arange(-1, 3)).ravel())
+        a, b, c, d = around.reshape(len(steps), 4, -1).swapaxes(0, 1)
+        cubic = 2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)
+        return np.asarray(b + t / 2 * (c - a + t * cubic))
+
+
+class Replay(Track):
+    """The recorded states."""
+
+    def __init__(self, recorded: Array) -> None:
+        super().__init__()
+        self._recorded = recorded
+        self.last = len(recorded) - 1
+
+    def chunk(self, number: int) -> Array:
+        return self._recorded[number * CHUNK : (number + 1) * CHUNK]

@@ -1,0 +1,109 @@
+"""Choosing a back end, and the renderer it uses for a model."""
+
+import warnings
+from functools import cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from dytex.common.checks import choice
+from dytex.common.errors import DytexError, reason
+from dytex.common.hints import Array
+from dytex.decoder.model.model import Model
+from dytex.decoder.render.portable import Operations, PortableRenderer
+
+BACKENDS = ("auto", "numba", "cupy", "numpy")
+
+
+class Renderer(Protocol):
+    """Turns states into frames. Several threads may use one renderer at once."""
+
+    #: The most states that one call takes.
+    batch: int
+
+    def render(self, states: Array, frames: list[Array]) -> None:
+        """Fill one contiguous uint8 grey, RGB or RGBA frame for each row of float32 `states`."""
+
+
+def _probe(backend: str) -> None:
+    """Raise whatever stops `backend` from working."""
+    if backend == "numba":
+        import numba
+
+        if numba.config.DISABLE_JIT:
+            raise RuntimeError("NUMBA_DISABLE_JIT is set, and must be unset or 0")
+    if backend == "cupy":
+        with warnings.catch_warnings(action="ignore"):
+            import cupy
+
+            # Needs a driver, a device, the kernel compiler and cuBLAS, any of which may be absent.
+            ones = cupy.ones((2, 2), np.float32)
+            cupy.asnumpy(ones @ (ones + ones))
+
+
+@cache
+def works(backend: str) -> bool:
+    """Tell whether `backend` can run here."""
+    try:
+        _probe(backend)
+    except Exception:
+        return False
+    return True
+
+
+def choose_backend(backend: str) -> str:
+    """Return the back end that `backend` names; for `auto`, the first of them that works."""
+    if choice("backend", backend, BACKENDS) == "auto":
+        return next(filter(works, ("cupy", "numba", "numpy")))
+    try:
+        _probe(backend)
+    except Exception as error:
+        needs = (
+            "an NVIDIA GPU and CuPy (the cuda12 or cuda13 extra)" if backend == "cupy" else "Numba"
+        )
+        raise DytexError(
+            f"The {backend} back end cannot run: {reason(error)}. It needs {needs}; "
+            "the back end auto uses whatever works."
+        ) from error
+    return backend
+
+
+def require_kernels(purpose: str) -> None:
+    """Refuse work that has no way round Numba's kernels, if they cannot be compiled."""
+    try:
+        _probe("numba")
+    except Exception as error:
+        raise DytexError(
+            f"{purpose} needs Numba's compiler, which cannot run: {reason(error)}. "
+            "Only decoding works without it."
+        ) from error
+
+
+def array_module(backend: str) -> Any:
+    """Return the module whose arrays a chosen back end computes with."""
+    if backend != "cupy":
+        return np
+    import cupy
+
+    return cupy
+
+
+def to_host(array: Any) -> Array:
+    """Return `array` as a NumPy array, copying it from the device if it is there."""
+    return array if isinstance(array, np.ndarray) else array.get()
+
+
+def make_renderer(model: Model, backend: str, threads: int) -> Renderer:
+    """Return the fastest renderer that a chosen back end has for `model`."""
+    if backend == "numba":
+        from dytex.decoder.render import fused
+        from dytex.decoder.render.kernels import NumbaOperations
+
+        compiled = NumbaOperations(threads)
+        if fused.suits(model):
+            return fused.FusedRenderer(model, compiled, threads)
+        return PortableRenderer(model, compiled)
+    operations = Operations(array_module(backend))
+    if backend == "cupy":
+        operations.batch_samples = operations.strip_values = 1 << 25
+    return PortableRenderer(model, operations)

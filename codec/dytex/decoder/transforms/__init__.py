@@ -1,0 +1,1 @@
+"""Spatial transforms: one file each, found through `table`."""
