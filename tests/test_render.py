@@ -15,8 +15,10 @@ import dytex
 from dytex.common.fields import Field
 from dytex.decoder.container import codings, context_kernels
 from dytex.decoder.model.colour import Colour
-from dytex.decoder.model.dynamics import Guide, Shift
-from dytex.decoder.model.layers import BLOCKS, Blocks, Held, Layer, Part
+from dytex.decoder.model.dynamics import Shift
+from dytex.decoder.model.guide import Guide
+from dytex.decoder.model.held import Held
+from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import Quantised, Sparse, arrange_group, dense
 from dytex.decoder.numerics.cosine import Lapped, segment_basis, time_basis
@@ -24,6 +26,7 @@ from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.fused import FusedRenderer
 from dytex.decoder.render.kernels import NumbaOperations
 from dytex.decoder.render.portable import Operations, painter
+from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 from dytex.fit.wavelet import named_wavelet
 
 

@@ -9,10 +9,10 @@ import dytex
 from dytex.cli import flags
 from dytex.cli.console import commas, in_decibels, progress_bar, report, tell
 from dytex.cli.flags import flag, switch
-from dytex.common.checks import number, whole
+from dytex.common.checks import choice, number, whole
 from dytex.common.errors import UsageError
 from dytex.common.limits import Limits
-from dytex.decoder.model.model import MODES
+from dytex.decoder.motion.table import MODES
 
 DEFAULT_SECONDS = 10
 
@@ -64,7 +64,8 @@ def decode(
         raise UsageError("--json cannot share standard output with the video.")
     with dytex.open(file, backend, threads, limits=Limits.parse(limit or ())) as texture:
         rate = target.usable_rate(texture.rate if fps is None else frame_rate(fps))
-        endless = (texture.default_mode if mode == "auto" else mode) != "replay"
+        chosen = texture.default_mode if mode == "auto" else choice("mode", mode, ("auto", *MODES))
+        endless = not MODES[chosen].ends
         if count is None and seconds is None and endless and (loop or not piped):
             seconds = DEFAULT_SECONDS
         if seconds is not None:
@@ -118,6 +119,6 @@ def verify(file: flags.File, limit: flags.Limit = None, json: flags.Json = False
     """Check a file fully: structure, checksums, every array, and frames of every mode."""
     with dytex.open(file, limits=Limits.parse(limit or ())) as texture:
         for mode in MODES:
-            for _ in texture.frames(mode, count=None if mode == "replay" else 16):
+            for _ in texture.frames(mode, count=None if MODES[mode].ends else 16):
                 pass
     report(json, {"file": file, "valid": True}, [(f"{file}:", "valid")])

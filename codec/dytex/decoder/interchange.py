@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from dytex.common.errors import UsageError, quoted
-from dytex.decoder.model.layers import Tucker
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import dense
+from dytex.decoder.transforms.tucker import Tucker
 
 
 def tucker_tensor(model: Model) -> Any:

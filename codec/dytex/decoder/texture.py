@@ -20,9 +20,10 @@ from dytex.decoder.container.reader import FileSource, Loaded, load
 from dytex.decoder.interchange import tucker_tensor
 from dytex.decoder.model.control import read_control
 from dytex.decoder.model.dynamics import Linear
-from dytex.decoder.model.model import MODES, Model
+from dytex.decoder.model.model import Model
 from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
+from dytex.decoder.motion.table import MODES
 from dytex.decoder.numerics.arrays import dense
 from dytex.decoder.render.backends import (
     Renderer,
@@ -107,7 +108,7 @@ class Texture:
             head = head.sought(0, start := whole("start", start, 0, MAX_FRAME), self.fps)
         else:
             start, head = self._resumed(resume)
-        if control is not None and head.mode not in ("noise", "free") and _has_input(model):
+        if control is not None and not MODES[head.mode].driven and _has_input(model):
             raise UsageError(f"control drives the modes noise and free, not {head.mode}.")
         if control is None and resume is not None:
             control = resume.get("control")
@@ -212,7 +213,7 @@ class Texture:
     def _repr_html_(self) -> str:
         """Show a short loop in Jupyter."""
         fps = min(self.fps, notebook.FASTEST)
-        mode = "guided" if self.default_mode == "replay" else "auto"
+        mode = "guided" if MODES[self.default_mode].ends else "auto"
         frames = self.frames(mode, count=max(2, round(notebook.SECONDS * fps)), fps=fps, loop=True)
         shown = self.width * float(self.pixel_aspect), self.height
         return notebook.animation(frames, shown, fps, repr(self))

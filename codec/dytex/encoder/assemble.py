@@ -9,7 +9,8 @@ import numpy as np
 from dytex.common.errors import DytexError
 from dytex.common.hints import Array
 from dytex.decoder.container.writer import Writer
-from dytex.decoder.model.dynamics import Guide, Linear, Shift
+from dytex.decoder.model.dynamics import Linear, Shift
+from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import Playhead

@@ -14,8 +14,9 @@ from dytex.common.jit import kernel
 from dytex.common.threads import spread
 from dytex.decoder.container.context import MAX_MAGNITUDE
 from dytex.decoder.container.context_kernels import arrange_group
-from dytex.decoder.model.layers import Blocks, Layer, Part
+from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.numerics.arrays import Plane, Sparse
+from dytex.decoder.transforms.lapped import Blocks
 
 #: The squared error, in steps, that a bit is worth.
 _PRICE = 0.2

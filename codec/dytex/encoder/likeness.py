@@ -12,7 +12,7 @@ from operator import call
 from typing import Any
 
 from dytex.common.threads import spread
-from dytex.decoder.model.dynamics import Guide
+from dytex.decoder.model.guide import Guide
 from dytex.encoder.assemble import Assembler, Encoded, Judged, Measured, judge
 from dytex.encoder.quantise import LappedQuantiser
 from dytex.encoder.rate import STEPS, Dial, reach_psnr

@@ -9,7 +9,7 @@ from dytex.common.checks import byte_count, choice, number, plain, whole
 from dytex.common.errors import UsageError, quoted
 from dytex.common.hints import Array
 from dytex.decoder.model.control import read_control
-from dytex.decoder.model.layers import MAX_LEVELS, Wavelet
+from dytex.decoder.transforms.wavelet import MAX_LEVELS, Wavelet
 from dytex.fit.order import OrderRule
 from dytex.read.selection import whole_numbers
 

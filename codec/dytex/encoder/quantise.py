@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.container.context import MAX_MAGNITUDE
-from dytex.decoder.model.layers import Fourier, Layer, Tucker
+from dytex.decoder.model.layers import Layer
 from dytex.decoder.numerics.arrays import Plane, Quantised, dense, energies, narrowest
 from dytex.encoder.deadzone import BlockSteps, quantise, short, sparse_layer
 from dytex.encoder.still import MeanCoder, held_cells
@@ -107,14 +108,7 @@ class DenseQuantiser:
         )
 
     def _layer(self, layer: Layer, step: float) -> Layer:
-        transform = layer.transform
-        if isinstance(transform, Tucker):
-            power = np.square(dense(layer.parts[0].core))
-            weights = (power.sum(axes, np.float64) for axes in ((0, 2, 3), (0, 1, 3), (0, 1, 2)))
-            pairs = zip(transform.factors, weights, strict=True)
-            transform = Tucker(*(_graded(dense(f), weight, step) for f, weight in pairs))
-        if isinstance(transform, Fourier):
-            transform = replace(transform, mask=Quantised(narrowest(dense(transform.mask)), 1.0))
+        transform = layer.transform.packed(dense(layer.parts[0].core), partial(_graded, step=step))
         parts = (replace(part, core=self._core(dense(part.core), step)) for part in layer.parts)
         return Layer(transform, tuple(parts))
 

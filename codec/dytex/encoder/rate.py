@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from dytex.common.errors import DytexError
-from dytex.decoder.model.dynamics import Guide
+from dytex.decoder.model.guide import Guide
 from dytex.encoder.assemble import Assembler, Encoded, Measured
 from dytex.encoder.search import search
 from dytex.fit.job import Appearance

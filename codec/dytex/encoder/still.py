@@ -8,7 +8,8 @@ from scipy import ndimage
 from dytex.common.hints import Array
 from dytex.decoder.container.context import MAX_MAGNITUDE
 from dytex.decoder.model.colour import Colour
-from dytex.decoder.model.layers import Held, Layer
+from dytex.decoder.model.held import Held
+from dytex.decoder.model.layers import Layer
 from dytex.decoder.numerics.arrays import Plane, Quantised
 from dytex.decoder.numerics.cosine import Lapped
 from dytex.encoder.deadzone import BlockSteps, quantise, short, sparse_layer

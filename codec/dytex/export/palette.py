@@ -12,12 +12,13 @@ COLOURS = 255
 _SAMPLE = 1 << 18
 _REFINEMENTS = 4
 #: The order in which the pixels of an 8×8 square change over to the second colour (Bayer's).
-_ORDER = sum(
-    np.kron(
-        np.ones((4 >> n, 4 >> n), int), np.kron([[0, 2], [3, 1]], np.ones((1 << n, 1 << n), int))
-    )
-    << 4 - 2 * n
-    for n in range(3)
+_CORNERS = np.array([[0, 2], [3, 1]])
+_ORDER = np.sum(
+    [
+        np.tile(_CORNERS.repeat(1 << n, 0).repeat(1 << n, 1), (4 >> n,) * 2) << 4 - 2 * n
+        for n in range(3)
+    ],
+    axis=0,
 )
 
 

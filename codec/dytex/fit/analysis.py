@@ -14,8 +14,10 @@ from dytex.common.errors import DytexError
 from dytex.common.hints import Array
 from dytex.common.limits import Limits
 from dytex.decoder.model.colour import Colour
-from dytex.decoder.model.layers import Layer, Part, Pixels, Transform
+from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.numerics.arrays import energies
+from dytex.decoder.transforms.base import Transform
+from dytex.decoder.transforms.none import Pixels
 from dytex.fit.job import Appearance, Job
 from dytex.fit.order import OrderRule, orders_within
 from dytex.fit.principal import Principal

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from dytex.common.hints import Array
-from dytex.decoder.model.dynamics import MAX_REACH, Guide
+from dytex.decoder.model.guide import MAX_REACH, Guide
 from dytex.decoder.motion.blend import around, correlations, cross, with_neighbours
 from dytex.decoder.numerics.arrays import Quantised, narrowest
 from dytex.measure.looks import FLOOR, strains

@@ -9,9 +9,9 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.colour import Colour
-from dytex.decoder.model.layers import Fourier, Transform
 from dytex.decoder.render.backends import to_host
-from dytex.decoder.render.portable import hartley
+from dytex.decoder.transforms.base import Transform
+from dytex.decoder.transforms.fourier import Fourier, hartley
 from dytex.fit.analysis import Analysis
 from dytex.fit.job import Job
 

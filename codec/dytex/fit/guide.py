@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.decoder.model.dynamics import Guide
+from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.blend import around, correlations, cross, with_neighbours
 from dytex.decoder.motion.guided import GuidedTrack

@@ -9,8 +9,9 @@ import numpy as np
 from dytex.common.errors import UsageError
 from dytex.common.hints import Array
 from dytex.decoder.model.colour import Colour
-from dytex.decoder.model.layers import Layer, Part, Tucker
+from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.render.backends import to_host
+from dytex.decoder.transforms.tucker import Tucker
 from dytex.fit.analysis import Analysis
 from dytex.fit.job import Appearance, Job
 from dytex.fit.order import OrderRule

@@ -6,8 +6,10 @@ from typing import Any
 
 from dytex.common.hints import Array, Progress
 from dytex.decoder.model.colour import Colour
-from dytex.decoder.model.dynamics import Guide, Shift
-from dytex.decoder.model.layers import Held, Layer
+from dytex.decoder.model.dynamics import Shift
+from dytex.decoder.model.guide import Guide
+from dytex.decoder.model.held import Held
+from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import Stored
 from dytex.measure.survey import Survey, survey

@@ -17,10 +17,10 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.threads import spread
 from dytex.decoder.model.colour import Colour
-from dytex.decoder.model.layers import BLOCKS, Blocks
 from dytex.decoder.numerics.arrays import Cosine, Quantised, Stored, dense, narrowest
 from dytex.decoder.numerics.cosine import Lapped, segment_basis, time_basis
 from dytex.decoder.render.backends import to_host
+from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 from dytex.fit.job import Job
 from dytex.fit.order import orders_within
 from dytex.fit.principal import combine, gram_matrix, leading

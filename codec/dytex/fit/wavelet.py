@@ -13,9 +13,11 @@ import pywt
 from dytex.common.errors import UsageError, quoted
 from dytex.common.hints import Array
 from dytex.decoder.model.colour import Colour, halve
-from dytex.decoder.model.layers import Layer, Part, Transform, Wavelet
+from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.render.backends import to_host
 from dytex.decoder.render.portable import Operations, painter
+from dytex.decoder.transforms.base import Transform
+from dytex.decoder.transforms.wavelet import Wavelet
 from dytex.fit.analysis import Analysis
 from dytex.fit.job import Appearance, Job
 

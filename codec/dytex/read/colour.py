@@ -70,7 +70,7 @@ class Space:
                 "The clip has HDR highlights that are brighter than white, and were clipped. "
                 "To keep them, lower the exposure or tone-map it first."
             )
-        return _encoding().take(_levels(light))
+        return np.asarray(_encoding()[_levels(light)])
 
 
 def _levels(values: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.dynamics import Linear
-from dytex.decoder.model.layers import Layer, Tucker
+from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.systems import STATE_BOUND
 from dytex.decoder.numerics.arrays import Sparse, dense
@@ -85,7 +85,7 @@ def coefficient_counts(model: Model) -> dict[str, int]:
     def count(layers: tuple[Layer, ...]) -> int:
         arrays = [part.core for layer in layers for part in layer.parts]
         for layer in layers:
-            arrays += layer.transform.factors if isinstance(layer.transform, Tucker) else ()
+            arrays += layer.transform.factors
         return sum(len(a.levels) if isinstance(a, Sparse) else math.prod(a.shape) for a in arrays)
 
     dynamics = 0

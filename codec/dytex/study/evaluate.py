@@ -17,8 +17,9 @@ from dytex.common.hints import Array, FilePath, Progress
 from dytex.common.limits import Limits
 from dytex.common.threads import default_threads
 from dytex.decoder.container.reader import FileSource, load
-from dytex.decoder.model.model import MODES, Model
+from dytex.decoder.model.model import Model
 from dytex.decoder.motion.random import MAX_SEED
+from dytex.decoder.motion.table import MODES
 from dytex.decoder.render.backends import make_renderer, require_kernels
 from dytex.decoder.texture import Texture
 from dytex.fit.principal import gram_matrix, leading
@@ -60,7 +61,7 @@ def evaluate(
     otherwise. `mode` and `seed` choose the synthesis whose looks are measured. `plot` names a
     picture to draw the singular values, eigenvalues and errors in, and source beside synthesis.
     """
-    choice("mode", mode, ("auto", *MODES[1:]))
+    choice("mode", mode, ("auto", *(name for name in MODES if not MODES[name].ends)))
     whole("seed", seed, 0, MAX_SEED)
     given = {"start": start, "duration": duration, "crop": crop, "resize": resize, "fps": fps}
     Selection.of(**given)  # type: ignore[arg-type]
@@ -132,7 +133,7 @@ def realism(
 ) -> dict[str, Any]:  # fmt: skip
     """Return the statistics of synthesis beside the replay. Its frames pass through `watch`."""
     stream = texture.frames(mode, seed, len(JUDGED), start=JUDGED.start)
-    if stream.mode == "replay":
+    if MODES[stream.mode].ends:
         raise UsageError("This file's own mode is replay. Choose one to judge with --mode.")
     novelty, recorded = Novelty(replay), statistics(replay)
     ratios = statistics(novelty.watch(watch(stream))).against(recorded)

@@ -11,7 +11,6 @@ from dytex.common.fields import LARGEST, Field
 from dytex.common.hints import Array
 from dytex.decoder.container import context, zstd
 from dytex.decoder.container.context_decode import Decoder
-from dytex.decoder.model.layers import BLOCKS
 from dytex.decoder.numerics.arrays import (
     GROUP,
     Cosine,
@@ -23,6 +22,7 @@ from dytex.decoder.numerics.arrays import (
     dense,
     narrowest,
 )
+from dytex.decoder.transforms.lapped import BLOCKS
 
 CODINGS = ("float32", "zstd", "context", "context-blocks", "cosine")
 _CONTEXT_CODINGS = ("context", "context-blocks")

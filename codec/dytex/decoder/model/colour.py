@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from dytex.common.fields import Field
 from dytex.common.hints import Array
 
-LAYOUTS = ("full", "420", "420-plane")
+_LAYOUTS = ("full", "420", "420-plane")
 _LUMA = (0.299, 0.587, 0.114)
 #: RGB to each named space. Chroma is centred on zero.
 _FORWARD = {
@@ -47,6 +48,17 @@ class Colour:
     def of(cls, name: str, matrix: Array, layout: str = "full") -> "Colour":
         """Return a space with `matrix` rounded to what a header holds compactly."""
         return cls(name, tuple(map(tuple, (np.round(matrix, 5) + 0.0).tolist())), layout)
+
+    @classmethod
+    def parse(cls, colour: Field) -> "Colour":
+        rows = [row.items(1, 3) for row in colour["matrix"].items(3, 3)]
+        if {len(row) for row in rows} not in ({1}, {3}):
+            colour["matrix"].refuse("three rows of one or of three numbers")
+        matrix = tuple(tuple(value.number(-1000, 1000) for value in row) for row in rows)
+        return cls(colour["name"].text(), matrix, colour["layout"].known("colour layout", _LAYOUTS))
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": self.name, "layout": self.layout, "matrix": self.matrix}
 
     @property
     def channels(self) -> int:

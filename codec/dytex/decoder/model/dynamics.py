@@ -1,13 +1,17 @@
-"""Dynamics: how the state moves, by a linear system or by a guide through the recording."""
+"""Dynamics: the linear system that moves the state, in its two forms."""
 
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from dytex.common.fields import Field
 from dytex.common.hints import Array
 from dytex.decoder.numerics.arrays import Stored
+from dytex.decoder.numerics.validation import require, require_shape
+from dytex.decoder.transforms.base import Fetch, Put
 
-MAX_REACH = 64
+_SYSTEM = ("transition", "noise_gain", "input_gain", "inputs")
 #: Directions of the state with less variance than this share of the largest are lifted to it.
 _VARIANCE_FLOOR = 1e-5
 
@@ -27,6 +31,26 @@ class Linear:
     inputs: Stored | None = None
     offset: Stored | None = None
 
+    def describe(self, put: Put) -> dict[str, Any]:
+        arrays = {name: getattr(self, name) for name in (*_SYSTEM, "offset")}
+        named = {name: put(name, array) for name, array in arrays.items() if array is not None}
+        form = "matrices" if self.offset is None else "affine"
+        return {"form": form, "estimate": self.estimate} | named
+
+    def check(self, frames: int, order: int) -> None:
+        require_shape("the transition", self.transition, (order, order))
+        if self.offset is not None:
+            require_shape("the offset", self.offset, (1, order))
+        gain = self.noise_gain
+        require_shape("the noise gain", gain, (order, min(order, gain.shape[-1])))
+        if self.input_gain is None:
+            require(self.inputs is None, "there are inputs but no input gain")
+            return
+        count = self.input_gain.shape[-1]
+        require_shape("the input gain", self.input_gain, (order, count))
+        if self.inputs is not None:
+            require_shape("the inputs", self.inputs, (min(self.inputs.shape[0], frames - 1), count))
+
 
 @dataclass(frozen=True)
 class Shift:
@@ -38,6 +62,12 @@ class Shift:
 
     ramp: int
 
+    def describe(self, put: Put) -> dict[str, Any]:
+        return {"form": "shift", "ramp": self.ramp}
+
+    def check(self, frames: int, order: int) -> None:
+        require(self.ramp < frames, "the ramp is longer than the recording")
+
     def gains(self, frames: int) -> Array:
         """Return the gain of each recorded frame. Their squares add up to 1."""
         rising = np.arange(1.0, frames + 1)
@@ -45,25 +75,16 @@ class Shift:
         return np.asarray(gains / np.linalg.norm(gains))
 
 
-@dataclass(frozen=True, eq=False)
-class Guide:
-    """Where guided motion may leave one stretch of the recording for another, and how.
+Dynamics: TypeAlias = Linear | Shift
 
-    A row of `jumps` is (source, target, penalty, slow match, fast match). Slow motion blends
-    over `reach` frames either side of a jump and fast motion over `fast_reach`; at least `gap`
-    frames lie between jumps. `deviation` is the share, in amplitude, of noise-driven motion.
-    """
 
-    jumps: Stored
-    reach: int
-    fast_reach: int
-    gap: int
-    deviation: float = 0.0
-
-    @classmethod
-    def plain(cls, frames: int) -> "Guide":
-        """Return the guide that plays the recording again and again."""
-        return cls(np.array([[frames, 0, 0, 0, 0]], np.float32), 0, 0, 1)
+def parse_dynamics(dynamics: Field, fetch: Fetch) -> Dynamics:
+    form = dynamics["form"].known("form of dynamics", ("shift", "matrices", "affine"))
+    if form == "shift":
+        return Shift(dynamics["ramp"].whole(0))
+    names = [*_SYSTEM[:2], *(name for name in _SYSTEM[2:] if name in dynamics)]
+    arrays = {name: fetch(dynamics[name]) for name in names + ["offset"] * (form == "affine")}
+    return Linear(dynamics["estimate"].text(), **arrays)
 
 
 def state_roots(states: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.blend import around, cross
+from dytex.decoder.motion.mode import Mode
 from dytex.decoder.motion.random import START, WALK, Draws
 from dytex.decoder.motion.systems import system_track
 from dytex.decoder.motion.track import CHUNK, Track
@@ -126,3 +127,6 @@ class GuidedTrack(Track):
         own = (1 - guide.deviation**2) ** 0.5 * (states - model.centre)
         noise = guide.deviation * (self._noise.chunk(number) - model.centre)
         return np.asarray(model.centre + own + noise)
+
+
+GUIDED = Mode("guided", lambda model, seed, control: GuidedTrack(model, seed), seeded=True)

@@ -5,10 +5,9 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.blend import fade
-from dytex.decoder.motion.guided import GuidedTrack
 from dytex.decoder.motion.playhead import Playhead
-from dytex.decoder.motion.systems import system_track
-from dytex.decoder.motion.track import Replay, Track
+from dytex.decoder.motion.table import MODES
+from dytex.decoder.motion.track import Track
 
 
 class Motion:
@@ -20,13 +19,7 @@ class Motion:
 
     def _track(self, head: Playhead) -> Track:
         if head.track not in self._tracks:
-            if head.mode == "replay":
-                self._tracks[head.track] = Replay(self.model.recorded)
-            elif head.mode == "guided":
-                self._tracks[head.track] = GuidedTrack(self.model, head.seed)
-            else:
-                seed = head.seed if head.mode == "noise" else None
-                self._tracks[head.track] = system_track(self.model, seed, self.control)
+            self._tracks[head.track] = MODES[head.mode].track(self.model, head.seed, self.control)
         return self._tracks[head.track]
 
     def keep_only(self, head: Playhead | None) -> None:
@@ -39,7 +32,7 @@ class Motion:
 
     def end(self, head: Playhead) -> int | None:
         """Return the first position past the end, if there is an end."""
-        return head.end(self.model.frames - 1, self.rate) if head.mode == "replay" else None
+        return head.end(self.model.frames - 1, self.rate) if MODES[head.mode].ends else None
 
     def states(self, head: Playhead, positions: Array) -> Array:
         """Return the states at `positions`, none of which is before the playhead's anchor."""

@@ -10,8 +10,8 @@ from dytex.common.checks import choice, number, whole
 from dytex.common.errors import UsageError
 from dytex.common.hints import Array
 from dytex.common.limits import MAX_RATE
-from dytex.decoder.model.model import MODES
 from dytex.decoder.motion.random import MAX_SEED
+from dytex.decoder.motion.table import MODES
 
 MAX_SPEED, MAX_INTENSITY = 64, 16
 MAX_FRAME = 2**40
@@ -70,7 +70,7 @@ class Playhead:
     @property
     def track(self) -> tuple[str, int]:
         """The mode and the seed, as far as that matters."""
-        return self.mode, self.seed if self.mode in ("noise", "guided") else 0
+        return self.mode, self.seed if MODES[self.mode].seeded else 0
 
     def pace(self, rate: float) -> float:
         """Return the steps of the track that pass in one output frame."""

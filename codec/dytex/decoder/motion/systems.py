@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dytex.common.hints import Array
 from dytex.decoder.model.dynamics import Linear, Shift
 from dytex.decoder.model.model import Model
+from dytex.decoder.motion.mode import Mode
 from dytex.decoder.motion.random import NOISE, START, Draws
 from dytex.decoder.motion.track import CHUNK, Track
 from dytex.decoder.numerics.arrays import dense
@@ -112,3 +113,7 @@ class _LinearTrack(Track):
             after += self._transition @ before
             np.minimum(np.maximum(after, -STATE_BOUND, out=after), STATE_BOUND, out=after)
         return states
+
+
+NOISE_DRIVEN = Mode("noise", system_track, seeded=True, driven=True)
+FREE = Mode("free", lambda model, seed, control: system_track(model, None, control), driven=True)

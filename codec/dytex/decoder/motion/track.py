@@ -49,15 +49,3 @@ class Track(ABC):
         a, b, c, d = around.reshape(len(steps), 4, -1).swapaxes(0, 1)
         cubic = 2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)
         return np.asarray(b + t / 2 * (c - a + t * cubic))
-
-
-class Replay(Track):
-    """The recorded states."""
-
-    def __init__(self, recorded: Array) -> None:
-        super().__init__()
-        self._recorded = recorded
-        self.last = len(recorded) - 1
-
-    def chunk(self, number: int) -> Array:
-        return self._recorded[number * CHUNK : (number + 1) * CHUNK]

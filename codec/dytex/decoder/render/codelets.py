@@ -12,8 +12,8 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from dytex.decoder.model.layers import BLOCKS
 from dytex.decoder.render.simd import FLOATS, INT, pointer
+from dytex.decoder.transforms.lapped import BLOCKS
 
 #: A vector and a factor that has not been applied to it yet; None is zero.
 Term: TypeAlias = tuple[Any, float] | None

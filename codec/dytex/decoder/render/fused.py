@@ -14,7 +14,6 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.jit import kernel
 from dytex.common.threads import spread
-from dytex.decoder.model.layers import Blocks
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import GROUP, Sparse
 from dytex.decoder.numerics.cosine import swell, window
@@ -30,6 +29,7 @@ from dytex.decoder.render.simd import (
     splat,
     store,
 )
+from dytex.decoder.transforms.lapped import Blocks
 
 _PANEL_PIXELS = 400
 #: Finished frames wait in memory until they are asked for; huge ones use fewer lanes.

@@ -1,15 +1,17 @@
 """Numba kernels for the steps of `portable.Operations`: dense cores, wavelets and pixels."""
 
 from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 
 from dytex.common.hints import Array
 from dytex.common.jit import kernel
 from dytex.common.threads import spread
-from dytex.decoder.model.layers import Wavelet
 from dytex.decoder.numerics.arrays import Quantised, Stored
 from dytex.decoder.render.portable import Linear, Operations
+from dytex.decoder.transforms.base import Function
+from dytex.decoder.transforms.wavelet import Wavelet, merge_bands
 
 _STRIP = 512
 #: A thread must have this many values of a core to be worth starting.
@@ -40,16 +42,8 @@ class NumbaOperations(Operations):
 
         return contract
 
-    def merge_bands(self, low: Array, high: Array, wavelet: Wavelet) -> Array:
-        *lead, rows, columns = low.shape
-        out = np.zeros((*lead, 2 * rows, columns), np.float32)
-        _merge_bands(
-            np.ascontiguousarray(low).reshape(-1, rows, columns),
-            np.ascontiguousarray(high).reshape(-1, rows, columns),
-            np.array([wavelet.low, wavelet.high], np.float32),
-            out.reshape(-1, 2 * rows, columns),
-        )
-        return out
+    def fastest(self, plain: Function) -> Function:
+        return cast(Function, _TWINS.get(plain, plain))
 
     def pixels(self, planes: Array, matrix: Array, mean: Array, frame: Array) -> None:
         _pixels(
@@ -58,6 +52,22 @@ class NumbaOperations(Operations):
             mean.reshape(-1),
             frame.reshape(-1),
         )
+
+
+def _merged(low: Array, high: Array, wavelet: Wavelet, xp: Any) -> Array:
+    *lead, rows, columns = low.shape
+    out = np.zeros((*lead, 2 * rows, columns), np.float32)
+    _merge_bands(
+        np.ascontiguousarray(low).reshape(-1, rows, columns),
+        np.ascontiguousarray(high).reshape(-1, rows, columns),
+        np.array([wavelet.low, wavelet.high], np.float32),
+        out.reshape(-1, 2 * rows, columns),
+    )
+    return out
+
+
+#: The compiled twins of the transforms' plain functions.
+_TWINS: dict[object, object] = {merge_bands: _merged}
 
 
 @kernel

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.decoder.model.layers import Blocks, Fourier, Layer, Shape, Transform, Tucker, Wavelet
+from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import GROUP, Quantised, Sparse, Stored, dense
-from dytex.decoder.numerics.cosine import Lapped
+from dytex.decoder.numerics.validation import Shape
+from dytex.decoder.transforms.base import Function
 
 #: Takes states (count, n) on the host to an array (count, …) on the device.
 Linear = Callable[[Array], Array]
@@ -28,6 +29,9 @@ class Operations:
 
     def __init__(self, xp: Any = np) -> None:
         self.xp = xp
+
+    def fastest(self, plain: Function) -> Function:
+        return plain
 
     def contraction(self, core: Stored) -> Linear:
         """Return the function that sums the slices of `core`, weighted by states."""
@@ -65,15 +69,6 @@ class Operations:
 
         return contract
 
-    def merge_bands(self, low: Array, high: Array, wavelet: Wavelet) -> Array:
-        """Undo one level of the wavelet transform down the rows of (…, rows, columns) bands."""
-        xp, taps = self.xp, len(wavelet.low)
-        out: Array = xp.zeros((*low.shape[:-2], 2 * low.shape[-2], low.shape[-1]), np.float32)
-        for tap, (a, b) in enumerate(zip(wavelet.low, wavelet.high, strict=True)):
-            shift, parity = divmod(tap + 1 - taps // 2, 2)
-            out[..., parity::2, :] += xp.roll(a * low + b * high, shift, axis=-2)
-        return out
-
     def pixels(self, planes: Array, matrix: Array, mean: Array, frame: Array) -> None:
         """Fill `frame` from channels (channels, height, width), their RGB matrix and the mean."""
         colours = (planes.reshape(len(planes), -1).T @ matrix.T).reshape(mean.shape)
@@ -92,65 +87,9 @@ def finish(colours: Array, frame: Array, xp: Any) -> None:
         frame[..., 3:] = 255
 
 
-def _inverse(
-    transform: Transform, canvas: Shape, operations: Operations
-) -> Callable[[list[Array]], Array]:
-    """Return the function from each part's coefficients to canvases, perhaps with padding."""
-    xp = operations.xp
-    if isinstance(transform, Blocks):
-        lapped = Lapped(transform.block, xp, transform.even)
-        return lambda parts: lapped.inverse(parts[0])
-    if isinstance(transform, Tucker):
-        channels, rows, columns = (xp.asarray(dense(factor)) for factor in transform.factors)
-
-        def expand(parts: list[Array]) -> Array:
-            count, rank, *rest = parts[0].shape
-            mixed = (channels @ parts[0].reshape(count, rank, -1)).reshape(count, -1, *rest)
-            return rows @ (mixed @ columns.T)  # type: ignore[no-any-return]
-
-        return expand
-    if isinstance(transform, Fourier):
-        kept = xp.asarray(np.flatnonzero(dense(transform.mask)))
-
-        def from_spectrum(parts: list[Array]) -> Array:
-            spectrum = xp.zeros((len(parts[0]), int(np.prod(canvas))), np.float32)
-            spectrum[:, kept] = parts[0].reshape(len(spectrum), -1)
-            return hartley(spectrum.reshape(-1, *canvas), xp)
-
-        return from_spectrum
-    if isinstance(transform, Wavelet):
-
-        def merge(low: Array, high: Array) -> Array:
-            return operations.merge_bands(low, high, transform).swapaxes(-1, -2)
-
-        def whole_band(luma: Array, chroma: Array) -> Array:
-            full = chroma.repeat(2, axis=2).repeat(2, axis=3)[..., : luma.shape[2], : luma.shape[3]]
-            return xp.concatenate([luma, full], axis=1)  # type: ignore[no-any-return]
-
-        def from_bands(parts: list[Array]) -> Array:
-            if transform.halved:
-                parts = [whole_band(*parts[at : at + 2]) for at in range(0, len(parts), 2)]
-            picture = parts[0]
-            for at in range(1, len(parts), 3):
-                down, across, both = parts[at : at + 3]
-                picture = picture[..., : down.shape[-2], : down.shape[-1]]
-                picture = merge(merge(picture, down), merge(across, both))
-            return picture
-
-        return from_bands
-    return lambda parts: parts[0]
-
-
-def hartley(pictures: Array, xp: Any = np) -> Array:
-    """Return the orthonormal Hartley transform of the last two axes. It is its own inverse."""
-    spectrum = xp.fft.fft2(pictures, norm="ortho")
-    result: Array = (spectrum.real - spectrum.imag).astype(np.float32, copy=False)
-    return result
-
-
 def painter(layer: Layer, canvas: Shape, operations: Operations) -> Linear:
     """Return the function from states to the canvases (count, channels, height, width)."""
-    inverse = _inverse(layer.transform, canvas, operations)
+    inverse = layer.transform.inverse(canvas, operations)
     parts = [(part, operations.contraction(part.core)) for part in layer.parts]
 
     def paint(states: Array) -> Array:
