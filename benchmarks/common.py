@@ -18,6 +18,7 @@ import numpy as np
 
 import dytex
 from dytex.common.hints import Array
+from dytex.measure.difference import decibels
 
 ROOT = Path(__file__).resolve().parents[1]
 CLIPS = Path(os.environ.get("DYTEX_CLIPS", ROOT.parent / "shared" / "clips"))
@@ -62,7 +63,7 @@ def psnr(frames: Iterable[Array], clip: Array) -> float:
     """Return the PSNR of one mean squared error over all RGB samples."""
     pairs = zip(frames, clip, strict=True)
     error = np.mean([np.square(a.astype(np.int32) - b).mean() for a, b in pairs])
-    return float(10 * np.log10(255**2 / error))
+    return decibels(float(error))
 
 
 def peer_video(clip: Array, codec: str, layout: str, options: dict[str, str]) -> bytes:

@@ -29,6 +29,7 @@ from dytex.fit.fourier import FourierAnalysis
 from dytex.fit.hosvd import Hosvd
 from dytex.fit.job import Job
 from dytex.fit.wavelet import WaveletAnalysis, named_wavelet
+from dytex.measure.difference import mean_square
 from dytex.read.clip import Clip
 from dytex.read.workspace import Workspace
 from dytex.study import errors
@@ -187,7 +188,7 @@ def bands() -> None:
                 "fourier RGB": FourierAnalysis(job, RGB, frames, True, [75], 0),
                 "hosvd RGB": Hosvd(job, RGB, frames, True, refine=False),
             }
-            budgets = [job.clip.samples * 255**2 / 10 ** (psnr / 10) for psnr in range(28, 46, 3)]
+            budgets = [job.clip.samples * mean_square(psnr) for psnr in range(28, 46, 3)]
             for label, analysis in analyses.items():
                 choices = {tuple(analysis.ranks_within(budget)) for budget in budgets}
                 own[label] = frontier([by_their_count(analysis, list(ranks)) for ranks in choices])

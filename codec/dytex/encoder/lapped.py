@@ -17,14 +17,13 @@ from dytex.encoder.rate import (
     STEPS,
     Dial,
     fill_size,
-    mean_square,
     reach_psnr,
 )
 from dytex.encoder.search import search
 from dytex.encoder.steering import COARSEST_STEP
 from dytex.fit.job import Job
 from dytex.fit.lapped import LappedAnalysis, Sample, TimeBasis, choose_time_basis
-from dytex.measure.difference import decibels
+from dytex.measure.difference import decibels, mean_square
 
 #: A context-coded non-zero takes about this many bytes.
 _BYTES_A_NONZERO = 0.6

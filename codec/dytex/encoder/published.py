@@ -16,7 +16,6 @@ from dytex.encoder.rate import (
     Dial,
     Unreachable,
     fill_size,
-    mean_square,
     reach_psnr,
 )
 from dytex.encoder.search import search
@@ -25,6 +24,7 @@ from dytex.fit.dmd import Dmdc
 from dytex.fit.fourier import FourierAnalysis
 from dytex.fit.hosvd import Hosvd
 from dytex.fit.job import Appearance, Job
+from dytex.measure.difference import mean_square
 
 #: The shares of the allowed error to leave to truncation, tried in turn. Quantising gets the rest.
 _TRUNCATION_SHARES = (0.4, 0.05, 0.0)

@@ -21,10 +21,6 @@ PSNR_SLOPE, SIZE_SLOPE = -5.5, 1.3
 PSNR_WINDOW = 0.08
 
 
-def mean_square(psnr: float) -> float:
-    return float(255**2 / 10 ** (psnr / 10))
-
-
 class Unreachable(DytexError):
     """No setting meets the target. `nearest` is the best PSNR, or the least size, there is."""
 

@@ -1,4 +1,4 @@
-"""The difference between two frames, exactly."""
+"""The difference between two frames, exactly, and PSNR."""
 
 import math
 from typing import Any
@@ -12,6 +12,11 @@ from dytex.common.jit import kernel
 def decibels(mean_square: float) -> float:
     """Return the PSNR of a mean squared error; infinite for none."""
     return 10 * math.log10(255**2 / mean_square) if mean_square > 0 else math.inf
+
+
+def mean_square(psnr: float) -> float:
+    """Return the mean squared error of a PSNR."""
+    return float(255**2 / 10 ** (psnr / 10))
 
 
 def squared_distance(a: Array, b: Array) -> int:

@@ -17,6 +17,7 @@ from dytex.decoder.model.sketch import sketch
 from dytex.decoder.render.backends import works
 from dytex.decoder.render.portable import Operations, channel_painter, mean_picture
 from dytex.fit.principal import leading
+from dytex.measure.difference import mean_square
 from dytex.read.source import Warnings
 from dytex.read.workspace import Table, Workspace
 from dytex.study.distances import System, coordinates, kullback_leibler, martin
@@ -38,7 +39,7 @@ class _Subject:
         samples = 3 * model.width * model.height
         psnr = model.notes.get("psnr")
         known = type(psnr) in (int, float) and 0 <= psnr <= 200  # type: ignore[operator]
-        residual = 255**2 / 10 ** (psnr / 10) if known else 0  # type: ignore[operator]
+        residual = mean_square(psnr) if known else 0  # type: ignore[arg-type]
         own = isinstance(model.dynamics, Linear) and model.order <= (order or _LARGEST_OWN)
         if own:
             directions, (transition, gain) = np.eye(model.order), model.system()

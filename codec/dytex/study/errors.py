@@ -13,6 +13,7 @@ from dytex.decoder.motion.systems import STATE_BOUND
 from dytex.decoder.numerics.arrays import Sparse, dense
 from dytex.decoder.render.backends import Renderer
 from dytex.fit.principal import combine, leading
+from dytex.measure.difference import decibels
 from dytex.read.clip import Clip
 
 
@@ -35,7 +36,7 @@ def mean_squares(frames: Iterable[Array], others: Iterable[Array]) -> Array:
 
 def prediction_psnr(errors: Array) -> float:
     """Return the mean of the frames' PSNRs (Costantini eq. 9); an exact frame counts 100 dB."""
-    return float(np.minimum(10 * np.log10(255**2 / np.maximum(errors, 1e-30)), 100).mean())
+    return float(np.mean([min(decibels(error), 100) for error in errors]))
 
 
 def simulate(transition: Array, first: Array, drive: Array) -> Array:
