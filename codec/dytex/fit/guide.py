@@ -1,11 +1,11 @@
 """Finding the jumps of guided motion, and the mode that suits a clip."""
 
-import math
 from bisect import bisect_left
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from dytex.common.hints import Array
 from dytex.decoder.model.guide import Guide
@@ -127,12 +127,13 @@ def _candidates(points: Array, reach: int, margin: int, gap: int) -> Array:
 
 def _largest_circuit(jumps: Array, gap: int) -> Array:
     """Return the set of jumps, each reachable from every other, that spans the most frames."""
-    follows = (jumps[:, 1, None] + gap <= jumps[:, 0]).astype(np.float32)
-    for _ in range(math.ceil(math.log2(len(jumps) + 1))):
-        follows = np.minimum(follows + follows @ follows, 1)
-    mutual = (follows * follows.T) > 0
-    spans = [jumps[own, 0].max() - jumps[own, 1].min() if own.any() else 0 for own in mutual]
-    return np.asarray(jumps[mutual[int(np.argmax(spans))]])
+    follows = jumps[:, 1, None] + gap <= jumps[:, 0]
+    _, circuits = connected_components(follows, connection="strong")
+    together = circuits[:, None] == circuits
+    # A jump on its own is a circuit only if it can follow itself.
+    together &= (follows & together).any(axis=1)[:, None]
+    spans = [np.ptp([jumps[on, 0].max(), jumps[on, 1].min()]) if on.any() else 0 for on in together]
+    return np.asarray(jumps[together[int(np.argmax(spans))]])
 
 
 def _connected(candidates: Array, frames: int, fast_reach: int, gap: int) -> tuple[Array, bool]:
