@@ -31,6 +31,8 @@ _BYTES_A_NONZERO = 0.6
 _STREAMING_WINDOW = 0.3
 #: With a rank given, quantising is to add little error.
 _STEP_WITH_RANK = 4.0
+#: A basis serves steps within these multiples of its own. Choosing anew takes time.
+_NEAR_STEPS = (0.6, 1.6)
 #: A basis that leaves components out may lose this share of the error that --psnr allows. By
 #: looks, it may lose this share of the squared motion, and at most this mean square.
 _TRUNCATED, _TRUNCATED_MOTION, _MOST_TRUNCATED = 0.6, 0.02, 0.1
@@ -78,7 +80,9 @@ def encode_lapped(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
         return analysis, quantiser, search(slack, step, bounds, slope, 0.05).knob
 
     analysis, quantiser, guess = prepared(step)
-    if not 0.6 < guess / step < 1.6:  # the basis was chosen for another quality
+    if (
+        not _NEAR_STEPS[0] < guess / step < _NEAR_STEPS[1]
+    ):  # the basis was chosen for another quality
         del analysis, quantiser
         analysis, quantiser, guess = prepared(guess)
     if options.by_looks:

@@ -35,6 +35,8 @@ _FINER_FOR_STUDY = 64
 #: A float32 model's knob is the RMS error of its truncation, relative to the target's. Up to this
 #: setting it means none at all.
 _FULL_RANK = 0.02
+#: The share of the allowed error that the frequencies which `fourier` drops may take.
+_FOURIER_SHARE = 0.15
 
 
 def encode_published(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
@@ -87,7 +89,9 @@ def _analyse(job: Job, options: Options) -> Analysis:
         return Hosvd(job, colour, fitted, centre, options.refine)
     if model == "fourier":
         keep = options.keep or ((50.0,) if options.rank or options.order else None)
-        return FourierAnalysis(job, colour, fitted, centre, keep, 0.15 * error * job.known.samples)
+        return FourierAnalysis(
+            job, colour, fitted, centre, keep, _FOURIER_SHARE * error * job.known.samples
+        )
     if options.wavelet:
         from dytex.fit.wavelet import WaveletAnalysis
 

@@ -22,9 +22,19 @@ from dytex.measure.realism import Statistics, excess
 
 #: Columns of a candidate jump, after its source and target.
 _COST, _PEAK = 2, 3
+#: The usual reach of a blend, in frames. A longer one hides more, and looks more like a dissolve.
 _REACH = 6
+#: The best jump is sought between each pair of this many stretches, among at most this many
+#: frames. More give better jumps, and take longer.
 _REGIONS = 24
 _MOST_ANCHORS = 2048
+#: A blend's largest step may be this many times the recording's; and in the median, this many
+#: times the recording's ninth decile. More lets in shorter blends, whose steps begin to show.
+_PEAK_STEP, _USUAL_STEP = 1.06, 1.1
+#: A jump that costs this many times the best few is kept only if the walk needs it.
+_GOOD_COST = 1.15
+#: `noise` may use this much of the bounds' room for a share of it to be worth trying.
+_NEARLY = 1.5
 #: Jumps are let in, best first, until walks can cover this share of the recording.
 _COVERAGE = 0.96
 _FEWEST_JUMPS, _MOST_JUMPS = 16, 96
@@ -53,10 +63,10 @@ def find_guide(points: Array) -> Guide:
         if not len(candidates):
             continue
         jumps = np.array([_tried(points, jump, reach, fast_reach) for jump in candidates])
-        smooth = jumps[jumps[:, _PEAK] <= 1.06 * steps.max()]
+        smooth = jumps[jumps[:, _PEAK] <= _PEAK_STEP * steps.max()]
         chosen, covered = _connected(smooth, frames, fast_reach, gap)
         # With no blend of the fast motion at all, the step must be an entirely ordinary one.
-        usual = 1.1 * np.quantile(steps, 0.9) if fast_reach else np.median(steps)
+        usual = _USUAL_STEP * np.quantile(steps, 0.9) if fast_reach else np.median(steps)
         if covered and np.median(chosen[:, _PEAK]) <= usual:
             return _guide(chosen, reach, fast_reach, gap)
         if not covered:
@@ -152,7 +162,7 @@ def _connected(candidates: Array, frames: int, fast_reach: int, gap: int) -> tup
     chosen = _largest_circuit(candidates[: max(count + 1, _FEWEST_JUMPS)], gap)
     if not covers(chosen):
         return chosen, False
-    good = 1.15 * np.sort(candidates[:, _COST])[:_FEWEST_JUMPS].max()
+    good = _GOOD_COST * np.sort(candidates[:, _COST])[:_FEWEST_JUMPS].max()
     for n in reversed(range(len(chosen))):
         if chosen[n, _COST] > good or len(chosen) > _MOST_JUMPS:
             fewer = np.delete(chosen, n, axis=0)
@@ -184,7 +194,7 @@ def choose_motion(model: Model, viewer: Viewer, largest_step: float) -> Model:
     if noise <= _SAFE and all(judge(system_track(model, s)) <= _SAFE for s in _SEEDS[1:]):
         return replace(model, mode="noise")
     # Where noise alone is far off, even a little of it shows as ghosts.
-    for deviation in _DEVIATIONS if model.stationary and noise <= 1.5 else ():
+    for deviation in _DEVIATIONS if model.stationary and noise <= _NEARLY else ():
         mixed = replace(model, guide=replace(model.guide, deviation=deviation))
         if all(judge(GuidedTrack(mixed, seed)) <= _SAFE for seed in _SEEDS):
             return mixed

@@ -31,10 +31,17 @@ _LEARNED_LENGTHS = (2, 4, 8)
 _LONGEST_WHOLE = 600
 #: What `estimated_bits` charges for a squared error of one step in values that become zero.
 _BITS_AN_ERROR = 5.4
+#: What a learned basis costs beside cosines: each weight of it, and a dataset with its entry.
+_BITS_A_WEIGHT, _BITS_OF_AN_ARRAY = 10, 2000
+#: The bases are chosen on this many patches of this side, with at most this many values, and the
+#: blocks on this many states. More would make the choice surer and slower.
 _PATCH, _PATCHES = 16, 64
 _SAMPLE_VALUES = 1 << 20
 _SAMPLE_PLANES = 12
+#: More states at once read the clip fewer times, and take more memory.
 _STATES_AT_ONCE = 32
+#: A block twice as large must save this power of 2 in bits, since it renders more slowly.
+_PRICE_OF_SIZE = 0.02
 #: Working bytes for each sample of a state that is being transformed and quantised.
 _BYTES_A_SAMPLE = 5
 
@@ -78,7 +85,7 @@ def best_block(pictures: list[Array], weights: Array, step: float) -> int:
             weight * estimated_bits(block_transform(picture, block), step)
             for picture, weight in zip(pictures, weights, strict=True)
         )
-        * block**0.02
+        * block**_PRICE_OF_SIZE
         for block in BLOCKS
     ]
     return BLOCKS[int(np.argmin(costs))]
@@ -147,7 +154,9 @@ def choose_time_basis(job: Job, sample: Sample, step: float) -> TimeBasis:
             )
             vectors = np.linalg.eigh(known @ known.swapaxes(1, 2))[1]
             bits += float(estimated_bits(vectors.swapaxes(1, 2) @ new, step))
-        costs[TimeBasis(length, True)] = scale * bits + 10 * frames * length + 2000
+        costs[TimeBasis(length, True)] = (
+            scale * bits + _BITS_A_WEIGHT * frames * length + _BITS_OF_AN_ARRAY
+        )
     if frames <= _LONGEST_WHOLE:
         rotated = [leading(a @ a.T)[1].T.astype(np.float32) @ b for a, b in (halves, halves[::-1])]
         components = estimated_bits(np.hstack(rotated), step, axis=1)
@@ -157,7 +166,9 @@ def choose_time_basis(job: Job, sample: Sample, step: float) -> TimeBasis:
         lost = power * _BITS_AN_ERROR
         totals = np.cumsum(scale * components + own_bits) + lost.sum() - np.cumsum(lost)
         totals = totals[: None if job.workspace.could_keep(4 * job.clip.samples) else 2 * run]
-        costs[TimeBasis(frames, True, 1 + int(totals.argmin()))] = float(totals.min()) + 2000
+        costs[TimeBasis(frames, True, 1 + int(totals.argmin()))] = (
+            float(totals.min()) + _BITS_OF_AN_ARRAY
+        )
     return min(costs, key=costs.__getitem__)
 
 
