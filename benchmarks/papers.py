@@ -23,12 +23,13 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import dense
 from dytex.decoder.render.backends import make_renderer
 from dytex.fit.analysis import Analysis
+from dytex.fit.basis import PixelBasis
 from dytex.fit.dmd import Dmdc
 from dytex.fit.dynamics import Estimator
-from dytex.fit.fourier import FourierAnalysis
+from dytex.fit.fourier import FourierBasis
 from dytex.fit.hosvd import Hosvd
 from dytex.fit.job import Job
-from dytex.fit.wavelet import WaveletAnalysis, named_wavelet
+from dytex.fit.wavelet import WaveletBasis, named_wavelet
 from dytex.measure.difference import mean_square
 from dytex.read.clip import Clip
 from dytex.read.workspace import Workspace
@@ -86,15 +87,17 @@ def curves_of(name: str) -> dict[str, Curve]:
         # Like Costantini, stop five short of the frames, where prediction becomes trivial.
         orders = np.unique(np.linspace(5, len(frames) - 5, 8).round().astype(int)).tolist()
         for space, colour in (("RGB", RGB), ("YCbCr", YCBCR)):
-            svd = Analysis(job, colour, frames, True)
+            svd = Analysis(job, PixelBasis(job, colour, True), frames)
             curves[f"svd {space}"] = [prediction(svd, [order]) for order in orders]
             points = []
             for keep in (50, 70, 90):
-                fourier = FourierAnalysis(job, colour, frames, True, [keep], 0)
+                fourier = Analysis(
+                    job, FourierBasis(job, PixelBasis(job, colour, True), [keep], 0), frames
+                )
                 points += [prediction(fourier, [order]) for order in orders]
             curves[f"fourier {space}"] = points
             packed = colour if colour is RGB else Colour.named("ycbcr", "420-plane")
-            hosvd = Hosvd(job, packed, frames, True, refine=False)
+            hosvd = Hosvd(job, PixelBasis(job, packed, True), frames, refine=False)
             channels, height, width = hosvd.canvases[0]
             sides = np.geomspace(5, max(height, width), 7).round().astype(int).tolist()
             curves[f"hosvd {space}"] = [
@@ -102,7 +105,9 @@ def curves_of(name: str) -> dict[str, Curve]:
                 for order in orders
                 for side in sides
             ]
-        wavelet = WaveletAnalysis(job, YCBCR, frames, True, named_wavelet("bior4.4", 1), None, 2)
+        wavelet = Analysis(
+            job, WaveletBasis(job, YCBCR, True, named_wavelet("bior4.4", 1), None, 2), frames
+        )
         energy = sum(own.energies.sum() for own in wavelet.principals)
         choices = {tuple(wavelet.ranks_within(energy * s)) for s in np.geomspace(0.9, 0.01, 24)}
         curves["wavelet YCbCr"] = [
@@ -181,12 +186,16 @@ def bands() -> None:
             frames, own = range(len(job.clip)), {}
             halved = replace(named_wavelet("bior4.4", 1), halved=True)
             analyses = {
-                "wavelet": WaveletAnalysis(
-                    job, Colour.named("ycbcr"), frames, True, halved, None, 2, True
+                "wavelet": Analysis(
+                    job,
+                    WaveletBasis(job, Colour.named("ycbcr"), True, halved, None, 2, True),
+                    frames,
                 ),
-                "svd RGB": Analysis(job, RGB, frames, True),
-                "fourier RGB": FourierAnalysis(job, RGB, frames, True, [75], 0),
-                "hosvd RGB": Hosvd(job, RGB, frames, True, refine=False),
+                "svd RGB": Analysis(job, PixelBasis(job, RGB, True), frames),
+                "fourier RGB": Analysis(
+                    job, FourierBasis(job, PixelBasis(job, RGB, True), [75], 0), frames
+                ),
+                "hosvd RGB": Hosvd(job, PixelBasis(job, RGB, True), frames, refine=False),
             }
             budgets = [job.clip.samples * mean_square(psnr) for psnr in range(28, 46, 3)]
             for label, analysis in analyses.items():
@@ -206,9 +215,9 @@ def syntheses(frames: Array, orders: list[int]) -> Iterator[tuple[str, Array]]:
     with job_on(frames) as job:
         count = len(frames)
         analyses = {
-            "svd": Analysis(job, RGB, range(count), False),
-            "dmd": Analysis(job, RGB, range(count - 1), False),
-            "dmdc": Dmdc(job, RGB, count, False, None, exact=True),
+            "svd": Analysis(job, PixelBasis(job, RGB, False), range(count)),
+            "dmd": Analysis(job, PixelBasis(job, RGB, False), range(count - 1)),
+            "dmdc": Dmdc(job, PixelBasis(job, RGB, False), count, None, exact=True),
         }
         for order in orders:
             for name, analysis in analyses.items():

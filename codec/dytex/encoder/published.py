@@ -20,8 +20,9 @@ from dytex.encoder.rate import (
 )
 from dytex.encoder.search import search
 from dytex.fit.analysis import MAX_FITTED_FRAMES, Analysis
+from dytex.fit.basis import PixelBasis
 from dytex.fit.dmd import Dmdc
-from dytex.fit.fourier import FourierAnalysis
+from dytex.fit.fourier import FourierBasis
 from dytex.fit.hosvd import Hosvd
 from dytex.fit.job import Appearance, Job
 from dytex.measure.difference import mean_square
@@ -48,7 +49,7 @@ def encode_published(job: Job, options: Options, notes: dict[str, Any]) -> Encod
             "the rest get states from it."
         )
     analysis = _analyse(job, options)
-    assembler = Assembler(job, options, options.model, notes | analysis.notes())
+    assembler = Assembler(job, options, options.model, notes | analysis.basis.notes)
     budget = mean_square(options.quality) * job.clip.samples
     if options.order:
         return _with_ranks(assembler, analysis, analysis.ranks_by(options.order))
@@ -84,24 +85,25 @@ def _analyse(job: Job, options: Options) -> Analysis:
     clip, model, frames = job.clip, options.model, len(job.known)
     job.workspace.require(40 * frames**2, f"Decomposing {frames:,} frames", "use --fit-frames")
     colour = choose_colour(job.known, options.color, model, options.packed)
-    fitted, centre, error = range(frames), options.centre, mean_square(options.quality)
-    if model == "hosvd":
-        return Hosvd(job, colour, fitted, centre, options.refine)
-    if model == "fourier":
-        keep = options.keep or ((50.0,) if options.rank or options.order else None)
-        return FourierAnalysis(
-            job, colour, fitted, centre, keep, _FOURIER_SHARE * error * job.known.samples
-        )
+    fitted, error = range(frames), mean_square(options.quality)
     if options.wavelet:
-        from dytex.fit.wavelet import WaveletAnalysis
+        from dytex.fit.wavelet import WaveletBasis
 
         wavelet, tolerance = options.wavelet, math.sqrt(error)
         if options.per_band and colour.layout == "420":
             # The paper subsamples the thresholded bands, and not the picture.
             wavelet, colour = replace(wavelet, halved=True), replace(colour, layout="full")
-        return WaveletAnalysis(
-            job, colour, fitted, centre, wavelet, options.passes, tolerance, options.per_band
+        bands = WaveletBasis(
+            job, colour, options.centre, wavelet, options.passes, tolerance, options.per_band
         )
+        return Analysis(job, bands, fitted)
+    pixels = PixelBasis(job, colour, options.centre)
+    if model == "hosvd":
+        return Hosvd(job, pixels, fitted, options.refine)
+    if model == "fourier":
+        keep = options.keep or ((50.0,) if options.rank or options.order else None)
+        budget = _FOURIER_SHARE * error * job.known.samples
+        return Analysis(job, FourierBasis(job, pixels, keep, budget), fitted)
     if model == "dmdc":
         control = options.control
         if control is not None and len(control) not in (len(clip) - 1, len(clip)):
@@ -109,8 +111,8 @@ def _analyse(job: Job, options: Options) -> Analysis:
                 f"The control signal has {len(control)} rows. The clip has {len(clip)} frames, "
                 f"so it needs {len(clip) - 1}, one for each step, or {len(clip)}."
             )
-        return Dmdc(job, colour, frames, centre, control, options.dynamics == "least-squares")
-    return Analysis(job, colour, range(frames - 1) if model == "dmd" else fitted, centre)
+        return Dmdc(job, pixels, frames, control, options.dynamics == "least-squares")
+    return Analysis(job, pixels, range(frames - 1) if model == "dmd" else fitted)
 
 
 def _with_ranks(assembler: Assembler, analysis: Analysis, ranks: list[int]) -> Encoded:

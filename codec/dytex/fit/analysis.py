@@ -1,27 +1,24 @@
 """The published models' common shape: a spatial transform of each frame, then an SVD over time.
 
-`Analysis` itself is `svd` (Soatto, Doretto, Wu), whose transform does nothing.
+On a `PixelBasis` it is `svd` (Soatto, Doretto, Wu).
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
 from dytex.common.errors import DytexError
 from dytex.common.hints import Array
 from dytex.common.limits import Limits
-from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.numerics.arrays import energies
-from dytex.decoder.transforms.base import Transform
-from dytex.decoder.transforms.none import Pixels
+from dytex.fit.basis import Basis, each_frame
 from dytex.fit.job import Appearance, Job
 from dytex.fit.order import OrderRule, orders_within
 from dytex.fit.principal import Principal
-from dytex.read.clip import Clip
 from dytex.read.workspace import Table
 
 #: A Gram matrix is square in the frames; longer clips are identified on this many of them.
@@ -35,61 +32,38 @@ class Analysis:
     """The singular values of a clip, from which a model of any rank can be cut.
 
     Only the frames numbered `fitted` shape the model; the others get their states from it.
-    Without `centre`, the mean is zero and the states must carry it.
     """
 
-    def __init__(self, job: Job, colour: Colour, fitted: range, centre: bool) -> None:
-        self.job, self.colour, self.fitted, self.centre = job, colour, fitted, centre
+    def __init__(self, job: Job, basis: Basis, fitted: range) -> None:
+        self.job, self.basis, self.fitted = job, basis, fitted
         clip = job.clip
-        self.canvases = colour.canvas_shapes(clip.height, clip.width)
-        self.mean = [own[0] * np.float32(centre) for own in colour.split(job.known.mean[None])]
-        self.transforms = self.choose_transforms()
-        self.shapes = [
-            t.core_shapes(c) for t, c in zip(self.transforms, self.canvases, strict=True)
+        self.canvases = basis.colour.canvas_shapes(clip.height, clip.width)
+        self._shapes = [
+            t.core_shapes(c) for t, c in zip(basis.transforms, self.canvases, strict=True)
         ]
-        sizes = [math.prod(shape) for shapes in self.shapes for shape in shapes]
-        #: Where each part lies in a row of `table`.
-        self.places = [slice(*ends) for ends in pairwise([0, *accumulate(sizes)])]
+        sizes = [math.prod(shape) for shapes in self._shapes for shape in shapes]
+        #: Where each part, and each group of parts, lies in a row of `table`.
+        ends, stride = [0, *accumulate(sizes)], basis.parts_a_group or len(sizes)
+        self._places = list(starmap(slice, pairwise(ends)))
+        self._groups = list(starmap(slice, pairwise(ends[::stride])))
+        gains = zip(basis.colour.canvas_gains(), self._shapes, strict=True)
+        #: The RGB error that a unit error in each group causes.
+        self.gains = [gain for gain, shapes in gains for _ in shapes][::stride]
         self.table = Table(job.workspace, sum(sizes), np.float32, len(clip))
-        for frame in self.each_frame("Transforming", clip):
-            pieces = [piece.ravel() for piece in self.coefficients(frame)]
+        for frame in each_frame(job, clip, "Transforming"):
+            pieces = [piece.ravel() for piece in basis.coefficients(frame)]
             self.table.append(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
         self.principals = []
-        for n, columns in enumerate(groups := self.groups()):
-            job.progress("Decomposing", n / len(groups))
+        for n, columns in enumerate(self._groups):
+            job.progress("Decomposing", n / len(self._groups))
             self.principals.append(Principal(self.table, fitted, columns, job.xp))
         job.progress("Decomposing", 1)
-
-    def each_frame(self, stage: str, clip: Clip) -> Iterator[Array]:
-        """Yield the frames of `clip`, showing progress."""
-        for n, frame in enumerate(clip):
-            yield frame
-            self.job.progress(stage, (n + 1) / len(clip))
-
-    def choose_transforms(self) -> list[Transform]:
-        """Return the transform of each canvas."""
-        return [Pixels()] * len(self.canvases)
-
-    def coefficients(self, frame: Array) -> list[Array]:
-        """Return the coefficients of every part, in order, for an RGB frame less the mean."""
-        canvases = [own[0] for own in self.colour.split(frame[None])]
-        for canvas, mean in zip(canvases, self.mean, strict=True):
-            canvas -= mean
-        return canvases
-
-    def groups(self) -> list[slice]:
-        """Return the columns that share an SVD, and so a slice of the state."""
-        return [slice(0, self.table.width)]
-
-    def group_gains(self) -> list[float]:
-        """Return the RGB error that a unit error in each group causes."""
-        return [self.colour.canvas_gains()[0]]
 
     def ranks_within(self, budget: float) -> list[int]:
         """Return the ranks with the fewest coefficients whose squared error is within `budget`."""
         weighted = [
             own.energies[: own.rank] * gain**2
-            for own, gain in zip(self.principals, self.group_gains(), strict=True)
+            for own, gain in zip(self.principals, self.gains, strict=True)
         ]
         return orders_within(weighted, [own.width for own in self.principals], budget)
 
@@ -137,11 +111,7 @@ class Analysis:
         """Return about what squared error the truncation to `fitted` causes."""
         whole = sum(own.energies.sum() for own in self.principals)
         kept = sum(energies(part.core).sum() for layer in fitted.layers for part in layer.parts)
-        return max(float(whole - kept), 0) * self.group_gains()[0] ** 2
-
-    def notes(self) -> dict[str, Any]:
-        """Return what is worth recording of how the clip was analysed."""
-        return {}
+        return max(float(whole - kept), 0) * self.gains[0] ** 2
 
     def require_room(self, ranks: Sequence[int]) -> None:
         coefficients = self.core_size(ranks)
@@ -164,8 +134,8 @@ class Analysis:
                 for own, core in zip(self.principals, cores, strict=True)
             ]
         )
-        groups, firsts = self.groups(), [0, *accumulate(ranks)]
-        places = iter(self.places)
+        groups, firsts = self._groups, [0, *accumulate(ranks)]
+        places = iter(self._places)
 
         def part(shape: tuple[int, ...]) -> Part:
             place = next(places)
@@ -175,10 +145,13 @@ class Analysis:
 
         layers = (
             Layer(transform, tuple(map(part, shapes)))
-            for transform, shapes in zip(self.transforms, self.shapes, strict=True)
+            for transform, shapes in zip(self.basis.transforms, self._shapes, strict=True)
         )
-        return self.appearance(tuple(layers), states)
+        fitted = self.appearance(tuple(layers), states)
+        if self.basis.separate:
+            return replace(fitted, systems=tuple(starmap(slice, pairwise(firsts))))
+        return fitted
 
     def appearance(self, layers: tuple[Layer, ...], states: Array) -> Appearance:
-        mean = tuple(map(Layer.still, self.mean))
-        return Appearance(self.colour, mean, layers, states.astype(np.float32))
+        mean = tuple(map(Layer.still, self.basis.mean))
+        return Appearance(self.basis.colour, mean, layers, states.astype(np.float32))

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.decoder.model.colour import Colour
 from dytex.decoder.numerics.arrays import dense
 from dytex.fit.analysis import Analysis
+from dytex.fit.basis import PixelBasis
 from dytex.fit.job import Appearance, Controlled, Job
 from dytex.fit.principal import gram_matrix, leading
 
@@ -27,14 +27,13 @@ class Dmdc(Analysis):
     def __init__(
         self,
         job: Job,
-        colour: Colour,
+        basis: PixelBasis,
         frames: int,
-        centre: bool,
         control: Array | None,
         exact: bool,
     ) -> None:
         self._control, self._exact = control, exact
-        super().__init__(job, colour, range(1, frames), centre)
+        super().__init__(job, basis, range(1, frames))
 
     @cached_property
     def _gram(self) -> Array:

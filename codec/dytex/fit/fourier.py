@@ -4,51 +4,53 @@ The method is that of Abraham, Camps and Sznaier, as Costantini, Sbaiz and Süss
 """
 
 from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.decoder.model.colour import Colour
 from dytex.decoder.render.backends import to_host
 from dytex.decoder.transforms.base import Transform
 from dytex.decoder.transforms.fourier import Fourier, hartley
-from dytex.fit.analysis import Analysis
+from dytex.fit.basis import PixelBasis, each_frame
 from dytex.fit.job import Job
 
 
-class FourierAnalysis(Analysis):
+class FourierBasis:
     """`keep` is a percentage for all channels or for each; without it, `budget` may be lost."""
 
     def __init__(
-        self, job: Job, colour: Colour, fitted: range, centre: bool, keep: Sequence[float] | None,
-        budget: float,
-    ) -> None:  # fmt: skip
-        if keep and len(keep) > colour.channels:
+        self, job: Job, pixels: PixelBasis, keep: Sequence[float] | None, budget: float
+    ) -> None:
+        self._xp, self._pixels = job.xp, pixels
+        self.colour, self.mean = pixels.colour, pixels.mean
+        self.notes: dict[str, Any] = {}
+        self.parts_a_group: int | None = None
+        self.separate = False
+        channels = self.colour.channels
+        if keep and len(keep) > channels:
             job.warn(
                 f"--keep has {len(keep)} values, and only the first was used: the clip is grey."
             )
-        self._keep, self._budget = keep, budget
-        self._masks: list[Array] = []
-        super().__init__(job, colour, fitted, centre)
-
-    def _spectra(self, frame: Array) -> list[Array]:
-        xp, canvases = self.job.xp, super().coefficients(frame)
-        return [to_host(hartley(xp.asarray(canvas), xp)) for canvas in canvases]
-
-    def choose_transforms(self) -> list[Transform]:
-        powers = [np.zeros(canvas) for canvas in self.canvases]
-        for frame in self.each_frame("Ranking frequencies", self.job.known):
+        powers = [np.zeros(canvas.shape) for canvas in self.mean]
+        for frame in each_frame(job, job.known, "Ranking frequencies"):
             for power, spectrum in zip(powers, self._spectra(frame), strict=True):
                 power += np.square(spectrum)
-        channel = 0
-        for power, gain in zip(powers, self.colour.canvas_gains(), strict=True):
-            masks = []
-            for own in power:
-                percent = self._keep[channel % len(self._keep)] if self._keep else None
-                masks.append(_mask(own, percent, self._budget / gain**2 / self.colour.channels))
-                channel += 1
-            self._masks.append(np.array(masks))
-        return [Fourier(mask.astype(np.float32), int(mask.sum())) for mask in self._masks]
+        percents = cycle(keep or [None])
+        self._masks = [
+            np.array([_mask(plane, next(percents), budget / gain**2 / channels) for plane in power])
+            for power, gain in zip(powers, self.colour.canvas_gains(), strict=True)
+        ]
+        self.transforms: list[Transform] = [
+            Fourier(mask.astype(np.float32), int(mask.sum())) for mask in self._masks
+        ]
+
+    def _spectra(self, frame: Array) -> list[Array]:
+        xp = self._xp
+        return [
+            to_host(hartley(xp.asarray(canvas), xp)) for canvas in self._pixels.coefficients(frame)
+        ]
 
     def coefficients(self, frame: Array) -> list[Array]:
         return [s[mask] for s, mask in zip(self._spectra(frame), self._masks, strict=True)]

@@ -8,11 +8,11 @@ import numpy as np
 
 from dytex.common.errors import UsageError
 from dytex.common.hints import Array
-from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.render.backends import to_host
 from dytex.decoder.transforms.tucker import Tucker
 from dytex.fit.analysis import Analysis
+from dytex.fit.basis import PixelBasis
 from dytex.fit.job import Appearance, Job
 from dytex.fit.order import OrderRule
 from dytex.fit.principal import leading
@@ -25,11 +25,11 @@ _HOOI_ITERATIONS = 20
 class Hosvd(Analysis):
     """Ranks are in the order of the core's axes: time, colour, height, width."""
 
-    def __init__(self, job: Job, colour: Colour, fitted: range, centre: bool, refine: bool) -> None:
+    def __init__(self, job: Job, basis: PixelBasis, fitted: range, refine: bool) -> None:
         if refine:
             remedy = "leave out --refine"
             job.workspace.require(20 * job.clip.samples, "Refining the whole clip at once", remedy)
-        super().__init__(job, colour, fitted, centre)
+        super().__init__(job, basis, fitted)
         self._refine, self._time, xp = refine, self.principals[0], job.xp
         channels, height, width = self._canvas = self.canvases[0]
         grams = [xp.zeros((size, size)) for size in self._canvas]
@@ -105,7 +105,7 @@ class Hosvd(Analysis):
 
     def ranks_within(self, budget: float) -> list[int]:
         kept = self._kept[1]
-        lost = (kept.max() - kept) * self.group_gains()[0] ** 2
+        lost = (kept.max() - kept) * self.gains[0] ** 2
         return self._best(np.where(lost <= budget, self._coefficients(), np.inf))
 
     def ranks_under_noise(self, variance: float) -> list[int]:

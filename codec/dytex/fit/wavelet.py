@@ -2,9 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import accumulate, pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -18,8 +15,8 @@ from dytex.decoder.render.backends import to_host
 from dytex.decoder.render.portable import Operations, painter
 from dytex.decoder.transforms.base import Transform
 from dytex.decoder.transforms.wavelet import Wavelet
-from dytex.fit.analysis import Analysis
-from dytex.fit.job import Appearance, Job
+from dytex.fit.basis import each_frame
+from dytex.fit.job import Job
 
 _BOUNDARY = "periodization"
 
@@ -36,7 +33,7 @@ def named_wavelet(name: str, levels: int) -> Wavelet:
     return Wavelet(name, levels, low, high)
 
 
-class WaveletAnalysis(Analysis):
+class WaveletBasis:
     """Coefficients under SPIHT's threshold 2^(N − `passes`) become zero before the SVDs.
 
     N is ⌊log₂⌋ of the smallest of the frames' largest coefficients. Without `passes`, there are
@@ -45,12 +42,44 @@ class WaveletAnalysis(Analysis):
     """
 
     def __init__(
-        self, job: Job, colour: Colour, fitted: range, centre: bool, wavelet: Wavelet,
-        passes: int | None, tolerance: float, per_band: bool = False,
-    ) -> None:  # fmt: skip
-        self._wavelet, self.passes, self._tolerance = wavelet, passes, tolerance
-        self.threshold, self._per_band = 0.0, per_band
-        super().__init__(job, colour, fitted, centre)
+        self,
+        job: Job,
+        colour: Colour,
+        centre: bool,
+        wavelet: Wavelet,
+        passes: int | None,
+        tolerance: float,
+        per_band: bool = False,
+    ) -> None:
+        self._xp, self._wavelet, self._threshold = job.xp, wavelet, 0.0
+        self.colour, self.separate, known = colour, per_band, job.known
+        self.parts_a_group: int | None = 1 + wavelet.halved
+        peaks = [
+            max(
+                np.abs(b).max()
+                for canvas in colour.split(frame[None])
+                for b in self._bands(canvas[0])
+            )
+            for frame in each_frame(job, known, "Finding the threshold")
+        ]
+        top = math.floor(math.log2(max(min(peaks), 1)))
+        if passes is None:
+            passes = max(top - math.floor(math.log2(tolerance)), 0)
+        self._threshold = 2.0 ** (top - passes)
+        self.notes: dict[str, Any] = {"passes": passes, "threshold": self._threshold}
+        # The mean is that of the thresholded bands, so that the SVDs see centred data.
+        self._means = [[np.zeros_like(b) for b in bands] for bands in self._all_bands(known[0])]
+        for n, frame in enumerate(each_frame(job, known, "Averaging") if centre else []):
+            for means, bands in zip(self._means, self._all_bands(frame), strict=True):
+                for mean, band in zip(means, bands, strict=True):
+                    mean += (band - mean) / (n + 1)
+        layers = (Layer(wavelet, tuple(Part(m[None]) for m in means)) for means in self._means)
+        canvases = colour.canvas_shapes(known.height, known.width)
+        self.mean = [
+            painter(layer, canvas, Operations())(np.ones((1, 1), np.float32))[0]
+            for layer, canvas in zip(layers, canvases, strict=True)
+        ]
+        self.transforms: list[Transform] = [wavelet] * len(canvases)
 
     def _bands(self, canvas: Array) -> list[Array]:
         """Return the bands of a canvas, without the coefficients under the threshold."""
@@ -58,42 +87,15 @@ class WaveletAnalysis(Analysis):
             low, *details = pywt.wavedec2(
                 canvas, self._wavelet.name, _BOUNDARY, self._wavelet.levels
             )
-        xp = self.job.xp
+        xp = self._xp
         bands = map(xp.asarray, [low, *(band for level in details for band in level)])
-        return [to_host(band * (xp.abs(band) >= self.threshold)) for band in bands]
+        return [to_host(band * (xp.abs(band) >= self._threshold)) for band in bands]
 
     def _all_bands(self, frame: Array) -> list[list[Array]]:
         canvases = [self._bands(canvas[0]) for canvas in self.colour.split(frame[None])]
         if not self._wavelet.halved:
             return canvases
-        return [[part for band in canvases[0] for part in (band[:1], halve(band[1:]))]]
-
-    def choose_transforms(self) -> list[Transform]:
-        known = self.job.known
-        peaks = [
-            max(
-                np.abs(band).max()
-                for canvas in self.colour.split(frame[None])
-                for band in self._bands(canvas[0])
-            )
-            for frame in self.each_frame("Finding the threshold", known)
-        ]
-        top = math.floor(math.log2(max(min(peaks), 1)))
-        if self.passes is None:
-            self.passes = max(top - math.floor(math.log2(self._tolerance)), 0)
-        self.threshold = 2.0 ** (top - self.passes)
-        # The mean is that of the thresholded bands, so that the SVDs see centred data.
-        self._means = [[np.zeros_like(b) for b in bands] for bands in self._all_bands(known[0])]
-        for n, frame in enumerate(self.each_frame("Averaging", known) if self.centre else []):
-            for means, bands in zip(self._means, self._all_bands(frame), strict=True):
-                for mean, band in zip(means, bands, strict=True):
-                    mean += (band - mean) / (n + 1)
-        layers = (Layer(self._wavelet, tuple(Part(m[None]) for m in own)) for own in self._means)
-        self.mean = [
-            painter(layer, canvas, Operations())(np.ones((1, 1), np.float32))[0]
-            for layer, canvas in zip(layers, self.canvases, strict=True)
-        ]
-        return [self._wavelet] * len(self.canvases)
+        return [[part for band in canvases[0] for part in (band[:-2], halve(band[-2:]))]]
 
     def coefficients(self, frame: Array) -> list[Array]:
         return [
@@ -101,23 +103,3 @@ class WaveletAnalysis(Analysis):
             for bands, means in zip(self._all_bands(frame), self._means, strict=True)
             for band, mean in zip(bands, means, strict=True)
         ]
-
-    def fit(self, ranks: Sequence[int]) -> Appearance:
-        fitted = super().fit(ranks)
-        if not self._per_band:
-            return fitted
-        return replace(fitted, systems=tuple(starmap(slice, pairwise([0, *accumulate(ranks)]))))
-
-    def notes(self) -> dict[str, Any]:
-        return {"passes": self.passes, "threshold": self.threshold}
-
-    def groups(self) -> list[slice]:
-        if not self._wavelet.halved:
-            return self.places
-        return [
-            slice(a.start, b.stop) for a, b in zip(self.places[::2], self.places[1::2], strict=True)
-        ]
-
-    def group_gains(self) -> list[float]:
-        gains = zip(self.colour.canvas_gains(), self.shapes, strict=True)
-        return [gain for gain, shapes in gains for _ in shapes][: len(self.groups())]

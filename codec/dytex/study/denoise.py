@@ -19,6 +19,7 @@ from dytex.encoder.options import parse_ranks
 from dytex.export.outputs import Output
 from dytex.export.video import Picture
 from dytex.fit.analysis import MAX_FITTED_FRAMES, Analysis
+from dytex.fit.basis import PixelBasis
 from dytex.fit.dmd import Dmdc
 from dytex.fit.dynamics import Estimator
 from dytex.fit.hosvd import Hosvd
@@ -51,11 +52,12 @@ def noise_level(clip: Clip) -> float:
 def _analyse(job: Job, model: str) -> Analysis:
     frames, colour = len(job.known), choose_colour(job.clip, "auto", model, False)
     job.workspace.require(40 * frames**2, f"Decomposing {frames:,} frames")
+    pixels = PixelBasis(job, colour, centre=model in ("hosvd", "svd"))
     if model == "hosvd":
-        return Hosvd(job, colour, range(frames), centre=True, refine=False)
+        return Hosvd(job, pixels, range(frames), refine=False)
     if model == "dmdc":
-        return Dmdc(job, colour, frames, centre=False, control=None, exact=True)
-    return Analysis(job, colour, range(frames - (model == "dmd")), centre=model == "svd")
+        return Dmdc(job, pixels, frames, control=None, exact=True)
+    return Analysis(job, pixels, range(frames - (model == "dmd")))
 
 
 def _simulated(model: Model, appearance: Appearance) -> Array:
