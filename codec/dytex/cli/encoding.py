@@ -1,7 +1,8 @@
 """`dytex encode`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,13 +14,9 @@ from dytex.cli.flags import flag, switch
 from dytex.common.checks import whole
 from dytex.common.errors import UsageError, quoted
 from dytex.common.files import make_folder
+from dytex.encoder.options import Options
 
-_QUALITY, _MODEL, _PAPERS, _BATCH = (
-    "Quality (at most one; by default, what the clip needs to look like itself)",
-    "Model",
-    "Published models",
-    "Many clips",
-)
+_BATCH = "Many clips"
 _MAX_JOBS = 256
 
 
@@ -37,51 +34,6 @@ def encode(
         str,
         typer.Option("--output", "-o", metavar="FILE", help="The file; with --batch, a folder."),
     ],
-    psnr: Annotated[float | None, flag("DB", "Reach this PSNR.", _QUALITY)] = None,
-    size: Annotated[str | None, flag("300k", "Fill at most this many bytes.", _QUALITY)] = None,
-    rank: Annotated[
-        str | None,
-        flag("N", "States. hosvd: HEIGHT,WIDTH,TIME[,COLOUR]. wavelet: also one a band.", _QUALITY),
-    ] = None,
-    order: Annotated[
-        str | None,
-        flag("RULE", "Rank from the singular values: threshold:F, gap, gap:F, energy:F.", _QUALITY),
-    ] = None,
-    model: Annotated[
-        str,
-        flag("NAME", "auto (default), svd, hosvd, fourier, wavelet, dmd, dmdc, lapped.", _MODEL),
-    ] = "auto",
-    color: Annotated[
-        str, flag("NAME", "auto (default), rgb, ycbcr, ycbcr420, yiq or gray.", _MODEL)
-    ] = "auto",
-    storage: Annotated[str, flag("NAME", "packed (default) or float32.", _MODEL)] = "packed",
-    dynamics: Annotated[
-        str, flag("NAME", "stationary (default), or the papers' least-squares.", _MODEL)
-    ] = "stationary",
-    noise_rank: Annotated[int | None, flag("N", "Columns of G (default: all).", _MODEL)] = None,
-    no_mean: Annotated[bool, switch("--no-mean", "Do not subtract the mean.", _PAPERS)] = False,
-    fit_frames: Annotated[
-        int | None, flag("N", "Identify the model on the first N frames only.", _PAPERS)
-    ] = None,
-    refine: Annotated[bool, switch("--refine", "hosvd: improve it by HOOI.", _PAPERS)] = False,
-    keep: Annotated[
-        str | None, flag("P[,P,P]", "fourier: the percentage of frequencies to keep.", _PAPERS)
-    ] = None,
-    wavelet: Annotated[
-        str | None, flag("NAME", "wavelet: which one (default bior4.4).", _PAPERS)
-    ] = None,
-    levels: Annotated[
-        int | None, flag("N", "wavelet: how many levels (default 1).", _PAPERS)
-    ] = None,
-    passes: Annotated[
-        int | None, flag("N", "wavelet: how often to halve the threshold.", _PAPERS)
-    ] = None,
-    per_band: Annotated[
-        bool, switch("--per-band", "wavelet: a system for each band, as in its paper.", _PAPERS)
-    ] = False,
-    control: Annotated[
-        str | None, flag("FILE.npy", "dmdc: the input, one row a step.", _PAPERS)
-    ] = None,
     start: flags.Start = None,
     duration: flags.Duration = None,
     crop: flags.Crop = None,
@@ -94,12 +46,14 @@ def encode(
     scheduler: Annotated[str | None, flag("ADDRESS", "Use this Dask cluster.", _BATCH)] = None,
     force: flags.Force = False,
     json: flags.Json = False,
+    **_: Any,
 ) -> None:
     """Fit a model to a clip and store it."""
     from dytex.encoder.encode import encode as encode_clip
 
     ours = ("inputs", "output", "batch", "jobs", "scheduler", "json")
-    options = {name: value for name, value in context.params.items() if name not in ours}
+    given = {name: value for name, value in context.params.items() if value is not None}
+    options = {name: value for name, value in given.items() if name not in ours}
     if batch:
         _encode_many(inputs, output, options, jobs, scheduler, json)
         return
@@ -113,6 +67,33 @@ def encode(
     with progress_bar() as progress:
         made = asdict(encode_clip(inputs[0], output, progress=progress, **options))
     report(json, made, summary(made))
+
+
+def _add_model_flags(command: Callable[..., None]) -> None:
+    """Put a flag for each of the model's options in place of the command's `**` parameter."""
+    added = []
+    for name, option in Options.flags().items():
+        if option.kind is bool:
+            kind, offered, default = (
+                bool,
+                switch(f"--{name.replace('_', '-')}", option.help, option.panel),
+                False,
+            )
+        else:
+            kind, offered, default = (
+                option.kind | None,
+                flag(option.metavar, option.help, option.panel),
+                None,
+            )  # type: ignore[assignment]
+        command.__annotations__[name] = annotation = Annotated[kind, offered]  # type: ignore[valid-type]
+        added.append(
+            Parameter(name, Parameter.POSITIONAL_OR_KEYWORD, default=default, annotation=annotation)
+        )
+    written = list(signature(command).parameters.values())[:-1]
+    command.__signature__ = Signature([*written[:3], *added, *written[3:]])  # type: ignore[attr-defined]
+
+
+_add_model_flags(encode)
 
 
 def summary(made: dict[str, Any]) -> list[tuple[str, object]]:
@@ -158,9 +139,9 @@ def _encode_many(
         raise UsageError("--jobs is for this machine and --scheduler for a cluster. Give one.")
     jobs = whole("jobs", 1 if jobs is None else jobs, 1, _MAX_JOBS)
     check_options(options)
-    if scheduler is None and options["max_memory"] is None:
+    if scheduler is None and "max_memory" not in options:
         options["max_memory"] = Workspace().limit // min(jobs, len(inputs))
-    if options["control"] is not None:
+    if "control" in options:
         options["control"] = str(Path(options["control"]).absolute())
     tasks = batch.plan(inputs, Path(folder), options)
     make_folder(folder)

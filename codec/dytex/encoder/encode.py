@@ -1,7 +1,7 @@
 """`dytex.encode`: a clip in, a file out."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
@@ -97,15 +97,8 @@ def encode(
         DytexError: The source cannot be used, or the target cannot be reached.
         UsageError: An option is invalid.
     """
+    options, selection, limit = check_options(locals())
     began = time.perf_counter()
-    options, selection, limit = check_options(dict(
-        model=model, psnr=psnr, size=size, rank=rank, order=order, color=color, storage=storage,
-        dynamics=dynamics, noise_rank=noise_rank, no_mean=no_mean, fit_frames=fit_frames,
-        refine=refine, keep=keep, wavelet=wavelet, levels=levels, passes=passes, per_band=per_band,
-        control=control,
-        start=start, duration=duration, crop=crop, resize=resize, fps=fps, max_memory=max_memory,
-        backend=backend,
-    ))  # fmt: skip
     require_kernels("Encoding")
     xp = array_module(choose_backend(backend))
     inputs = paths_of(source) + paths_of(control)
@@ -153,14 +146,15 @@ def encode(
     )
 
 
-def check_options(given: dict[str, Any]) -> tuple[Options, Selection, int | None]:
+def check_options(keywords: Mapping[str, Any]) -> tuple[Options, Selection, int | None]:
     """Return the model's options, the input's, and the memory limit, from `encode`'s keywords."""
+    given = {**(encode.__kwdefaults__ or {}), **keywords}
     choice("backend", given["backend"], BACKENDS)
     selection = Selection.of(
         *(given[name] for name in ("start", "duration", "crop", "resize", "fps"))
     )
     limit = None if given["max_memory"] is None else byte_count("max_memory", given["max_memory"])
-    return Options.of(**given), selection, limit
+    return Options.of(given), selection, limit
 
 
 def _admit(workspace: Workspace, options: Options, frames: int, height: int, width: int) -> None:

@@ -1,6 +1,8 @@
 """The encoder's options, checked and in one form."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,22 +21,49 @@ STORAGES = ("packed", "float32")
 DYNAMICS = ("stationary", "least-squares")
 DEFAULT_PSNR = 35.0
 _PUBLISHED = MODELS[1:-1]
-#: Options that only some models have.
-_OWNERS = {
-    "refine": ("hosvd",),
-    "keep": ("fourier",),
-    "wavelet": ("wavelet",),
-    "levels": ("wavelet",),
-    "passes": ("wavelet",),
-    "per_band": ("wavelet",),
-    "control": ("dmdc",),
-    "order": _PUBLISHED,
-    "fit_frames": _PUBLISHED,
-    "no_mean": _PUBLISHED,
-}
+_GOALS = ("psnr", "size", "rank", "order")
+_QUALITY = "Quality (at most one; by default, what the clip needs to look like itself)"
+_MODEL, _PAPERS = "Model", "Published models"
 
 
-def _percentages(value: object) -> tuple[float, ...]:
+@dataclass(frozen=True)
+class Flag:
+    """How one option of `encode` is checked, and how the command line offers it."""
+
+    kind: type
+    metavar: str
+    help: str
+    panel: str
+    #: Takes the option's name and a value that is not None, and returns it in its one form.
+    check: Callable[[str, Any], Any]
+    #: The models that have it.
+    owners: tuple[str, ...] = MODELS
+
+
+def _flag(*arguments: Any) -> Any:
+    return field(metadata={"flag": Flag(*arguments)})
+
+
+def _switch(text: str, panel: str, owners: tuple[str, ...] = MODELS) -> Any:
+    return _flag(bool, "", text, panel, lambda _, value: bool(value), owners)
+
+
+def _one_of(names: tuple[str, ...], text: str) -> Any:
+    return _flag(str, "NAME", text, _MODEL, partial(choice, choices=names))
+
+
+def _count(
+    text: str, panel: str, low: int, high: int = 2**53, owners: tuple[str, ...] = MODELS
+) -> Any:
+    return _flag(int, "N", text, panel, partial(whole, low=low, high=high), owners)
+
+
+def _later(name: str, value: object) -> object:
+    """The check of an option whose form depends on others."""
+    return value
+
+
+def _percentages(name: str, value: object) -> tuple[float, ...]:
     items: list[Any] = [value]
     if isinstance(value, str):
         try:
@@ -50,88 +79,128 @@ def _percentages(value: object) -> tuple[float, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """At most one of `psnr`, `size`, `rank` and `order` is set."""
+    """The options that shape the model. At most one of `psnr`, `size`, `rank` and `order` is set.
 
-    model: str
-    color: str
-    packed: bool
-    dynamics: str
-    psnr: float | None
-    size: int | None
-    rank: tuple[int, ...] | None
-    order: OrderRule | None
-    noise_rank: int | None
-    centre: bool
-    refine: bool
-    keep: tuple[float, ...] | None
-    wavelet: Wavelet | None
-    passes: int | None
-    per_band: bool
-    control: Array | None
-    fit_frames: int | None
+    To add one, give it a line here and a keyword in `encode`; the command's flag follows.
+    """
+
+    psnr: float | None = _flag(
+        float, "DB", "Reach this PSNR.", _QUALITY, partial(number, low=1, high=200)
+    )
+    size: int | None = _flag(str, "300k", "Fill at most this many bytes.", _QUALITY, byte_count)
+    rank: tuple[int, ...] | None = _flag(
+        str,
+        "N",
+        "States. hosvd: HEIGHT,WIDTH,TIME[,COLOUR]. wavelet: also one a band.",
+        _QUALITY,
+        _later,
+    )
+    order: OrderRule | None = _flag(
+        str,
+        "RULE",
+        "Rank from the singular values: threshold:F, gap, gap:F, energy:F.",
+        _QUALITY,
+        lambda _, value: OrderRule.parse(str(value)),
+        _PUBLISHED,
+    )
+    model: str = _one_of(MODELS, "auto (default), svd, hosvd, fourier, wavelet, dmd, dmdc, lapped.")
+    color: str = _one_of(COLOURS, "auto (default), rgb, ycbcr, ycbcr420, yiq or gray.")
+    storage: str = _one_of(STORAGES, "packed (default) or float32.")
+    dynamics: str = _one_of(DYNAMICS, "stationary (default), or the papers' least-squares.")
+    noise_rank: int | None = _count("Columns of G (default: all).", _MODEL, 1)
+    no_mean: bool = _switch("Do not subtract the mean.", _PAPERS, _PUBLISHED)
+    fit_frames: int | None = _count(
+        "Identify the model on the first N frames only.", _PAPERS, 2, owners=_PUBLISHED
+    )
+    refine: bool = _switch("hosvd: improve it by HOOI.", _PAPERS, ("hosvd",))
+    keep: tuple[float, ...] | None = _flag(
+        str,
+        "P[,P,P]",
+        "fourier: the percentage of frequencies to keep.",
+        _PAPERS,
+        _percentages,
+        ("fourier",),
+    )
+    wavelet: Wavelet | None = _flag(
+        str, "NAME", "wavelet: which one (default bior4.4).", _PAPERS, _later, ("wavelet",)
+    )
+    levels: int | None = _count(
+        "wavelet: how many levels (default 1).", _PAPERS, 1, MAX_LEVELS, ("wavelet",)
+    )
+    passes: int | None = _count(
+        "wavelet: how often to halve the threshold.", _PAPERS, 0, 64, ("wavelet",)
+    )
+    per_band: bool = _switch(
+        "wavelet: a system for each band, as in its paper.", _PAPERS, ("wavelet",)
+    )
+    control: Array | None = _flag(
+        str,
+        "FILE.npy",
+        "dmdc: the input, one row a step.",
+        _PAPERS,
+        lambda _, value: read_control(value),
+        ("dmdc",),
+    )
 
     @classmethod
-    def of(cls, **given: Any) -> "Options":
+    def flags(cls) -> dict[str, Flag]:
+        return {option.name: option.metadata["flag"] for option in fields(cls)}
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
         """Return the options for the keywords of `encode`."""
         model = choice("model", given["model"], MODELS)
-        goals = [name for name in ("psnr", "size", "rank", "order") if given[name] is not None]
-        if len(goals) > 1:
+        if len(goals := [name for name in _GOALS if given[name] is not None]) > 1:
             raise UsageError(f"{' and '.join(goals)} each set the quality. Give only one of them.")
-        for name, owners in _OWNERS.items():
-            if (
-                plain(given[name]) is not None
-                and plain(given[name]) is not False
-                and model not in owners
-            ):
-                flag = name.replace("_", "-")
-                raise UsageError(f"--{flag} is for --model {', '.join(owners)}, not {model}.")
-        if given["refine"] and given["fit_frames"] is not None:
+        checked = {}
+        for name, flag in cls.flags().items():
+            value = plain(given[name])
+            if value is not None and value is not False and model not in flag.owners:
+                raise UsageError(
+                    f"--{name.replace('_', '-')} is for --model {', '.join(flag.owners)}, not {model}."
+                )
+            unset = value is None and name not in ("color", "storage", "dynamics")
+            checked[name] = None if unset else flag.check(name, value)
+        return cls(**checked)._agreed()
+
+    def _agreed(self) -> "Options":
+        """Check and complete the options that depend on each other."""
+        if self.refine and self.fit_frames is not None:
             raise UsageError("--refine works on all frames, so it cannot go with --fit-frames.")
-
-        def optional(name: str, check: Any, *bounds: Any) -> Any:
-            return None if given[name] is None else check(name, given[name], *bounds)
-
-        wavelet = None
+        model, wavelet = self.model, None
         if model == "wavelet":
             from dytex.fit.wavelet import named_wavelet
 
-            levels = optional("levels", whole, 1, MAX_LEVELS) or 1
             wavelet = named_wavelet(
-                "bior4.4" if given["wavelet"] is None else given["wavelet"], levels
+                "bior4.4" if self.wavelet is None else str(self.wavelet), self.levels or 1
             )
-        rank = None if given["rank"] is None else parse_ranks(given["rank"], model, wavelet)
-        packed = choice("storage", given["storage"], STORAGES) == "packed"
-        if model == "lapped" and not packed:
+        rank = None if self.rank is None else parse_ranks(self.rank, model, wavelet)
+        if model == "lapped" and not self.packed:
             raise UsageError(
                 "The lapped model is sparse only once it is quantised: use packed storage."
             )
-        if model == "auto" and (not packed or (rank and len(rank) > 1)):
+        if model == "auto" and (not self.packed or (rank and len(rank) > 1)):
             model = "hosvd"
-        return cls(
-            model=model,
-            color=choice("color", given["color"], COLOURS),
-            packed=packed,
-            dynamics=choice("dynamics", given["dynamics"], DYNAMICS),
-            psnr=optional("psnr", number, 1, 200),
-            size=optional("size", byte_count),
-            rank=rank,
-            order=None if given["order"] is None else OrderRule.parse(str(given["order"])),
-            noise_rank=optional("noise_rank", whole, 1),
-            centre=not given["no_mean"],
-            refine=bool(given["refine"]),
-            keep=None if given["keep"] is None else _percentages(given["keep"]),
-            wavelet=wavelet,
-            passes=optional("passes", whole, 0, 64),
-            per_band=bool(given["per_band"]),
-            control=None if given["control"] is None else read_control(given["control"]),
-            fit_frames=optional("fit_frames", whole, 2),
-        )
+        return replace(self, model=model, rank=rank, wavelet=wavelet)
+
+    @property
+    def packed(self) -> bool:
+        return self.storage == "packed"
+
+    @property
+    def centre(self) -> bool:
+        """Whether the mean is taken out of the frames."""
+        return not self.no_mean
 
     @property
     def by_looks(self) -> bool:
         """Whether the encoder is to find the quality that the clip needs."""
-        goals = self.psnr, self.size, self.rank, self.order
-        return self.model == "auto" and all(goal is None for goal in goals)
+        return self.model == "auto" and self.goal is None
+
+    @property
+    def goal(self) -> str | None:
+        """The name of the option that sets the quality, if one does."""
+        return next((name for name in _GOALS if getattr(self, name) is not None), None)
 
     @property
     def flat_grades(self) -> int:

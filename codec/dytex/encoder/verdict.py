@@ -36,7 +36,7 @@ def _remedy(options: Options, psnr: float, mode: str) -> str:
     if options.by_looks:
         finer = f", or --psnr {psnr + 3:.0f}" if psnr < 50 else ""
         return f"Try a longer or steadier stretch (--start, --duration){finer}."
-    goal = next((n for n in ("size", "rank", "order") if getattr(options, n) is not None), "psnr")
+    goal = options.goal or "psnr"
     more = "Keep more with --order" if goal == "order" else f"Raise --{goal}"
     playing = ", play it with --mode guided" if mode == "noise" else ""
     return f"{more}{playing}, or let the encoder choose the model and the quality."
