@@ -9,7 +9,6 @@ from collections import deque
 from collections.abc import Iterable
 from functools import cache, partial
 
-import numba
 import numpy as np
 from common import (
     FOUR,
@@ -31,7 +30,6 @@ from threadpoolctl import threadpool_limits
 import dytex
 from dytex.common.hints import Array
 from dytex.decoder.container.reader import load
-from dytex.decoder.render import fused
 
 PLAY = """
 import dytex
@@ -171,16 +169,6 @@ def limits() -> None:
         f"({peak / 1e9:.0f} G multiply-adds/s in SGEMM, {bandwidth / 1e9:.0f} GB/s written)"
     )
     table(title, ["clip", "non-zeros", "operations a frame", "of SGEMM", "of bandwidth"], rows)
-    fresh = numba.njit(fastmath={"contract"})(fused._colour_column.py_func)
-    floats = numba.float32[::1], numba.float32[:, ::1], numba.float32[:, :, ::1]
-    line, plane, cube, whole = *floats, numba.int64
-    free = numba.uint8[:, ::1]
-    fresh.compile((line, line, whole, plane, plane, cube, free, whole, whole, whole, line, whole))
-    words = next(iter(fresh.inspect_asm().values())).split()
-    packed, scalar = (
-        sum(w.startswith("vf") and w.endswith(end) for w in words) for end in ("ps", "ss")
-    )
-    print(f"\nThe colour loop has {packed} packed and {scalar} scalar x86 multiply-adds.")
 
 
 def encode() -> None:

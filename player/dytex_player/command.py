@@ -42,10 +42,21 @@ def play(
         if value is not None and not 0.01 <= value < math.inf:
             raise dytex.UsageError(f"{name} must be at least 0.01, not {value:g}.")
     options = Options(
-        files, mode, seed, speed, intensity, fps, fullscreen or kiosk, fill, kiosk,
-        seconds or (60 if kiosk else None), compare, backend, threads,
+        files,
+        mode,
+        seed,
+        speed,
+        intensity,
+        fps,
+        fullscreen or kiosk,
+        fill,
+        kiosk,
+        seconds or (60 if kiosk else None),
+        compare,
+        backend,
+        threads,
         dytex.Limits.parse(limit or ()),
-    )  # fmt: skip
+    )
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     from dytex_player.player import Player
 

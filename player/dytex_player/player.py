@@ -126,9 +126,13 @@ class Player:
         self._frame: Frame | None = None
         fps = min(texture.fps, self._options.fps or math.inf)
         stream = texture.frames(
-            self._options.mode, self._seed, speed=self._speed, intensity=self._intensity, fps=fps,
+            self._options.mode,
+            self._seed,
+            speed=self._speed,
+            intensity=self._intensity,
+            fps=fps,
             pixels="rgba",
-        )  # fmt: skip
+        )
         self._mode = stream.mode
         self._feed = Feed(stream, fps, self._wake.set)
         self._name = _plain(self._playlist.paths[self._playlist.place].name)

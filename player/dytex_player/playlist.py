@@ -26,9 +26,11 @@ class Playlist:
     """Paths in order, and the place of the one that is playing."""
 
     def __init__(
-        self, names: Iterable[str], opener: Callable[[Path], dytex.Texture],
+        self,
+        names: Iterable[str],
+        opener: Callable[[Path], dytex.Texture],
         report: Callable[[str], None],
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.paths = [path for name in names for path in _expanded(name)]
         self.place = 0
         self._opener, self._report = opener, report

@@ -71,9 +71,16 @@ def decode(
         if seconds is not None:
             count = max(1, round(number("--seconds", seconds, 1e-3, 1e9) * rate))
         stream = texture.frames(
-            mode, seed, count, start=start_frame, speed=speed, intensity=intensity,
-            fps=float(rate), loop=loop, control=control,
-        )  # fmt: skip
+            mode,
+            seed,
+            count,
+            start=start_frame,
+            speed=speed,
+            intensity=intensity,
+            fps=float(rate),
+            loop=loop,
+            control=control,
+        )
         length = stream.remaining
         if length == 0 or (length is None and not piped):
             cause = "starts after its end" if length == 0 else "never ends at this speed"

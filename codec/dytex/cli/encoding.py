@@ -128,9 +128,13 @@ def _looks_rows(looks: dict[str, float]) -> list[tuple[str, object]]:
 
 
 def _encode_many(
-    inputs: list[str], folder: str, options: dict[str, Any], jobs: int | None,
-    scheduler: str | None, as_json: bool,
-) -> None:  # fmt: skip
+    inputs: list[str],
+    folder: str,
+    options: dict[str, Any],
+    jobs: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> None:
     from dytex.encoder import batch
     from dytex.encoder.encode import check_options
     from dytex.read.workspace import Workspace

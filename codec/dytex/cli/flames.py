@@ -6,10 +6,17 @@ from scipy import ndimage
 from dytex.common.hints import Array
 
 #: Heat, and the red, green and blue that it glows with.
-_GLOW = np.array([
-    (0.00, 0, 0, 0), (0.10, 50, 4, 0), (0.25, 160, 28, 2), (0.45, 240, 96, 8),
-    (0.70, 255, 178, 40), (0.95, 255, 232, 140), (1.25, 255, 252, 225),
-])  # fmt: skip
+_GLOW = np.array(
+    [
+        (0.00, 0, 0, 0),
+        (0.10, 50, 4, 0),
+        (0.25, 160, 28, 2),
+        (0.45, 240, 96, 8),
+        (0.70, 255, 178, 40),
+        (0.95, 255, 232, 140),
+        (1.25, 255, 252, 225),
+    ]
+)
 
 
 def _turbulence(generator: np.random.Generator, shape: tuple[int, ...], scale: float) -> Array:

@@ -32,10 +32,20 @@ def evaluate(
     """Measure how well a file recreates, predicts and continues its source."""
     with progress_bar() as progress:
         results = dytex.evaluate(
-            file, source, mode=mode, seed=seed, plot=plot, start=start, duration=duration,
-            crop=crop, resize=resize, fps=fps, force=force, limits=Limits.parse(limit or ()),
+            file,
+            source,
+            mode=mode,
+            seed=seed,
+            plot=plot,
+            start=start,
+            duration=duration,
+            crop=crop,
+            resize=resize,
+            fps=fps,
+            force=force,
+            limits=Limits.parse(limit or ()),
             progress=progress,
-        )  # fmt: skip
+        )
     report(json, results, _evaluation_rows(results))
 
 
@@ -116,9 +126,19 @@ def denoise(
         raise UsageError("--json cannot share standard output with the video.")
     with progress_bar() as progress:
         made = dytex.denoise(
-            source, output, model=model, rank=rank, start=start, duration=duration, crop=crop,
-            resize=resize, fps=fps, max_memory=max_memory, force=force, progress=progress,
-        )  # fmt: skip
+            source,
+            output,
+            model=model,
+            rank=rank,
+            start=start,
+            duration=duration,
+            crop=crop,
+            resize=resize,
+            fps=fps,
+            max_memory=max_memory,
+            force=force,
+            progress=progress,
+        )
     rows = [
         ("file", output),
         ("noise level", f"{made['noise_level']:.1f} grey levels"),

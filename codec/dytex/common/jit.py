@@ -9,6 +9,7 @@ import numba
 from dytex.common.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
 def kernel(function: Function) -> Function:
@@ -17,7 +18,21 @@ def kernel(function: Function) -> Function:
     Kernels release the GIL and are spread over Python threads: Numba's own parallel layers
     abort under concurrent callers or after a fork. They do not check bounds.
     """
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(Exception):  # there is nowhere to write, or no source to stamp the cache with
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a `function` that only kernels call, and that makes no array, into its callers.
+
+    It counts no references, which would cost an atomic operation for each array of a record.
+    """
+    options = {
+        "_nrt": False,
+        "forceinline": True,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+    }
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))

@@ -54,10 +54,19 @@ class Stream(Iterator[Array]):
     """
 
     def __init__(
-        self, *, renderer: Callable[[], Renderer], motion: Motion, head: Playhead, frames: Frames,
-        position: int, count: int | None, loop: bool, out: Array | None, device: bool,
+        self,
+        *,
+        renderer: Callable[[], Renderer],
+        motion: Motion,
+        head: Playhead,
+        frames: Frames,
+        position: int,
+        count: int | None,
+        loop: bool,
+        out: Array | None,
+        device: bool,
         identity: int,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._renderer, self._motion, self._head, self._frames = renderer, motion, head, frames
         self._position, self._left = position, count
         self._out, self._device, self._identity = out, device, identity
@@ -65,9 +74,13 @@ class Stream(Iterator[Array]):
         self._loop = None
         if loop and count != 0:
             self._loop = Loop(
-                motion.model, lambda numbers: motion.states(head, numbers), head.pace(motion.rate),
-                position, motion.end(head), count,
-            )  # fmt: skip
+                motion.model,
+                lambda numbers: motion.states(head, numbers),
+                head.pace(motion.rate),
+                position,
+                motion.end(head),
+                count,
+            )
             self._position, self._left = 0, self._loop.length
 
     @property

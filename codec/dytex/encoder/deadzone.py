@@ -149,9 +149,14 @@ def _candidates(plane: Array, rule: _Rule, marks: Array) -> tuple[Array, float]:
 
 @kernel
 def _decide(
-    plane: Array, rule: _Rule, positions: Array, marks: Array, state: int, channel: int,
+    plane: Array,
+    rule: _Rule,
+    positions: Array,
+    marks: Array,
+    state: int,
+    channel: int,
     levels: Array,
-) -> float:  # fmt: skip
+) -> float:
     """Choose the level at each position from its neighbours' marks; return the squared error."""
     width, channels = plane.shape[1], marks.shape[1]
     shift, scales, thrifts = rule

@@ -71,7 +71,17 @@ class Appearance:
     def bare_model(self, name: str, clip: Clip) -> Model:
         """Return the model with the dynamics and the guide that need no fitting."""
         return Model(
-            name, clip.width, clip.height, clip.rate, clip.aspect, self.colour, self.mean,
-            self.layers, self.states, Shift(min(8, len(clip) // 16)), Guide.plain(len(clip)),
-            "guided", held=self.held,
-        )  # fmt: skip
+            name,
+            clip.width,
+            clip.height,
+            clip.rate,
+            clip.aspect,
+            self.colour,
+            self.mean,
+            self.layers,
+            self.states,
+            Shift(min(8, len(clip) // 16)),
+            Guide.plain(len(clip)),
+            "guided",
+            held=self.held,
+        )

@@ -37,9 +37,14 @@ def gram_matrix(
 
 
 def combine(
-    weights: Array, table: Table, rows: Sequence[int], columns: slice, xp: Any,
-    mean: Array | None = None, out: Array | None = None,
-) -> Array:  # fmt: skip
+    weights: Array,
+    table: Table,
+    rows: Sequence[int],
+    columns: slice,
+    xp: Any,
+    mean: Array | None = None,
+    out: Array | None = None,
+) -> Array:
     """Return `weights` (count, rows) times the `rows` of `table` less `mean`, as float32."""
     if out is None:
         out = np.empty((len(weights), len(range(table.width)[columns])), np.float32)

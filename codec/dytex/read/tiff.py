@@ -93,9 +93,12 @@ def _raw(page: Any, stored: Array) -> Raw:
         shades = ~samples[..., :1] if samples.dtype.kind == "b" else top - samples[..., :1]
         samples = np.concatenate([shades, samples[..., 1:]], axis=2)
     return Raw(
-        _upright(samples, _orientation(page)), white, extra[0] == _ASSOCIATED,
-        profile=page.tags.valueof(34675), cmyk=kind == _CMYK,
-    )  # fmt: skip
+        _upright(samples, _orientation(page)),
+        white,
+        extra[0] == _ASSOCIATED,
+        profile=page.tags.valueof(34675),
+        cmyk=kind == _CMYK,
+    )
 
 
 class _Stack:

@@ -23,9 +23,26 @@ from dytex.read.video_frames import FrameConverter
 
 #: Formats that name other files or addresses, and those that draw text as pictures.
 _NOT_VIDEO = {
-    "concat", "dash", "hls", "imf", "sdp", "rtsp", "rtp", "sap", "avisynth", "vapoursynth",
-    "vobsub", "webm_dash_manifest", "lavfi", "image2", "tty", "bin", "xbin", "adf", "idf",
-}  # fmt: skip
+    "concat",
+    "dash",
+    "hls",
+    "imf",
+    "sdp",
+    "rtsp",
+    "rtp",
+    "sap",
+    "avisynth",
+    "vapoursynth",
+    "vobsub",
+    "webm_dash_manifest",
+    "lavfi",
+    "image2",
+    "tty",
+    "bin",
+    "xbin",
+    "adf",
+    "idf",
+}
 #: Before version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told otherwise.
 _LENIENT: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}

@@ -128,9 +128,12 @@ def evaluate(
 
 
 def realism(
-    texture: Texture, replay: Clip, mode: str, seed: int,
+    texture: Texture,
+    replay: Clip,
+    mode: str,
+    seed: int,
     watch: Callable[[Iterable[Array]], Iterable[Array]] = iter,
-) -> dict[str, Any]:  # fmt: skip
+) -> dict[str, Any]:
     """Return the statistics of synthesis beside the replay. Its frames pass through `watch`."""
     stream = texture.frames(mode, seed, len(JUDGED), start=JUDGED.start)
     if MODES[stream.mode].ends:

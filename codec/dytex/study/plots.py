@@ -24,9 +24,14 @@ def check(name: FilePath) -> None:
 
 
 def draw(
-    path: Path, kind: str, singular_values: Array, eigenvalues: Array, replay: Array,
-    prediction: Array, views: tuple[View, View],
-) -> None:  # fmt: skip
+    path: Path,
+    kind: str,
+    singular_values: Array,
+    eigenvalues: Array,
+    replay: Array,
+    prediction: Array,
+    views: tuple[View, View],
+) -> None:
     """Draw the clip's singular values, H's eigenvalues, and each frame's mean squared errors.
 
     Below them, draw the `views` of the source and of synthesis, a pixel to a pixel.

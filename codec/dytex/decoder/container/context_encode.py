@@ -1,7 +1,7 @@
 """Encoding the `context` coding: fit the weights and tables to the data, then run rANS."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,11 +27,12 @@ from dytex.decoder.container.context_kernels import (
     NODES,
     PARENTS,
     VALUES,
+    Tree,
     close_plane,
     find_contexts,
     list_nodes,
     record_values,
-    work_array,
+    tree_of,
 )
 from dytex.decoder.numerics.arrays import Plane
 
@@ -43,22 +44,32 @@ _WORTH_FITTING = 2_000
 _UNIT_GAIN = 48
 
 
+class _Written(NamedTuple):
+    """A plane's symbols, as context · SYMBOLS + symbol, and how many each pass has; and for all
+    planes so far the counts of those, the raw bits, and how many of the bits are used."""
+
+    entries: Array
+    lengths: Array
+    counts: Array
+    bits: Array
+    used: Array
+
+
 def encode(planes: Callable[[], Iterable[Plane]], geometry: Geometry, count: int) -> bytes:
     """Code the `count` non-zeros that `planes()` yields, with positions in the padded plane."""
     gains, weights = _fit(planes(), geometry)
     tables = Tables(gains, weights, np.zeros((context.CONTEXTS, SYMBOLS), np.uint8))
     walk = _Walk(geometry)
     history = walk.history
-    entries = np.empty(walk.work.shape[1] * 9 // 8, np.uint16)
+    entries = np.empty(walk.tree.work.shape[1] * 9 // 8, np.uint16)
     bits, used = np.zeros(3 * count + 8, np.uint8), np.zeros(1, np.int64)
     counts = np.zeros(context.CONTEXTS * SYMBOLS, np.int64)
     coded = []
     for plane in walk.through(planes()):
         lengths = np.zeros(TIERS * PASSES, np.int64)
-        _write_plane(
-            *walk.arguments(plane), tables.tap_weights(history, plane), entries, lengths, counts,
-            bits, used,
-        )  # fmt: skip
+        written = _Written(entries, lengths, counts, bits, used)
+        taps = history.offsets(plane), tables.tap_weights(history, plane)
+        _write_plane(walk.tree, walk.truth, *taps, written)
         coded.append((entries[: lengths.sum()].copy(), lengths))
     tables = Tables(gains, weights, _count_codes(counts.reshape(-1, SYMBOLS)))
     frequencies, firsts = (table.ravel() for table in tables.frequencies())
@@ -75,7 +86,7 @@ class _Walk:
 
     def __init__(self, geometry: Geometry) -> None:
         self.history = History(geometry)
-        self.work = work_array(self.history)
+        self.tree = tree_of(self.history)
         self.truth = np.zeros(self.history.slab, np.int32)
 
     def through(self, planes: Iterable[Plane]) -> Iterator[int]:
@@ -88,15 +99,6 @@ class _Walk:
                 yield plane
                 _plant(positions, np.zeros_like(levels), *layout)
                 close_plane(*history.slabs(plane))
-
-    def arguments(
-        self, plane: int
-    ) -> tuple[tuple[int, int], Array, Array, Array, Array, Array, Array, Array]:
-        history = self.history
-        return (
-            history.geometry.grid(2), history.origins, history.strides, history.values,
-            history.on_parent, history.offsets(plane), self.truth, self.work,
-        )  # fmt: skip
 
 
 def _fit(planes: Iterable[Plane], geometry: Geometry) -> tuple[Array, Array]:
@@ -113,10 +115,8 @@ def _fit(planes: Iterable[Plane], geometry: Geometry) -> tuple[Array, Array]:
         octaves = np.log2((actual + 8) / (expected + 8))
         gains[plane] = _UNIT_GAIN + 4 * np.clip(np.round(2 * octaves), -10, 10)
         own = min(plane % history.channels, 1)
-        _sample_plane(
-            *walk.arguments(plane), history.features, history.units(gains[plane]),
-            samples[own], seen[own],
-        )  # fmt: skip
+        taps = history.offsets(plane), history.features, history.units(gains[plane])
+        _sample_plane(walk.tree, walk.truth, taps, samples[own], seen[own])
     weights = np.zeros((2, TIERS, PASSES, FEATURES), np.uint8)
     for tier in range(TIERS):
         sets = [(own, tier, stage) for own in range(2) for stage in range(PASSES)]
@@ -178,16 +178,15 @@ def _look_up(tier: int, count: int, truth: Array, work: Array) -> None:
 
 @kernel
 def _sample_plane(
-    top: tuple[int, int], origins: Array, strides: Array, values: Array, on_parent: Array,
-    offsets: Array, truth: Array, work: Array, features: Array, units: Array, samples: Array,
-    seen: Array,
-) -> None:  # fmt: skip
+    tree: Tree, truth: Array, taps: tuple[Array, Array, Array], samples: Array, seen: Array
+) -> None:
     """Walk a plane, keeping a uniform reservoir of (features, magnitude) for every pass."""
+    (_, _, _, values, on_parent, work), (offsets, features, units) = tree, taps
     found: Any = np.int64(0)  # a literal would have the kernels below compiled twice
     for tier in range(2, -1, -1):
         above, found = found, np.int64(0)
         for stage in range(PASSES):
-            count = list_nodes(tier, stage, above, top, origins, strides, work)
+            count = list_nodes(tree, tier, stage, above)
             _look_up(tier, count, truth, work)
             for n in range(count):
                 row = number = seen[tier, stage] + n
@@ -208,20 +207,17 @@ def _sample_plane(
 
 @kernel
 def _write_plane(
-    top: tuple[int, int], origins: Array, strides: Array, values: Array, on_parent: Array,
-    offsets: Array, truth: Array, work: Array, weights: Array, entries: Array, lengths: Array,
-    counts: Array, bits: Array, used: Array,
-) -> None:  # fmt: skip
-    """Walk a plane, listing context · SYMBOLS + symbol for each node and writing its raw bits."""
+    tree: Tree, truth: Array, offsets: Array, weights: Array, written: _Written
+) -> None:
+    """Walk a plane, listing each node's symbol and writing its raw bits."""
+    (entries, lengths, counts, bits, used), values, work = written, tree.values, tree.work
     found: Any = np.int64(0)
     done, at = 0, used[0]
     for tier in range(2, -1, -1):
         above, found = found, np.int64(0)
         for stage in range(PASSES):
-            count = list_nodes(tier, stage, above, top, origins, strides, work)
-            find_contexts(
-                tier, stage, count, values, on_parent, offsets[tier], weights[tier, stage], work
-            )
+            count = list_nodes(tree, tier, stage, above)
+            find_contexts(tree, tier, stage, count, offsets[tier], weights[tier, stage])
             _look_up(tier, count, truth, work)
             for n in range(count):
                 magnitude = work[VALUES, n]

@@ -1,6 +1,6 @@
 """Numba kernels for the `context` coding: the walk through a plane, and the fast decoder."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,25 +22,49 @@ from dytex.decoder.container.context import (
     damaged,
 )
 from dytex.decoder.container.context_decode import BITS, SYMBOLS, WORDS, Decoder
-from dytex.decoder.numerics.arrays import GROUP, Plane
+from dytex.decoder.numerics.arrays import GROUP, Joined, Plane, Runs
 
 #: Rows of the work array: the nodes of a pass and their parents, contexts and values; then, for
 #: this tier and the one above, the non-zero nodes as row · 65536 + column.
 SPOTS, NODES, PARENTS, CONTEXTS, VALUES, FOUND = range(6)
 
 
-def work_array(history: History) -> Array:
-    """Return scratch space for the kernels. Only the part that is used takes memory."""
+class Tree(NamedTuple):
+    """What a walk through a plane works on: the arrays of `History`, and scratch space."""
+
+    #: The rows and columns of tier 2.
+    top: tuple[int, int]
+    origins: Array
+    strides: Array
+    values: Array
+    on_parent: Array
+    #: Only the part that is used takes memory.
+    work: Array
+
+
+def tree_of(history: History) -> Tree:
     height, width = history.geometry.padded
-    return np.empty((FOUND + 2, height * width), np.int32)
+    work = np.empty((FOUND + 2, height * width), np.int32)
+    layout = history.geometry.grid(2), history.origins, history.strides
+    return Tree(*layout, history.values, history.on_parent, work)
+
+
+class _Stream(NamedTuple):
+    """The coded data, how much of it is `used`, and the tables that decode it."""
+
+    lanes: Array
+    words: Array
+    bits: Array
+    used: Array
+    symbol_of_slot: Array
+    frequencies: Array
+    firsts: Array
 
 
 @kernel
-def list_nodes(
-    tier: int, stage: int, above: int, top: tuple[int, int], origins: Array, strides: Array,
-    work: Array,
-) -> int:  # fmt: skip
+def list_nodes(tree: Tree, tier: int, stage: int, above: int) -> int:
     """List the nodes of a pass, given `above` non-zero nodes in the tier above; count them."""
+    top, origins, strides, _, _, work = tree
     down, right = PARITIES[stage, 0], PARITIES[stage, 1]
     count = 0
     if tier == 2:
@@ -63,10 +87,10 @@ def list_nodes(
 
 @kernel
 def find_contexts(
-    tier: int, stage: int, count: int, values: Array, on_parent: Array, offsets: Array,
-    weights: Array, work: Array,
-) -> None:  # fmt: skip
+    tree: Tree, tier: int, stage: int, count: int, offsets: Array, weights: Array
+) -> None:
     """Compute the context of each listed node."""
+    _, _, _, values, on_parent, work = tree
     taps = np.flatnonzero(weights)
     at, scale = offsets[taps], weights[taps]
     own = len(taps) - on_parent[taps].sum()
@@ -111,10 +135,8 @@ def close_plane(now: Array, last: Array, average: Array, ring: Array) -> None:
 
 
 @kernel
-def _read_symbols(
-    count: int, lanes: Array, words: Array, used: Array, symbol_of_slot: Array,
-    frequencies: Array, firsts: Array, work: Array,
-) -> bool:  # fmt: skip
+def _read_symbols(stream: _Stream, count: int, work: Array) -> bool:
+    lanes, words, _, used, symbol_of_slot, frequencies, firsts = stream
     read, lane = used[WORDS], 0
     for n in range(count):
         state, context = np.int64(lanes[lane]), work[CONTEXTS, n]
@@ -154,27 +176,21 @@ def _read_levels(count: int, bits: Array, used: Array, work: Array, levels: Arra
 
 
 @kernel
-def _read_plane(
-    top: tuple[int, int], origins: Array, strides: Array, values: Array, on_parent: Array,
-    offsets: Array, weights: Array, lanes: Array, words: Array, bits: Array, used: Array,
-    symbol_of_slot: Array, frequencies: Array, firsts: Array, work: Array, levels: Array,
-) -> int:  # fmt: skip
+def _read_plane(tree: Tree, stream: _Stream, offsets: Array, weights: Array, levels: Array) -> int:
     """Decode a plane into work[FOUND] and `levels`; return its non-zeros, or -1 if damaged."""
     found: Any = np.int64(0)  # a literal would have the kernels below compiled twice
     for tier in range(2, -1, -1):
         above, found = found, np.int64(0)
         for stage in range(PASSES):
-            count = list_nodes(tier, stage, above, top, origins, strides, work)
-            find_contexts(
-                tier, stage, count, values, on_parent, offsets[tier], weights[tier, stage], work
-            )
-            if not _read_symbols(
-                count, lanes, words, used, symbol_of_slot, frequencies, firsts, work
+            count = list_nodes(tree, tier, stage, above)
+            find_contexts(tree, tier, stage, count, offsets[tier], weights[tier, stage])
+            if not _read_symbols(stream, count, tree.work):
+                return -1
+            if tier == 0 and not _read_levels(
+                count, stream.bits, stream.used, tree.work, levels[found:]
             ):
                 return -1
-            if tier == 0 and not _read_levels(count, bits, used, work, levels[found:]):
-                return -1
-            found = record_values(tier, count, found, values, work)
+            found = record_values(tier, count, found, tree.values, tree.work)
     return int(found)
 
 
@@ -183,31 +199,27 @@ class FastDecoder(Decoder):
 
     def __init__(self, payload: Payload, geometry: Geometry) -> None:
         super().__init__(payload, geometry)
-        self._work = work_array(self.history)
-        self._found_levels = np.empty(self._work.shape[1], np.int32)
+        self._tree = tree_of(self.history)
+        tables = self.symbol_of_slot, self.frequencies, self.firsts
+        self._stream = _Stream(self.lanes, payload.words, self.bits, self.used, *tables)
+        self._found_levels = np.empty(self._tree.work.shape[1], np.int32)
 
     def plane(self, plane: int, offsets: Array, weights: Array) -> Plane:
         history = self.history
-        count = _read_plane(
-            history.geometry.grid(2), history.origins, history.strides, history.values,
-            history.on_parent, offsets, weights, self.lanes, self.payload.words, self.bits,
-            self.used, self.symbol_of_slot, self.frequencies, self.firsts, self._work,
-            self._found_levels,
-        )  # fmt: skip
+        count = _read_plane(self._tree, self._stream, offsets, weights, self._found_levels)
         if count < 0:
             damaged("it ends early or has too many symbols")
         close_plane(*history.slabs(plane))
-        spots = self._work[FOUND, :count]
+        spots = self._tree.work[FOUND, :count]
         positions = (spots >> 16) * np.int32(history.geometry.padded[1]) + (spots & 65535)
         return positions, self._found_levels[:count].copy()
 
 
 @kernel
-def arrange_group(
-    positions: Array, values: Array, sizes: Array, channels: int, height: int, width: int,
-    block: int, starts: Array, extents: Array, index: Array, levels: Array,
-) -> None:  # fmt: skip
-    """The compiled twin of `model.arrays.arrange_group`: a counting sort."""
+def arrange_group(planes: Joined, shape: tuple[int, int, int], block: int, runs: Runs) -> None:
+    """The compiled twin of `arrays.arrange_group`: a counting sort."""
+    (positions, values, sizes), (channels, height, width) = planes, shape
+    starts, extents, index, levels = runs
     shift = 4 + (block >= 32) + (block >= 64)
     cursors = starts.copy()
     for placing in range(2):

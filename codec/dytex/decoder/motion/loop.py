@@ -25,9 +25,14 @@ class Loop:
     """
 
     def __init__(
-        self, model: Model, source: Callable[[Array], Array], pace: float, first: int,
-        end: int | None, length: int | None,
-    ) -> None:  # fmt: skip
+        self,
+        model: Model,
+        source: Callable[[Array], Array],
+        pace: float,
+        first: int,
+        end: int | None,
+        length: int | None,
+    ) -> None:
         self._model, self._source, self._first, self._end = model, source, first, end
         stretch = 1 / min(max(pace, 1 / 16), 1)
         reach = min(max(round(model.guide.reach * stretch), 1), _WIDEST)
@@ -63,10 +68,12 @@ class Loop:
         starts = np.split(self._first + np.arange(spare), range(_PIECE, spare, _PIECE))
         # One end after the other, since a track is quicker to follow than to jump about in.
         early = [self._centred(frames) for frames in starts]
-        gaps = np.concatenate([
-            self._sizes(self._centred(frames + self.length) - states)
-            for frames, states in zip(starts, early, strict=True)
-        ])  # fmt: skip
+        gaps = np.concatenate(
+            [
+                self._sizes(self._centred(frames + self.length) - states)
+                for frames, states in zip(starts, early, strict=True)
+            ]
+        )
         blends = [(reach, min(fast_reach, reach))]
         while (last := blends[-1])[1] < widest:
             wider = last[0] if last[1] < last[0] else min(2 * last[0], widest)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,23 @@ from dytex.decoder.numerics.cosine import time_basis
 Plane: TypeAlias = tuple[Array, Array]
 #: How many consecutive states share a run of a `Sparse` core.
 GROUP = 16
+
+
+class Joined(NamedTuple):
+    """Planes end to end, and how many entries each has."""
+
+    positions: Array
+    levels: Array
+    sizes: Array
+
+
+class Runs(NamedTuple):
+    """One group's part of each array of a `Sparse` core."""
+
+    starts: Array
+    extents: Array
+    places: Array
+    levels: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +110,9 @@ class Sparse:
             positions, values = zip(*islice(source, GROUP * channels), strict=True)
             sizes = np.array([len(plane) for plane in positions], np.int64)
             place = slice(done, done + int(sizes.sum()))
-            arrange(
-                np.concatenate(positions), np.concatenate(values), sizes, channels, height, width,
-                block, starts[group], extents[group], index[place], levels[place],
-            )  # fmt: skip
+            joined = Joined(np.concatenate(positions), np.concatenate(values), sizes)
+            filled = Runs(starts[group], extents[group], index[place], levels[place])
+            arrange(joined, (channels, height, width), block, filled)
             starts[group] += done
             done = place.stop
         for _ in source:  # lets a generator make its closing checks
@@ -144,11 +160,10 @@ class Sparse:
                 yield positions[own], levels[own].astype(np.int32)
 
 
-def arrange_group(
-    positions: Array, values: Array, sizes: Array, channels: int, height: int, width: int,
-    block: int, starts: Array, extents: Array, index: Array, levels: Array,
-) -> None:  # fmt: skip
-    """Sort the joined planes of one group into runs, filling the last four arrays."""
+def arrange_group(planes: Joined, shape: tuple[int, int, int], block: int, runs: Runs) -> None:
+    """Sort the planes of one group, each state's of `shape`, into `runs`."""
+    (positions, values, sizes), (channels, height, width) = planes, shape
+    starts, extents, index, levels = runs
     member, channel = np.divmod(np.repeat(np.arange(len(sizes), dtype=np.int32), sizes), channels)
     y, x = np.divmod(positions, np.int32(width))
     run = (channel * (height // block) + y // block) * (width // block) + x // block

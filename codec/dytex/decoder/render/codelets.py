@@ -108,9 +108,16 @@ def _codelet(module: Any, size: int, inputs: int, last: bool) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def inverse_dct(
-    typing: Any, size: Any, inputs: Any, last: Any, source: Any, start: Any, target: Any,
-    place: Any, stride: Any,
-) -> Any:  # fmt: skip
+    typing: Any,
+    size: Any,
+    inputs: Any,
+    last: Any,
+    source: Any,
+    start: Any,
+    target: Any,
+    place: Any,
+    stride: Any,
+) -> Any:
     """Apply `segment_basis(size, last)` to `inputs` vectors of `source`, then zeros.
 
     `inputs` is a power of two from `FEWEST` to `size`. The `size` results go `stride` apart

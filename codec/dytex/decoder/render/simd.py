@@ -101,12 +101,15 @@ def pack_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
 def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
     for _ in range(4):
         rows = [
-            _shuffle(builder, rows[n], rows[n + 8], [
-                half + lane // 2 + LANES * (lane % 2) for lane in range(LANES)
-            ])
+            _shuffle(
+                builder,
+                rows[n],
+                rows[n + 8],
+                [half + lane // 2 + LANES * (lane % 2) for lane in range(LANES)],
+            )
             for n in range(8)
             for half in (0, 8)
-        ]  # fmt: skip
+        ]
     return rows
 
 
