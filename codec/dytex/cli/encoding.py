@@ -73,19 +73,14 @@ def _add_model_flags(command: Callable[..., None]) -> None:
     """Put a flag for each of the model's options in place of the command's `**` parameter."""
     added = []
     for name, option in Options.flags().items():
+        offered, default = flag(option.metavar, option.help, option.panel), None
         if option.kind is bool:
-            kind, offered, default = (
-                bool,
+            offered, default = (
                 switch(f"--{name.replace('_', '-')}", option.help, option.panel),
                 False,
             )
-        else:
-            kind, offered, default = (
-                option.kind | None,
-                flag(option.metavar, option.help, option.panel),
-                None,
-            )  # type: ignore[assignment]
-        command.__annotations__[name] = annotation = Annotated[kind, offered]  # type: ignore[valid-type]
+        annotation: Any = Annotated[bool if option.kind is bool else option.kind | None, offered]
+        command.__annotations__[name] = annotation
         added.append(
             Parameter(name, Parameter.POSITIONAL_OR_KEYWORD, default=default, annotation=annotation)
         )

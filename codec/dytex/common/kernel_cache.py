@@ -28,7 +28,7 @@ def _read(path: Path) -> tuple[bytes, tuple[Path, ...]]:
     for module, names in _IMPORT.findall(source):
         place = _PACKAGE.joinpath(*module.decode().split(".")[1:])
         members = (place / name for name in re.findall(r"\w+", names.decode()))
-        imported += [own.with_suffix(".py") for own in (place, *members)]
+        imported += [module.with_suffix(".py") for module in (place, *members)]
     return hashlib.sha256(source).digest(), tuple(filter(Path.is_file, imported))
 
 
@@ -79,8 +79,8 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        own = stamp(Path(function.__code__.co_filename))
-        self._cache_file = _Files(self._cache_path, self._impl.filename_base, own)
+        digest = stamp(Path(function.__code__.co_filename))
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base, digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):

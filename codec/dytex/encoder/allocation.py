@@ -132,7 +132,9 @@ class Allocation:
         """Return the squared change [block, rung] that is left after quantising."""
         kept = np.empty((len(finer), len(_RUNGS)), np.float32)
         for least in np.unique(finer):
-            grades, thrift, boost = (own[:, None, None] for own in _settings(_RUNGS, least, lowest))
+            grades, thrift, boost = (
+                setting[:, None, None] for setting in _settings(_RUNGS, least, lowest)
+            )
             steps = step * 2 ** (-grades / 4)
             sizes = _MAGNITUDES * self._gain * (1 + _USUAL_PACE * boost) / steps
             levels = np.floor(sizes + 0.5) * (sizes > 2 ** (thrift * _EAGER_RUNGS / 4) / 2)
@@ -177,7 +179,7 @@ def _tally(analysis: LappedAnalysis) -> Array:
 def _count(bits: Array, row: int, block: int, weight: np.float32, counts: Array) -> None:
     """Add `weight` to `counts` [block, size] for each value in a row of blocks of one state."""
     # Four sets of counts, so that a run of like values does not wait on one of them.
-    own: Any = np.zeros((4, _BINS + 1), np.int32)
+    tallies: Any = np.zeros((4, _BINS + 1), np.int32)
     for across in range(len(counts)):
         for channel in range(len(bits)):
             for y in range(row * block, (row + 1) * block):
@@ -185,7 +187,9 @@ def _count(bits: Array, row: int, block: int, weight: np.float32, counts: Array)
                     size: Any = (
                         np.int64(bits[channel, np.uint64(y), x] >> 21 & 1023) - _FIRST_BIN + 1
                     )
-                    own[x & np.uint64(3), np.uint64(min(max(size, 0), _BINS))] += 1
+                    tallies[x & np.uint64(3), np.uint64(min(max(size, 0), _BINS))] += 1
         for n in range(1, _BINS + 1):
-            counts[across, n - 1] += weight * (own[0, n] + own[1, n] + own[2, n] + own[3, n])
-        own[:] = 0
+            counts[across, n - 1] += weight * (
+                tallies[0, n] + tallies[1, n] + tallies[2, n] + tallies[3, n]
+            )
+        tallies[:] = 0

@@ -175,11 +175,11 @@ class Assembler:
             )
         states = model.recorded[: len(self.job.known)].astype(np.float64)
 
-        def estimate(own: slice) -> Linear:
-            estimator = Estimator(model.scales[own], options.noise_rank, options.packed)
-            given = states[:, own], appearance.controlled, options.control is not None
+        def estimate(run: slice) -> Linear:
+            estimator = Estimator(model.scales[run], options.noise_rank, options.packed)
+            given = states[:, run], appearance.controlled, options.control is not None
             if options.dynamics == "least-squares":
                 return estimator.least_squares(*given)
             return estimator.stationary(*given) if options.centre else estimator.around_mean(*given)
 
-        return side_by_side([estimate(own) for own in appearance.systems])
+        return side_by_side([estimate(run) for run in appearance.systems])

@@ -99,7 +99,7 @@ def run_here(tasks: Sequence[Task], jobs: int) -> Iterator[Outcome]:
                 theirs.close()
                 running[ours] = waiting.pop(), process
             ready = wait(list(running))
-            for pipe in [own for own in running if own in ready]:
+            for pipe in [end for end in running if end in ready]:
                 task, process = running.pop(pipe)
                 try:
                     outcome = pipe.recv()
@@ -139,7 +139,7 @@ def run_on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
         futures = {client.submit(run_task, task, pure=False): task for task in tasks}
         staffed = time.perf_counter()
         while futures and time.perf_counter() - staffed < _WORKER_SECONDS:
-            for future in [own for own in futures if own.done()]:
+            for future in [each for each in futures if each.done()]:
                 task = futures.pop(future)
                 try:
                     yield future.result()

@@ -161,7 +161,7 @@ def _decide(
     width, channels = plane.shape[1], marks.shape[1]
     shift, scales, thrifts = rule
     values, stride = plane.reshape(-1), width + 4
-    own = marks[state, channel].reshape(-1)
+    here = marks[state, channel].reshape(-1)
     before, after = marks[state - 1, channel].reshape(-1), marks[state + 1, channel].reshape(-1)
     other = marks[state, channel - 1 if channel else min(1, channels - 1)].reshape(-1)
     error, y = 0.0, 0
@@ -174,10 +174,10 @@ def _decide(
         level = min(int(size + 0.5 - thrift * _RELUCTANCE), MAX_MAGNITUDE)
         if size < 1.3:
             at = positions[n] + 4 * y + 2 * stride + 2
-            busy = 3 * (own[at - 1] + own[at + 1] + own[at - stride] + own[at + stride])
-            busy += 2 * (own[at - stride - 1] + own[at - stride + 1])
-            busy += 2 * (own[at + stride - 1] + own[at + stride + 1])
-            busy += own[at - 2] + own[at + 2] + own[at - 2 * stride] + own[at + 2 * stride]
+            busy = 3 * (here[at - 1] + here[at + 1] + here[at - stride] + here[at + stride])
+            busy += 2 * (here[at - stride - 1] + here[at - stride + 1])
+            busy += 2 * (here[at + stride - 1] + here[at + stride + 1])
+            busy += here[at - 2] + here[at + 2] + here[at - 2 * stride] + here[at + 2 * stride]
             busy += 2 * (before[at] + after[at]) + (2 * other[at] if channels > 1 else 0)
             for near in (at - 1, at + 1, at - stride, at + stride):
                 busy += before[near] + after[near]

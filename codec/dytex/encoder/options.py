@@ -152,13 +152,12 @@ class Options:
         model = choice("model", given["model"], MODELS)
         if len(goals := [name for name in _GOALS if given[name] is not None]) > 1:
             raise UsageError(f"{' and '.join(goals)} each set the quality. Give only one of them.")
-        checked = {}
+        checked: dict[str, Any] = {}
         for name, flag in cls.flags().items():
             value = plain(given[name])
             if value is not None and value is not False and model not in flag.owners:
-                raise UsageError(
-                    f"--{name.replace('_', '-')} is for --model {', '.join(flag.owners)}, not {model}."
-                )
+                written, owners = name.replace("_", "-"), ", ".join(flag.owners)
+                raise UsageError(f"--{written} is for --model {owners}, not {model}.")
             unset = value is None and name not in ("color", "storage", "dynamics")
             checked[name] = None if unset else flag.check(name, value)
         return cls(**checked)._agreed()

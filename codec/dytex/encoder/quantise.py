@@ -42,8 +42,8 @@ class LappedQuantiser:
         def estimate(step: float) -> tuple[float, float]:
             error = count = 0.0
             for core, weight in examples:
-                planes, own = quantise(core, BlockSteps.uniform(step))
-                error += weight * own * step**2
+                planes, squares = quantise(core, BlockSteps.uniform(step))
+                error += weight * squares * step**2
                 count += weight * sum(len(levels) for _, levels in planes)
             return error, count
 
@@ -63,10 +63,10 @@ class LappedQuantiser:
         planes: list[list[Plane]] = [[] for _ in steps]
         count = 0
         for cores in analysis.pieces():
-            for own, core, own_step in zip(planes, cores, steps, strict=True):
-                paces = analysis.paces[len(own) // core.shape[1] :]
-                found = quantise(core, own_step, job.threads, paces)[0]
-                own += found
+            for so_far, core, canvas_step in zip(planes, cores, steps, strict=True):
+                paces = analysis.paces[len(so_far) // core.shape[1] :]
+                found = quantise(core, canvas_step, job.threads, paces)[0]
+                so_far += found
                 count += sum(len(levels) for _, levels in found)
             del cores, core
             if _BYTES_A_NONZERO * count > job.workspace.working:
@@ -74,8 +74,8 @@ class LappedQuantiser:
                 needed = 1.1 * _BYTES_A_NONZERO * count / share
                 job.workspace.require(needed, "A model of this quality", "lower --psnr")
         layers = tuple(
-            sparse_layer(own, shape, analysis.block, analysis.period, own_step)
-            for own, shape, own_step in zip(planes, analysis.shapes, steps, strict=True)
+            sparse_layer(so_far, shape, analysis.block, analysis.period, canvas_step)
+            for so_far, shape, canvas_step in zip(planes, analysis.shapes, steps, strict=True)
         )
         mean = self._mean.at(step, coarsest_still, still_allowed)
         held = held_cells(job.clip, analysis.block, step)

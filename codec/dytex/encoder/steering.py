@@ -88,8 +88,8 @@ class Steering:
         blocks, self._lifted = self._allocation.choose(step, demand)
 
         def at(turned: float) -> Appearance:
-            own = blocks.scaled(turned / knob)
-            return self._quantiser.at(turned, own, _COARSEST_STILL, self._still_allowed)
+            scaled = blocks.scaled(turned / knob)
+            return self._quantiser.at(turned, scaled, _COARSEST_STILL, self._still_allowed)
 
         return Dial(at, knob)
 
@@ -182,8 +182,10 @@ class Steering:
         for name in self._aims:
             aim = _AIM - self._gap(name, judged)
             self._aims[name] = min(aim, _LAXEST) if aim > _BLAMELESS else _AIM
-        own, synthetic = (local_ratios(self._source, s) for s in (self._replay, judged.survey))
-        self._local_aims = np.clip(_LOCAL_AIM * own / synthetic, LOCAL_BOUNDS[0], _MOST_LOCAL_AIM)
+        replayed, synthetic = (local_ratios(self._source, s) for s in (self._replay, judged.survey))
+        self._local_aims = np.clip(
+            _LOCAL_AIM * replayed / synthetic, LOCAL_BOUNDS[0], _MOST_LOCAL_AIM
+        )
 
 
 def _shortfall(name: str, found: dict[str, float]) -> float:

@@ -54,7 +54,9 @@ class MeanCoder:
 
     def weighted(self) -> list[tuple[Array, float]]:
         """Return the cores in the units of the common step, each counting once."""
-        return [(own.core * np.float32(own.gain * self._root), 1.0) for own in self._canvases]
+        return [
+            (canvas.core * np.float32(canvas.gain * self._root), 1.0) for canvas in self._canvases
+        ]
 
     def at(
         self, step: float, coarsest: float = np.inf, allowed: Array | None = None
@@ -63,7 +65,9 @@ class MeanCoder:
 
         `allowed` is a map of cells with further bounds on the mean squared error.
         """
-        return tuple(own.at(min(step / self._root, coarsest), allowed) for own in self._canvases)
+        return tuple(
+            canvas.at(min(step / self._root, coarsest), allowed) for canvas in self._canvases
+        )
 
 
 class _Canvas:

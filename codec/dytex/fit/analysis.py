@@ -62,10 +62,10 @@ class Analysis:
     def ranks_within(self, budget: float) -> list[int]:
         """Return the ranks with the fewest coefficients whose squared error is within `budget`."""
         weighted = [
-            own.energies[: own.rank] * gain**2
-            for own, gain in zip(self.principals, self.gains, strict=True)
+            principal.energies[: principal.rank] * gain**2
+            for principal, gain in zip(self.principals, self.gains, strict=True)
         ]
-        return orders_within(weighted, [own.width for own in self.principals], budget)
+        return orders_within(weighted, [principal.width for principal in self.principals], budget)
 
     def ranks_under_noise(self, variance: float) -> list[int]:
         """Return the ranks with the least expected error, if white noise was added to the clip.
@@ -74,17 +74,25 @@ class Analysis:
         Values is 4/√3".
         """
         ranks = []
-        for own in self.principals:
-            short, long = sorted((len(self.fitted), own.width))
+        for principal in self.principals:
+            short, long = sorted((len(self.fitted), principal.width))
             ratio = short / long
             factor = 2 * (ratio + 1) + 8 * ratio / (
                 ratio + 1 + math.sqrt(ratio**2 + 14 * ratio + 1)
             )
-            ranks.append(int(np.clip(np.sum(own.energies > factor * long * variance), 1, own.rank)))
+            ranks.append(
+                int(
+                    np.clip(
+                        np.sum(principal.energies > factor * long * variance), 1, principal.rank
+                    )
+                )
+            )
         return ranks
 
     def ranks_by(self, rule: OrderRule) -> list[int]:
-        return [min(rule.order(own.energies), own.rank) for own in self.principals]
+        return [
+            min(rule.order(principal.energies), principal.rank) for principal in self.principals
+        ]
 
     def ranks_given(self, ranks: Sequence[int]) -> list[int]:
         """Return the user's `ranks`, lowered where the clip has fewer components."""
@@ -94,22 +102,24 @@ class Analysis:
                 "bands of its own only when it is subsampled before the transform."
             )
         spread = [ranks[n % len(ranks)] for n in range(len(self.principals))]
-        return self.clamped(spread, [own.rank for own in self.principals])
+        return self.clamped(spread, [principal.rank for principal in self.principals])
 
     def clamped(self, ranks: Sequence[int], limits: Sequence[int]) -> list[int]:
         usable = [min(pair) for pair in zip(ranks, limits, strict=True)]
         if usable != list(ranks):
-            asked, used = (",".join(map(str, own)) for own in (ranks, usable))
+            asked, used = (",".join(map(str, values)) for values in (ranks, usable))
             self.job.warn(f"The rank {asked} is more than the clip has, and was clamped to {used}.")
         return usable
 
     def core_size(self, ranks: Sequence[int]) -> int:
         """Return how many coefficients the cores of a model with `ranks` have."""
-        return sum(own.width * rank for own, rank in zip(self.principals, ranks, strict=True))
+        return sum(
+            principal.width * rank for principal, rank in zip(self.principals, ranks, strict=True)
+        )
 
     def lost(self, fitted: Appearance) -> float:
         """Return about what squared error the truncation to `fitted` causes."""
-        whole = sum(own.energies.sum() for own in self.principals)
+        whole = sum(principal.energies.sum() for principal in self.principals)
         kept = sum(energies(part.core).sum() for layer in fitted.layers for part in layer.parts)
         return max(float(whole - kept), 0) * self.gains[0] ** 2
 
@@ -127,11 +137,11 @@ class Analysis:
             )
         pairs = list(zip(self.principals, ranks, strict=True))
         self.require_room(ranks)
-        cores = [own.core(slice(rank)) for own, rank in pairs]
+        cores = [principal.core(slice(rank)) for principal, rank in pairs]
         states = np.hstack(
             [
-                own.states(core, slice(len(core)))
-                for own, core in zip(self.principals, cores, strict=True)
+                principal.states(core, slice(len(core)))
+                for principal, core in zip(self.principals, cores, strict=True)
             ]
         )
         groups, firsts = self._groups, [0, *accumulate(ranks)]
@@ -140,8 +150,8 @@ class Analysis:
         def part(shape: tuple[int, ...]) -> Part:
             place = next(places)
             n = next(n for n, group in enumerate(groups) if place.stop <= group.stop)
-            own = cores[n][:, place.start - groups[n].start : place.stop - groups[n].start]
-            return Part(np.ascontiguousarray(own).reshape(-1, *shape), firsts[n])
+            columns = cores[n][:, place.start - groups[n].start : place.stop - groups[n].start]
+            return Part(np.ascontiguousarray(columns).reshape(-1, *shape), firsts[n])
 
         layers = (
             Layer(transform, tuple(map(part, shapes)))

@@ -117,11 +117,11 @@ def side_by_side(systems: list[Linear]) -> Linear:
             else matrix
         )
 
-    offsets = [dense(own.offset) for own in systems if own.offset is not None]
+    offsets = [dense(system.offset) for system in systems if system.offset is not None]
     return Linear(
         systems[0].estimate,
-        joined([own.transition for own in systems]),
-        joined([own.noise_gain for own in systems]),
+        joined([system.transition for system in systems]),
+        joined([system.noise_gain for system in systems]),
         offset=np.hstack(offsets) if offsets else None,
     )
 

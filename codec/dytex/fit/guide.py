@@ -109,7 +109,7 @@ def _candidates(points: Array, reach: int, margin: int, gap: int) -> Array:
     needed, rows = np.unique(windows, return_inverse=True)
     gram = points[needed] @ points[needed].T
     distances = np.maximum(np.diag(gram)[:, None] + np.diag(gram) - 2 * gram, 0)
-    costs = np.sqrt(sum(distances[np.ix_(own, own)] for own in rows.reshape(windows.shape).T))
+    costs = np.sqrt(sum(distances[np.ix_(part, part)] for part in rows.reshape(windows.shape).T))
     # A short hop would look like a stutter, and a short way back like a loop.
     shift = anchors[None] - anchors[:, None]
     costs[(shift > -max(gap, frames // 8)) & (shift < max(2, reach))] = np.inf
@@ -122,10 +122,10 @@ def _candidates(points: Array, reach: int, margin: int, gap: int) -> Array:
     found = []
     for sources in regions:
         for targets in regions:
-            own = costs[sources[0] : sources[-1] + 1, targets[0] : targets[-1] + 1]
-            i, j = np.unravel_index(own.argmin(), own.shape)
-            if np.isfinite(own[i, j]):
-                found.append((anchors[sources[i]], anchors[targets[j]], own[i, j]))
+            part = costs[sources[0] : sources[-1] + 1, targets[0] : targets[-1] + 1]
+            i, j = np.unravel_index(part.argmin(), part.shape)
+            if np.isfinite(part[i, j]):
+                found.append((anchors[sources[i]], anchors[targets[j]], part[i, j]))
     distinct: list[tuple[int, int, float]] = []
     for source, target, cost in sorted(found, key=lambda jump: jump[2]):
         at_an_end = source >= anchors[-tip] or target <= anchors[tip - 1]

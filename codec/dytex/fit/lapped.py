@@ -229,9 +229,9 @@ class LappedAnalysis:
         levels = np.zeros((len(clip), len(clip)), np.int8)
         analysis = np.zeros(levels.shape, np.float32)
         for at in range(0, len(clip), basis.length):
-            own = slice(at, at + basis.length)
-            levels[own, own] = np.rint(self._principal(range(len(clip))[own])[1] / unit)
-            analysis[own, own] = np.linalg.pinv(levels[own, own] * unit)
+            segment = slice(at, at + basis.length)
+            levels[segment, segment] = np.rint(self._principal(range(len(clip))[segment])[1] / unit)
+            analysis[segment, segment] = np.linalg.pinv(levels[segment, segment] * unit)
         return Quantised(levels, unit), analysis
 
     def _principal(self, frames: range) -> tuple[Array, Array]:
@@ -294,7 +294,7 @@ class LappedAnalysis:
         rows = self._pictures(states, int(ends[-1]))
         # Each state's coefficients take the place of its picture.
         places = zip(np.split(rows, ends, axis=1), self.shapes, strict=False)
-        cores = [own.reshape(len(rows), *shape[1:]) for own, shape in places]
+        cores = [columns.reshape(len(rows), *shape[1:]) for columns, shape in places]
 
         def transform(n: int) -> None:
             for core, canvas in zip(cores, self._canvases(rows[n]), strict=True):

@@ -46,9 +46,9 @@ def orders_within(energies: list[Array], costs: list[int], budget: float) -> lis
 
     A component of decomposition n costs `costs[n]`. Every order is at least 1.
     """
-    owner = np.concatenate([np.full(len(own) - 1, n) for n, own in enumerate(energies)])
-    optional = np.concatenate([own[1:] for own in energies])
+    owner = np.concatenate([np.full(len(spectrum) - 1, n) for n, spectrum in enumerate(energies)])
+    optional = np.concatenate([spectrum[1:] for spectrum in energies])
     cheapest = np.argsort(optional / np.array(costs)[owner], kind="stable")
     dropped = cheapest[np.cumsum(optional[cheapest]) <= budget]
     counts = np.bincount(owner[dropped], minlength=len(energies))
-    return [len(own) - int(count) for own, count in zip(energies, counts, strict=True)]
+    return [len(spectrum) - int(count) for spectrum, count in zip(energies, counts, strict=True)]

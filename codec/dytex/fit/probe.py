@@ -53,11 +53,11 @@ class Viewer:
     def __init__(self, basis: Array, offset: Array) -> None:
         self._basis, self._offset = basis, offset
         # A square root of the Gram matrix measures the same distances in fewer dimensions.
-        own = basis[:, : basis.shape[1] // 3] / np.float32(np.sqrt(basis.shape[1] // 3))
-        if len(own) < own.shape[1] // 4:
-            values, vectors = np.linalg.eigh(own @ own.T)
-            own = vectors * np.sqrt(np.maximum(values, 0))
-        self._metric = own
+        metric = basis[:, : basis.shape[1] // 3] / np.float32(np.sqrt(basis.shape[1] // 3))
+        if len(metric) < metric.shape[1] // 4:
+            values, vectors = np.linalg.eigh(metric @ metric.T)
+            metric = vectors * np.sqrt(np.maximum(values, 0))
+        self._metric = metric
 
     def points(self, states: Array) -> Array:
         """Return points whose distances are the RMS differences between the states' pictures."""

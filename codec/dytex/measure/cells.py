@@ -21,7 +21,9 @@ def cell_means(plane: Array, size: int) -> Array:
 
 def extended(cells: Array, shape: tuple[int, ...]) -> Array:
     """Return a map padded to `shape` by repeating its last row and column."""
-    return np.pad(cells, [(0, n - own) for n, own in zip(shape, cells.shape, strict=True)], "edge")
+    return np.pad(
+        cells, [(0, n - size) for n, size in zip(shape, cells.shape, strict=True)], "edge"
+    )
 
 
 def over_reach(cells: Array, cell: int, block: int) -> Array:

@@ -73,8 +73,8 @@ def statistics(frames: Iterable[Array]) -> Statistics:
     counts, total = np.zeros(4096, np.int64), np.zeros(previous.size, np.int32)
     sums = []
     for frame in chain([previous], source):
-        own = np.ascontiguousarray(frame).reshape(height, -1)
-        sums.append([*_accumulate(own, total, counts), squared_distance(frame, previous)])
+        rows = np.ascontiguousarray(frame).reshape(height, -1)
+        sums.append([*_accumulate(rows, total, counts), squared_distance(frame, previous)])
         previous = frame
     squares, down, across, steps = np.array(sums, np.float64).T
     steps = np.sqrt(steps[1:] / previous.size)

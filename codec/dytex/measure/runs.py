@@ -33,7 +33,7 @@ register_model(_Vectors)(lambda manager, own: models.PrimitiveModel(manager, own
 def _each(builder: Any, operation: Callable[..., Any], values: Sequence[Any]) -> Any:
     """Apply `operation` to the first vectors of `values`, to the second and to the third."""
     vectors = zip(*(cgutils.unpack_tuple(builder, value) for value in values), strict=True)
-    return cgutils.pack_array(builder, [operation(*own) for own in vectors])
+    return cgutils.pack_array(builder, [operation(*alike) for alike in vectors])
 
 
 def _define_operator(function: Any, instruction: str) -> None:
@@ -131,8 +131,8 @@ def halves(typing: Any, sums: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first, middle, last = cgutils.unpack_tuple(builder, args[0])
         totals = [
-            builder.add(_reduced(builder, own), _reduced(builder, _pick(builder, middle, lanes)))
-            for own, lanes in ((first, range(4)), (last, range(4, 8)))
+            builder.add(_reduced(builder, vector), _reduced(builder, _pick(builder, middle, lanes)))
+            for vector, lanes in ((first, range(4)), (last, range(4, 8)))
         ]
         return context.make_tuple(builder, pair, totals)
 

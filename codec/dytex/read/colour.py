@@ -70,7 +70,8 @@ class Space:
                 "The clip has HDR highlights that are brighter than white, and were clipped. "
                 "To keep them, lower the exposure or tone-map it first."
             )
-        return np.asarray(_encoding()[_levels(light)])
+        encoded: Array = _encoding()[_levels(light)]
+        return encoded
 
 
 def _levels(values: Array) -> Array:
@@ -117,8 +118,8 @@ def usable_primaries(values: Primaries) -> Primaries:
 def _to_srgb_primaries(primaries: Primaries) -> Array:
     """Return the matrix on linear light, which takes white to white by Bradford's adaptation."""
 
-    def to_cones(own: Primaries) -> Array:
-        x, y = np.reshape(own, (4, 2)).T
+    def to_cones(corners: Primaries) -> Array:
+        x, y = np.reshape(corners, (4, 2)).T
         cones = _BRADFORD @ np.array([x, y, 1 - x - y])
         relative = cones[:, :3] / cones[:, 3:]
         return np.asarray(relative * np.linalg.solve(relative, np.ones(3)))
@@ -141,10 +142,10 @@ def through_profile(samples: Array, profile: bytes, warn: Warn) -> Array | None:
 def _transform(profile: bytes, mode: str) -> Callable[[Image.Image], Image.Image] | str | None:
     """Return the conversion to sRGB, or why there is none, or None if the profile is sRGB."""
     try:
-        own = ImageCms.ImageCmsProfile(io.BytesIO(profile))
+        parsed = ImageCms.ImageCmsProfile(io.BytesIO(profile))
         # Grey pictures may carry an RGB profile, and a grey profile may come with RGB samples.
-        space = {"GRAY": "L", "CMYK": "CMYK"}.get(own.profile.xcolor_space.strip(), "RGB")
-        transform = ImageCms.buildTransform(own, ImageCms.createProfile("sRGB"), space, "RGB")
+        space = {"GRAY": "L", "CMYK": "CMYK"}.get(parsed.profile.xcolor_space.strip(), "RGB")
+        transform = ImageCms.buildTransform(parsed, ImageCms.createProfile("sRGB"), space, "RGB")
     except (OSError, ValueError, TypeError, ImageCms.PyCMSError) as error:
         return reason(error)
     if (space == "CMYK") != (mode == "CMYK"):

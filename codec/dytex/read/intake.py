@@ -29,9 +29,9 @@ class Intake:
     stack: ExitStack
     admit: Admit | None = None
 
-    def rate(self, own: Fraction | None) -> Fraction:
-        """Return the clip's rate, for an input whose `own` may be none."""
-        return self.selection.fps or storable_rate(own or DEFAULT_RATE)
+    def rate(self, stated: Fraction | None) -> Fraction:
+        """Return the clip's rate, for an input whose `stated` one may be none."""
+        return self.selection.fps or storable_rate(stated or DEFAULT_RATE)
 
     def seconds(self, duration: float, own_rate: Fraction | None) -> float:
         """Return the `duration` of some `Footage` in seconds."""

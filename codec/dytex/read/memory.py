@@ -35,8 +35,8 @@ def _container_limits() -> Iterator[int]:
             root, names = _GROUPS / "memory", ["memory.limit_in_bytes"]
         else:
             continue
-        own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):
+        innermost = Path(group.lstrip("/"))
+        for folder in (innermost, *innermost.parents):
             for name in names:
                 with suppress(OSError, ValueError):  # it is absent, or says "max"
                     yield int((root / folder / name).read_text())

@@ -45,11 +45,11 @@ def frames_in_order(paths: Sequence[Path], warn: Warn) -> list[Path]:
     numbers, start = {parsed[path][1] for path in main}, "#".join(parsed[main[0]][0])
     apart = []
     for group in others if len(main) > 1 else ():
-        text, own = parsed[group[0]]
+        text, values = parsed[group[0]]
         again = sum(parsed[path][1] in numbers for path in group)
         # A name without a number is a stray, unless it is the first of "a", "a (1)", "a (2)".
         stray = (
-            len(own) < len(parsed[main[0]][1])
+            len(values) < len(parsed[main[0]][1])
             and not start.startswith("#".join(text))
             and len(main) > len(others)
         )
@@ -64,8 +64,8 @@ def frames_in_order(paths: Sequence[Path], warn: Warn) -> list[Path]:
     left_out = {path for group in apart for path in group}
 
     def order(path: Path) -> tuple[list[tuple[str, float]], str]:
-        text, own = parsed[path]
-        return list(zip(text, (*own, -float("inf")), strict=True)), str(path)
+        text, values = parsed[path]
+        return list(zip(text, (*values, -float("inf")), strict=True)), str(path)
 
     return sorted((path for path in paths if path not in left_out), key=order)
 
@@ -73,9 +73,11 @@ def frames_in_order(paths: Sequence[Path], warn: Warn) -> list[Path]:
 def _parse(names: list[str]) -> list[Parsed]:
     """Split names into text and numbers, with decimals and signs where all names agree."""
     # "1.9, 1.10" count on from a version; "0.25, 0.5" are times.
-    fractions = {own for name in names for own in re.findall(r"[0-9]\.([0-9]+)", Path(name).name)}
-    counted = len({len(own) for own in fractions}) > 1 and any(
-        len(own) > 1 and own.endswith("0") for own in fractions
+    fractions = {
+        digits for name in names for digits in re.findall(r"[0-9]\.([0-9]+)", Path(name).name)
+    }
+    counted = len({len(digits) for digits in fractions}) > 1 and any(
+        len(digits) > 1 and digits.endswith("0") for digits in fractions
     )
     number = _WHOLE if counted else _DECIMAL
     split = [re.split(f"({number})", name) for name in names]
@@ -84,7 +86,7 @@ def _parse(names: list[str]) -> list[Parsed]:
     for pieces in split:
         text, values = (
             pieces[::2],
-            [int(own) if own.isdigit() else float(own) for own in pieces[1::2]],
+            [int(digits) if digits.isdigit() else float(digits) for digits in pieces[1::2]],
         )
         for n, before in enumerate(pieces[:-1:2]):
             # A hyphen is a sign after another separator, or if other names lack it.

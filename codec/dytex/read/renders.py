@@ -49,7 +49,7 @@ def _open_exr(path: Path, head: bytes) -> Still:
     channels = head.partition(b"channels\0chlist\0")[2][4:]
     if not re.search(rb"(^|\0)[RY]\0", channels):
         layers = re.findall(rb"([ -~]+)\.R\0", channels)
-        finished = [own for own in layers if re.search(rb"(?i)combined|beauty|rgba?$", own)]
+        finished = [layer for layer in layers if re.search(rb"(?i)combined|beauty|rgba?$", layer)]
         options = {"layer": (finished or layers or [b""])[0].decode()}
 
     def decode() -> Raw:

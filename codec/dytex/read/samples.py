@@ -85,7 +85,7 @@ class Converter:
     @cached_property
     def _white_of_integers(self) -> float:
         ends = [(int(s.min()), int(s.max())) for _, s in self._open_ranges("iu")]
-        low, high = min(own[0] for own in ends), max(own[1] for own in ends)
+        low, high = min(pair[0] for pair in ends), max(pair[1] for pair in ends)
         for white in (255, 2**16 - 1, 2**32 - 1) if self._deep else (255,):
             if low >= 0 and high <= white:
                 return white

@@ -31,12 +31,12 @@ def read_stills(stills: Sequence[Listed], name: str, intake: Intake, deep: bool 
         return still.decode()
 
     def every() -> Iterator[tuple[str, Raw]]:
-        return ((own, decoded(opened)) for own, opened in stills)
+        return ((label, decoded(opened)) for label, opened in stills)
 
     convert = Converter(every, name, intake.warn, deep)
 
     def pixels(opened: Callable[[], Still]) -> Array:
         return convert(decoded(opened))
 
-    shots = (Shot(n, own, partial(pixels, opened)) for n, (own, opened) in enumerate(stills))
+    shots = (Shot(n, label, partial(pixels, opened)) for n, (label, opened) in enumerate(stills))
     return Footage(shots, len(stills), stills[0][1]().size)

@@ -149,8 +149,8 @@ class _Stack:
             colours = _CHANNEL_COLOURS[np.arange(len(channels)) % len(_CHANNEL_COLOURS)]
             tables = (self._file.imagej_metadata or {}).get("LUTs")
             if tables is not None and np.shape(tables) == (len(channels), 3, 256):
-                own = np.array(tables)[..., -1] / 255
-                colours = own if np.ptp(own, axis=0).any() else colours
+                brightest = np.array(tables)[..., -1] / 255
+                colours = brightest if np.ptp(brightest, axis=0).any() else colours
             stacked = np.stack([channel.samples[..., 0] for channel in channels], axis=2)
             mixed = stacked @ colours
             if stacked.dtype.kind in "iu":

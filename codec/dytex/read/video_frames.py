@@ -30,7 +30,7 @@ class FrameConverter:
         )
         self._swaps = abs(b) > abs(a)
         down, across = (b, c) if self._swaps else (d, a)
-        self._flips = tuple(slice(None, None, -1 if own < 0 else 1) for own in (down, across))
+        self._flips = tuple(slice(None, None, -1 if sign < 0 else 1) for sign in (down, across))
         profile = first.side_data.get("ICC_PROFILE")
         self._profile = bytes(profile) if profile else None
         #: The height and width of an upright frame.

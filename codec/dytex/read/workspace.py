@@ -128,8 +128,8 @@ class Table:
         size = min(max(_BLOCK_VALUES // len(rows), 4096), stop - start)
         room = np.empty(len(rows) * size, np.float32)
         for at in range(start, stop, size):
-            own = slice(at, min(at + size, stop))
-            block = room[: len(rows) * (own.stop - at)].reshape(len(rows), -1)
+            strip = slice(at, min(at + size, stop))
+            block = room[: len(rows) * (strip.stop - at)].reshape(len(rows), -1)
             for line, number in zip(block, rows, strict=True):
-                line[:] = self.row(number, own)
-            yield slice(at - start, own.stop - start), block
+                line[:] = self.row(number, strip)
+            yield slice(at - start, strip.stop - start), block

@@ -40,8 +40,8 @@ class _Subject:
         psnr = model.notes.get("psnr")
         known = type(psnr) in (int, float) and 0 <= psnr <= 200  # type: ignore[operator]
         residual = mean_square(psnr) if known else 0  # type: ignore[arg-type]
-        own = isinstance(model.dynamics, Linear) and model.order <= (order or _LARGEST_OWN)
-        if own:
+        as_stored = isinstance(model.dynamics, Linear) and model.order <= (order or _LARGEST_OWN)
+        if as_stored:
             directions, (transition, gain) = np.eye(model.order), model.system()
         else:
             points = states @ sketch(model, _SKETCH)
@@ -54,7 +54,7 @@ class _Subject:
             transition = stationary_transition(states)
             gain = stationary_gain(states, transition)
         # A system with an offset moves around the states' mean, which is part of the mean picture.
-        centre = states.mean(axis=0) if own and model.offset.any() else None
+        centre = states.mean(axis=0) if as_stored and model.offset.any() else None
         states = states if centre is None else states - centre
         initial = states.T @ states / len(states)
         self.system = System(transition, gain @ gain.T, initial, max(residual, 1 / 12))
@@ -75,8 +75,10 @@ def _joint_coordinates(a: Table, b: Table) -> Array:
     gram = np.zeros((len(a) + len(b) - 1,) * 2)
     for at in range(0, a.width, 1 << 14):
         first, second = (
-            np.array([own.row(n, slice(at, at + (1 << 14))) for n in range(len(own))], np.float64)
-            for own in (a, b)
+            np.array(
+                [table.row(n, slice(at, at + (1 << 14))) for n in range(len(table))], np.float64
+            )
+            for table in (a, b)
         )
         joined = np.concatenate([first[:-1], second[:-1], first[-1:] - second[-1:]])
         gram += joined @ joined.T

@@ -41,9 +41,9 @@ class Novelty:
         batch.clear()
         squares = np.tile(self._powers, (len(frames), 1))
         for place, block in replay.table.blocks(range(len(replay))):
-            own = frames[:, place] - self._mean[place]
+            centred = frames[:, place] - self._mean[place]
             block -= self._mean[place]
-            squares -= 2 * (own @ block.T)
+            squares -= 2 * (centred @ block.T)
         # The products pick the nearest frame; a plain difference then measures it exactly.
         for frame, n in zip(frames, squares.argmin(axis=1), strict=True):
             self._nearest.append((squared_distance(frame, replay[n]) / frame.size) ** 0.5)
@@ -77,9 +77,9 @@ def unlike_any_take(recorded: Array, synthetic: Array) -> float:
     def nearest(points: Array, apart: int) -> float:
         least = []
         for at in range(0, len(points), _POINTS_AT_ONCE):
-            own = points[at : at + _POINTS_AT_ONCE].astype(np.float64) - centre
-            squares = np.square(own).sum(axis=1)[:, None] + powers - 2 * own @ known.T
-            squares[np.abs(at + np.arange(len(own))[:, None] - numbers) < apart] = np.inf
+            some = points[at : at + _POINTS_AT_ONCE].astype(np.float64) - centre
+            squares = np.square(some).sum(axis=1)[:, None] + powers - 2 * some @ known.T
+            squares[np.abs(at + np.arange(len(some))[:, None] - numbers) < apart] = np.inf
             least.append(squares.min(axis=1))
         return float(np.sqrt(np.maximum(np.concatenate(least), 0)).mean())
 

@@ -114,12 +114,12 @@ def _fit(planes: Iterable[Plane], geometry: Geometry) -> tuple[Array, Array]:
         actual = np.minimum(walk.truth[cells], 255).sum(dtype=np.int64)
         octaves = np.log2((actual + 8) / (expected + 8))
         gains[plane] = _UNIT_GAIN + 4 * np.clip(np.round(2 * octaves), -10, 10)
-        own = min(plane % history.channels, 1)
+        weight_set = min(plane % history.channels, 1)
         taps = history.offsets(plane), history.features, history.units(gains[plane])
-        _sample_plane(walk.tree, walk.truth, taps, samples[own], seen[own])
+        _sample_plane(walk.tree, walk.truth, taps, samples[weight_set], seen[weight_set])
     weights = np.zeros((2, TIERS, PASSES, FEATURES), np.uint8)
     for tier in range(TIERS):
-        sets = [(own, tier, stage) for own in range(2) for stage in range(PASSES)]
+        sets = [(weight_set, tier, stage) for weight_set in range(2) for stage in range(PASSES)]
         drawn = {key: samples[key][: seen[key]] for key in sets}
         small = [key for key in sets if seen[key] < _WORTH_FITTING]
         shared = _weight_codes(np.concatenate([drawn[key] for key in small])) if small else 0

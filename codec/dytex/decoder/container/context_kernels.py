@@ -93,16 +93,16 @@ def find_contexts(
     _, _, _, values, on_parent, work = tree
     taps = np.flatnonzero(weights)
     at, scale = offsets[taps], weights[taps]
-    own = len(taps) - on_parent[taps].sum()
+    on_node = len(taps) - on_parent[taps].sum()
     previous, shared = -1, 0
     for n in range(count):
         node, parent = work[NODES, n], work[PARENTS, n]
         if parent != previous:
             previous, shared = parent, 0
-            for tap in range(own, len(taps)):
+            for tap in range(on_node, len(taps)):
                 shared += scale[np.uint64(tap)] * values[np.uint64(parent + at[np.uint64(tap)])]
         total = shared
-        for tap in range(own):
+        for tap in range(on_node):
             total += scale[tap] * values[np.uint64(node + at[tap])]
         kind = tier * (1 + PASSES) + (values[parent] <= 1) * (1 + stage)
         work[CONTEXTS, n] = kind * LEVELS + LEVEL_OF[min(total >> 12, 65535)]

@@ -19,7 +19,7 @@ def sketch(model: Model, size: int) -> Array:
     generator = np.random.default_rng(0)
     for layer, gain in zip(model.layers, model.colour.canvas_gains(), strict=True):
         for part in layer.parts:
-            core, own = part.core, out[part.span]
+            core, points = part.core, out[part.span]
             count = math.prod(core.shape[1:])
             scale = gain * (core.step if isinstance(core, Quantised | Sparse) else 1)
             signs = 2 * generator.integers(0, 2, count, np.int8) - 1
@@ -27,11 +27,11 @@ def sketch(model: Model, size: int) -> Array:
                 for group in range(len(core.starts)):
                     members, positions, levels = core.entries(group)
                     places = (group * GROUP + members.astype(np.intp)) * size + positions % size
-                    np.add.at(own.ravel(), places, levels * signs[positions] * np.float32(scale))
+                    np.add.at(points.ravel(), places, levels * signs[positions] * np.float32(scale))
                 continue
             signed = np.zeros(count + -count % size, np.float32)
             for row, values in zip(
-                own, core.levels if isinstance(core, Quantised) else dense(core), strict=True
+                points, core.levels if isinstance(core, Quantised) else dense(core), strict=True
             ):
                 np.multiply(values.ravel(), signs, out=signed[:count], dtype=np.float32)
                 row += np.float32(scale) * signed.reshape(-1, size).sum(axis=0)

@@ -124,9 +124,9 @@ class GuidedTrack(Track):
                 place(self._crossing(jump), cut - guide.reach)
         if self._noise is None:
             return states
-        own = (1 - guide.deviation**2) ** 0.5 * (states - model.centre)
+        followed = (1 - guide.deviation**2) ** 0.5 * (states - model.centre)
         noise = guide.deviation * (self._noise.chunk(number) - model.centre)
-        return np.asarray(model.centre + own + noise)
+        return np.asarray(model.centre + followed + noise)
 
 
 GUIDED = Mode("guided", lambda model, seed, control: GuidedTrack(model, seed), seeded=True)

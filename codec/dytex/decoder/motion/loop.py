@@ -91,7 +91,9 @@ class Loop:
             peak = self._sizes(np.diff(with_neighbours(before, seam, after), axis=0)).max()
             if peak < least:
                 least, self._start, self._seam = peak, middle + reach, seam + self._model.centre
-            if peak <= max(self._sizes(np.diff(own, axis=0)).max() for own in (before, after)):
+            if peak <= max(
+                self._sizes(np.diff(stretch, axis=0)).max() for stretch in (before, after)
+            ):
                 break
 
     def states(self, frames: Array) -> Array:

@@ -156,8 +156,8 @@ class Sparse:
             plane = members * np.uint8(channels) + channel.astype(np.uint8)
             order = np.argsort(plane, kind="stable")
             ends = np.cumsum(np.bincount(plane, minlength=GROUP * channels))
-            for own in np.split(order, ends)[: min(GROUP, states - group * GROUP) * channels]:
-                yield positions[own], levels[own].astype(np.int32)
+            for chosen in np.split(order, ends)[: min(GROUP, states - group * GROUP) * channels]:
+                yield positions[chosen], levels[chosen].astype(np.int32)
 
 
 def arrange_group(planes: Joined, shape: tuple[int, int, int], block: int, runs: Runs) -> None:

@@ -35,8 +35,8 @@ def window(reach: int) -> tuple[Array, Array]:
 
 def swell(reach: int) -> Array:
     """Return what folding makes of a constant 1, by distance after a boundary."""
-    own, mirror = window(reach)
-    return own + mirror
+    direct, mirror = window(reach)
+    return direct + mirror
 
 
 def time_basis(frames: int, length: int) -> Array:
@@ -47,11 +47,11 @@ def time_basis(frames: int, length: int) -> Array:
         basis[start:stop, start:stop] = segment_basis(stop - start, stop == frames)
     for edge, stop in pairwise(edges[1:]):
         reach = min(length // 2, stop - edge)
-        own, mirror = (weights[:, None] for weights in window(reach))
+        direct, mirror = (weights[:, None] for weights in window(reach))
         columns = slice(edge - length, stop)
         after, before = basis[edge : edge + reach, columns], basis[edge - reach : edge, columns]
         before = before[::-1]
-        after[:], before[:] = own * after - mirror * before, own * before + mirror * after
+        after[:], before[:] = direct * after - mirror * before, direct * before + mirror * after
     return basis
 
 
@@ -69,9 +69,9 @@ class Lapped:
         self._even = even
         self._swell, self._shrink = xp.asarray(swell(block // 2)), xp.asarray(1 / swell(block // 2))
         self._xp = xp
-        own, mirror = (np.diag(weights) for weights in window(block // 2))
+        direct, mirror = (np.diag(weights) for weights in window(block // 2))
         flip = np.eye(block // 2, dtype=np.float32)[::-1]
-        unfold = np.block([[flip @ own @ flip, flip @ mirror], [-mirror @ flip, own]])
+        unfold = np.block([[flip @ direct @ flip, flip @ mirror], [-mirror @ flip, direct]])
         self._unfold = xp.asarray(unfold)
         self._inner = xp.asarray(segment_basis(block, False))
         self._last = xp.asarray(segment_basis(block, True))
