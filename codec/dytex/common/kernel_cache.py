@@ -28,7 +28,7 @@ def _read(path: Path) -> tuple[bytes, tuple[Path, ...]]:
     for module, names in _IMPORT.findall(source):
         place = _PACKAGE.joinpath(*module.decode().split(".")[1:])
         members = (place / name for name in re.findall(r"\w+", names.decode()))
-        imported += [module.with_suffix(".py") for module in (place, *members)]
+        imported += [path.with_suffix(".py") for path in (place, *members)]
     return hashlib.sha256(source).digest(), tuple(filter(Path.is_file, imported))
 
 

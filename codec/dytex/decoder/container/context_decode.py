@@ -82,8 +82,8 @@ class Decoder:
         nodes = history.origins[tier] + y * history.strides[tier] + x
         parents = history.origins[tier + 1] + (y >> 2) * history.strides[tier + 1] + (x >> 2)
         total = np.zeros(len(nodes))
-        for anchors, taps in ((nodes, ~history.on_parent), (parents, history.on_parent)):
-            taps = taps & (weights != 0)
+        for anchors, side in ((nodes, ~history.on_parent), (parents, history.on_parent)):
+            taps = side & (weights != 0)
             at, scale = offsets[taps, None], weights[taps].astype(np.float64)
             for start in range(0, len(nodes), _NODES_AT_ONCE):
                 some = slice(start, start + _NODES_AT_ONCE)
