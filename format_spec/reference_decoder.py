@@ -220,7 +220,7 @@ class Used(dict[str, Shape]):
         require(name not in self, f"the array {name!r} is named twice")
         shape = self[name] = check_entry(member(self.entries, name, dict), is_core=role == "core")
         entry = self.entries[name]
-        if role in ("mask", "jumps") and entry["coding"] in ("zstd", "context"):
+        if role in ("mask", "jumps", "clear") and entry["coding"] in ("zstd", "context"):
             require(entry["step"] == 1 and not entry.get("graded"), f"{role} must not be scaled")
         fits = len(shape) == len(expected) and all(
             e in (None, s) for e, s in zip(expected, shape, strict=True)
@@ -232,7 +232,7 @@ class Used(dict[str, Shape]):
 def check_header(header: Object) -> Used:
     """Check all that can be checked without the values of an array."""
     features = member(header, "requires", list, [])
-    unknown = [feature for feature in features if feature != "held"]
+    unknown = [feature for feature in features if feature not in ("held", "alpha")]
     require(not unknown, f"the file requires unknown features: {unknown}")
     member(header, "model", str)
     integer(header, "width", 1, 16384)
@@ -589,10 +589,11 @@ def canvas_shapes(header: Object) -> list[Shape]:
     """The (channels, rows, columns) of each canvas."""
     height, width, colour = header["height"], header["width"], header["colour"]
     h, w = ceil_div(height, 2), ceil_div(width, 2)
+    channels = len(colour["matrix"][0])
     return {
-        "full": [(len(colour["matrix"][0]), height, width)],
-        "420": [(1, height, width), (2, h, w)],
-        "420-plane": [(1, height + h, 2 * w)],
+        "full": [(channels, height, width)],
+        "420": [(channels - 2, height, width), (2, h, w)],
+        "420-plane": [(1, (channels - 2) * height + h, 2 * w)],
     }[colour["layout"]]
 
 
@@ -601,13 +602,23 @@ def check_appearance(header: Object, used: Used, n: int) -> None:
     colour = member(header, "colour", dict)
     member(colour, "name", str)
     matrix = member(colour, "matrix", list)
+    depth = 3
+    if "alpha" in header.get("requires", []):
+        alpha, depth = member(header, "alpha", dict), 4
+        integer(alpha, "additive", 0, 1)
+        if "clear" in alpha:
+            used.array(alpha, "clear", header["height"], header["width"])
     require(
-        len(matrix) == 3 and all(type(row) is list for row in matrix), "matrix must have 3 rows"
+        len(matrix) == depth and all(type(row) is list for row in matrix),
+        f"matrix must have {depth} rows",
     )
-    require({len(row) for row in matrix} in ({1}, {3}), "matrix must have 1 or 3 columns")
+    require(
+        {len(row) for row in matrix} in ({depth - 2}, {depth}),
+        f"matrix must have {depth - 2} or {depth} columns",
+    )
     check_numbers("matrix", [value for row in matrix for value in row], -1000, 1000)
     layout = choice(colour, "layout", ("full", "420", "420-plane"))
-    require(layout == "full" or len(matrix[0]) == 3, f"the layout {layout} needs 3 channels")
+    require(layout == "full" or len(matrix[0]) == depth, f"the layout {layout} needs colour")
     if "held" in header.get("requires", []):
         held = member(header, "held", dict)
         cell = integer(held, "cell", 1, 64)
@@ -668,14 +679,21 @@ def check_transform(layer: Object, used: Used, canvas: Shape) -> list[Shape]:
         bands = [bands[0], *(band for band in bands for _ in range(3))]
         if transform == "wavelet":
             return bands
-        require(channels == 3, "wavelet-420 needs a canvas of 3 channels")
-        return [p for _, r, s in bands for p in ((1, r, s), (2, ceil_div(r, 2), ceil_div(s, 2)))]
+        require(channels >= 3, "wavelet-420 needs a canvas of 3 or 4 channels")
+        return [
+            p
+            for _, r, s in bands
+            for p in ((channels - 2, r, s), (2, ceil_div(r, 2), ceil_div(s, 2)))
+        ]
     block = choice(layer, "block", (16, 32, 64))
     return [(channels, round_up(rows, block), round_up(columns, block))]
 
 
 def check_masks(header: Object, arrays: Arrays) -> None:
     """Check the values of the mask of `held`, and of each `fourier` layer's."""
+    if "alpha" in header.get("requires", []) and "clear" in header["alpha"]:
+        mask = arrays[header["alpha"]["clear"]]
+        require(np.isin(mask, (0, 1)).all(), "a mask's values must be 0 or 1")
     if "held" in header.get("requires", []):
         mask = arrays[header["held"]["mask"]]
         require(np.isin(mask, (0, 1)).all(), "a mask's values must be 0 or 1")
@@ -689,12 +707,17 @@ def check_masks(header: Object, arrays: Arrays) -> None:
 
 
 def frame_of(header: Object, arrays: Arrays, x: np.ndarray) -> np.ndarray:
-    """The frame of the state x, as (height, width, 3) samples."""
+    """The frame of the state x: (height, width, 3) samples, or 4 that are premultiplied."""
     frame = painted_frame(header, arrays, x)
     if "held" in header.get("requires", []):
         row, column = np.indices(frame.shape[:2]) // header["held"]["cell"]
         held = arrays[header["held"]["mask"]][row, column] == 1
         frame[held] = painted_frame(header, arrays, np.zeros_like(x))[held]
+    if "alpha" in header.get("requires", []):
+        if "clear" in header["alpha"]:
+            frame[arrays[header["alpha"]["clear"]] == 1] = 0
+        if not header["alpha"]["additive"]:
+            frame = np.minimum(frame, frame[..., 3:])
     return frame
 
 
@@ -712,12 +735,12 @@ def painted_frame(header: Object, arrays: Arrays, x: np.ndarray) -> np.ndarray:
     if colour["layout"] == "full":
         channels = list(a)
     elif colour["layout"] == "420":
-        channels = [a[0], *(canvases[1][p - 1, row // 2, column // 2] for p in (1, 2))]
+        channels = [*a, *(canvases[1][p - 1, row // 2, column // 2] for p in (1, 2))]
     else:
-        w = ceil_div(width, 2)
+        w, full = ceil_div(width, 2), len(colour["matrix"][0]) - 2
         channels = [
-            a[0, row, column],
-            *(a[0, height + row // 2, (p - 1) * w + column // 2] for p in (1, 2)),
+            *(a[0, p * height + row, column] for p in range(full)),
+            *(a[0, full * height + row // 2, (p - 1) * w + column // 2] for p in (1, 2)),
         ]
     v = np.stack(channels, axis=-1) @ np.array(colour["matrix"], np.float64).T
     return np.clip(np.floor(v + 0.5), 0, 255).astype(np.uint8)
@@ -1007,6 +1030,8 @@ def decode(
 ) -> np.ndarray:
     """The first `count` frames at the file's rate, as uint8 (frames, height, width, 3).
 
+    A file with alpha gives four samples, premultiplied.
+
     The mode "auto" is the header's. A replay stops at its end, and alone needs no count.
     `control` has a row of inputs for each step, repeats, and acts on `noise` and `free` alone.
     """
@@ -1042,7 +1067,8 @@ def decode(
         x = system_states(header, arrays, mode, int(seed), needed, control)
 
     mu = recorded.mean(axis=0)
-    out = np.zeros((len(times), header["height"], header["width"], 3), np.uint8)
+    depth = len(header["colour"]["matrix"])
+    out = np.zeros((len(times), header["height"], header["width"], depth), np.uint8)
     for k, tau in enumerate(times):
         out[k] = frame_of(header, arrays, mu + intensity * (state_at(x, tau) - mu))
     return out

@@ -58,3 +58,19 @@ def frames_of(file, *arguments, backend="auto", threads=None, **keywords):
 def steps(frames):
     """The RMS difference of each frame to the one before."""
     return np.sqrt(np.square(np.diff(np.asarray(frames, float), axis=0)).mean(axis=(1, 2, 3)))
+
+
+def smoke(frames=24, height=40, width=56, colour=None):
+    """Straight RGBA: moving wisps in a soft disc, with a margin that is always clear."""
+    picture = waves(frames, height, width, noise=0)
+    y, x = np.ogrid[:height, :width]
+    disc = np.clip((0.4 * height - np.hypot(y - height / 2, x - width / 2)) / 6, 0, 1)
+    wisps = np.clip(0.6 + (waves(frames, height, width, 1, noise=0)[..., 1] - 128.0) / 70, 0, 1)
+    picture[:] = picture if colour is None else colour
+    return np.concatenate([picture, np.rint(255 * disc * wisps)[..., None].astype(np.uint8)], 3)
+
+
+def over(straight, shade):
+    """Straight RGBA over a grey, as floats."""
+    alpha = straight[..., 3:] / 255
+    return straight[..., :3] * alpha + shade * (1 - alpha)

@@ -15,9 +15,17 @@ from dytex.encoder.options import MODELS
 
 FOLDER = Path(reference_decoder.__file__).parent / "conformance"
 VALID, REFUSED = (sorted(FOLDER.glob(f"{kind}/*.dytex")) for kind in ("valid", "refused"))
+
+
+def samples_of(path, **case):
+    with dytex.open(path, "numpy") as texture:
+        pixels = "rgba-premultiplied" if texture.has_alpha else "rgb"
+    return frames_of(path, pixels=pixels, **case)
+
+
 DECODERS = {
-    "numba": lambda path, **case: frames_of(path, backend="numba", **case),
-    "numpy": lambda path, **case: frames_of(path, backend="numpy", **case),
+    "numba": lambda path, **case: samples_of(path, backend="numba", **case),
+    "numpy": lambda path, **case: samples_of(path, backend="numpy", **case),
     "reference": reference_decoder.decode,
 }
 

@@ -52,6 +52,7 @@ def test_python_examples_run(examples, monkeypatch, code):
     if "screen" in names:
         shown = pygame.surfarray.array3d(names["screen"]).swapaxes(0, 1)
         assert shown.std() > 10 and names["stream"].speed == 2
+        assert shown[360:400, 300:340].std(axis=(0, 1)).min() > 5  # the texture is in the scene
         pygame.quit()
     assert names["texture"].width == 44
 

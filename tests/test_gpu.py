@@ -1,6 +1,7 @@
 """The CuPy back end: on a GPU where there is one, and always on a strict stand-in."""
 
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,11 +12,12 @@ import dytex
 from dytex.decoder.render import backends
 from dytex.encoder.options import MODELS
 
+ALPHA = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid" / "alpha.dytex"
 HAS_GPU = backends.works("cupy")
 #: All of CuPy that dytex uses, each checked against CuPy's documentation.
 FUNCTIONS = "abs ascontiguousarray concatenate empty fmax fmin ones roll zeros"
 ATTRIBUTES = "T astype copy imag ndim real repeat reshape shape size swapaxes take transpose"
-OPERATORS = "add iadd sub mul rmul radd matmul rshift ge getitem setitem"
+OPERATORS = "add iadd sub mul truediv rmul radd matmul rshift ge getitem setitem"
 
 
 def on_device(function):
@@ -89,6 +91,14 @@ def test_cupy_renders_what_numpy_does(cupy, each_file, pixels):
         frames_of(each_file, "noise", 2, 20, backend=b, pixels=pixels) for b in ("cupy", "numpy")
     )
     assert furthest(frames, plain) <= 1
+
+
+@pytest.mark.parametrize("pixels", ["rgb", "rgba", "rgba-premultiplied"])
+def test_cupy_renders_alpha_as_numpy_does(cupy, pixels):
+    frames, plain = (frames_of(ALPHA, count=4, backend=b, pixels=pixels) for b in ("cupy", "numpy"))
+    # Straight colours magnify a difference of one level where they hardly show.
+    showing = plain[..., 3:] / 255 if pixels == "rgba" else 1
+    assert furthest(frames * showing, plain * showing) <= 2
 
 
 def test_auto_takes_a_gpu_and_frames_may_stay_on_it(cupy, files):

@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 import reference_decoder
 import zstandard
-from clips import blob, waves
+from clips import blob, smoke, waves
 from scenes import sparks
 from tampering import Tampered, editing
 
@@ -25,6 +25,7 @@ import dytex
 HERE = Path(__file__).parent
 SMALL, LARGE = waves(14, 11, 13, count=6), waves(26, 21, 35)
 CONTROL = np.random.default_rng(0).normal(0, 200, (13, 2)).round()
+WISPS = smoke(12, 19, 25)
 ENCODED: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
     "lapped-adaptive": (LARGE, {"model": "lapped"}),
     "even-held-block-steps": (sparks(12, 40, 96), {}),
@@ -51,6 +52,11 @@ ENCODED: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
         {"model": "wavelet", "color": "gray", "wavelet": "db2", "rank": 2, "storage": "float32"},
     ),
     "wavelet-420": (SMALL, {"model": "wavelet", "per_band": True, "levels": 2, "rank": 2}),
+    "alpha": (WISPS, {}),
+    "alpha-420": (WISPS, {"model": "hosvd", "color": "ycbcr420", "rank": "9,9,4"}),
+    "alpha-420-plane": (WISPS, {"model": "fourier", "color": "ycbcr420", "rank": 3}),
+    "alpha-grey": (WISPS, {"model": "svd", "color": "gray", "rank": 3, "storage": "float32"}),
+    "alpha-wavelet-420": (WISPS, {"model": "wavelet", "per_band": True, "levels": 1, "rank": 2}),
     "affine": (SMALL, {"model": "svd", "rank": 4, "no_mean": True}),
     "dmd-ycbcr": (SMALL, {"model": "dmd", "color": "ycbcr", "rank": 5}),
     "dmd-gray-float32": (
@@ -136,6 +142,7 @@ DERIVED: dict[str, tuple[str, Change]] = {
     "even-block-32": ("lapped-block-32", setting("layers.0.transform", "lapped-even")),
     "even-block-64": ("lapped-block-64", setting("layers.0.transform", "lapped-even")),
     "held-not-required": (ADDED, setting("requires", [])),
+    "alpha-additive-unmasked": ("alpha", setting("alpha", {"additive": 1})),
     "optional-additions": (PLAIN, optional_additions),
 }
 REFUSED: dict[str, tuple[str, Change]] = {
@@ -159,6 +166,9 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "held-wrong-shape": (ADDED, setting("held.cell", 8)),
     "affine-without-offset": (PLAIN, setting("dynamics.form", "affine")),
     "wavelet-420-grey": ("wavelet-gray-float32", setting("layers.0.transform", "wavelet-420")),
+    "alpha-not-required": ("alpha", setting("requires", [])),
+    "alpha-three-rows": ("alpha", setting("colour.matrix", np.eye(4)[:3].tolist())),
+    "alpha-mask-scaled": ("alpha", setting("arrays.clear.step", 2)),
     "held-scaled": (ADDED, setting("arrays.held.step", 2)),
     "block-steps-cut-short": (ADDED, setting("arrays.core.grade_bytes", 3)),
     "block-steps-other-block": (ADDED, setting("arrays.core.block", 64)),
@@ -190,7 +200,7 @@ def cases(name: str) -> list[dict[str, Any]]:
     """Return what to decode of a valid file: arguments, and which of the frames to keep."""
     late = (
         [0, 1, 31, 32, 57, 58, 59, 60, 99]
-        if "block" not in name and "held" not in name
+        if not any(large in name for large in ("block", "held", "alpha"))
         else [0, 59]
     )
     own = [

@@ -65,11 +65,13 @@ class Stream(Iterator[Array]):
         loop: bool,
         out: Array | None,
         device: bool,
+        straight: bool,
         identity: int,
     ) -> None:
         self._renderer, self._motion, self._head, self._frames = renderer, motion, head, frames
         self._position, self._left = position, count
         self._out, self._device, self._identity = out, device, identity
+        self._straight = straight
         self._ready: deque[Array] = deque()
         self._loop = None
         if loop and count != 0:
@@ -191,7 +193,7 @@ class Stream(Iterator[Array]):
             else:
                 states = self._motion.states(self._head, numbers)
             frames = self._frames.take(len(numbers))
-            renderer.render(states, frames)
+            renderer.render(states, frames, self._straight)
             self._ready.extend(frames)
         frame = self._ready.popleft()
         self._position += 1

@@ -34,7 +34,7 @@ from dytex.decoder.render.backends import (
 )
 from dytex.decoder.stream import Frames, Stream
 
-_PIXELS = {"rgb": (3,), "rgba": (4,), "gray": ()}
+_PIXELS = {"rgb": (3,), "rgba": (4,), "rgba-premultiplied": (4,), "gray": ()}
 
 
 class Texture:
@@ -44,6 +44,7 @@ class Texture:
         width, height: The size of a frame in pixels.
         fps: Frames a second. `rate` is the same as an exact fraction.
         pixel_aspect: The width of a pixel over its height, as a fraction.
+        has_alpha: Whether it has transparency, which `frames` gives with `pixels="rgba"`.
         recorded_frames: The length of the clip that `replay` recreates.
         model: The name of the model that was fitted.
         default_mode: The mode that `auto` stands for.
@@ -57,6 +58,7 @@ class Texture:
         self.rate: Fraction = model.rate
         self.fps = float(model.rate)
         self.pixel_aspect: Fraction = model.aspect
+        self.has_alpha = model.alpha is not None
         self.recorded_frames = model.frames
         self.model, self.default_mode = model.name, model.mode
         self.backend, self.file_size = backend, loaded.size
@@ -93,7 +95,8 @@ class Texture:
             intensity: The size of the motion; 0 is the still mean.
             fps: The rate at which the frames will be shown, if it is not the file's.
             loop: Make the last of the `count` frames lead into the first.
-            pixels: `rgb`, `rgba` or `gray`, which has shape (height, width).
+            pixels: `rgb`, or `gray` of shape (height, width), which are over black; `rgba` with
+                straight alpha; or `rgba-premultiplied`.
             out: A buffer to refill and yield every time. Without it, frames are the caller's.
             control: For a `dmdc` model, the input: one row a step, repeated as needed;
                 or `stored` for the inputs that it was fitted with.
@@ -125,6 +128,7 @@ class Texture:
             loop=loop,
             out=out,
             device=device,
+            straight=pixels != "rgba-premultiplied",
             identity=self._open().checksum,
         )
 
@@ -144,7 +148,8 @@ class Texture:
         if out is None:
             return shapes[0]
         if not isinstance(out, xp.ndarray) or out.dtype != np.uint8 or out.shape not in shapes:
-            raise UsageError(f"out must be a uint8 array of shape {' or '.join(map(str, shapes))}.")
+            allowed = " or ".join(map(str, dict.fromkeys(shapes)))
+            raise UsageError(f"out must be a uint8 array of shape {allowed}.")
         if xp is np and not out.flags.writeable:
             raise UsageError("out is read-only.")
         return tuple(out.shape)
@@ -162,6 +167,7 @@ class Texture:
             "fps": self.fps,
             "pixel_aspect": float(model.aspect),
             "recorded_frames": model.frames,
+            "has_alpha": self.has_alpha,
             "color": model.colour.name,
             "storage": "float32" if plain else "packed",
             "states": model.order,
@@ -216,7 +222,13 @@ class Texture:
         """Show a short loop in Jupyter."""
         fps = min(self.fps, notebook.FASTEST)
         mode = "guided" if MODES[self.default_mode].ends else "auto"
-        frames = self.frames(mode, count=max(2, round(notebook.SECONDS * fps)), fps=fps, loop=True)
+        frames = self.frames(
+            mode,
+            count=max(2, round(notebook.SECONDS * fps)),
+            fps=fps,
+            loop=True,
+            pixels="rgba" if self.has_alpha else "rgb",
+        )
         shown = self.width * float(self.pixel_aspect), self.height
         return notebook.animation(frames, shown, fps, repr(self))
 

@@ -82,7 +82,7 @@ class Entry:
             and self.block == block
             and not self.graded
             and len(self.shape) == 4
-            and self.shape[1] <= 3
+            and self.shape[1] <= 4
             and self.shape[2] % block == self.shape[3] % block == 0
         )
 

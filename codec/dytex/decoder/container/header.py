@@ -4,6 +4,7 @@ from typing import Any
 
 from dytex.common.fields import Field
 from dytex.common.limits import MAX_RATE, MAX_SIDE
+from dytex.decoder.model.alpha import Alpha
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.dynamics import parse_dynamics
 from dytex.decoder.model.guide import Guide
@@ -14,7 +15,7 @@ from dytex.decoder.motion.table import MODES
 from dytex.decoder.numerics.arrays import Stored
 
 #: What `requires` may name. Each is an optional attribute of the model, and a member of the header.
-_FEATURES: dict[str, Any] = {"held": Held}
+_FEATURES: dict[str, Any] = {"held": Held, "alpha": Alpha}
 
 
 def describe(model: Model) -> tuple[dict[str, Any], dict[str, Stored]]:
@@ -68,7 +69,7 @@ def build(header: Field, fetch_core: FetchCore) -> Model:
         rate=header["rate"].ratio(1 / MAX_RATE, MAX_RATE),
         aspect=header["aspect"].ratio(1 / 16, 16),
         mode=header["mode"].known("mode", MODES),
-        colour=Colour.parse(header["colour"]),
+        colour=Colour.parse(header["colour"], 4 if "alpha" in required else 3),
         mean=tuple(Layer.parse(layer, fetch_core) for layer in header["mean"].items(1, 2)),
         layers=tuple(Layer.parse(layer, fetch_core) for layer in header["layers"].items(1, 2)),
         states=fetch(header["states"]),

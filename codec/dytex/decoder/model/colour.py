@@ -28,10 +28,11 @@ def halve(planes: Array) -> Array:
 
 @dataclass(frozen=True)
 class Colour:
-    """RGB = `matrix` · channels. With a 4:2:0 layout the last two channels have half the size.
+    """RGB, or premultiplied RGBA, = `matrix` · channels.
 
-    `full` is one canvas of all channels; `420` a luma and a chroma canvas; `420-plane` one
-    canvas with the two chroma pictures side by side below the luma.
+    With a 4:2:0 layout the last two channels have half the size. `full` is one canvas of all
+    channels; `420` a full-size and a half-size canvas; `420-plane` one canvas with the full-size
+    channels one below the other, and the two small ones side by side below them.
     """
 
     name: str
@@ -39,9 +40,15 @@ class Colour:
     layout: str = "full"
 
     @classmethod
-    def named(cls, name: str, layout: str = "full") -> "Colour":
-        """Return the standard space `name`: rgb, ycbcr, yiq or gray."""
+    def named(cls, name: str, layout: str = "full", alpha: bool = False) -> "Colour":
+        """Return the standard space `name`: rgb, ycbcr, yiq or gray.
+
+        Its `alpha` channel comes after blue or after luma, so that chroma stays last.
+        """
         inverse = np.ones((3, 1)) if name == "gray" else np.linalg.inv(_FORWARD[name])
+        if alpha:
+            inverse = np.pad(inverse, [(0, 1), (0, 0)])
+            inverse = np.insert(inverse, 3 if name == "rgb" else 1, [0, 0, 0, 1], axis=1)
         return cls.of(name if layout == "full" else f"{name}420", inverse, layout)
 
     @classmethod
@@ -50,10 +57,10 @@ class Colour:
         return cls(name, tuple(map(tuple, (np.round(matrix, 5) + 0.0).tolist())), layout)
 
     @classmethod
-    def parse(cls, colour: Field) -> "Colour":
-        rows = [row.items(1, 3) for row in colour["matrix"].items(3, 3)]
-        if {len(row) for row in rows} not in ({1}, {3}):
-            colour["matrix"].refuse("three rows of one or of three numbers")
+    def parse(cls, colour: Field, depth: int) -> "Colour":
+        rows = [row.items(1, depth) for row in colour["matrix"].items(depth, depth)]
+        if {len(row) for row in rows} not in ({depth - 2}, {depth}):
+            colour["matrix"].refuse(f"{depth} rows of {depth - 2} or of {depth} numbers")
         matrix = tuple(tuple(value.number(-1000, 1000) for value in row) for row in rows)
         return cls(colour["name"].text(), matrix, colour["layout"].known("colour layout", _LAYOUTS))
 
@@ -64,13 +71,22 @@ class Colour:
     def channels(self) -> int:
         return len(self.matrix[0])
 
+    @property
+    def depth(self) -> int:
+        """The samples of a pixel: 3, or 4 with alpha."""
+        return len(self.matrix)
+
+    @property
+    def grey(self) -> bool:
+        return self.channels < self.depth
+
     def canvas_shapes(self, height: int, width: int) -> list[tuple[int, int, int]]:
         """Return the (channels, height, width) of each canvas."""
         rows, columns = (height + 1) // 2, (width + 1) // 2
         if self.layout == "420":
-            return [(1, height, width), (2, rows, columns)]
+            return [(self.channels - 2, height, width), (2, rows, columns)]
         if self.layout == "420-plane":
-            return [(1, height + rows, 2 * columns)]
+            return [(1, (self.channels - 2) * height + rows, 2 * columns)]
         return [(self.channels, height, width)]
 
     def canvas_gains(self) -> list[float]:
@@ -79,27 +95,32 @@ class Colour:
         if self.layout == "full":
             return [float(np.sqrt(power.mean()))]
         if self.layout == "420":
-            return [float(np.sqrt(power[0])), float(2 * np.sqrt(power[1:].mean()))]
-        return [float(np.sqrt(power.sum() / 1.5))]
+            return [float(np.sqrt(power[:-2].mean())), float(2 * np.sqrt(power[-2:].mean()))]
+        return [float(np.sqrt(power.sum() / (self.channels - 1.5)))]
 
     def split(self, frames: Array) -> list[Array]:
-        """Return the float32 canvases (count, channels, height, width) of RGB `frames`."""
+        """Return the float32 canvases (count, channels, height, width) of `frames`."""
         count, height, width, _ = frames.shape
         if self.name == "rgb":
             return [frames.transpose(0, 3, 1, 2).astype(np.float32, order="C")]
-        if self.channels == 1:
-            forward = np.array([_LUMA]) / self.matrix[0][0]
+        if self.grey:
+            forward = np.array([(*_LUMA, 0), (0, 0, 0, 1)])[: self.channels, : self.depth]
+            forward /= np.max(self.matrix, axis=0)[:, None]
         else:
             forward = np.linalg.inv(self.matrix)
-        pixels = frames.reshape(count, -1, 3).astype(np.float32).transpose(0, 2, 1)
+        pixels = frames.reshape(count, -1, self.depth).astype(np.float32).transpose(0, 2, 1)
         planes = (forward.astype(np.float32) @ pixels).reshape(count, -1, height, width)
         if self.layout == "full":
             return [planes]
-        chroma = halve(planes[:, 1:])
+        chroma = halve(planes[:, -2:])
         if self.layout == "420":
-            return [planes[:, :1], chroma]
+            return [planes[:, :-2], chroma]
         below = np.concatenate([chroma[:, :1], chroma[:, 1:]], axis=3)
-        luma = np.pad(planes[:, :1], [(0, 0), (0, 0), (0, 0), (0, width % 2)], mode="edge")
+        luma = np.pad(
+            planes[:, :-2].reshape(count, 1, -1, width),
+            [(0, 0), (0, 0), (0, 0), (0, width % 2)],
+            mode="edge",
+        )
         return [np.concatenate([luma, below], axis=2)]
 
     def planes(self, canvases: list[Array], height: int, width: int, xp: Any = np) -> Array:
@@ -109,7 +130,9 @@ class Colour:
         if self.layout == "420":
             luma, chroma = canvases
         else:
-            luma, below = canvases[0][:, :, :height, :width], canvases[0][:, :, height:]
+            rows = (self.channels - 2) * height
+            luma, below = canvases[0][:, :, :rows, :width], canvases[0][:, :, rows:]
+            luma = luma.reshape(len(luma), -1, height, width)
             half = below.shape[3] // 2
             chroma = xp.concatenate([below[..., :half], below[..., half:]], axis=1)
         chroma = chroma.repeat(2, axis=2).repeat(2, axis=3)[:, :, :height, :width]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dytex.common.hints import Array
+from dytex.decoder.model.alpha import Alpha
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.dynamics import (
     Dynamics,
@@ -46,20 +47,23 @@ class Model:
     mode: str
     notes: Mapping[str, Any] = field(default_factory=dict)
     held: Held | None = None
+    alpha: Alpha | None = None
 
     def __post_init__(self) -> None:
         require(len(self.states.shape) == 2, "the states are not a matrix")
         require(self.frames >= 2, "it has fewer than 2 recorded frames")
         require(
-            self.colour.layout == "full" or self.colour.channels == 3,
+            self.colour.layout == "full" or not self.colour.grey,
             "a 4:2:0 layout needs three channels",
         )
         for layers, order in ((self.mean, 1), (self.layers, self.order)):
             require(len(layers) == len(self.canvases), "there is not one layer for each canvas")
             for layer, canvas in zip(layers, self.canvases, strict=True):
                 layer.check(canvas, order)
-        if self.held:
-            self.held.check(self.height, self.width)
+        require(self.colour.depth == (4 if self.alpha else 3), "its colours and alpha disagree")
+        for feature in (self.held, self.alpha):
+            if feature is not None:
+                feature.check(self.height, self.width)
         self.dynamics.check(self.frames, self.order)
         self.guide.check(self.frames)
 
@@ -104,6 +108,20 @@ class Model:
             for part in layer.parts:
                 total[part.span] += gain**2 * energies(part.core)
         return np.sqrt(total)
+
+    def showing(self) -> Array:
+        """Return the uint8 map (height, width) that is 0 at pixels that are always clear."""
+        if self.alpha and self.alpha.clear is not None:
+            return np.asarray(dense(self.alpha.clear) == 0, np.uint8)
+        return np.ones((self.height, self.width), np.uint8)
+
+    def moving(self) -> Array:
+        """Return the uint8 map (height, width) that is 0 where `layers` add nothing."""
+        return (
+            self.showing() & self.held.moving(self.height, self.width)
+            if self.held
+            else self.showing()
+        )
 
     def spectral_radius(self) -> float:
         """Return the largest magnitude of H's eigenvalues. Above 1, the system blows up."""

@@ -21,8 +21,11 @@ class Renderer(Protocol):
     #: The most states that one call takes.
     batch: int
 
-    def render(self, states: Array, frames: list[Array]) -> None:
-        """Fill one contiguous uint8 grey, RGB or RGBA frame for each row of float32 `states`."""
+    def render(self, states: Array, frames: list[Array], straight: bool = False) -> None:
+        """Fill one contiguous uint8 grey, RGB or RGBA frame for each row of float32 `states`.
+
+        RGBA is premultiplied unless it is to be `straight`.
+        """
 
 
 def _probe(backend: str) -> None:

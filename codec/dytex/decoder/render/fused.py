@@ -13,8 +13,9 @@ from dytex.common.threads import spread
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import GROUP, Sparse
 from dytex.decoder.numerics.cosine import swell, window
+from dytex.decoder.render.finishing import Blend, finish
 from dytex.decoder.render.panel import Picture, Scratch, Source, Target, render_panel
-from dytex.decoder.render.portable import Operations, finish, mean_picture
+from dytex.decoder.render.portable import Operations, mean_picture
 from dytex.decoder.render.simd import (
     LANES,
 )
@@ -46,13 +47,13 @@ class FusedRenderer:
         transform, part = model.layers[0].transform, model.layers[0].parts[0]
         assert isinstance(transform, Blocks) and isinstance(part.core, Sparse)
         self._core, self._span = part.core, part.span
-        shape, block = (model.height, model.width), self._core.block
-        matrix = np.zeros((3, 3), np.float32)
+        block, depth = self._core.block, model.colour.depth
+        matrix = np.zeros((depth, depth), np.float32)
         matrix[:, : model.colour.channels] = model.colour.matrix
-        moving = model.held.moving(*shape) if model.held else np.ones(shape, np.uint8)
         mean, windows = mean_picture(model, operations), _windows(transform)
-        self._picture = Picture(block, model.colour.channels, windows, matrix, mean, moving)
-        self._stills: dict[int, Array] = {}
+        self._picture = Picture(block, model.colour.channels, windows, matrix, mean, model.moving())
+        self._additive = bool(model.alpha and model.alpha.additive)
+        self._stills: dict[tuple[int, Blend], Array] = {}
         pixels = model.width * model.height
         self.batch = max(1, min(LANES, _BATCH_BYTES // (4 * pixels)))
         self._threads = max(1, min(threads, pixels // _PIXELS_A_THREAD))
@@ -64,21 +65,24 @@ class FusedRenderer:
         self._panels = list(pairwise(edges))
         self._spare_scratch: list[Scratch] = []
 
-    def render(self, states: Array, frames: list[Array]) -> None:
+    def render(self, states: Array, frames: list[Array], straight: bool = False) -> None:
         core, depth = self._core, frames[0].shape[2] if frames[0].ndim == 3 else 1
         weights = _aligned(len(core.starts) * GROUP).reshape(-1, LANES)
         weights[: core.shape[0], : len(states)] = states[:, self._span].T * np.float32(core.step)
         groups = np.flatnonzero(weights.reshape(len(core.starts), -1).any(axis=1))
-        if depth not in self._stills:
+        blend = Blend(self._additive, straight and depth == 4)
+        if (depth, blend) not in self._stills:
             still = np.empty_like(frames[0])
-            finish(self._picture.mean, still, np)
-            self._stills[depth] = still
+            finish(self._picture.mean, still, blend, np)
+            self._stills[depth, blend] = still
         # Lanes without a frame repeat the last one, so they may write to the same memory.
         weights[:, len(states) :] = weights[:, len(states) - 1, None]
         addresses = [frame.ctypes.data for frame in frames]
         addresses += addresses[-1:] * (LANES - len(frames))
         source = Source(core.starts, core.extents, core.index, core.levels, groups, weights.ravel())
-        target = Target(np.array(addresses, np.intp), self._stills[depth].ctypes.data, depth)
+        target = Target(
+            np.array(addresses, np.intp), self._stills[depth, blend].ctypes.data, depth, *blend
+        )
 
         def render_steps(steps: tuple[int, int]) -> None:
             scratch = self._scratch()
@@ -91,16 +95,16 @@ class FusedRenderer:
         try:
             return self._spare_scratch.pop()
         except IndexError:
-            block = self._core.block
+            block, planes = self._core.block, len(self._picture.matrix)
             columns = max(stop - start for start, stop in self._panels) * block
             return Scratch(
                 sums=_aligned(block * block),
-                across=_aligned(6 * block * (block + 1)),
-                down=_aligned(4 * block),
-                carry=_aligned(3 * columns * block // 2),
+                across=_aligned(2 * planes * block * (block + 1)),
+                down=_aligned((planes + 1) * block),
+                carry=_aligned(planes * columns * block // 2),
                 tile=_aligned(block * (LANES + 1)),
                 spill=_aligned(LANES),
-                rows=np.zeros((2, 3), np.int64),
+                rows=np.zeros((2, planes), np.int64),
             )
 
 

@@ -9,6 +9,7 @@ from dytex.common.hints import Array
 from dytex.common.jit import kernel
 from dytex.common.threads import spread
 from dytex.decoder.numerics.arrays import Quantised, Stored
+from dytex.decoder.render.finishing import Blend
 from dytex.decoder.render.portable import Linear, Operations
 from dytex.decoder.transforms.base import Function
 from dytex.decoder.transforms.wavelet import Wavelet, merge_bands
@@ -45,7 +46,10 @@ class NumbaOperations(Operations):
     def fastest(self, plain: Function) -> Function:
         return cast(Function, _TWINS.get(plain, plain))
 
-    def pixels(self, planes: Array, matrix: Array, mean: Array, frame: Array) -> None:
+    def pixels(self, planes: Array, matrix: Array, mean: Array, frame: Array, blend: Blend) -> None:
+        if len(matrix) == 4:
+            super().pixels(planes, matrix, mean, frame, blend)
+            return
         _pixels(
             np.ascontiguousarray(planes).reshape(len(planes), -1),
             matrix,

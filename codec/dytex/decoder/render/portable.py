@@ -13,6 +13,7 @@ from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import GROUP, Quantised, Sparse, Stored, dense
 from dytex.decoder.numerics.validation import Shape
+from dytex.decoder.render.finishing import Blend, finish
 from dytex.decoder.transforms.base import Function
 
 #: Takes states (count, n) on the host to an array (count, …) on the device.
@@ -69,22 +70,11 @@ class Operations:
 
         return contract
 
-    def pixels(self, planes: Array, matrix: Array, mean: Array, frame: Array) -> None:
-        """Fill `frame` from channels (channels, height, width), their RGB matrix and the mean."""
+    def pixels(self, planes: Array, matrix: Array, mean: Array, frame: Array, blend: Blend) -> None:
+        """Fill `frame` from channels (channels, height, width), their matrix and the mean."""
         colours = (planes.reshape(len(planes), -1).T @ matrix.T).reshape(mean.shape)
         colours += mean
-        finish(colours, frame, self.xp)
-
-
-def finish(colours: Array, frame: Array, xp: Any) -> None:
-    """Clamp RGB `colours`, round them down, and write them to a grey, RGB or RGBA `frame`."""
-    rgb = xp.fmin(xp.fmax(colours, 0), 255).astype(np.uint8)
-    if frame.ndim == 2:
-        wide = rgb.astype(np.uint16)
-        frame[:] = (77 * wide[..., 0] + 150 * wide[..., 1] + 29 * wide[..., 2] + 128) >> 8
-    else:
-        frame[..., :3] = rgb
-        frame[..., 3:] = 255
+        finish(colours, frame, blend, self.xp)
 
 
 def painter(layer: Layer, canvas: Shape, operations: Operations) -> Linear:
@@ -111,12 +101,14 @@ def channel_painter(model: Model, layers: tuple[Layer, ...], operations: Operati
 
 
 def mean_picture(model: Model, operations: Operations) -> Array:
-    """Return the mean in RGB (height, width, 3), plus the half that makes rounding down round."""
+    """Return the mean (height, width, samples), plus the half that makes rounding down round."""
     xp = operations.xp
     with np.errstate(all="ignore"):
         planes = channel_painter(model, model.mean, operations)(np.ones((1, 1), np.float32))[0]
         matrix = xp.asarray(np.array(model.colour.matrix, np.float32))
         picture: Array = planes.transpose(1, 2, 0) @ matrix.T
+        if model.alpha:
+            picture *= xp.asarray(model.showing()[..., None])
         picture += 0.5
     return xp.ascontiguousarray(picture)  # type: ignore[no-any-return]
 
@@ -129,15 +121,16 @@ class PortableRenderer:
         self._mean = mean_picture(model, operations)
         self._paint = channel_painter(model, model.layers, operations)
         self._matrix = operations.xp.asarray(np.array(model.colour.matrix, np.float32))
-        self._moving = None
-        if model.held:
-            self._moving = operations.xp.asarray(model.held.moving(model.height, model.width))
+        self._moving = operations.xp.asarray(model.moving()) if model.held or model.alpha else None
+        self._additive = bool(model.alpha and model.alpha.additive)
         self.batch = max(1, min(16, operations.batch_samples // self._mean.size))
 
-    def render(self, states: Array, frames: list[Array]) -> None:
+    def render(self, states: Array, frames: list[Array], straight: bool = False) -> None:
         # An unstable system may overflow; its frames saturate.
         with np.errstate(all="ignore"):
             for planes, frame in zip(self._paint(states), frames, strict=True):
                 if self._moving is not None:
                     planes *= self._moving
-                self._operations.pixels(planes, self._matrix, self._mean, frame)
+                self._operations.pixels(
+                    planes, self._matrix, self._mean, frame, Blend(self._additive, straight)
+                )

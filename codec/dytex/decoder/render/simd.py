@@ -38,6 +38,7 @@ def _define_operator(function: Callable[..., Any], instruction: str) -> None:
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 
 def pointer(context: Any, builder: Any, array_type: Any, array: Any, position: Any) -> Any:
@@ -96,6 +97,49 @@ def pack_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
         return builder.bitcast(pixels, FLOATS)
 
     return vector(vector, vector, vector), emit
+
+
+def _choice(comparison: str) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(comparison, *args), *args)
+
+    return vector(vector, vector), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def greater(typing: Any, a: Any, b: Any) -> Any:
+    """Return the greater of each pair; `b` where `a` is NaN."""
+    return _choice(">")
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def lesser(typing: Any, a: Any, b: Any) -> Any:
+    """Return the lesser of each pair; `b` where `a` is NaN."""
+    return _choice("<")
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def floor(typing: Any, value: Any) -> Any:
+    """Round down values from 0 to 255."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sitofp(builder.fptosi(args[0], INTS), FLOATS)
+
+    return vector(vector), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def pack_samples(typing: Any, red: Any, green: Any, blue: Any, alpha: Any) -> Any:
+    """Round down values from 0 to under 256, and return each lane's bytes R, G, B, A."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pixels = ir.Constant(INTS, 0)
+        for byte, value in enumerate(args):
+            shifted = builder.shl(builder.fptosi(value, INTS), ir.Constant(INTS, 8 * byte))
+            pixels = builder.or_(pixels, shifted)
+        return builder.bitcast(pixels, FLOATS)
+
+    return vector(vector, vector, vector, vector), emit
 
 
 def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
