@@ -1,7 +1,7 @@
 from itertools import count
 
 import pytest
-from clips import blob, waves
+from clips import blob, smoke, waves
 
 import dytex
 from dytex.cli.app import run
@@ -49,6 +49,11 @@ def each_file(request, files):
 @pytest.fixture(scope="session")
 def blob_file(encoded):
     return encoded(blob())
+
+
+@pytest.fixture(scope="session")
+def smoke_file(encoded):
+    return encoded(smoke())
 
 
 @pytest.fixture

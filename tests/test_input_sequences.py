@@ -56,6 +56,15 @@ def test_exr_is_premultiplied_and_its_highlights_are_named(tmp_path):
 
 
 @quiet
+def test_exr_keeps_its_alpha(tmp_path, encoded):
+    light = np.full((3, 8, 8, 4), (0.5, 0.5 * 0.2158, 0, 0.5), np.float32)
+    write_stills(tmp_path, light, "exr", "gbrapf32le", "gbrapf32le")
+    with dytex.open(encoded(tmp_path, model="svd", storage="float32")) as texture:
+        pixel = next(texture.frames(pixels="rgba"))[0, 0].tolist()
+    assert pixel == pytest.approx([255, 128, 0, 128], abs=2)
+
+
+@quiet
 @pytest.mark.parametrize("layout", ["rgb24", "gbrp10le", "gbrp12le", "rgb48be"])
 def test_dpx_of_any_depth(tmp_path, layout):
     assert (

@@ -64,6 +64,10 @@ def spaced(key: str) -> str:
     return key.replace("_", " ")
 
 
+def with_alpha(facts: dict[str, Any]) -> str:
+    return ", with alpha" if facts["has_alpha"] else ""
+
+
 def in_decibels(psnr: object) -> str:
     if psnr is None or psnr == math.inf:
         return "exact"

@@ -56,6 +56,12 @@ def _evaluation_rows(results: dict[str, Any]) -> list[tuple[str, object]]:
         ("replay PSNR", in_decibels(results["psnr"])),
         ("one-step prediction PSNR", in_decibels(results["prediction_psnr"])),
     ]
+    if alpha := results.get("alpha"):
+        others = (
+            ("  over white", alpha["psnr_over_white"]),
+            ("  of the alpha", alpha["psnr_of_alpha"]),
+        )
+        rows[1:1] = [(label, in_decibels(psnr)) for label, psnr in others]
     for unseen in results["unseen"][-1:]:
         fit = f"classic model of order {unseen['order']} on {unseen['fitted_frames']} frames"
         rows.append(("unseen frame", f"{unseen['mean_error']:.2f} grey levels off ({fit})"))

@@ -17,11 +17,13 @@ from dytex.decoder.motion.playhead import Playhead
 from dytex.decoder.numerics.arrays import dense
 from dytex.decoder.render.backends import make_renderer
 from dytex.encoder.options import Options
+from dytex.encoder.transparency import alpha_of
 from dytex.fit.dynamics import Estimator, side_by_side
 from dytex.fit.guide import choose_motion
 from dytex.fit.job import Appearance, Job
 from dytex.fit.probe import Probe
-from dytex.measure.difference import decibels, squared_distance
+from dytex.measure.backdrop import BLACK, WHITE, over, squared_errors
+from dytex.measure.difference import decibels
 from dytex.measure.haze import Haze
 from dytex.measure.looks import JUDGED, looks
 from dytex.measure.survey import Survey, Surveyor
@@ -42,7 +44,8 @@ class Measured:
     """An appearance, and what its decoded replay showed."""
 
     appearance: Appearance
-    mean_square: float
+    #: The mean squared error over black; with alpha, also over white and of the alpha.
+    mean_squares: Array
     probe: Probe
     #: Only if it was measured thoroughly: its survey, and the two maps of `Haze`.
     survey: Survey | None = None
@@ -50,7 +53,13 @@ class Measured:
 
     @property
     def psnr(self) -> float:
-        return decibels(self.mean_square)
+        """The lowest PSNR of them all, which a target applies to."""
+        return decibels(float(self.mean_squares.max()))
+
+    @property
+    def rgb_psnr(self) -> float:
+        """The PSNR of the RGB frames, which is the one that is reported."""
+        return decibels(float(self.mean_squares[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +85,7 @@ def _rendered(job: Job, model: Model, states: Array, stage: str) -> Iterator[tup
     """Yield the frames of `states` in batches, each with its first number, in the same memory."""
     renderer = make_renderer(model, "numba", job.threads)
     count = max(1, min(renderer.batch, job.workspace.working // 8 // job.clip.table.width))
-    room = np.empty((count, model.height, model.width, 3), np.uint8)
+    room = np.empty((count, model.height, model.width, job.clip.depth), np.uint8)
     for at in range(0, len(states), count):
         frames = room[: len(states) - at]
         renderer.render(states[at : at + count], list(frames))
@@ -91,7 +100,7 @@ def judge(job: Job, model: Model) -> Judged:
     states = Motion(model).states(Playhead(model.mode, 0, 1, 1, float(model.rate)), numbers)
     surveyor = Surveyor(len(states), model.height, model.width, job.threads)
     for _, frames in _rendered(job, model, states, "Judging the looks"):
-        surveyor.add(frames)
+        surveyor.add(over(frames, job.backdrops[0]))
     synthesis = surveyor.finish()
     return Judged(model, synthesis, looks(job.source, synthesis))
 
@@ -102,29 +111,36 @@ class Assembler:
     def __init__(self, job: Job, options: Options, name: str, notes: dict[str, Any]) -> None:
         self.job, self.options, self.name, self.notes = job, options, name, notes
         self._writer = Writer()
+        self._alpha = alpha_of(job.clip, options)
 
     def _bare(self, appearance: Appearance, guide: Guide | None = None) -> Model:
-        model = appearance.bare_model(self.name, self.job.clip)
+        model = appearance.bare_model(self.name, self.job.clip, self._alpha)
         # No measured PSNR takes more characters than this one.
         return replace(model, guide=guide or model.guide, notes=self.notes | {"psnr": 100.001})
 
     def measure(self, appearance: Appearance, thorough: bool = False) -> Measured:
         """Decode the replay as a player would, and compare it with the clip."""
         job, model = self.job, self._bare(appearance)
-        clip, probe, total = job.clip, Probe(model), 0.0
-        haze = Haze(clip.height, clip.width) if thorough else None
+        clip, probe, errors = job.clip, Probe(model), []
+        backdrops = (BLACK, WHITE)[: clip.depth - 2] if thorough else ()
+        hazes = {shade: Haze(clip.height, clip.width) for shade in backdrops}
         surveyor = Surveyor(len(clip), clip.height, clip.width, job.threads) if thorough else None
         stride = -(-len(clip) // _HAZE_FRAMES)
         for at, frames in _rendered(job, model, model.recorded, "Measuring"):
             for number, frame in enumerate(frames, at):
-                total += squared_distance(frame, source := clip[number])
+                errors.append(squared_errors(frame, source := clip[number]))
                 probe.collect(number, frame)
-                if haze and number % stride == 0:
-                    haze.add(frame, source, clip[abs(number - 1)])
+                for shade, haze in hazes.items() if number % stride == 0 else ():
+                    haze.add(
+                        *(over(each, shade) for each in (frame, source, clip[abs(number - 1)]))
+                    )
             if surveyor:
-                surveyor.add(frames)
-        details = surveyor.finish() if surveyor else None, haze.finish() if haze else None
-        return Measured(appearance, total / clip.samples, probe, *details)
+                surveyor.add(over(frames, job.backdrops[0]))
+        if not surveyor:
+            return Measured(appearance, np.mean(errors, axis=0), probe)
+        ratios, allowed = zip(*(haze.finish() for haze in hazes.values()), strict=True)
+        worst = np.max(ratios, axis=0), np.min(allowed, axis=0)
+        return Measured(appearance, np.mean(errors, axis=0), probe, surveyor.finish(), worst)
 
     def size(self, appearance: Appearance, guide: Guide | None) -> int:
         """Return no less than the size of the file, were it finished with `guide`."""
@@ -137,7 +153,7 @@ class Assembler:
         self, measured: Measured, guide: Guide | None = None, mode: str = "guided"
     ) -> Encoded:
         """Complete the model, and serialise it."""
-        return self.coded(self.complete(measured, guide, mode), measured.psnr)
+        return self.coded(self.complete(measured, guide, mode), measured.rgb_psnr)
 
     def complete(
         self, measured: Measured, guide: Guide | None = None, mode: str = "guided"
@@ -145,11 +161,12 @@ class Assembler:
         """Fit the dynamics and, unless one is given, the guide."""
         self.job.progress("Fitting the motion", 0)
         model = self._bare(measured.appearance, guide)
-        psnr = round(measured.psnr, 3) if measured.mean_square else None
+        psnr = round(measured.rgb_psnr, 3) if measured.mean_squares[0] else None
         dynamics = self._dynamics(model, measured.appearance)
         model = replace(model, dynamics=dynamics, mode=mode, notes=self.notes | {"psnr": psnr})
         if guide is None:
-            model = choose_motion(model, measured.probe.finish(), self.job.source.jump)
+            viewers = [measured.probe.finish(shade) for shade in self.job.backdrops]
+            model = choose_motion(model, viewers, self.job.source.jump)
             if not self.options.packed:
                 model = replace(model, guide=replace(model.guide, jumps=dense(model.guide.jumps)))
         return model

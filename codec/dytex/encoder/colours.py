@@ -6,11 +6,20 @@ from dytex.decoder.model.colour import Colour
 from dytex.fit.principal import leading
 from dytex.read.clip import Clip
 
+_OVER_BLACK = np.eye(4)[:3]
+_OVER_WHITE = _OVER_BLACK - np.eye(4)[3]
+#: The quadratic form of an RGBA error over black, over white and in the alpha. White counts a
+#: little more, so that black, which the reported PSNR is of, is usually the worst of the three.
+_SEEN_ERROR = (_OVER_BLACK.T @ _OVER_BLACK + 1.3 * _OVER_WHITE.T @ _OVER_WHITE) / 3 + np.diag(
+    [0, 0, 0, 0.25]
+)
+
 
 def choose_colour(clip: Clip, name: str, model: str, packed: bool) -> Colour:
     """Return the colour space for the option `name`."""
     if name == "auto":
-        if clip.is_grey:
+        # Grey with alpha is often one shade, and then a single principal colour holds it all.
+        if clip.is_grey and (clip.depth == 3 or model != "lapped"):
             name = "gray"
         elif model == "wavelet":
             name = "ycbcr420"
@@ -21,7 +30,7 @@ def choose_colour(clip: Clip, name: str, model: str, packed: bool) -> Colour:
     layout = "full"
     if name == "ycbcr420" or (name == "yiq" and model == "wavelet"):
         layout = "420-plane" if model == "hosvd" else "420"
-    colour = Colour.named(name.removesuffix("420"), layout)
+    colour = Colour.named(name.removesuffix("420"), layout, alpha=clip.depth == 4)
     if model != "lapped":
         return colour
     # One step serves all channels, so a unit of each must weigh the same in RGB.
@@ -30,11 +39,18 @@ def choose_colour(clip: Clip, name: str, model: str, packed: bool) -> Colour:
 
 
 def adaptive_colour(clip: Clip) -> Colour:
-    """Return the orthonormal space whose channels are the principal colours of the motion."""
+    """Return the orthonormal space whose channels are the principal colours of the motion.
+
+    With alpha it is orthonormal in `_SEEN_ERROR`, up to its scale.
+    """
     stride = max(1, int(np.sqrt(clip.height * clip.width / 4096)))
     mean = clip.mean[::stride, ::stride]
     numbers = np.unique(np.linspace(0, len(clip) - 1, 32).astype(int))
-    moving = np.array([clip[n][::stride, ::stride] - mean for n in numbers]).reshape(-1, 3)
-    still = (mean - mean.mean(axis=(0, 1))).reshape(-1, 3)
+    moving = np.array([clip[n][::stride, ::stride] - mean for n in numbers]).reshape(-1, clip.depth)
+    still = (mean - mean.mean(axis=(0, 1))).reshape(-1, clip.depth)
     gram = moving.T @ moving / len(moving) + still.T @ still / len(still) / len(clip)
-    return Colour.of("adaptive", leading(gram)[1])
+    if clip.depth == 3:
+        return Colour.of("adaptive", leading(gram)[1])
+    root = np.linalg.cholesky(_SEEN_ERROR)
+    matrix = np.linalg.solve(root.T, leading(root.T @ gram @ root)[1])
+    return Colour.of("adaptive", matrix / np.sqrt(np.square(matrix).sum(axis=0).mean()))

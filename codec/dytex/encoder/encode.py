@@ -50,6 +50,7 @@ class Report:
     seconds: float
     warnings: tuple[str, ...]
     looks: dict[str, float] = field(default_factory=dict, hash=False)
+    has_alpha: bool = False
 
 
 def encode(
@@ -65,6 +66,7 @@ def encode(
     storage: str = "packed",
     dynamics: str = "stationary",
     noise_rank: int | None = None,
+    no_alpha: bool = False,
     no_mean: bool = False,
     fit_frames: int | None = None,
     refine: bool = False,
@@ -87,11 +89,11 @@ def encode(
     """Fit a model to `source` and write it to `output`.
 
     `source` is a video, an animation, a folder or glob of images, a .npy file, "-" for standard
-    input, an array (frames, height, width[, 3]), or a sequence or iterator of arrays, Pillow images
-    or paths. The keywords are the flags of `dytex encode`. The quality is
-    set by one of `psnr`, `size`, `rank` and `order`. With none, it is what the clip needs to look
-    like itself, or 35 dB if a model is named. `progress` is called with the name of a stage and
-    the share of it that is done.
+    input, an array (frames, height, width[, 3 or 4]), or a sequence or iterator of arrays, Pillow
+    images or paths. The keywords are the flags of `dytex encode`. The quality is set by one of
+    `psnr`, `size`, `rank` and `order`. With none, it is what the clip needs to look like itself, or
+    35 dB if a model is named. `progress` is called with the name of a stage and the share of it
+    that is done.
 
     Raises:
         DytexError: The source cannot be used, or the target cannot be reached.
@@ -109,7 +111,16 @@ def encode(
         def admit(frames: int, height: int, width: int) -> None:
             _admit(workspace, options, frames, height, width)
 
-        clip = load_clip(source, selection, workspace, warn, progress, admit, color == "gray")
+        clip = load_clip(
+            source,
+            selection,
+            workspace,
+            warn,
+            progress,
+            admit,
+            color == "gray",
+            not options.no_alpha,
+        )
         admit(len(clip), clip.height, clip.width)
         for message in advice(clip):
             warn(message)
@@ -137,12 +148,13 @@ def encode(
         height=clip.height,
         frames=len(clip),
         bytes=len(encoded.data),
-        ratio=clip.samples / len(encoded.data),
+        ratio=clip.samples // clip.depth * 3 / len(encoded.data),
         psnr=encoded.psnr,
         mode=fitted.mode,
         seconds=time.perf_counter() - began,
         warnings=tuple(warn),
         looks=looks,
+        has_alpha=fitted.alpha is not None,
     )
 
 

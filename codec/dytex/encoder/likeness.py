@@ -46,7 +46,7 @@ def encode_to_look_alike(
             jobs: list[Callable[[], Any]] = [partial(critic.judge, measured), coding]
             judged = judged or spread(call, jobs, analysis.job.threads)[0]
             if _strain(judged) <= ACCEPT or steering.passes:
-                return assembler.coded(judged.model, measured.psnr, judged.looks)
+                return assembler.coded(judged.model, measured.rgb_psnr, judged.looks)
         steering.advance(cautious=tries + 1 >= patience)
         if tries < patience + _MORE_TRIES:
             del measured, judged
@@ -55,7 +55,7 @@ def encode_to_look_alike(
         measured = reach_psnr(assembler, Dial(dial.at, dial.guess, (STEPS[0], dial.guess)), psnr)
         measured = assembler.measure(measured.appearance, thorough=True)
     judged = critic.judge(measured)
-    return assembler.coded(judged.model, measured.psnr, judged.looks)
+    return assembler.coded(judged.model, measured.rgb_psnr, judged.looks)
 
 
 def _strain(judged: Judged) -> float:

@@ -108,6 +108,7 @@ class Options:
     storage: str = _one_of(STORAGES, "packed (default) or float32.")
     dynamics: str = _one_of(DYNAMICS, "stationary (default), or the papers' least-squares.")
     noise_rank: int | None = _count("Columns of G (default: all).", _MODEL, 1)
+    no_alpha: bool = _switch("Drop transparency, and keep the picture over black.", _MODEL)
     no_mean: bool = _switch("Do not subtract the mean.", _PAPERS, _PUBLISHED)
     fit_frames: int | None = _count(
         "Identify the model on the first N frames only.", _PAPERS, 2, owners=_PUBLISHED

@@ -29,7 +29,7 @@ class FourierBasis:
         self.parts_a_group: int | None = None
         self.separate = False
         channels = self.colour.channels
-        if keep and len(keep) > channels:
+        if keep and len(keep) > 1 and self.colour.grey:
             job.warn(
                 f"--keep has {len(keep)} values, and only the first was used: the clip is grey."
             )
@@ -37,6 +37,10 @@ class FourierBasis:
         for frame in each_frame(job, job.known, "Ranking frequencies"):
             for power, spectrum in zip(powers, self._spectra(frame), strict=True):
                 power += np.square(spectrum)
+        if keep and self.colour.depth == 4:  # alpha keeps as much as the first channel
+            keep = np.insert(
+                np.resize(keep, channels - 1), np.argmax(self.colour.matrix[3]), keep[0]
+            ).tolist()
         percents = cycle(keep or [None])
         self._masks = [
             np.array([_mask(plane, next(percents), budget / gain**2 / channels) for plane in power])

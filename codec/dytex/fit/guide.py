@@ -18,7 +18,7 @@ from dytex.decoder.numerics.arrays import Quantised, narrowest
 from dytex.fit.drift import dissolving_guide, drifts
 from dytex.fit.probe import Viewer
 from dytex.measure.looks import JUDGED
-from dytex.measure.realism import Statistics, excess
+from dytex.measure.realism import excess
 
 #: Columns of a candidate jump, after its source and target.
 _COST, _PEAK = 2, 3
@@ -171,23 +171,25 @@ def _connected(candidates: Array, frames: int, fast_reach: int, gap: int) -> tup
     return chosen, True
 
 
-def choose_motion(model: Model, viewer: Viewer, largest_step: float) -> Model:
+def choose_motion(model: Model, viewers: list[Viewer], largest_step: float) -> Model:
     """Return `model` with a guide, and with the most novel mode that still looks like the clip.
 
-    `largest_step` is the largest RMS difference between consecutive frames of the source.
+    It must do so to each of the `viewers`, of which the first sees most. `largest_step` is the
+    largest RMS difference between consecutive frames of the source.
     """
-    points = viewer.points(model.recorded - model.centre)
+    points = viewers[0].points(model.recorded - model.centre)
     if drifts(points):  # noise would show all its moments at once, as fog
         return replace(model, guide=dissolving_guide(points, largest_step), mode="guided")
     model = replace(model, guide=find_guide(points), mode="guided")
-    replay = viewer.statistics(model.recorded)
-    if replay.contrast < 1e-3:
+    replays = [(viewer, viewer.statistics(model.recorded)) for viewer in viewers]
+    if replays[0][1].contrast < 1e-3:
         return replace(model, mode="noise")
 
     def judge(track: Track) -> float:
         with np.errstate(all="ignore"):
-            trial: Statistics = viewer.statistics(track.at(np.arange(len(JUDGED)) + JUDGED.start))
-        return float(np.nan_to_num(excess(trial.against(replay)), nan=np.inf))
+            states = track.at(np.arange(len(JUDGED)) + JUDGED.start)
+            trials = [viewer.statistics(states).against(replay) for viewer, replay in replays]
+        return float(np.nan_to_num([excess(trial) for trial in trials], nan=np.inf).max())
 
     stable = model.stationary or model.spectral_radius() < 1
     noise = judge(system_track(model, _SEEDS[0])) if stable else np.inf

@@ -4,7 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from dytex.common.hints import Array, Progress
+from dytex.decoder.model.alpha import Alpha
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.dynamics import Shift
 from dytex.decoder.model.guide import Guide
@@ -12,10 +15,16 @@ from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import Stored
+from dytex.measure.backdrop import BLACK, WHITE, over
 from dytex.measure.survey import Survey, survey
 from dytex.read.clip import Clip
 from dytex.read.footage import Warn
 from dytex.read.workspace import Workspace
+
+#: Motion is dark if it has this many times the variance over white that it has over black.
+_DARK_MOTION = 2
+#: A backdrop that leaves less than this share of the motion's variance shows mostly rounding.
+_HIDDEN_MOTION = 0.1
 
 
 @dataclass(frozen=True)
@@ -41,9 +50,27 @@ class Job:
         return replace(self.clip, table=self.clip.table.first(self.fit_frames or 0))
 
     @cached_property
+    def backdrops(self) -> tuple[int, ...]:
+        """The backdrops on which the motion shows. Looks are measured on the first.
+
+        That is black, unless the motion is dark and shows far more on white.
+        """
+        if self.clip.depth == 3:
+            return (BLACK,)
+        some = np.array(
+            [self.clip[n][::4, ::4] for n in np.linspace(0, len(self.clip) - 1, 16).astype(int)]
+        )
+        on_black, on_white = (over(some, shade).var(axis=0).mean() for shade in (BLACK, WHITE))
+        if min(on_black, on_white) < _HIDDEN_MOTION * max(on_black, on_white):
+            return (WHITE if on_white > on_black else BLACK,)
+        return (WHITE, BLACK) if on_white > _DARK_MOTION * on_black else (BLACK, WHITE)
+
+    @cached_property
     def source(self) -> Survey:
-        """The survey of the clip."""
-        return survey(self.clip, len(self.clip), self.threads)
+        """The survey of the clip, over the backdrop."""
+        return survey(
+            (over(frame, self.backdrops[0]) for frame in self.clip), len(self.clip), self.threads
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +95,7 @@ class Appearance:
     #: The runs of states that are each to have a system of their own; by default one of all.
     systems: tuple[slice, ...] = (slice(None),)
 
-    def bare_model(self, name: str, clip: Clip) -> Model:
+    def bare_model(self, name: str, clip: Clip, alpha: Alpha | None = None) -> Model:
         """Return the model with the dynamics and the guide that need no fitting."""
         return Model(
             name,
@@ -84,4 +111,5 @@ class Appearance:
             Guide.plain(len(clip)),
             "guided",
             held=self.held,
+            alpha=alpha,
         )

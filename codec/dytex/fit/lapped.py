@@ -102,8 +102,10 @@ class Sample:
         chosen = np.random.default_rng(0).permutation(down * across)[:count]
         rows = (chosen // across * height)[:, None, None] + np.arange(height)[:, None]
         places = rows * clip.width + (chosen % across * width)[:, None, None] + np.arange(width)
-        pixels = np.stack([frame.reshape(-1, 3).take(places.ravel(), axis=0) for frame in clip])
-        centred = pixels - clip.mean.reshape(-1, 3)[places.ravel()]
+        pixels = np.stack(
+            [frame.reshape(-1, clip.depth).take(places.ravel(), axis=0) for frame in clip]
+        )
+        centred = pixels - clip.mean.reshape(-1, clip.depth)[places.ravel()]
         forward = np.linalg.pinv(colour.matrix).astype(np.float32)
         planes = (forward @ centred.transpose(0, 2, 1)).reshape(-1, height, width)
         spectra = segment_basis(height, True).T @ planes @ segment_basis(width, True)
@@ -247,7 +249,7 @@ class LappedAnalysis:
 
     def _canvases(self, row: Array) -> list[Array]:
         clip = self.job.clip
-        picture = row[: clip.table.width].reshape(1, clip.height, clip.width, 3)
+        picture = row[: clip.table.width].reshape(1, clip.height, clip.width, -1)
         return [canvas[0] for canvas in self.colour.split(picture)]
 
     def _examples(self, sample: Sample, step: float) -> tuple[list[list[Array]], Array]:

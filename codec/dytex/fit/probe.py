@@ -4,6 +4,7 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
+from dytex.measure.backdrop import over
 from dytex.measure.realism import Statistics, colour_counts
 
 _MOST_PIXELS, _FEWEST_PIXELS = 4096, 256
@@ -27,17 +28,18 @@ class Probe:
         self._places = np.concatenate(
             [y * model.width + x, below * model.width + x, y * model.width + right]
         )
-        self._values = np.empty((count, len(self._places), 3), np.uint8)
+        self._values = np.empty((count, len(self._places), model.colour.depth), np.uint8)
 
     def collect(self, number: int, frame: Array) -> None:
         """Take note of frame `number` of the replay."""
         if number in self._rows:
-            self._values[self._rows[number]] = frame.reshape(-1, 3).take(self._places, axis=0)
+            pixels = frame.reshape(-1, frame.shape[2])
+            self._values[self._rows[number]] = pixels.take(self._places, axis=0)
 
-    def finish(self) -> "Viewer":
-        """Return the linear map from states to these pixels that explains the replay."""
+    def finish(self, backdrop: int) -> "Viewer":
+        """Return the linear map from states to these pixels, over `backdrop`, in the replay."""
         states = self._model.recorded[self._frames]
-        values = self._values.reshape(len(states), -1).astype(np.float32)
+        values = over(self._values, backdrop).reshape(len(states), -1).astype(np.float32)
         centre, mean = states.mean(axis=0), values.mean(axis=0)
         values -= mean
         states = states - centre

@@ -18,7 +18,7 @@ def advice(clip: Clip) -> Iterator[str]:
         return
     stride = max(1, -(-max(clip.height, clip.width) // _THUMBNAIL))
     small = np.array(
-        [frame[::stride, ::stride].sum(axis=2, dtype=np.float32) / 3 for frame in clip]
+        [frame[::stride, ::stride, :3].sum(axis=2, dtype=np.float32) / 3 for frame in clip]
     )
     steps = np.sqrt(np.square(np.diff(small, axis=0)).mean(axis=(1, 2)))
     cut = int(steps.argmax())
@@ -48,7 +48,7 @@ def _pans(clip: Clip) -> bool:
     votes = []
     for first in np.linspace(0, len(clip) - 1 - apart, 5).astype(int):
         a, b = (
-            clip[n][::stride, ::stride].sum(axis=2, dtype=np.float32)
+            clip[n][::stride, ::stride, :3].sum(axis=2, dtype=np.float32)
             for n in (first, first + apart)
         )
         spectrum = np.fft.rfft2(b - b.mean()) * np.fft.rfft2(a - a.mean()).conj()

@@ -1,4 +1,4 @@
-"""A clip: RGB frames of one size at one rate, in memory or on disk."""
+"""A clip: RGB or premultiplied RGBA frames of one size at one rate, in memory or on disk."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from dytex.read.workspace import Table, Workspace
 
 @dataclass(frozen=True, eq=False)
 class Clip:
-    """Each row of `table` is a frame (height, width, 3) of levels from 0 to 255."""
+    """Each row of `table` is a frame (height, width, depth) of levels from 0 to 255."""
 
     table: Table
     height: int
@@ -34,10 +34,15 @@ class Clip:
         return len(self.table)
 
     def __getitem__(self, number: int) -> Array:
-        return self.table.row(number).reshape(self.height, self.width, 3)
+        return self.table.row(number).reshape(self.height, self.width, -1)
 
     def __iter__(self) -> Iterator[Array]:
         return map(self.__getitem__, range(len(self)))
+
+    @property
+    def depth(self) -> int:
+        """The samples of a pixel: 3, or 4 with alpha."""
+        return self.table.width // (self.height * self.width)
 
     @property
     def samples(self) -> int:
@@ -46,22 +51,26 @@ class Clip:
     @cached_property
     def mean(self) -> Array:
         """The mean frame as float32."""
-        total = np.zeros((self.height, self.width, 3), np.result_type(self.table.dtype, np.uint32))
+        total = np.zeros(
+            (self.height, self.width, self.depth), np.result_type(self.table.dtype, np.uint32)
+        )
         for frame in self:
             total += frame
         return np.divide(total, len(self), dtype=np.float32)
 
     @cached_property
     def variance(self) -> Array:
-        """Each pixel's variance over time, as the mean of its three samples', in float32."""
+        """Each pixel's variance over time, as the mean of its samples', in float32."""
         total = np.zeros(self.table.width, np.float32)
         for number in range(len(self)):
             _add_squares(self.table.row(number), self.mean.ravel(), total)
-        return np.asarray(total.reshape(self.height, -1, 3).mean(axis=2) / len(self), np.float32)
+        return np.asarray(
+            total.reshape(self.height, self.width, -1).mean(axis=2) / len(self), np.float32
+        )
 
     @cached_property
     def is_grey(self) -> bool:
-        return all((frame[..., 1:] == frame[..., :1]).all() for frame in self)
+        return all((frame[..., 1:3] == frame[..., :1]).all() for frame in self)
 
 
 @kernel

@@ -75,7 +75,8 @@ class Space:
 
 
 def _levels(values: Array) -> Array:
-    return (np.clip(values, 0, 1) * np.float32(_LEVELS) + np.float32(0.5)).astype(np.uint16)
+    scaled: Array = np.clip(values, 0, 1) * np.float32(_LEVELS) + np.float32(0.5)
+    return scaled.astype(np.uint16)
 
 
 @lru_cache(maxsize=4)

@@ -7,6 +7,7 @@ import stat
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from fractions import Fraction
 from io import IOBase
 from pathlib import Path
@@ -135,23 +136,30 @@ def load_clip(
     progress: Progress = no_progress,
     admit: Admit | None = None,
     grey: bool = False,
+    alpha: bool | None = None,
 ) -> Clip:
-    """Read the selected part of `source`; with `grey`, only its luma."""
+    """Read the selected part of `source`; with `grey`, only its luma.
+
+    Transparency is kept if `alpha` is true, and otherwise dropped: with a warning if it is None.
+    """
     try:
         with ExitStack() as stack:
             intake = Intake(selection, workspace, warn, stack, admit)
-            return _collect(_footage(source, intake), intake, progress, grey)
+            return _collect(_footage(source, intake), intake, progress, grey, alpha)
     except OSError as error:
         raise DytexError(
             f"Cannot read {quoted(error.filename or source)}: {reason(error)}."
         ) from error
 
 
-def _collect(footage: Footage, intake: Intake, progress: Progress, grey: bool) -> Clip:
+def _collect(
+    footage: Footage, intake: Intake, progress: Progress, grey: bool, alpha: bool | None
+) -> Clip:
     selection, rate = intake.selection, intake.rate(footage.rate)
     expected = intake.expected(footage.duration, footage.rate)
     intake.check_clip(expected, *footage.size)
-    clip, previous, size = None, None, None
+    clip: Clip | None = None
+    previous, size, depth = None, None, 3
     for shot in _resampled(footage, selection, rate):
         if shot is not previous:
             previous, whole = shot, shot.pixels()
@@ -161,11 +169,19 @@ def _collect(footage: Footage, intake: Intake, progress: Progress, grey: bool) -
                     f"and those before it are {size[1]}×{size[0]}."
                 )
             frame = selection.reshape(whole)
-            if frame.shape[2] == 4 and frame[..., 3].min() < 255:
+            translucent = frame.shape[2] == 4 and frame[..., 3].min() < 255
+            if translucent and alpha is None:
                 intake.warn(_ALPHA_DROPPED)
-            frame = frame[..., :3]
             if grey:
-                frame = np.rint(frame @ _LUMA).repeat(3, 2)
+                luma = np.rint(frame[..., :3] @ _LUMA).repeat(3, 2)
+                frame = np.concatenate([luma, frame[..., 3:]], axis=2)
+            depth = 4 if alpha and translucent else depth
+            frame = _with_depth(frame, depth)
+        if clip is not None and clip.depth < depth:  # the frames so far were opaque
+            table = Table(intake.workspace, frame.size, np.uint8, max(expected, len(clip)))
+            opaque, clip = clip, replace(clip, table=table)
+            for earlier in opaque:
+                table.append(_with_depth(earlier, depth))
         if clip is None:
             table = Table(intake.workspace, frame.size, np.uint8, expected)
             aspect = min(max(footage.aspect, Fraction(1, 16)), Fraction(16))
@@ -189,6 +205,12 @@ def _collect(footage: Footage, intake: Intake, progress: Progress, grey: bool) -
     return clip
 
 
+def _with_depth(frame: Array, depth: int) -> Array:
+    if frame.shape[2] >= depth:
+        return frame[..., :depth]
+    return np.pad(frame, [(0, 0), (0, 0), (0, 1)], constant_values=255)
+
+
 def read_clip(
     source: Source,
     *,
@@ -198,7 +220,10 @@ def read_clip(
     resize: str | Sequence[int] | None = None,
     fps: float | None = None,
 ) -> Array:
-    """Return the frames that `encode` would see, as uint8 RGB (frames, height, width, 3)."""
+    """Return the frames that `encode` would see, as uint8 RGB (frames, height, width, 3).
+
+    Transparency is shown over black.
+    """
     selection = Selection.of(start, duration, crop, resize, fps)
     with closing(Workspace()) as workspace:
 

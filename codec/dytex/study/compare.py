@@ -60,11 +60,11 @@ class _Subject:
         self.system = System(transition, gain @ gain.T, initial, max(residual, 1 / 12))
         self.pictures = Table(workspace, samples, np.float32, len(directions) + 1)
         paint = channel_painter(model, model.layers, Operations())
-        matrix = np.array(model.colour.matrix, np.float32)
+        matrix = np.array(model.colour.matrix[:3], np.float32)
         for some in np.split(directions.astype(np.float32), range(4, len(directions), 4)):
             for planes in paint(some):
                 self.pictures.append(planes.transpose(1, 2, 0) @ matrix.T)
-        mean = mean_picture(model, Operations())
+        mean = mean_picture(model, Operations())[..., :3]
         if centre is not None:
             mean += paint(centre[None].astype(np.float32))[0].transpose(1, 2, 0) @ matrix.T
         self.pictures.append(mean)

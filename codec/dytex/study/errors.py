@@ -17,11 +17,11 @@ from dytex.measure.difference import decibels
 from dytex.read.clip import Clip
 
 
-def rendered(model: Model, renderer: Renderer, states: Array) -> Iterator[Array]:
-    """Yield the RGB frame of each state."""
+def rendered(model: Model, renderer: Renderer, states: Array, depth: int = 3) -> Iterator[Array]:
+    """Yield the RGB, or the premultiplied RGBA, frame of each state."""
     for at in range(0, len(states), renderer.batch):
         some = np.asarray(states[at : at + renderer.batch], np.float32)
-        frames = list(np.empty((len(some), model.height, model.width, 3), np.uint8))
+        frames = list(np.empty((len(some), model.height, model.width, depth), np.uint8))
         renderer.render(some, frames)
         yield from frames
 

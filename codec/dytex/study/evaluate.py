@@ -20,9 +20,10 @@ from dytex.decoder.container.reader import FileSource, load
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.random import MAX_SEED
 from dytex.decoder.motion.table import MODES
-from dytex.decoder.render.backends import make_renderer, require_kernels
+from dytex.decoder.render.backends import Renderer, make_renderer, require_kernels
 from dytex.decoder.texture import Texture
 from dytex.fit.principal import gram_matrix, leading
+from dytex.measure.backdrop import squared_errors
 from dytex.measure.difference import decibels
 from dytex.measure.looks import JUDGED
 from dytex.measure.realism import excess, statistics
@@ -76,6 +77,8 @@ def evaluate(
         clip = _source_of(model, source, given, workspace, progress)
         renderer = make_renderer(model, "numba", threads)
         progress("Replaying", 0)
+        transparency = {"alpha": _transparency(model, renderer, clip)} if model.alpha else {}
+        clip = _over_black(clip, workspace)
         replay = replace(clip, table=Table(workspace, clip.table.width, np.uint8, len(clip)))
         for frame in errors.rendered(model, renderer, model.recorded):
             replay.table.append(frame)
@@ -106,6 +109,7 @@ def evaluate(
             "free_run_error": synthesis_error(np.zeros_like(drive)),
             "coefficients": errors.coefficient_counts(model),
             "bytes": loaded.size,
+            **transparency,
         }
         progress("Synthesising", 0)
         texture = Texture(loaded, "numba", threads)
@@ -149,6 +153,26 @@ def realism(
     }
 
 
+def _transparency(model: Model, renderer: Renderer, clip: Clip) -> dict[str, float]:
+    """Return the replay's PSNR over white and in its alpha."""
+    if clip.depth == 3:
+        raise DytexError(
+            "The file has alpha and the source none. Give the clip that it was made from."
+        )
+    pairs = zip(errors.rendered(model, renderer, model.recorded, 4), clip, strict=True)
+    _, white, alpha = np.mean([squared_errors(*pair) for pair in pairs], axis=0)
+    return {"psnr_over_white": decibels(white), "psnr_of_alpha": decibels(alpha)}
+
+
+def _over_black(clip: Clip, workspace: Workspace) -> Clip:
+    if clip.depth == 3:
+        return clip
+    table = Table(workspace, 3 * clip.height * clip.width, np.uint8, len(clip))
+    for frame in clip:
+        table.append(frame[..., :3])
+    return replace(clip, table=table)
+
+
 def _source_of(
     model: Model, source: Source, given: dict[str, Any], workspace: Workspace, progress: Progress
 ) -> Clip:
@@ -165,7 +189,7 @@ def _source_of(
                 f"of {model.width}×{model.height}. Give the clip that the file was made from."
             )
 
-    grey = model.colour.channels == 1
-    clip = load_clip(source, selection, workspace, Warnings(), progress, admit, grey)
+    grey, alpha = model.colour.grey, model.alpha is not None
+    clip = load_clip(source, selection, workspace, Warnings(), progress, admit, grey, alpha)
     admit(len(clip), clip.height, clip.width, exact=True)
     return clip

@@ -1,0 +1,36 @@
+"""Frames with alpha as they are seen: over black, over white, and the alpha alone."""
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
+from dytex.measure.difference import squared_distance
+
+BLACK, WHITE = 0, 255
+
+
+def over(frames: Array, backdrop: int) -> Array:
+    """Return uint8 RGB for premultiplied RGBA `frames` over `BLACK` or `WHITE`; RGB as it is."""
+    if frames.shape[-1] == 3:
+        return frames
+    seen = np.empty((*frames.shape[:-1], 3), np.uint8)
+    samples = np.ascontiguousarray(frames).reshape(-1)
+    samples.flags.writeable = False  # the kernel is then compiled for one type
+    _composite(samples, backdrop, seen.reshape(-1))
+    return seen
+
+
+def squared_errors(frame: Array, source: Array) -> Array:
+    """Return the mean squared error over black; with alpha, also over white and of the alpha."""
+    views = [(over(frame, BLACK), over(source, BLACK))]
+    if frame.shape[-1] == 4:
+        views += [(over(frame, WHITE), over(source, WHITE)), (frame[..., 3], source[..., 3])]
+    return np.array([squared_distance(ours, theirs) / ours.size for ours, theirs in views])
+
+
+@kernel
+def _composite(samples: Array, backdrop: int, seen: Array) -> None:
+    for n in range(len(samples) // 4):
+        showing = (255 - samples[4 * n + 3]) & backdrop
+        for colour in range(3):
+            seen[3 * n + colour] = min(samples[4 * n + colour] + showing, 255)
