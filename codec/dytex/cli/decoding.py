@@ -7,7 +7,7 @@ import typer
 
 import dytex
 from dytex.cli import flags
-from dytex.cli.console import commas, in_decibels, progress_bar, report, tell
+from dytex.cli.console import commas, in_decibels, progress_bar, report, tell, with_alpha
 from dytex.cli.flags import flag, switch
 from dytex.common.checks import choice, number, whole
 from dytex.common.errors import UsageError
@@ -25,8 +25,8 @@ def decode(
             "--output",
             "-o",
             metavar="OUT",
-            help="A .mp4, .mov, .mkv, .webm, .gif, .webp, .y4m or .npy file, a FOLDER/ of PNG "
-            "files, or - for Y4M on standard output.",
+            help="A .mp4, .mov, .mkv, .webm, .gif, .webp, .apng, .y4m or .npy file, a FOLDER/ "
+            "of PNG files, or - for Y4M on standard output.",
         ),
     ],
     mode: Annotated[str, flag("NAME", "auto (default), replay, noise, guided or free.")] = "auto",
@@ -40,6 +40,9 @@ def decode(
     intensity: Annotated[float, flag("X", "The size of the motion; 0 is the still mean.")] = 1.0,
     fps: Annotated[float | None, flag("F", "The output's frame rate. The pace is kept.")] = None,
     loop: Annotated[bool, switch("--loop", "Make the last frame lead into the first.")] = False,
+    sheet: Annotated[
+        str | None, flag("8x8", "Write one loop as a .png flipbook of COLUMNSxROWS.")
+    ] = None,
     control: Annotated[
         str | None, flag("FILE.npy", "The input of a dmdc model, or stored for its own.")
     ] = None,
@@ -51,6 +54,7 @@ def decode(
 ) -> None:
     """Write frames of a texture to a video, an animation, an array or a folder."""
     from dytex.export.outputs import STANDARD_OUTPUT, Output
+    from dytex.export.sheet import Sheet
     from dytex.export.video import Picture
     from dytex.read.selection import frame_rate
 
@@ -58,18 +62,30 @@ def decode(
     if frames is not None and seconds is not None:
         raise UsageError("--frames and --seconds both set the length. Give one of them.")
     count = None if frames is None else whole("--frames", frames, 1, 2**40)
-    target = Output(output, force, [file] + ([control] if control else []))
-    piped = target.kind == STANDARD_OUTPUT
+    seconds = None if seconds is None else number("--seconds", seconds, 1e-3, 1e9)
+    inputs = [file] + ([control] if control else [])
+    target = Output(output, force, inputs) if sheet is None else Sheet(output, sheet, force, inputs)
+    piped = isinstance(target, Output) and target.kind == STANDARD_OUTPUT
     if piped and json:
         raise UsageError("--json cannot share standard output with the video.")
+    if isinstance(target, Sheet):
+        cells = target.columns * target.rows
+        if count not in (None, cells) or (seconds and fps is not None):
+            raise UsageError(
+                f"The sheet has {cells} frames. Set their pace with --fps or --seconds."
+            )
+        count, loop, fps, seconds = cells, True, cells / seconds if seconds else fps, None
     with dytex.open(file, backend, threads, limits=Limits.parse(limit or ())) as texture:
-        rate = target.usable_rate(texture.rate if fps is None else frame_rate(fps))
+        rate, alpha = texture.rate if fps is None else frame_rate(fps), texture.has_alpha
+        if isinstance(target, Sheet):
+            target.check_size(texture.width, texture.height)
+        else:
+            rate, alpha = target.usable_rate(rate), target.usable_alpha(alpha)
         chosen = texture.default_mode if mode == "auto" else choice("mode", mode, ("auto", *MODES))
-        endless = not MODES[chosen].ends
-        if count is None and seconds is None and endless and (loop or not piped):
+        if count is None and seconds is None and not MODES[chosen].ends and (loop or not piped):
             seconds = DEFAULT_SECONDS
         if seconds is not None:
-            count = max(1, round(number("--seconds", seconds, 1e-3, 1e9) * rate))
+            count = max(1, round(seconds * rate))
         stream = texture.frames(
             mode,
             seed,
@@ -80,6 +96,7 @@ def decode(
             fps=float(rate),
             loop=loop,
             control=control,
+            pixels="rgba" if alpha else "rgb",
         )
         length = stream.remaining
         if length == 0 or (length is None and not piped):
@@ -88,15 +105,22 @@ def decode(
         if count is not None and length != count:
             tell("warning", f"The replay ends after {length} frames. Other modes are endless.")
         with progress_bar() as progress:
-            picture = Picture(texture.width, texture.height, rate, texture.pixel_aspect)
-            target.write(stream, length, picture, progress)
+            picture = Picture(texture.width, texture.height, rate, texture.pixel_aspect, alpha)
+            if isinstance(target, Sheet):
+                target.write(stream, picture, progress)
+            else:
+                target.write(stream, length, picture, progress)
     if not piped:
         made = {"output": output, "frames": length, "fps": float(rate), "mode": stream.mode}
         made |= {"seed": seed, "backend": texture.backend, "seconds": time.perf_counter() - began}
         described = (
             f"{length} frames at {float(rate):.4g} frames/s, mode {stream.mode}, seed {seed}"
         )
-        report(json, made, [(f"{output}:", described)])
+        rows = [(f"{output}:", described)]
+        if isinstance(target, Sheet):
+            made["layout"] = target.layout_name
+            rows.append((f"{target.layout_name}:", f"its layout, {target.columns}x{target.rows}"))
+        report(json, made, rows)
 
 
 def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) -> None:
@@ -106,7 +130,7 @@ def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) 
     size = f"{facts['width']}×{facts['height']}"
     rows: list[tuple[str, object]] = [
         ("format version", facts["format_version"]),
-        ("model", f"{facts['model']}, {facts['color']} colour"),
+        ("model", f"{facts['model']}, {facts['color']} colour{with_alpha(facts)}"),
         ("ranks", commas(facts["ranks"])),
         ("frames", f"{facts['recorded_frames']} of {size} at {facts['fps']:.4g} frames/s"),
         ("pixel aspect", ":".join(map(str, texture.pixel_aspect.as_integer_ratio()))),

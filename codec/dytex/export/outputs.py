@@ -23,12 +23,12 @@ from dytex.common.files import (
     replacing,
 )
 from dytex.common.hints import Array, FilePath, Progress
-from dytex.export.video import CODECS, Picture, playback_trouble, write_video, write_y4m
+from dytex.export.video import CODECS, WITH_ALPHA, Picture, playback_trouble, write_video, write_y4m
 
 ENDINGS = (*CODECS, ".y4m", ".npy")
 STANDARD_OUTPUT, FOLDER = "-", "/"
 #: Browsers show a frame for 100 ms if its delay is 10 ms or less. A GIF's are in tens of ms.
-_FASTEST = {".gif": 50, ".webp": 90}
+_FASTEST = {".gif": 50, ".webp": 90, ".apng": 90, ".png": 90}
 _FRAME_FILE = re.compile(r"frame_[0-9]+\.png")
 
 
@@ -57,6 +57,16 @@ class Output:
         self._check = partial(_checked, name, force, list(inputs), self.kind == FOLDER)
         self._check()
 
+    def usable_alpha(self, alpha: bool) -> bool:
+        """Return `alpha`, or with a warning False if this kind of output cannot keep it."""
+        if not alpha or self.kind in (*WITH_ALPHA, ".npy", FOLDER):
+            return alpha
+        _warn(
+            "This kind of output has no transparency, so the frames are over black. "
+            "To keep the alpha, write .webm, .mov, .webp, .apng or a FOLDER/."
+        )
+        return False
+
     def usable_rate(self, rate: Fraction) -> Fraction:
         """Return `rate`, or with a warning the highest that this kind of output plays at."""
         if rate <= (fastest := _FASTEST.get(self.kind, rate)):
@@ -67,7 +77,7 @@ class Output:
     def write(
         self, frames: Iterable[Array], count: int | None, picture: Picture, progress: Progress
     ) -> None:
-        """Write `count` RGB frames. Only standard output may be endless."""
+        """Write `count` frames. Only standard output may be endless."""
         if (rate := self.usable_rate(picture.rate)) != picture.rate and count:
             share, picture = rate / picture.rate, replace(picture, rate=rate)
             frames = (f for n, f in enumerate(frames) if (n * share) % 1 < share)
@@ -87,7 +97,7 @@ class Output:
         assert count is not None
         path = self._check()
         if self.kind in (".y4m", ".npy"):
-            check_room(path, 3 * count * picture.width * picture.height)
+            check_room(path, (3 + picture.alpha) * count * picture.width * picture.height)
         with replacing(path) as hidden:
             if self.kind == FOLDER:
                 _to_folder(hidden, counted(), count, picture)
@@ -98,7 +108,7 @@ class Output:
     def _to_file(self, path: Path, frames: Iterator[Array], count: int, picture: Picture) -> None:
         with path.open("xb+") as file:
             if self.kind == ".npy":
-                shape = count, picture.height, picture.width, 3
+                shape = count, picture.height, picture.width, 3 + picture.alpha
                 header = {"descr": "|u1", "fortran_order": False, "shape": shape}
                 np.lib.format.write_array_header_1_0(file, header)
                 for frame in frames:

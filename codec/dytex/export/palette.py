@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from dytex.common.hints import Array
 
-#: A GIF has 256 entries, and one is transparent, for pixels that do not change.
+#: A GIF has 256 entries, and one is transparent, for pixels that are clear or do not change.
 COLOURS = 255
 #: The palette is fitted to at most this many pixels.
 _SAMPLE = 1 << 18
@@ -23,8 +23,20 @@ _ORDER = np.sum(
 
 
 def _keys(frame: Array) -> Array:
-    red, green, blue = np.moveaxis(frame.astype(np.int32), -1, 0)
+    red, green, blue = np.moveaxis(frame[..., :3].astype(np.int32), -1, 0)
     return np.asarray(red << 16 | green << 8 | blue)
+
+
+def _order(frame: Array) -> Array:
+    return np.asarray(_ORDER[np.arange(frame.shape[0])[:, None] % 8, np.arange(frame.shape[1]) % 8])
+
+
+def _shown(frame: Array) -> Array:
+    """Return which pixels are opaque, once the alpha is dithered."""
+    if frame.shape[2] == 3:
+        return np.ones(frame.shape[:2], bool)
+    # The transposed pattern, so that it does not favour one of a colour's two entries.
+    return np.asarray(frame[..., 3] > 4 * _order(frame.swapaxes(0, 1)).T + 2)
 
 
 def _colours(keys: Array) -> Array:
@@ -38,14 +50,14 @@ class Census:
         self._counts = np.zeros(1 << 24, np.float32)
 
     def add(self, frame: Array) -> None:
-        keys, counts = np.unique(_keys(frame), return_counts=True)
+        keys, counts = np.unique(_keys(frame)[_shown(frame)], return_counts=True)
         self._counts[keys] += counts
 
     def palette(self) -> "Palette":
         """Return the clip's own colours if they are few enough, or else those that suit it best."""
         keys = np.flatnonzero(self._counts)
         if len(keys) <= COLOURS:
-            return Palette(_colours(keys))
+            return Palette(_colours(keys if len(keys) else np.zeros(1, int)))
         # By the root of its count, so that a small bright thing is not lost to a large plain one.
         weights = np.cumsum(np.sqrt(self._counts[keys], dtype=np.float64))
         marks = (np.arange(_SAMPLE) + 0.5) * weights[-1] / _SAMPLE
@@ -71,13 +83,12 @@ class Palette:
         self._mixes = np.zeros((1 << 24, 3), np.uint8)
 
     def indices(self, frame: Array) -> Array:
-        """Return the entry for each pixel of an RGB frame."""
+        """Return the entry for each pixel of an RGB or a straight RGBA frame."""
         keys = _keys(frame)
         self._learn(np.unique(keys[self._mixes[keys, 2] == 0]))
         mixes = self._mixes[keys]
-        rows, columns = np.arange(keys.shape[0])[:, None], np.arange(keys.shape[1])
-        second = mixes[..., 2] > 1 + _ORDER[rows % 8, columns % 8]
-        return np.where(second, mixes[..., 1], mixes[..., 0])
+        entries = np.where(mixes[..., 2] > 1 + _order(frame), mixes[..., 1], mixes[..., 0])
+        return np.where(_shown(frame), entries, np.uint8(COLOURS))
 
     def _learn(self, keys: Array) -> None:
         wanted = _colours(keys).astype(np.float32)

@@ -1,5 +1,6 @@
 """Video and animation files, through PyAV."""
 
+import math
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +14,7 @@ from av.video.reformatter import VideoReformatter
 
 from dytex.common.errors import DytexError, reason
 from dytex.common.hints import Array
+from dytex.export.edges import bled
 from dytex.export.palette import COLOURS, Census
 
 _X264 = "libx264", {"crf": "18", "preset": "fast"}
@@ -24,7 +26,13 @@ CODECS = {
     ".webm": ("webm", "libvpx-vp9", {"crf": "24", "b": "0", "cpu-used": "5", "row-mt": "1"}),
     ".webp": ("webp", "libwebp_anim", {"quality": "85", "compression_level": "3"}),
     ".gif": ("gif", "gif", {}),
+    ".apng": ("apng", "apng", {"pred": "up"}),
+    ".png": ("apng", "apng", {"pred": "up"}),
 }
+#: The endings that keep alpha, and what replaces an encoder that cannot.
+WITH_ALPHA = (".mov", ".webm", ".webp", ".gif", ".apng", ".png")
+_PRORES = "mov", "prores_ks", {"profile": "4444", "vendor": "apl0", "qscale": "4"}
+_LOOPING = {"gif": {"loop": "0"}, "webp": {"loop": "0"}, "apng": {"plays": "0"}}
 _BT709, _LIMITED = 1, 1
 _ROOM_FOR_ASPECT = "pixelaspect"
 #: The most that an MP4's index can take.
@@ -36,12 +44,13 @@ _MOST_BLOCKS, _MOST_BLOCKS_A_SECOND, _LONGEST_SIDE = 36_864, 2_073_600, 4096
 
 @dataclass(frozen=True)
 class Picture:
-    """What all frames of an output share."""
+    """What all frames of an output share. With `alpha` they are straight RGBA, and else RGB."""
 
     width: int
     height: int
     rate: Fraction
     aspect: Fraction
+    alpha: bool = False
 
 
 class _Guarded:
@@ -70,14 +79,24 @@ class _Guarded:
             raise self._error
 
 
+def _codec(ending: str, picture: Picture) -> tuple[str, str, dict[str, str]]:
+    return _PRORES if picture.alpha and ending == ".mov" else CODECS[ending]
+
+
 def _needs_full_chroma(codec: str, picture: Picture) -> bool:
     """H.264 cannot have an odd size with subsampled chroma."""
     return codec == "libx264" and bool(picture.width % 2 or picture.height % 2)
 
 
+def _layout(codec: str, picture: Picture) -> str:
+    if picture.alpha:
+        return "yuva444p10le" if codec == _PRORES[1] else "yuva420p"
+    return "yuv444p" if _needs_full_chroma(codec, picture) else "yuv420p"
+
+
 def playback_trouble(ending: str, picture: Picture) -> Iterator[str]:
     """Yield a warning for each reason why common players will not show such a file rightly."""
-    codec, size = CODECS[ending][1], f"{picture.width}×{picture.height}"
+    codec, size = _codec(ending, picture)[1], f"{picture.width}×{picture.height}"
     if _needs_full_chroma(codec, picture):
         yield (
             f"At the odd size {size}, H.264 needs 4:4:4 colour, which QuickTime and some browsers "
@@ -93,6 +112,8 @@ def playback_trouble(ending: str, picture: Picture) -> Iterator[str]:
             f"H.264 of {size} at {float(picture.rate):.4g} frames/s is more than QuickTime and "
             "some browsers will play. Write .webm, or use a lower --fps or a smaller texture."
         )
+    if ending == ".gif" and picture.alpha:
+        yield "A GIF's pixels are clear or opaque, so soft edges are dithered. .webp keeps them."
     if ending == ".webp" and picture.aspect != 1:
         yield "WebP cannot record that the pixels are not square."
 
@@ -100,9 +121,9 @@ def playback_trouble(ending: str, picture: Picture) -> Iterator[str]:
 def write_video(
     file: IO[bytes], ending: str, frames: Iterable[Array], count: int, picture: Picture
 ) -> None:
-    """Encode `count` RGB `frames` in the format of one of the endings in `CODECS`."""
-    muxer, codec, options = CODECS[ending]
-    settings = {"loop": "0"} if ending in (".gif", ".webp") else {}
+    """Encode `count` `frames` in the format of one of the endings in `CODECS`."""
+    muxer, codec, options = _codec(ending, picture)
+    settings = dict(_LOOPING.get(muxer, {}))
     if muxer in ("mp4", "mov"):
         # Room for the index before the frames, so that the file can play as it arrives.
         settings["moov_size"] = str(min(_INDEX_BYTES + _INDEX_BYTES_A_FRAME * count, 2**31 - 1))
@@ -117,12 +138,18 @@ def write_video(
                 context.sample_aspect_ratio = picture.aspect
             if reshaped:
                 stream.metadata["title"] = _ROOM_FOR_ASPECT
-            if ending == ".gif":
+            if picture.alpha and codec not in ("gif", "apng"):
+                frames = map(bled, frames)
+            converted: Iterator[Any]
+            if codec == "apng":
+                context.pix_fmt = "rgba" if picture.alpha else "rgb24"
+                converted = map(_rgb_frame, frames)
+            elif ending == ".gif":
                 context.pix_fmt, converted = "pal8", _paletted(frames, picture)
             elif ending == ".webp":
                 context.pix_fmt, converted = "bgra", map(_rgb_frame, frames)
             else:
-                context.pix_fmt = "yuv444p" if _needs_full_chroma(codec, picture) else "yuv420p"
+                context.pix_fmt = _layout(codec, picture)
                 context.colorspace = context.color_primaries = context.color_trc = _BT709
                 context.color_range = _LIMITED
                 converted = _yuv(frames, context.pix_fmt, "ITU709")
@@ -174,7 +201,8 @@ def write_y4m(file: IO[bytes], frames: Iterable[Array], picture: Picture) -> Non
 
 
 def _rgb_frame(pixels: Array) -> Any:
-    return av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format="rgb24")
+    layout = "rgba" if pixels.shape[2] == 4 else "rgb24"
+    return av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format=layout)
 
 
 def _yuv(frames: Iterable[Array], layout: str, matrix: str) -> Iterator[Any]:
@@ -187,15 +215,15 @@ def _yuv(frames: Iterable[Array], layout: str, matrix: str) -> Iterator[Any]:
 
 def _paletted(frames: Iterable[Array], picture: Picture) -> Iterator[Any]:
     """Give all frames one palette. They wait in a temporary file until it is known."""
-    census, shape = Census(), (picture.height, picture.width, 3)
+    census, shape = Census(), (picture.height, picture.width, 3 + picture.alpha)
     with tempfile.TemporaryFile() as waiting:
         for frame in frames:
             census.add(frame)
             waiting.write(np.ascontiguousarray(frame).data)
         palette = census.palette()
-        argb = np.zeros((256, 4), np.uint8)  # the last entry is transparent, for unchanged pixels
+        argb = np.zeros((256, 4), np.uint8)  # the last entry is for clear or unchanged pixels
         argb[:COLOURS, 0], argb[: len(palette.colours), 1:] = 255, palette.colours
         waiting.seek(0)
-        while data := waiting.read(3 * picture.width * picture.height):
+        while data := waiting.read(math.prod(shape)):
             indices = palette.indices(np.frombuffer(data, np.uint8).reshape(shape))
             yield av.VideoFrame.from_ndarray((indices, argb), format="pal8")  # type: ignore[arg-type]
