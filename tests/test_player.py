@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from clips import frames_of, furthest, waves
+from clips import frames_of, furthest, over, smoke, waves
 from PIL import Image, ImageGrab
 
 import dytex
@@ -237,6 +237,25 @@ def test_compare_shows_the_source_beside_the_synthesis(play, library):
     left, right = (half[:, :380] for half in np.split(window.pixels(), 2, axis=1))
     shown = place_in(frames_of(library / "1 waves.dytex", "replay")[:, :, :380], right)
     assert np.array_equal(left[:180], np.load(library / "source.npy")[shown, :180, :380])
+
+
+@needs_x
+def test_transparency_shows_over_a_colour_or_checks(play, encoded, tmp_path):
+    file = encoded(smoke(12, 240, 480), psnr=35)
+    window, still = (
+        play(file, "--background", "white", "--intensity", 0),
+        frames_of(file, count=1, intensity=0, pixels="rgba")[0],
+    )
+    until(lambda: furthest(window.pixels()[:180], over(still, 255)[:180]) <= 2)
+    window.do("key", "b", "s")
+    until(lambda: set(np.unique(window.pixels()[:16, :16])) == {102, 153})
+    assert window.quit() == ""
+    assert furthest(np.asarray(Image.open(*tmp_path.glob("*.png")))[..., 3], still[..., 3]) <= 1
+
+
+def test_an_unknown_background_is_named(cli, smoke_file):
+    status, _, messages = cli("play", smoke_file, "--background", "plaid")
+    assert status == 2 and "plaid" in messages
 
 
 def test_a_dropped_file_plays(library, monkeypatch):

@@ -32,6 +32,9 @@ def play(
     seconds: Annotated[
         float | None, _flag("S", "Move to the next file after this long (--kiosk: 60).")
     ] = None,
+    background: Annotated[
+        str | None, _flag("COLOUR", "Behind transparency: checks (default), a name or #rrggbb.")
+    ] = None,
     compare: Annotated[str | None, _flag("SOURCE", "Show this clip beside the synthesis.")] = None,
     backend: Annotated[str, _flag("NAME", "auto (default), numba, cupy or numpy.")] = "auto",
     threads: Annotated[int | None, _flag("N", "Threads for rendering.")] = None,
@@ -52,6 +55,7 @@ def play(
         fill,
         kiosk,
         seconds or (60 if kiosk else None),
+        background or ("black" if kiosk or compare else "checks"),
         compare,
         backend,
         threads,

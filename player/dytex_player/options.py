@@ -19,6 +19,7 @@ class Options:
     fill: bool = False
     kiosk: bool = False
     seconds: float | None = None
+    background: str = "checks"
     compare: str | None = None
     backend: str = "auto"
     threads: int | None = None

@@ -15,6 +15,7 @@ import psutil
 import pygame
 
 import dytex
+from dytex_player.backdrop import Backdrop
 from dytex_player.feed import Feed, Frame
 from dytex_player.options import Options
 from dytex_player.playlist import Playlist
@@ -30,6 +31,7 @@ HELP = (
     ("Right, Left", "next, previous file"),
     ("F", "full screen"),
     ("Z", "fit or fill"),
+    ("B", "next background"),
     ("S", "screenshot"),
     ("I", "overlay"),
     ("H", "this help"),
@@ -67,7 +69,7 @@ class Player:
     """A window that plays a playlist. `shown` and `dropped` count frames."""
 
     def __init__(self, options: Options) -> None:
-        self._options = options
+        self._options, self._backdrop = options, Backdrop(options.background)
         self._seed, self._speed, self._intensity = options.seed, options.speed, options.intensity
         self._fill, self._overlay, self._help = options.fill, False, False
         self._paused = self._hidden = self._stepping = self._quitting = False
@@ -186,11 +188,12 @@ class Player:
 
     def _draw(self, frame: Frame) -> None:
         screen, texture = self._screen, self._texture
-        pictures = [frame.pixels]
+        pictures = [(self._backdrop.under if texture.has_alpha else surface_of)(frame.pixels)]
         if self._source is not None:
-            pictures.insert(0, self._source[round(frame.motion * texture.fps) % len(self._source)])
+            number = round(frame.motion * texture.fps) % len(self._source)
+            pictures.insert(0, surface_of(self._source[number]))
         shape = texture.width * float(texture.pixel_aspect) / texture.height
-        screen.draw([surface_of(pixels) for pixels in pictures], shape, self._fill)
+        screen.draw(pictures, shape, self._fill)
         if not self._options.kiosk:
             for n, label in enumerate(("source", "dytex") if len(pictures) > 1 else ()):
                 screen.write([[label]], "topright", (n, 2))
@@ -247,6 +250,7 @@ class Player:
             ("left", "p"): lambda: self._begin(self._playlist.move(-1)),
             ("f", "f11"): self._screen.toggle_fullscreen,
             ("z",): lambda: self._toggle("_fill"),
+            ("b",): lambda: self._notify(f"background {self._backdrop.cycle()}"),
             ("s",): self._screenshot,
             ("i", "tab"): lambda: self._toggle("_overlay"),
             ("h", "?", "f1"): lambda: self._toggle("_help"),
@@ -287,7 +291,9 @@ class Player:
             path = Path(f"{stem}-{n:03}.png")
             try:
                 with path.open("xb") as file:
-                    pygame.image.save(surface_of(self._frame.pixels), file, "png")
+                    pygame.image.save(
+                        surface_of(self._frame.pixels, self._texture.has_alpha), file, "png"
+                    )
                 self._notify(f"Saved {path}")
             except FileExistsError:
                 continue

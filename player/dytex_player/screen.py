@@ -40,10 +40,12 @@ def placed(shape: float, area: pygame.Rect, fill: bool) -> pygame.Rect:
     return rectangle
 
 
-def surface_of(pixels: Any) -> pygame.Surface:
-    """Return a surface on the memory of an RGB or RGBA frame."""
+def surface_of(pixels: Any, alpha: bool = False) -> pygame.Surface:
+    """Return a surface on the memory of an RGB or RGBA frame, which is opaque without `alpha`."""
     height, width, depth = pixels.shape
-    return pygame.image.frombuffer(pixels, (width, height), "RGB" if depth == 3 else "RGBX")
+    return pygame.image.frombuffer(
+        pixels, (width, height), "RGB" if depth == 3 else "RGBA" if alpha else "RGBX"
+    )
 
 
 class Screen:
