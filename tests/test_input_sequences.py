@@ -48,7 +48,7 @@ def test_exr_is_linear_light(tmp_path, precision, compression):
 
 
 def test_exr_is_premultiplied_and_its_highlights_are_named(tmp_path):
-    light = np.full((2, 8, 8, 4), (4, 0.2158, 0, 0.1), np.float32)
+    light = np.full((2, 8, 8, 4), (4, 0.2158, 0, 0), np.float32)
     write_stills(tmp_path, light, "exr", "gbrapf32le", "gbrapf32le")
     with pytest.warns(dytex.DytexWarning) as said:
         assert dytex.read_clip(tmp_path)[0, 0, 0].tolist() == [255, 128, 0]

@@ -127,7 +127,10 @@ def to_bytes(raw: Raw, white: float, warn: Warn) -> Array:
         unit = np.broadcast_to(
             colour.astype(np.float32) / np.float32(white), (*colour.shape[:2], 3)
         )
-        colour, white = raw.space.to_srgb(unit, warn), 1
+        if raw.premultiplied and alpha.size:
+            colour, white = _premultiplied_srgb(unit, alpha / np.float32(255), raw.space, warn), 1
+        else:
+            colour, white = raw.space.to_srgb(unit, warn), 1
     colour = _bytes(colour, white)
     if raw.profile and (profiled := through_profile(colour, raw.profile, warn)) is not None:
         colour = profiled
@@ -137,6 +140,17 @@ def to_bytes(raw: Raw, white: float, warn: Warn) -> Array:
     if not alpha.size:
         return colour
     return np.concatenate([colour if raw.premultiplied else _scaled(colour, alpha), alpha], axis=2)
+
+
+def _premultiplied_srgb(colour: Array, alpha: Array, space: Space, warn: Warn) -> Array:
+    """Convert the straight colour, or a soft edge would come out brighter than its alpha allows.
+
+    Light beyond the alpha is converted as a picture of its own, which fills the rest of the pixel.
+    """
+    covered, tiny = np.minimum(colour, alpha), np.float32(1e-6)
+    surface = space.to_srgb(np.where(alpha < 1, covered, colour) / np.maximum(alpha, tiny), warn)
+    beyond = np.where(alpha < 1, colour - covered, 0) / np.maximum(1 - alpha, tiny)
+    return np.asarray(alpha * surface + (1 - alpha) * space.to_srgb(beyond, warn))
 
 
 def _bytes(samples: Array, white: float) -> Array:
