@@ -1,6 +1,6 @@
 """Speed and memory of the decoder and the encoder, beside their peers.
 
-python benchmarks/speed.py [decode] [large] [memory] [limits] [encode] [scale]
+python benchmarks/speed.py [decode] [alpha] [large] [memory] [limits] [encode] [scale]
 """
 
 import statistics
@@ -94,6 +94,25 @@ def decode() -> None:
     means = [f"**{geometric_mean(column):.2f}×**" for column in zip(*ratios, strict=True)]
     head = ["clip", "H.264", "default mode", "`replay`", "`noise`", "NumPy back end"]
     table("Frames a second on one thread", head, [*rows, ["geometric mean", "", *means, ""]])
+
+
+def alpha() -> None:
+    files = [encoded(source("burner"), f"burner{n}", no_alpha=bool(n)).output for n in (0, 1)]
+    textures = [dytex.open(file, "numba", 1) for file in files]
+    rows = []
+    for pixels in ("rgba", "rgba-premultiplied"):
+        cells = []
+        for mode in ("auto", "guided", "noise"):
+            jobs = [
+                lambda t=texture, m=mode, p=pixels: drain(t.frames(m, count=160, pixels=p))
+                for texture in textures
+            ]
+            interleaved(jobs, 1)
+            ours, opaque = (160 / seconds for seconds in interleaved(jobs, 15))
+            cells.append(f"{ours:,.0f} ({ours / opaque:.2f}×)")
+        rows.append([f"`{pixels}`", *cells])
+    head = ["pixels", "default modes", "both `guided`", "both `noise`"]
+    table("`burner` with alpha, frames a second, and against `--no-alpha`", head, rows)
 
 
 def large() -> None:
@@ -239,4 +258,4 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    run_sections({f.__name__: f for f in (decode, large, memory, limits, encode, scale)})
+    run_sections({f.__name__: f for f in (decode, alpha, large, memory, limits, encode, scale)})
