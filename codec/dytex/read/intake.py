@@ -10,7 +10,7 @@ from dytex.common.errors import DytexError
 from dytex.common.limits import MAX_SIDE, Limits
 from dytex.read.footage import Warn
 from dytex.read.selection import Selection, storable_rate
-from dytex.read.workspace import SMALLER, Workspace
+from dytex.read.workspace import SMALLER, Workspace, working_bytes
 
 #: Told the expected frames, height and width as soon as they are known; it may refuse them.
 Admit = Callable[[int, int, int], None]
@@ -60,6 +60,7 @@ class Intake:
             _BYTES_A_PIXEL * height * width,
             f"Reading a frame of {width}×{height}",
             "scale the input down with another program; --resize comes after reading",
+            later=working_bytes(rows, columns) if self.admit else 0,
         )
 
     def check_clip(self, frames: int, height: int, width: int) -> None:

@@ -22,6 +22,11 @@ def megabytes(count: float) -> str:
     return f"{count / 1e6:,.0f} MB"
 
 
+def working_bytes(height: int, width: int) -> int:
+    """Return what it takes to work on frames of this size."""
+    return _BYTES_A_SAMPLE * 3 * height * width
+
+
 class Workspace:
     """Shares out memory: a third for tables that are kept, the rest for the work in hand."""
 
@@ -31,10 +36,13 @@ class Workspace:
         self.working = 2 * self._keepable
         self._files: list[IO[bytes]] = []
 
-    def require(self, count: float, purpose: str, remedy: str = SMALLER) -> None:
-        """Refuse work that needs `count` bytes at once, if the limit has no room for them."""
+    def require(self, count: float, purpose: str, remedy: str = SMALLER, later: int = 0) -> None:
+        """Refuse work that needs `count` bytes at once, if the limit has no room for them.
+
+        The limit that it then names is also enough for `later` bytes.
+        """
         if count > self.working:
-            needed = int((BASELINE + 1.5 * count) / 1e6) + 2
+            needed = int((BASELINE + 1.5 * max(count, later)) / 1e6) + 2
             raise DytexError(
                 f"{purpose} needs more memory than the limit of {megabytes(self.limit)}. "
                 f"Raise --max-memory to {needed}M or more, or {remedy}."
@@ -42,7 +50,7 @@ class Workspace:
 
     def admit(self, frames: int, height: int, width: int) -> None:
         """Refuse a clip whose single frames are too large to work on."""
-        self.require(_BYTES_A_SAMPLE * 3 * height * width, f"A frame of {width}×{height}")
+        self.require(working_bytes(height, width), f"A frame of {width}×{height}")
 
     def could_keep(self, count: int) -> bool:
         return count <= self._keepable
