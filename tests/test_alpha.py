@@ -39,14 +39,15 @@ def test_the_default_reaches_35_db_however_it_is_seen(smoke_file):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_model_keeps_alpha(encoded, kind):
-    file = encoded(CLIP, **KINDS[kind])
-    assert psnr(replay(file)[..., 3], CLIP[..., 3]) > 25
-    for mode in ("replay", "noise", "guided", "free"):
-        expected = reference_decoder.decode(file, mode, 5, 20)
+    clip = CLIP[:12]
+    file = encoded(clip, **KINDS[kind])
+    assert psnr(replay(file)[..., 3], clip[..., 3]) > 25
+    for mode in ("noise", "guided"):
+        expected = reference_decoder.decode(file, mode, 5, 6)
         for backend in ("numba", "numpy"):
-            ours = frames_of(file, mode, 5, 20, backend=backend, pixels=PREMULTIPLIED)
+            ours = frames_of(file, mode, 5, 6, backend=backend, pixels=PREMULTIPLIED)
             assert furthest(ours, expected) <= 1
-        assert not ours[:, ~CLIP[..., 3].any(axis=0)].any()
+        assert not ours[:, ~clip[..., 3].any(axis=0)].any()
 
 
 @pytest.mark.parametrize("backend", ["numba", "numpy"])

@@ -241,7 +241,7 @@ def test_compare_shows_the_source_beside_the_synthesis(play, library):
 
 @needs_x
 def test_transparency_shows_over_a_colour_or_checks(play, encoded, tmp_path):
-    file = encoded(smoke(12, 240, 480), psnr=35)
+    file = encoded(smoke(3, 240, 480), rank=2)
     window, still = (
         play(file, "--background", "white", "--intensity", 0),
         frames_of(file, count=1, intensity=0, pixels="rgba")[0],
