@@ -5,6 +5,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.jit import kernel
 from dytex.measure.difference import squared_distance
+from dytex.measure.survey import samples_of
 
 BLACK, WHITE = 0, 255
 
@@ -14,9 +15,7 @@ def over(frames: Array, backdrop: int) -> Array:
     if frames.shape[-1] == 3:
         return frames
     seen = np.empty((*frames.shape[:-1], 3), np.uint8)
-    samples = np.ascontiguousarray(frames).reshape(-1)
-    samples.flags.writeable = False  # the kernel is then compiled for one type
-    _composite(samples, backdrop, seen.reshape(-1))
+    _composite(samples_of(frames).reshape(-1), backdrop, seen.reshape(-1))
     return seen
 
 

@@ -159,7 +159,7 @@ def survey(frames: Iterable[Array], count: int, threads: int = 1) -> Survey:
 
 
 def samples_of(frames: Array) -> Array:
-    """Return uint8 RGB frames as rows of samples, of the one type that kernels are compiled for."""
+    """Return uint8 frames as rows of samples, of the one type that kernels are compiled for."""
     rows = np.ascontiguousarray(frames, np.uint8).reshape(*frames.shape[:-2], -1)
     rows.flags.writeable = False
     return rows
