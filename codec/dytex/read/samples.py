@@ -127,7 +127,7 @@ def to_bytes(raw: Raw, white: float, warn: Warn) -> Array:
         unit = np.broadcast_to(
             colour.astype(np.float32) / np.float32(white), (*colour.shape[:2], 3)
         )
-        if raw.premultiplied and alpha.size:
+        if raw.premultiplied and (alpha < 255).any():
             colour, white = _premultiplied_srgb(unit, alpha / np.float32(255), raw.space, warn), 1
         else:
             colour, white = raw.space.to_srgb(unit, warn), 1
