@@ -45,9 +45,9 @@ class Job:
     @cached_property
     def known(self) -> Clip:
         """The frames that may shape the model."""
-        if (self.fit_frames or len(self.clip)) >= len(self.clip):
+        if self.fit_frames is None or self.fit_frames >= len(self.clip):
             return self.clip
-        return replace(self.clip, table=self.clip.table.first(self.fit_frames or 0))
+        return replace(self.clip, table=self.clip.table.first(self.fit_frames))
 
     @cached_property
     def backdrops(self) -> tuple[int, ...]:

@@ -49,7 +49,7 @@ def kullback_leibler(
     """
     variance = (first.residual + second.residual) / 2
     size, (ours, other) = len(offset), outputs
-    canvas_steps = _kalman(first, ours, variance, horizon)
+    our_steps = _kalman(first, ours, variance, horizon)
     other_steps = _kalman(second, other, variance, horizon)
     # Second moments of (the true state, the second filter's estimate, the constant 1).
     n, m = len(first.transition), len(second.transition)
@@ -57,7 +57,7 @@ def kullback_leibler(
     moments[:n, :n], moments[-1, -1] = first.initial, 1
     surprise = np.column_stack([ours, -other, offset])
     total = 0.0
-    for (expected, _), (assumed, gain) in zip(canvas_steps, other_steps, strict=True):
+    for (expected, _), (assumed, gain) in zip(our_steps, other_steps, strict=True):
         actual = surprise @ moments @ surprise.T + variance * np.eye(size)
         total += np.trace(np.linalg.solve(assumed, actual)) - size
         total += np.linalg.slogdet(assumed)[1] - np.linalg.slogdet(expected)[1]
