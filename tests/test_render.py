@@ -14,6 +14,7 @@ from clips import frames_of, furthest
 import dytex
 from dytex.common.fields import Field
 from dytex.decoder.container import codings, context_kernels
+from dytex.decoder.model.alpha import Alpha
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.dynamics import Shift
 from dytex.decoder.model.guide import Guide
@@ -40,9 +41,9 @@ def sparse_core(levels, block, step=1.0, arrange=arrange_group):
     )
 
 
-def random_model(generator, block, height, width, size=12):
+def random_model(generator, block, height, width, size=12, alpha=False):
     """A lapped model whose blocks are empty, or filled to random extents."""
-    channels, order = generator.choice([1, 3]), generator.integers(1, 40)
+    channels, order = generator.choice([1, 3]) + alpha, generator.integers(1, 40)
     shape = (order, *Blocks(block).core_shapes((channels, height, width))[0])
     grid = (channels, shape[2] // block, shape[3] // block)
     rows, columns = (
@@ -58,10 +59,10 @@ def random_model(generator, block, height, width, size=12):
     held = Held(generator.integers(0, 2, (-(-height // cell), -(-width // cell))), cell)
     return Model(
         "test", width, height, Fraction(25), Fraction(1),
-        Colour.named("gray" if channels == 1 else "ycbcr"), (Layer.still(mean),),
+        Colour.named("gray" if channels < 3 else "ycbcr", alpha=alpha), (Layer.still(mean),),
         (Layer(Blocks(block, generator.random() < 0.6), (Part(core),)),),
         np.zeros((2, order), np.float32), Shift(0), Guide.plain(2), "noise",
-        held=held if cell % 2 else None,
+        held=held if cell % 2 else None, alpha=Alpha(cell > 4) if alpha else None,
     )  # fmt: skip
 
 

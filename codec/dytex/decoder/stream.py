@@ -4,6 +4,7 @@ import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -188,12 +189,13 @@ class Stream(Iterator[Array]):
             raise StopIteration
         if not self._ready:
             numbers = self._position + np.arange(min(renderer.batch, remaining or renderer.batch))
+            voices_at = partial(self._motion.voices, self._head)
             if self._loop:
-                states = self._loop.states(numbers)
+                states, voices = self._loop.states(numbers), self._loop.voices(voices_at, numbers)
             else:
-                states = self._motion.states(self._head, numbers)
+                states, voices = self._motion.states(self._head, numbers), voices_at(numbers)
             frames = self._frames.take(len(numbers))
-            renderer.render(states, frames, self._straight)
+            renderer.render(states, frames, self._straight, voices)
             self._ready.extend(frames)
         frame = self._ready.popleft()
         self._position += 1

@@ -6,16 +6,18 @@ from dytex.common.fields import Field
 from dytex.common.limits import MAX_RATE, MAX_SIDE
 from dytex.decoder.model.alpha import Alpha
 from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.detail import Detail
 from dytex.decoder.model.dynamics import parse_dynamics
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import FetchCore, Layer
 from dytex.decoder.model.model import Model
+from dytex.decoder.model.tone import Tone
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.numerics.arrays import Stored
 
 #: What `requires` may name. Each is an optional attribute of the model, and a member of the header.
-_FEATURES: dict[str, Any] = {"held": Held, "alpha": Alpha}
+_FEATURES: dict[str, Any] = {"held": Held, "alpha": Alpha, "tone": Tone, "detail": Detail}
 
 
 def describe(model: Model) -> tuple[dict[str, Any], dict[str, Stored]]:

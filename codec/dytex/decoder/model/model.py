@@ -11,6 +11,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.alpha import Alpha
 from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.detail import Detail
 from dytex.decoder.model.dynamics import (
     Dynamics,
     Linear,
@@ -21,16 +22,18 @@ from dytex.decoder.model.dynamics import (
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import Layer
+from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Stored, dense, energies
 from dytex.decoder.numerics.validation import require
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """frame = colour(mean + layers(x)), where x is a row of `states` or made by `dynamics`.
+    """frame = colour(mean + tone(layers(x) + detail)), for a state x.
 
+    That is a row of `states`, or made by `dynamics`.
     `mean` and `layers` have one layer for each canvas of `colour`. `notes` describe the fit and
-    never affect a frame. `layers` add nothing to the pixels that are `held`.
+    never affect a frame. Only the mean shows at the pixels that are `held`.
     """
 
     name: str
@@ -48,6 +51,8 @@ class Model:
     notes: Mapping[str, Any] = field(default_factory=dict)
     held: Held | None = None
     alpha: Alpha | None = None
+    tone: Tone | None = None
+    detail: Detail | None = None
 
     def __post_init__(self) -> None:
         require(len(self.states.shape) == 2, "the states are not a matrix")
@@ -61,9 +66,11 @@ class Model:
             for layer, canvas in zip(layers, self.canvases, strict=True):
                 layer.check(canvas, order)
         require(self.colour.depth == (4 if self.alpha else 3), "its colours and alpha disagree")
-        for feature in (self.held, self.alpha):
+        for feature in (self.held, self.alpha, self.detail):
             if feature is not None:
                 feature.check(self.height, self.width)
+        if self.tone is not None:
+            self.tone.check(self.height, self.width, self.colour.channels)
         self.dynamics.check(self.frames, self.order)
         self.guide.check(self.frames)
 

@@ -9,12 +9,16 @@ from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.sketch import sketch
 from dytex.decoder.motion.blend import around, correlations, cross, with_neighbours
+from dytex.decoder.motion.voice import Voice, crossed
 
 #: How many starting points are tried.
 _SEARCH = 4096
 _PIECE = 256
 _WIDEST = 128
 _SKETCH = 1021
+#: Synthesised detail has no ends that match. It fades over this many frames, in which it mostly
+#: renews itself anyway.
+_DETAIL_SEAM = 24
 
 
 class Loop:
@@ -47,6 +51,7 @@ class Loop:
                 "Ask for fewer frames, or use the mode guided or noise."
             )
         self.length = length
+        self._detail_seam = min(round(_DETAIL_SEAM * stretch), length)
         widest = min(length // 2, spare // 2, _WIDEST)
         self._start, self._seam = first, np.empty((0, model.order), np.float32)
         if widest > 0:
@@ -103,3 +108,9 @@ class Loop:
         rows = frames - (self.length - len(self._seam))
         states[rows >= 0] = self._seam[rows[rows >= 0]]
         return states
+
+    def voices(self, source: Callable[[Array], list[Voice]], frames: Array) -> list[Voice]:
+        """Return the voices of the loop's `frames`, given those of the numbered frames."""
+        frames = frames % self.length
+        late, early = (source(self._start + frames + turn) for turn in (self.length, 0))
+        return crossed(late, early, (frames + 1) / (self._detail_seam + 1))

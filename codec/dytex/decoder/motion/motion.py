@@ -8,6 +8,7 @@ from dytex.decoder.motion.blend import fade
 from dytex.decoder.motion.playhead import Playhead
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.motion.track import Track
+from dytex.decoder.motion.voice import Voice, crossed
 
 
 class Motion:
@@ -44,9 +45,19 @@ class Motion:
             states = centre + np.float32(head.intensity) * (states - centre)
         if (previous := head.fading(int(positions.min()))) is None:
             return states
-        progress = (positions - head.faded_at + 1) / (head.glide + 1)
+        progress = head.progress(positions)
         before, after = self.states(previous, positions) - centre, states - centre
         return np.asarray(centre + fade(before, after, progress, self._matches(before, after)))
+
+    def voices(self, head: Playhead, positions: Array) -> list[Voice]:
+        """Return what drives the model's detail at `positions`. Only modes with a seed have any."""
+        if self.model.detail is None:
+            return []
+        gains = np.full(len(positions), head.intensity * MODES[head.mode].seeded)
+        voices = [Voice(head.seed, head.times(positions, self.rate), gains)] if gains[0] else []
+        if (previous := head.fading(int(positions.min()))) is None:
+            return voices
+        return crossed(self.voices(previous, positions), voices, head.progress(positions))
 
     def _matches(self, before: Array, after: Array) -> Array:
         """Return how alike the pictures of two rows are, from 0 to 1, in a column.

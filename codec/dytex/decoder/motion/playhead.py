@@ -93,6 +93,10 @@ class Playhead:
         """Return what is still fading out at `position`."""
         return self.previous if position < self.faded_at + self.glide else None
 
+    def progress(self, positions: Array) -> Array:
+        """Return how far the fade has come at `positions`; it is over at 1."""
+        return np.asarray((positions - self.faded_at + 1) / (self.glide + 1))
+
     def edited(self, position: int, glide: int, changes: dict[str, Any], rate: float) -> "Playhead":
         """Return the playhead that takes over at `position`, with `changes` made."""
         wanted = replace(self, **changes)

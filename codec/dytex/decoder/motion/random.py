@@ -6,7 +6,7 @@ from dytex.common.hints import Array
 
 MAX_SEED = 2**64 - 1
 #: The streams of a seed.
-NOISE, START, WALK = range(3)
+NOISE, START, WALK, DETAIL, PICKS = range(5)
 _GAMMA = 0x9E3779B97F4A7C15
 
 
@@ -25,8 +25,11 @@ class Draws:
 
     def bits(self, first: int, count: int) -> Array:
         """Return the draws from number `first` on, as 64 bits each."""
-        numbers = np.arange(1, count + 1, dtype=np.uint64) + np.uint64(first & MAX_SEED)
-        return _mix(self._key + numbers * np.uint64(_GAMMA))
+        return self.at(np.arange(count, dtype=np.uint64) + np.uint64(first & MAX_SEED))
+
+    def at(self, numbers: Array) -> Array:
+        """Return the draws with these `numbers`, as 64 bits each."""
+        return _mix(self._key + (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(_GAMMA))
 
     def below(self, limit: int) -> int:
         """Return draw 0 as a whole number under `limit`."""

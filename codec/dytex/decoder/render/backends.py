@@ -1,6 +1,7 @@
 """Choosing a back end, and the renderer it uses for a model."""
 
 import warnings
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, Protocol
 
@@ -10,6 +11,7 @@ from dytex.common.checks import choice
 from dytex.common.errors import DytexError, reason
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
+from dytex.decoder.motion.voice import Voice
 from dytex.decoder.render.portable import Operations, PortableRenderer
 
 BACKENDS = ("auto", "numba", "cupy", "numpy")
@@ -21,10 +23,16 @@ class Renderer(Protocol):
     #: The most states that one call takes.
     batch: int
 
-    def render(self, states: Array, frames: list[Array], straight: bool = False) -> None:
+    def render(
+        self,
+        states: Array,
+        frames: list[Array],
+        straight: bool = False,
+        voices: Sequence[Voice] = (),
+    ) -> None:
         """Fill one contiguous uint8 grey, RGB or RGBA frame for each row of float32 `states`.
 
-        RGBA is premultiplied unless it is to be `straight`.
+        RGBA is premultiplied unless it is to be `straight`. `voices` drive the model's detail.
         """
 
 

@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
+from dytex.common.jit import inner_kernel
 from dytex.decoder.render.simd import FLOATS, INT, pointer
 from dytex.decoder.transforms.lapped import BLOCKS
 
@@ -146,3 +147,12 @@ def inverse_dct(
 
     whole = types.intp
     return types.void(whole, whole, whole, source, whole, target, whole, whole), emit
+
+
+@inner_kernel
+def inputs_for(count: int) -> int:
+    """Return the `inputs` of `inverse_dct` that take in `count` frequencies."""
+    inputs = FEWEST
+    while inputs < count:
+        inputs *= 2
+    return inputs

@@ -4,23 +4,28 @@ The kernel is in `panel`. This prepares its records, and spreads the panels over
 """
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from dytex.common.hints import Array
 from dytex.common.threads import spread
 from dytex.decoder.model.model import Model
+from dytex.decoder.motion.voice import Voice
 from dytex.decoder.numerics.arrays import GROUP, Sparse
 from dytex.decoder.numerics.cosine import swell, window
 from dytex.decoder.render.finishing import Blend, finish
-from dytex.decoder.render.panel import Picture, Scratch, Source, Target, render_panel
+from dytex.decoder.render.panel import render_panel
 from dytex.decoder.render.portable import Operations, mean_picture
-from dytex.decoder.render.simd import (
-    LANES,
-)
+from dytex.decoder.render.records import Picture, Scratch, Shading, Source, Target
+from dytex.decoder.render.simd import LANES, aligned
+from dytex.decoder.render.staging import Stage
+from dytex.decoder.render.waves import Sound
 from dytex.decoder.transforms.lapped import Blocks
 
+Spare = TypeVar("Spare")
 _PANEL_PIXELS = 400
 #: Finished frames wait in memory until they are asked for; huge ones use fewer lanes.
 _BATCH_BYTES = 1 << 28
@@ -63,11 +68,20 @@ class FusedRenderer:
         inner = np.floor(np.linspace(0, across, panels + 1)[1:-1] + 1).astype(int)
         edges = np.unique([0, *inner, across + 1]).tolist()
         self._panels = list(pairwise(edges))
-        self._spare_scratch: list[Scratch] = []
+        self._columns = max(stop - start for start, stop in self._panels) * block
+        self._stage = Stage(model, block, self._columns) if model.tone or model.detail else None
+        self._spare_rooms: list[tuple[Scratch, Shading | None]] = []
+        self._spare_sounds: list[Sound] = []
 
-    def render(self, states: Array, frames: list[Array], straight: bool = False) -> None:
+    def render(
+        self,
+        states: Array,
+        frames: list[Array],
+        straight: bool = False,
+        voices: Sequence[Voice] = (),
+    ) -> None:
         core, depth = self._core, frames[0].shape[2] if frames[0].ndim == 3 else 1
-        weights = _aligned(len(core.starts) * GROUP).reshape(-1, LANES)
+        weights = aligned(len(core.starts) * GROUP).reshape(-1, LANES)
         weights[: core.shape[0], : len(states)] = states[:, self._span].T * np.float32(core.step)
         groups = np.flatnonzero(weights.reshape(len(core.starts), -1).any(axis=1))
         blend = Blend(self._additive, straight and depth == 4)
@@ -84,28 +98,39 @@ class FusedRenderer:
             np.array(addresses, np.intp), self._stills[depth, blend].ctypes.data, depth, *blend
         )
 
+        stage = self._stage
+        sound = stage.sound(voices, _take(self._spare_sounds)) if stage else None
+
         def render_steps(steps: tuple[int, int]) -> None:
-            scratch = self._scratch()
-            render_panel(source, self._picture, target, steps, scratch)
-            self._spare_scratch.append(scratch)
+            scratch, shading = _take(self._spare_rooms) or (self._scratch(), None)
+            if stage and sound:
+                shading = stage.shading(sound, shading)
+            render_panel(source, self._picture, shading, target, steps, scratch)
+            self._spare_rooms.append((scratch, shading))
 
         spread(render_steps, self._panels, self._threads)
+        if sound:
+            self._spare_sounds.append(sound)
 
     def _scratch(self) -> Scratch:
-        try:
-            return self._spare_scratch.pop()
-        except IndexError:
-            block, planes = self._core.block, len(self._picture.matrix)
-            columns = max(stop - start for start, stop in self._panels) * block
-            return Scratch(
-                sums=_aligned(block * block),
-                across=_aligned(2 * planes * block * (block + 1)),
-                down=_aligned((planes + 1) * block),
-                carry=_aligned(planes * columns * block // 2),
-                tile=_aligned(block * (LANES + 1)),
-                spill=_aligned(LANES),
-                rows=np.zeros((2, planes), np.int64),
-            )
+        block, planes = self._core.block, len(self._picture.matrix)
+        return Scratch(
+            sums=aligned(block * block),
+            across=aligned(2 * planes * block * (block + 1)),
+            down=aligned((planes + 1) * block),
+            carry=aligned(planes * self._columns * block // 2),
+            tile=aligned(block * (LANES + 1)),
+            spill=aligned(LANES),
+            rows=np.zeros((2, planes), np.int64),
+        )
+
+
+def _take(spares: list[Spare]) -> Spare | None:
+    """Take one of `spares`, which other threads take from too."""
+    try:
+        return spares.pop()
+    except IndexError:
+        return None
 
 
 def _windows(transform: Blocks) -> Array:
@@ -118,10 +143,3 @@ def _windows(transform: Blocks) -> Array:
     scale = swell(reach) if transform.even else 1
     kinds = (inner, inner), (plain, plain), (plain, plain / scale), (inner, inner * scale)
     return np.array([np.concatenate(kind) for kind in kinds], np.float32)
-
-
-def _aligned(vectors: int) -> Array:
-    """Return zeroed room for `vectors` vectors that starts on a cache line."""
-    room = np.zeros((vectors + 1) * LANES, np.float32)
-    skip = -room.ctypes.data % 64 // 4
-    return room[skip : skip + vectors * LANES]

@@ -9,97 +9,43 @@ A *step* is the square of pixels centred on a block's top left corner, which tha
 earlier ones overlap.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, kernel
 from dytex.decoder.numerics.arrays import GROUP
-from dytex.decoder.render.codelets import FEWEST, inverse_dct
+from dytex.decoder.render.codelets import inputs_for, inverse_dct
+from dytex.decoder.render.columns import colour_column, settle, shaded_column, translucent_column
+from dytex.decoder.render.records import (
+    DETAILED,
+    REACHED,
+    Picture,
+    Scratch,
+    Shading,
+    Source,
+    Spot,
+    Target,
+)
 from dytex.decoder.render.simd import (
     LANES,
     copy_bytes,
-    floor,
-    greater,
-    lesser,
     load,
-    pack_pixels,
-    pack_samples,
     prefetch,
     scatter_pixels,
     splat,
     store,
 )
-
-
-class Source(NamedTuple):
-    """The arrays of a `Sparse` core, its groups that are at work, and a vector for each state."""
-
-    starts: Array
-    extents: Array
-    places: Array
-    levels: Array
-    groups: Array
-    weights: Array
-
-
-class Picture(NamedTuple):
-    """What all frames of a model share."""
-
-    block: int
-    channels: int
-    #: For each kind of boundary (see `_kind`), the own and the mirror weights of the block before
-    #: it, then those of the block after it.
-    windows: Array
-    #: Square, with a row for each sample of a pixel; columns past `channels` are zero.
-    matrix: Array
-    mean: Array
-    #: 0 at the pixels that are held, and 1 elsewhere.
-    moving: Array
-
-
-class Target(NamedTuple):
-    """The address of each lane's frame and of a frame of the mean, and what a pixel is."""
-
-    addresses: Array
-    still: int
-    depth: int
-    additive: bool
-    straight: bool
-
-
-class Scratch(NamedTuple):
-    """One thread's working memory, in vectors but for `rows`."""
-
-    #: A block's coefficients. They are all zeros between blocks.
-    sums: Array
-    #: Two blocks side by side, with their rows transformed: [side, channel, column, row].
-    across: Array
-    #: One column of each channel, fully transformed, and the input of that.
-    down: Array
-    #: The lower halves of the blocks above.
-    carry: Array
-    #: Packed pixels [row, column] of sixteen columns, and room for those that cross an edge.
-    tile: Array
-    spill: Array
-    #: How many rows of `across` [side, channel] are not zero.
-    rows: Array
-
-
-class _Spot(NamedTuple):
-    """A column of a step: the kind of boundary, where it is, its place in `carry` and `tile`."""
-
-    kind: int
-    top: int
-    x: int
-    place: int
-    column: int
+from dytex.decoder.render.waves import cover, discard
 
 
 @kernel
 def render_panel(
-    source: Source, picture: Picture, target: Target, steps: tuple[int, int], scratch: Scratch
+    source: Source,
+    picture: Picture,
+    shading: Shading | None,
+    target: Target,
+    steps: tuple[int, int],
+    scratch: Scratch,
 ) -> None:
     """Render a range of `steps` in every row of steps."""
     first, stop = steps
@@ -107,7 +53,9 @@ def render_panel(
     height, width, planes = picture.mean.shape
     half = block // 2
     blocks_down, blocks_across = -(-height // block), -(-width // block)
-    carried = np.zeros(stop - first, np.bool_)
+    # For each step of the row above, how many channels it left in `carry`.
+    carried = np.zeros(stop - first, np.int64)
+    panel = max(first * block - half, 0), min(stop * block - half, width)
     spilled = np.arange(LANES) * 4 * LANES + np.intp(scratch.spill.ctypes.data)
     for by in range(blocks_down + 1):
         top = by * block - half
@@ -124,16 +72,22 @@ def render_panel(
                     rows[side, channel] = _expand_block(source, run, block, last, scratch, place)
             if bx < first:
                 continue
-            moving, was_moving = rows.any(), carried[bx - first]
-            carried[bx - first] = moving
             edge = bx * block - half
-            if not (moving or was_moving):
-                _copy_still(target, width, (y0, y1), (max(edge, 0), min(edge + block, width)))
+            columns = max(edge, 0), min(edge + block, width)
+            flags, fewest, pitch = 0, planes, 0
+            if shading is not None:
+                flags, pitch = _prepare_detail(shading, (by, bx), (y0, y1), columns, panel)
+                fewest = 1 if planes == 3 else planes
+            above, moving = carried[bx - first], _at_work(rows, fewest)
+            carried[bx - first] = moving
+            busy = max(moving, above, fewest if flags & DETAILED else 0)
+            if not busy:
+                _copy_still(target, width, (y0, y1), columns)
                 continue
             kind_across, kind_down = _kind(bx, blocks_across), _kind(by, blocks_down)
-            if not was_moving:
-                for n in range(planes * half * block):
-                    store(carry, (bx - first) * planes * half * block + n, splat(0.0))
+            for channel in range(above, busy):
+                for n in range((bx - first) * half * block, (bx - first + 1) * half * block):
+                    store(carry, planes * n + channel, splat(0.0))
             for begin in range(edge, min(edge + block, width), LANES):
                 x0, x1 = max(begin, 0), min(begin + LANES, width)
                 # Rows of the mean and of sixteen frames are too many streams for the hardware.
@@ -145,13 +99,19 @@ def render_panel(
                     for y in range(y0, y1):
                         prefetch(target.addresses[x - begin] + (y * width + x1) * target.depth - 1)
                     last = by == blocks_down - 1
-                    _expand_column(picture, kind_across, side, x - edge - half, last, scratch)
+                    _expand_column(picture, kind_across, side, x - edge - half, last, busy, scratch)
                     place = (x - edge + (bx - first) * block) * planes * half
-                    spot = _Spot(kind_down, top, x, place, x - begin)
-                    if planes == 3:
-                        _colour_column(picture, spot, scratch)
+                    spot = Spot(
+                        kind_down, top, x, place, x - begin, (x - panel[0]) * pitch, flags, busy
+                    )
+                    if shading is not None:
+                        settle(picture, shading, spot)
+                    if planes == 4:
+                        translucent_column(picture, shading, target, spot, scratch)
+                    elif shading is None:
+                        colour_column(picture, spot, scratch)
                     else:
-                        _translucent_column(picture, target, spot, scratch)
+                        shaded_column(picture, shading, spot, scratch)
                 for y in range(y0, y1 if x0 < x1 else y0):
                     at, line = (y * width + x0) * target.depth, (y - top) * (LANES + 1)
                     if x1 - x0 == LANES:
@@ -164,19 +124,37 @@ def render_panel(
 
 
 @inner_kernel
+def _prepare_detail(
+    shading: Shading,
+    step: tuple[int, int],
+    rows: tuple[int, int],
+    columns: tuple[int, int],
+    panel: tuple[int, int],
+) -> tuple[int, int]:
+    """Make the field of a step. Return its flags, and the distance between the field's columns."""
+    flags = np.int64(shading.flags[step])
+    if flags & REACHED:
+        cover(shading.tables, shading.sound, shading.canvas, rows, columns, panel)
+        if not flags & DETAILED:
+            discard(shading.canvas, rows, (columns[0] - panel[0], columns[1] - panel[0]))
+    return flags, shading.canvas.rows + 1  # type: ignore[return-value]
+
+
+@inner_kernel
+def _at_work(rows: Array, fewest: int) -> int:
+    """Return how many channels two blocks need: none, the `fewest` for the first alone, or all."""
+    for channel in range(rows.shape[1] - 1, -1, -1):
+        if rows[0, channel] or rows[1, channel]:
+            return int(rows.shape[1]) if channel else fewest
+    return 0
+
+
+@inner_kernel
 def _kind(boundary: int, blocks: int) -> int:
     """Return 0 for an inner boundary, 1 for a plain end, 2 for the start, 3 for the last inner."""
     if boundary == blocks or blocks == 1:
         return 1
     return 2 if boundary == 0 else 3 if boundary == blocks - 1 else 0
-
-
-@inner_kernel
-def _inputs_for(count: int) -> int:
-    inputs = FEWEST
-    while inputs < count:
-        inputs *= 2
-    return inputs
 
 
 @inner_kernel
@@ -206,7 +184,7 @@ def _expand_block(
             at, member = places[entry] >> 4, places[entry] & 15
             term = splat(levels[entry]) * load(weights, group * GROUP + member)
             store(sums, at, load(sums, at) + term)
-    inputs = _inputs_for(columns)
+    inputs = inputs_for(columns)
     for row in range(rows):
         inverse_dct(block, inputs, last, sums, row * block, scratch.across, place + row, block + 1)
         for column in range(columns):
@@ -216,7 +194,7 @@ def _expand_block(
 
 @inner_kernel
 def _expand_column(
-    picture: Picture, kind: int, side: int, offset: int, last: bool, scratch: Scratch
+    picture: Picture, kind: int, side: int, offset: int, last: bool, busy: int, scratch: Scratch
 ) -> None:
     """Unfold the column `offset` from a block boundary, and transform it into `down`."""
     block, windows, across, down = picture.block, picture.windows, scratch.across, scratch.down
@@ -224,7 +202,7 @@ def _expand_column(
     from_here = splat(windows[kind, 2 if offset >= 0 else 3, distance])
     from_left = splat(-windows[kind, 1, distance] if offset >= 0 else windows[kind, 0, distance])
     planes = len(picture.matrix)
-    for channel in range(planes):
+    for channel in range(busy):
         rows_here, rows_left = scratch.rows[side, channel], scratch.rows[1 - side, channel]
         count = max(rows_here, rows_left)
         if count == 0:
@@ -233,7 +211,7 @@ def _expand_column(
             continue
         at_here = ((side * planes + channel) * block + distance) * (block + 1)
         at_left = (((1 - side) * planes + channel) * block + block - 1 - distance) * (block + 1)
-        inputs = _inputs_for(count)
+        inputs = inputs_for(count)
         for row in range(inputs):
             total = splat(0.0)
             if row < rows_here:
@@ -242,85 +220,3 @@ def _expand_column(
                 total = total + from_left * load(across, at_left + row)
             store(down, planes * block + row, total)
         inverse_dct(block, inputs, last, down, planes * block, down, channel * block, 1)
-
-
-@inner_kernel
-def _unfolding(picture: Picture, spot: _Spot, n: int, lower: int) -> tuple[int, Any, Any, Any]:
-    """Return the row `n` above the boundary, or if `lower` below it, in the step and in the frame,
-    and the weights there of the block above and of this one."""
-    half, windows, kind = picture.block // 2, picture.windows, spot.kind
-    if lower:
-        row, above, here = half + n, -windows[kind, 1, n], windows[kind, 2, n]
-    else:
-        row, above, here = half - 1 - n, windows[kind, 0, n], windows[kind, 3, n]
-    y = np.uint64(min(max(spot.top + row, 0), len(picture.mean) - 1))
-    moving = picture.moving[y, np.uint64(spot.x)]
-    return row, y, splat(above * moving), splat(here * moving)
-
-
-@inner_kernel
-def _colour_column(picture: Picture, spot: _Spot, scratch: Scratch) -> None:
-    """Unfold a column against the block above, add colour and mean, and pack it into `tile`."""
-    block, matrix, mean = picture.block, picture.matrix, picture.mean
-    down, carry, x = scratch.down, scratch.carry, np.uint64(spot.x)
-    red = splat(matrix[0, 0]), splat(matrix[0, 1]), splat(matrix[0, 2])
-    green = splat(matrix[1, 0]), splat(matrix[1, 1]), splat(matrix[1, 2])
-    blue = splat(matrix[2, 0]), splat(matrix[2, 1]), splat(matrix[2, 2])
-    for n in range(block // 2):
-        at = spot.place + 3 * n
-        a0, a1, a2 = load(carry, at), load(carry, at + 1), load(carry, at + 2)
-        b0, b1, b2 = load(down, n), load(down, block + n), load(down, 2 * block + n)
-        for channel in range(3):
-            store(carry, at + channel, load(down, (channel + 1) * block - 1 - n))
-        for lower in range(2):
-            row, y, a, b = _unfolding(picture, spot, n, lower)
-            c0, c1, c2 = a * a0 + b * b0, a * a1 + b * b1, a * a2 + b * b2
-            pixels = pack_pixels(
-                splat(mean[y, x, 0]) + red[0] * c0 + red[1] * c1 + red[2] * c2,
-                splat(mean[y, x, 1]) + green[0] * c0 + green[1] * c1 + green[2] * c2,
-                splat(mean[y, x, 2]) + blue[0] * c0 + blue[1] * c1 + blue[2] * c2,
-            )
-            store(scratch.tile, row * (LANES + 1) + spot.column, pixels)
-
-
-@inner_kernel
-def _translucent_column(picture: Picture, target: Target, spot: _Spot, scratch: Scratch) -> None:
-    """Do as `_colour_column` does for four samples, and finish them as `finishing.finish` does."""
-    block, down, carry, x = picture.block, scratch.down, scratch.carry, np.uint64(spot.x)
-    full = splat(255.0)
-    for n in range(block // 2):
-        at = spot.place + 4 * n
-        for lower in range(2):
-            row, y, a, b = _unfolding(picture, spot, n, lower)
-            channels = (
-                a * load(carry, at) + b * load(down, n),
-                a * load(carry, at + 1) + b * load(down, block + n),
-                a * load(carry, at + 2) + b * load(down, 2 * block + n),
-                a * load(carry, at + 3) + b * load(down, 3 * block + n),
-            )
-            alpha = _sample(picture, y, x, 3, channels, full)
-            most = full if target.additive else alpha
-            red = _sample(picture, y, x, 0, channels, most)
-            green = _sample(picture, y, x, 1, channels, most)
-            blue = _sample(picture, y, x, 2, channels, most)
-            if target.straight:
-                red, green, blue, alpha = floor(red), floor(green), floor(blue), floor(alpha)
-                if target.additive:
-                    alpha = greater(greater(alpha, red), greater(green, blue))
-                scale, half = full / greater(alpha, splat(1.0)), splat(0.5)
-                red, green, blue = red * scale + half, green * scale + half, blue * scale + half
-            pixels = pack_samples(red, green, blue, alpha)
-            store(scratch.tile, row * (LANES + 1) + spot.column, pixels)
-        for channel in range(4):
-            store(carry, at + channel, load(down, (channel + 1) * block - 1 - n))
-
-
-@inner_kernel
-def _sample(picture: Picture, y: Any, x: Any, sample: int, channels: Any, most: Any) -> Any:
-    """Return one of a pixel's four samples, from 0 to `most`."""
-    value = splat(picture.mean[y, x, sample])
-    value = value + splat(picture.matrix[sample, 0]) * channels[0]
-    value = value + splat(picture.matrix[sample, 1]) * channels[1]
-    value = value + splat(picture.matrix[sample, 2]) * channels[2]
-    value = value + splat(picture.matrix[sample, 3]) * channels[3]
-    return lesser(greater(value, splat(0.0)), most)

@@ -3,7 +3,7 @@
 On NumPy it is the plain twin of the Numba kernels, which replace the methods of `Operations`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
+from dytex.decoder.motion.voice import Voice
 from dytex.decoder.numerics.arrays import GROUP, Quantised, Sparse, Stored, dense
 from dytex.decoder.numerics.validation import Shape
 from dytex.decoder.render.finishing import Blend, finish
+from dytex.decoder.render.shading import Shader
 from dytex.decoder.transforms.base import Function
 
 #: Takes states (count, n) on the host to an array (count, …) on the device.
@@ -122,13 +124,21 @@ class PortableRenderer:
         self._paint = channel_painter(model, model.layers, operations)
         self._matrix = operations.xp.asarray(np.array(model.colour.matrix, np.float32))
         self._moving = operations.xp.asarray(model.moving()) if model.held or model.alpha else None
+        self._shader = Shader(model, operations.xp)
         self._additive = bool(model.alpha and model.alpha.additive)
         self.batch = max(1, min(16, operations.batch_samples // self._mean.size))
 
-    def render(self, states: Array, frames: list[Array], straight: bool = False) -> None:
+    def render(
+        self,
+        states: Array,
+        frames: list[Array],
+        straight: bool = False,
+        voices: Sequence[Voice] = (),
+    ) -> None:
         # An unstable system may overflow; its frames saturate.
         with np.errstate(all="ignore"):
-            for planes, frame in zip(self._paint(states), frames, strict=True):
+            for n, (planes, frame) in enumerate(zip(self._paint(states), frames, strict=True)):
+                self._shader.apply(planes, [voice.of(slice(n, n + 1)) for voice in voices])
                 if self._moving is not None:
                     planes *= self._moving
                 self._operations.pixels(

@@ -1,0 +1,211 @@
+"""The last stage of the fused kernel: from a transformed column of a step to packed pixels."""
+
+from typing import Any
+
+import numpy as np
+
+from dytex.common.jit import inner_kernel
+from dytex.decoder.model.tone import KNOTS
+from dytex.decoder.render.records import (
+    BENDS,
+    CURVED,
+    DETAILED,
+    GAIN,
+    HINGES,
+    NODE,
+    OFFSET,
+    SLOPE,
+    STRENGTH,
+    TINTS,
+    Picture,
+    Scratch,
+    Shading,
+    Spot,
+    Target,
+)
+from dytex.decoder.render.simd import (
+    LANES,
+    floor,
+    greater,
+    lesser,
+    load,
+    pack_pixels,
+    pack_samples,
+    splat,
+    store,
+)
+
+
+@inner_kernel
+def _unfolding(picture: Picture, spot: Spot, n: int, lower: int) -> tuple[int, Any, Any, Any]:
+    """Return the row `n` above the boundary, or if `lower` below it, in the step and in the frame,
+    and the weights there of the block above and of this one."""
+    half, windows, kind = picture.block // 2, picture.windows, spot.kind
+    if lower:
+        row, above, here = half + n, -windows[kind, 1, n], windows[kind, 2, n]
+    else:
+        row, above, here = half - 1 - n, windows[kind, 0, n], windows[kind, 3, n]
+    y = np.uint64(min(max(spot.top + row, 0), len(picture.mean) - 1))
+    moving = picture.moving[y, np.uint64(spot.x)]
+    return row, y, splat(above * moving), splat(here * moving)
+
+
+@inner_kernel
+def colour_column(picture: Picture, spot: Spot, scratch: Scratch) -> None:
+    """Unfold a column against the block above, add colour and mean, and pack it into `tile`."""
+    block, matrix, mean = picture.block, picture.matrix, picture.mean
+    down, carry, x = scratch.down, scratch.carry, np.uint64(spot.x)
+    red = splat(matrix[0, 0]), splat(matrix[0, 1]), splat(matrix[0, 2])
+    green = splat(matrix[1, 0]), splat(matrix[1, 1]), splat(matrix[1, 2])
+    blue = splat(matrix[2, 0]), splat(matrix[2, 1]), splat(matrix[2, 2])
+    for n in range(block // 2):
+        at = spot.place + 3 * n
+        a0, a1, a2 = load(carry, at), load(carry, at + 1), load(carry, at + 2)
+        b0, b1, b2 = load(down, n), load(down, block + n), load(down, 2 * block + n)
+        for channel in range(3):
+            store(carry, at + channel, load(down, (channel + 1) * block - 1 - n))
+        for lower in range(2):
+            row, y, a, b = _unfolding(picture, spot, n, lower)
+            c0, c1, c2 = a * a0 + b * b0, a * a1 + b * b1, a * a2 + b * b2
+            pixels = pack_pixels(
+                splat(mean[y, x, 0]) + red[0] * c0 + red[1] * c1 + red[2] * c2,
+                splat(mean[y, x, 1]) + green[0] * c0 + green[1] * c1 + green[2] * c2,
+                splat(mean[y, x, 2]) + blue[0] * c0 + blue[1] * c1 + blue[2] * c2,
+            )
+            store(scratch.tile, row * (LANES + 1) + spot.column, pixels)
+
+
+@inner_kernel
+def translucent_column(
+    picture: Picture, shading: Shading | None, target: Target, spot: Spot, scratch: Scratch
+) -> None:
+    """Do as `colour_column` does for four samples, and finish them as `finishing.finish` does."""
+    block, down, carry, x = picture.block, scratch.down, scratch.carry, np.uint64(spot.x)
+    full = splat(255.0)
+    for n in range(block // 2):
+        at = spot.place + 4 * n
+        for lower in range(2):
+            row, y, a, b = _unfolding(picture, spot, n, lower)
+            channels = (
+                a * load(carry, at) + b * load(down, n),
+                a * load(carry, at + 1) + b * load(down, block + n),
+                a * load(carry, at + 2) + b * load(down, 2 * block + n),
+                a * load(carry, at + 3) + b * load(down, 3 * block + n),
+            )
+            if shading is None:
+                matrix = picture.matrix
+                tints = (
+                    splat(matrix[0, 0]),
+                    splat(matrix[1, 0]),
+                    splat(matrix[2, 0]),
+                    splat(matrix[3, 0]),
+                )
+            else:
+                gain = splat(shading.settings[np.uint64(row * LANES + GAIN)] * picture.moving[y, x])
+                curve = _toned(shading, spot, row, channels[0])
+                channels = gain * curve, gain * channels[1], gain * channels[2], gain * channels[3]
+                tints = (
+                    _tint(shading, row, 0, curve),
+                    _tint(shading, row, 1, curve),
+                    _tint(shading, row, 2, curve),
+                    _tint(shading, row, 3, curve),
+                )
+            alpha = _clamped(_sample(picture, (y, x, 3), tints[3], channels), full)
+            most = full if target.additive else alpha
+            red = _clamped(_sample(picture, (y, x, 0), tints[0], channels), most)
+            green = _clamped(_sample(picture, (y, x, 1), tints[1], channels), most)
+            blue = _clamped(_sample(picture, (y, x, 2), tints[2], channels), most)
+            if target.straight:
+                red, green, blue, alpha = floor(red), floor(green), floor(blue), floor(alpha)
+                if target.additive:
+                    alpha = greater(greater(alpha, red), greater(green, blue))
+                scale, half = full / greater(alpha, splat(1.0)), splat(0.5)
+                red, green, blue = red * scale + half, green * scale + half, blue * scale + half
+            pixels = pack_samples(red, green, blue, alpha)
+            store(scratch.tile, row * (LANES + 1) + spot.column, pixels)
+        for channel in range(4):
+            store(carry, at + channel, load(down, (channel + 1) * block - 1 - n))
+
+
+@inner_kernel
+def _sample(picture: Picture, place: Any, tint: Any, channels: Any) -> Any:
+    """Return the sample at (y, x, sample), to which a unit of the first channel adds `tint`."""
+    value = splat(picture.mean[place]) + tint * channels[0]
+    value = value + splat(picture.matrix[place[2], 1]) * channels[1]
+    value = value + splat(picture.matrix[place[2], 2]) * channels[2]
+    return value + splat(picture.matrix[place[2], 3]) * channels[3]
+
+
+@inner_kernel
+def _clamped(value: Any, most: Any) -> Any:
+    return lesser(greater(value, splat(0.0)), most)
+
+
+@inner_kernel
+def settle(picture: Picture, shading: Shading, spot: Spot) -> None:
+    """Interpolate the settings for the rows of a column."""
+    nodes, last = shading.nodes, len(shading.nodes) - 1
+    across, share = spot.x // NODE, splat(spot.x % NODE / NODE)
+    above = splat(0.0)
+    for n in range(picture.block // NODE + 1):
+        at = min(max(spot.top // NODE + n, 0), last) * nodes.shape[1] + across
+        below = load(nodes, at) + share * (load(nodes, at + 1) - load(nodes, at))
+        for row in range(NODE if n else 0):
+            store(
+                shading.settings, (n - 1) * NODE + row, above + splat(row / NODE) * (below - above)
+            )
+        above = below
+
+
+@inner_kernel
+def _toned(shading: Shading, spot: Spot, row: int, value: Any) -> Any:
+    """Return the first channel of a row with its detail, through its curve."""
+    settings, at = shading.settings, np.uint64(row * LANES)
+    if spot.flags & DETAILED:
+        place = spot.field + (spot.top + row & shading.canvas.rows - 1)
+        value = value + splat(settings[at + np.uint64(STRENGTH)]) * load(
+            shading.canvas.field, place
+        )
+        store(shading.canvas.field, place, splat(0.0))
+    total = splat(settings[at + np.uint64(SLOPE)]) * value
+    if spot.flags & CURVED:
+        total = total + splat(settings[at + np.uint64(OFFSET)])
+        for n in range(len(KNOTS)):
+            total = total + splat(settings[at + np.uint64(HINGES + n)]) * greater(
+                value, splat(KNOTS[n])
+            )
+    return total
+
+
+@inner_kernel
+def _tint(shading: Shading, row: int, sample: int, curve: Any) -> Any:
+    """Return what a unit of a row's `curve` adds to one of its samples."""
+    at = row * LANES + sample
+    tint, bend = shading.settings[np.uint64(at + TINTS)], shading.settings[np.uint64(at + BENDS)]
+    return splat(tint) + splat(bend) * curve
+
+
+@inner_kernel
+def shaded_column(picture: Picture, shading: Shading, spot: Spot, scratch: Scratch) -> None:
+    """Do as `colour_column` does, with detail and tone. Often only one channel is at work."""
+    block, matrix, mean = picture.block, picture.matrix, picture.mean
+    down, carry, x = scratch.down, scratch.carry, np.uint64(spot.x)
+    for n in range(block // 2):
+        at = spot.place + 3 * n
+        for lower in range(2):
+            row, y, a, b = _unfolding(picture, spot, n, lower)
+            gain = splat(shading.settings[np.uint64(row * LANES + GAIN)] * picture.moving[y, x])
+            curve = _toned(shading, spot, row, a * load(carry, at) + b * load(down, n))
+            size = gain * curve
+            red = splat(mean[y, x, 0]) + size * _tint(shading, row, 0, curve)
+            green = splat(mean[y, x, 1]) + size * _tint(shading, row, 1, curve)
+            blue = splat(mean[y, x, 2]) + size * _tint(shading, row, 2, curve)
+            if spot.planes > 1:
+                c1 = gain * (a * load(carry, at + 1) + b * load(down, block + n))
+                c2 = gain * (a * load(carry, at + 2) + b * load(down, 2 * block + n))
+                red = red + splat(matrix[0, 1]) * c1 + splat(matrix[0, 2]) * c2
+                green = green + splat(matrix[1, 1]) * c1 + splat(matrix[1, 2]) * c2
+                blue = blue + splat(matrix[2, 1]) * c1 + splat(matrix[2, 2]) * c2
+            store(scratch.tile, row * (LANES + 1) + spot.column, pack_pixels(red, green, blue))
+        for channel in range(spot.planes):
+            store(carry, at + channel, load(down, (channel + 1) * block - 1 - n))

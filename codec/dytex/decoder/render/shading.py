@@ -1,0 +1,105 @@
+"""Synthesised detail and tone curves as array code: the plain twin of `waves` and `columns`."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.decoder.model.detail import (
+    HOP,
+    RAMP,
+    SIDE,
+    TURNS,
+    WAVES,
+    Detail,
+    block_window,
+)
+from dytex.decoder.model.grid import between
+from dytex.decoder.model.model import Model
+from dytex.decoder.model.tone import BEND_UNIT, SLOPES, curved
+from dytex.decoder.motion.voice import NOISES, Voice, picks
+from dytex.decoder.numerics.arrays import dense
+
+#: This many blocks are made at once, and the curves of about this many pixels.
+_BLOCKS_AT_ONCE, _PIXELS_AT_ONCE = 256, 1 << 16
+
+
+def noises(voice: Voice, mixes: Array) -> Array:
+    """Return the real and imaginary parts [tempo, noise, 2, frame] of the shared noises."""
+    bits, weights = voice.draws()
+    places = np.arange(64, dtype=np.uint64)[:, None, None]
+    signs = 1 - 2 * (bits[:, :, None] >> places & np.uint64(1)).astype(np.float32)
+    octaves = (signs * weights[:, :, None]).sum(axis=3).reshape(len(bits), -1, 2, bits.shape[-1])
+    return np.tensordot(mixes, octaves[:, :NOISES], 1)
+
+
+class Waves:
+    """Makes the field of a `Detail`, before its strength is applied, on the array module `xp`."""
+
+    def __init__(self, detail: Detail, height: int, width: int, xp: Any = np) -> None:
+        self._xp, self._size, self._mixes = xp, (height, width), dense(detail.mixes)
+        self._grid = detail.blocks.shape[1:]
+        classes, down, across = dense(detail.blocks).astype(np.int16).reshape(3, -1, 1, 1, 1)
+        spectra, classes = detail.waves(), classes.ravel()
+        side, v, u = np.indices((2, WAVES, WAVES), np.int16)
+        first, stride = picks(len(classes)).reshape(2, -1, 1, 1, 1)
+        chosen = (first + stride * (2 * (WAVES * v + u) + side)) % NOISES
+        travel = (2 * u + 1) * across + (1 - 2 * side) * (2 * v + 1) * down
+        self._noises = xp.asarray((spectra.tempos[classes] * NOISES + chosen).astype(np.int16))
+        self._turns = xp.asarray(((spectra.turns[classes] - travel) % TURNS).astype(np.int16))
+        self._amplitudes = xp.asarray(spectra.amplitudes[classes])
+        angles = np.pi / WAVES * np.outer(np.arange(WAVES) + 0.5, np.arange(SIDE) - (SIDE - 1) / 2)
+        waves = (np.exp(1j * angles) * block_window()).astype(np.complex64)
+        self._across, self._down = xp.asarray(waves), xp.asarray(np.vstack([waves, waves.conj()]).T)
+
+    def field(self, voice: Voice) -> Array:
+        """Return the field (height, width) of a voice of one frame."""
+        xp, (down, across) = self._xp, self._grid
+        pool, phasors = (
+            xp.asarray(np.ascontiguousarray(parts).reshape(-1).view(np.complex64))
+            for parts in (noises(voice, self._mixes), voice.phasors())
+        )
+        blocks = xp.empty((down * across, SIDE, SIDE), np.float32)
+        for at in range(0, len(blocks), _BLOCKS_AT_ONCE):
+            some = slice(at, at + _BLOCKS_AT_ONCE)
+            waves = pool[self._noises[some]] * phasors[self._turns[some]] * self._amplitudes[some]
+            blocks[some] = (self._down @ waves.reshape(-1, SIDE, WAVES) @ self._across).real
+        blocks = blocks.reshape(down, across, SIDE, SIDE).swapaxes(1, 2)
+        total = xp.zeros((down + 1, HOP, across + 1, HOP), np.float32)
+        for below, right in product((0, 1), repeat=2):
+            part = blocks[:, below * HOP : (below + 1) * HOP, :, right * HOP : (right + 1) * HOP]
+            rows, columns = part.shape[1::2]
+            total[below : below + down, :rows, right : right + across, :columns] += part
+        field: Array = total.reshape((down + 1) * HOP, -1)[RAMP:, RAMP:]
+        return field[: self._size[0], : self._size[1]]
+
+
+class Shader:
+    """Applies a model's detail and tone to the channels that its layers paint."""
+
+    def __init__(self, model: Model, xp: Any) -> None:
+        self._xp, self._waves, self._curves = xp, None, None
+        size = model.height, model.width
+        if detail := model.detail:
+            self._waves = Waves(detail, *size, xp)
+            self._strength = xp.asarray(between(detail.strengths(), detail.strength.cell, size))
+        if tone := model.tone:
+            self._gain = xp.asarray(between(tone.gains(), tone.gain.cell, size))
+            self._curves = xp.asarray(between(tone.shapes(), tone.curves.cell, size))
+
+    def apply(self, planes: Array, voices: Sequence[Voice]) -> None:
+        """Change one frame's channels (channels, height, width) in place."""
+        if self._waves is not None:
+            for voice in voices:
+                planes[0] += self._strength * self._waves.field(voice)
+        if self._curves is None:
+            return
+        rows = max(1, _PIXELS_AT_ONCE // planes.shape[2])
+        for top in range(0, planes.shape[1], rows):
+            strip, curves = planes[:, top : top + rows], self._curves[:, top : top + rows]
+            strip[0] = curved(strip[0], curves[:SLOPES], self._xp)
+            tints, bends = curves[SLOPES:].reshape(2, len(strip) - 1, *strip.shape[1:])
+            strip[1:] += strip[0] * (tints + bends * (strip[0] / BEND_UNIT))
+            strip *= self._gain[top : top + rows]

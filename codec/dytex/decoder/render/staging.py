@@ -1,0 +1,167 @@
+"""Laying out a model's tone and detail for the fused kernel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.decoder.model.detail import (
+    HOP,
+    OCTAVES,
+    RAMP,
+    SIDE,
+    TURNS,
+    WAVES,
+    Detail,
+    block_shape,
+    block_window,
+)
+from dytex.decoder.model.grid import between, node_shape
+from dytex.decoder.model.model import Model
+from dytex.decoder.model.tone import BEND_UNIT, KNOTS, SLOPES
+from dytex.decoder.motion.voice import NOISES, Voice, picks
+from dytex.decoder.numerics.arrays import dense
+from dytex.decoder.render.records import (
+    BENDS,
+    CURVED,
+    DETAILED,
+    GAIN,
+    HINGES,
+    NODE,
+    OFFSET,
+    REACHED,
+    SLOPE,
+    STRENGTH,
+    TINTS,
+    Shading,
+)
+from dytex.decoder.render.simd import LANES, aligned
+from dytex.decoder.render.waves import WORK, Canvas, Sound, Tables, mix_noises
+
+
+class Stage:
+    """Makes the `Shading` of a model whose core has blocks of `block`. Threads may share it."""
+
+    def __init__(self, model: Model, block: int, columns: int) -> None:
+        self._block, self._columns = block, columns
+        self._nodes = _settings(model)
+        size = np.array([model.height, model.width])
+        # A pixel leans on the nodes before and after it, and a node is within NODE − 1 of those.
+        strong, gaining, bent = (
+            (self._nodes[..., lanes] != 0).any(axis=2)
+            for lanes in (slice(STRENGTH, GAIN), slice(GAIN, OFFSET), slice(HINGES, TINTS))
+        )
+        blocks = [np.arange(count) * HOP - RAMP for count in block_shape(*size)]
+        heard = _any_within(strong, blocks, SIDE, NODE) & _any_within(gaining, blocks, SIDE, NODE)
+        self._tables = _tables(model.detail, heard, model.height)
+        self._mixes = np.array(
+            dense(model.detail.mixes) if model.detail else np.zeros((0, OCTAVES)), np.float32
+        )
+        steps = [np.arange(-(-n // block) + 1) * block - block // 2 for n in size]
+        detailed, showing, curved = (
+            _any_within(each, steps, block, NODE) for each in (strong, gaining, bent)
+        )
+        inside = np.outer(steps[0] < size[0], steps[1] < size[1])
+        reached = inside & _any_within(self._tables.blocks[..., 0] >= 0, steps, block, HOP, RAMP)
+        self._flags = (
+            REACHED * reached + DETAILED * (reached & detailed & showing) + CURVED * curved
+        ).astype(np.uint8)
+        self._mute = self._flags & np.uint8(CURVED)
+
+    def sound(self, voices: Sequence[Voice], spare: Sound | None) -> Sound:
+        """Return the vectors of `voices`, in the memory of `spare` if that is as large."""
+        count = len(voices) if len(self._mixes) else 0
+        if spare is None or len(spare.noises) != count:
+            sizes = 2 * NOISES * len(self._mixes), 2 * TURNS
+            spare = Sound(*(aligned(count * size).reshape(count, size * LANES) for size in sizes))
+        for voice, noises, phasors in zip(voices, *spare, strict=False):
+            # Lanes without a frame repeat the last one.
+            lanes = voice.of(np.minimum(np.arange(LANES), len(voice.times) - 1))
+            mix_noises(*lanes.draws(), self._mixes, noises)
+            phasors[:] = lanes.phasors().ravel()
+        return spare
+
+    def shading(self, sound: Sound, spare: Shading | None) -> Shading:
+        """Return what one thread needs for one panel, in the memory of `spare` if there is one."""
+        if spare is None:
+            rows = 1 << (self._block + SIDE - 1).bit_length()
+            field = aligned(self._columns * (rows + 1) * bool(len(self._mixes)))
+            made = np.zeros(self._tables.blocks.shape[1], np.int64)
+            canvas, settings = Canvas(field, rows, made, aligned(WORK)), aligned(self._block)
+        else:
+            canvas, settings = spare.canvas, spare.settings
+            canvas.made[:] = 0
+        flags = self._flags if len(sound.noises) else self._mute
+        return Shading(self._nodes, flags, self._tables, sound, canvas, settings)
+
+
+def _settings(model: Model) -> Array:
+    """Return the vector of each node. Their interpolation is that of the model's own grids."""
+    shape, matrix = (
+        node_shape(model.height, model.width, NODE),
+        np.array(model.colour.matrix, np.float32),
+    )
+    nodes = aligned(shape[0] * shape[1]).reshape(*shape, LANES)
+    lanes, depth = nodes.transpose(2, 0, 1), len(matrix)
+    if detail := model.detail:
+        lanes[STRENGTH] = between(detail.strengths(), detail.strength.cell // NODE, shape)
+    lanes[GAIN] = lanes[SLOPE] = 1
+    nodes[..., TINTS : TINTS + depth] = matrix[:, 0]
+    if tone := model.tone:
+        lanes[GAIN] = between(tone.gains(), tone.gain.cell // NODE, shape)
+        slopes, (tints, bends) = tone.shapes()[:SLOPES], np.split(tone.shapes()[SLOPES:], 2)
+        hinges = np.diff(slopes, axis=0)
+        coarse = {
+            OFFSET: [-np.tensordot(np.maximum(KNOTS, 0), hinges, 1)],
+            SLOPE: slopes[:1],
+            HINGES: hinges,
+            TINTS: matrix[:, :1, None] + np.tensordot(matrix[:, 1:], tints, 1),
+            BENDS: np.tensordot(matrix[:, 1:], bends, 1) / BEND_UNIT,
+        }
+        for first, planes in coarse.items():
+            for lane, plane in enumerate(planes, first):
+                lanes[lane] = between(plane, tone.curves.cell // NODE, shape)
+    return nodes
+
+
+def _any_within(
+    marks: Array, corners: list[Array], side: int, cell: int, reach: int = NODE - 1
+) -> Array:
+    """Tell for each square at `corners` whether a marked item touches it.
+
+    Item n starts `reach` before pixel n · `cell`, and ends before pixel (n + 1) · `cell`.
+    """
+    for axis, starts in enumerate(corners):
+        count = marks.shape[axis]
+        sums = np.insert(np.cumsum(marks, axis), 0, 0, axis)
+        first, stop = (
+            np.clip(n, 0, count) for n in (starts // cell, (starts + side - 1 + reach) // cell + 1)
+        )
+        marks = sums.take(stop, axis) > sums.take(first, axis)
+    return marks
+
+
+def _tables(detail: Detail | None, heard: Array, height: int) -> Tables:
+    """Return the tables of `detail`, in which the blocks that are not `heard` are skipped."""
+    blocks = np.full((*heard.shape, 5), -1, np.int32)
+    waves = [np.zeros((1, WAVES, WAVES, 2), kind) for kind in (np.float32, np.int32, np.int32)]
+    if detail:
+        waves = [np.ascontiguousarray(values.transpose(0, 2, 3, 1)) for values in detail.waves()]
+        blocks[..., :3] = dense(detail.blocks).transpose(1, 2, 0)
+        blocks[..., 3:] = picks(heard.size).T.reshape(*heard.shape, 2)
+    amplitudes, turns, tempos = waves
+    counts = np.arange(1, WAVES + 1, dtype=np.int32)
+    extents = np.stack(
+        [(amplitudes.any(axis=(other, 3)) * counts).max(axis=1) for other in (2, 1)], axis=1
+    )
+    blocks[~heard | (extents[blocks[..., 0], 0] == 0), 0] = -1
+    # The transforms of the two axes each scale by √(2 / WAVES).
+    return Tables(
+        blocks,
+        extents,
+        amplitudes * np.float32(WAVES / 2),
+        turns,
+        tempos * np.int32(NOISES),
+        block_window(),
+        height,
+    )

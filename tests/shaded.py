@@ -1,0 +1,74 @@
+"""Models with tone and detail, made by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dytex.decoder.model.detail import LOUDEST, OCTAVES, Detail, block_shape
+from dytex.decoder.model.grid import CELLS, Grid, node_shape
+from dytex.decoder.model.tone import SLOPES, Tone
+from dytex.decoder.numerics.arrays import Quantised
+
+
+def whole(values):
+    return Quantised(np.asarray(values).astype(np.int16), 1.0)
+
+
+def random_grid(generator, size, planes, low, high, step, holes=False):
+    """A grid of random levels. With `holes`, large patches of it are zero."""
+    cell = int(generator.choice(CELLS))
+    shape = node_shape(*size, cell)
+    levels = generator.integers(low, high + 1, (planes, *shape))
+    if holes:
+        patches = generator.random(np.array(size) // 64 + 3) < 0.6
+        levels *= patches[np.ix_(*(np.arange(n) * cell // 64 for n in shape))]
+    return Grid.of(levels, step, cell)
+
+
+def random_tone(generator, size, channels):
+    curves = random_grid(generator, size, SLOPES + 2 * (channels - 1), -3, 12, 0.1, holes=True)
+    return Tone(random_grid(generator, size, 1, 0, 12, 0.1, holes=True), curves)
+
+
+def random_detail(generator, size, classes=5, tempos=4):
+    """Detail whose classes are silent above random frequencies."""
+    loudness = generator.integers(30, 52, (classes, 2, 8, 8))
+    for nodes in loudness:
+        down, across = generator.integers(0, 12, 2)
+        nodes[:, down:] = nodes[:, :, across:] = 0
+    spectra = [
+        loudness,
+        generator.integers(-256, 257, loudness.shape),
+        generator.integers(0, tempos, loudness.shape),
+    ]
+    grid = block_shape(*size)
+    blocks = [generator.integers(0, classes, grid), *generator.integers(-64, 65, (2, *grid))]
+    return Detail(
+        random_grid(generator, size, 1, 0, 20, 0.25, holes=True),
+        whole(blocks),
+        whole(np.reshape(spectra, (3, classes, 16, 8))),
+        Quantised(generator.integers(0, 9, (tempos, OCTAVES)).astype(np.int8), 1 / 16),
+    )
+
+
+def shaded(model, generator, tone=True, detail=True):
+    """Return `model` with random tone and detail."""
+    size = model.height, model.width
+    return replace(
+        model,
+        tone=random_tone(generator, size, model.colour.channels) if tone else None,
+        detail=random_detail(generator, size) if detail else None,
+    )
+
+
+def even_detail(size, velocity=(0, 0), octave=6, strength=4, nodes=4):
+    """Detail of one class, one velocity and one octave, with the first `nodes` equally loud."""
+    spectra = np.zeros((3, 1, 2, 8, 8))
+    spectra[0, :, :, :nodes, :nodes] = LOUDEST - 8
+    blocks = np.multiply.outer([0, *velocity], np.ones(block_shape(*size)))
+    return Detail(
+        Grid.of(np.full((1, *node_shape(*size, 64)), strength), 1.0, 64),
+        whole(blocks),
+        whole(spectra.reshape(3, 1, 16, 8)),
+        whole(np.eye(OCTAVES)[[octave]]),
+    )
