@@ -44,7 +44,7 @@ def random_detail(generator, size, classes=5, tempos=4):
     grid = block_shape(*size)
     blocks = [generator.integers(0, classes, grid), *generator.integers(-64, 65, (2, *grid))]
     return Detail(
-        random_grid(generator, size, 1, 0, 20, 0.25, holes=True),
+        random_grid(generator, size, 2, 0, 12, 0.25, holes=True),
         whole(blocks),
         whole(np.reshape(spectra, (3, classes, 16, 8))),
         Quantised(generator.integers(0, 9, (tempos, OCTAVES)).astype(np.int8), 1 / 16),
@@ -67,7 +67,7 @@ def even_detail(size, velocity=(0, 0), octave=6, strength=4, nodes=4):
     spectra[0, :, :, :nodes, :nodes] = LOUDEST - 8
     blocks = np.multiply.outer([0, *velocity], np.ones(block_shape(*size)))
     return Detail(
-        Grid.of(np.full((1, *node_shape(*size, 64)), strength), 1.0, 64),
+        Grid.of(np.multiply.outer([strength, 0], np.ones(node_shape(*size, 64))), 1.0, 64),
         whole(blocks),
         whole(spectra.reshape(3, 1, 16, 8)),
         whole(np.eye(OCTAVES)[[octave]]),

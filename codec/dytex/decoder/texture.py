@@ -168,6 +168,7 @@ class Texture:
             "pixel_aspect": float(model.aspect),
             "recorded_frames": model.frames,
             "has_alpha": self.has_alpha,
+            "has_detail": model.detail is not None,
             "color": model.colour.name,
             "storage": "float32" if plain else "packed",
             "states": model.order,

@@ -28,6 +28,8 @@ NODES = (0, 1, 2, 3, 5, 7, 11, 15)
 OCTAVES = 7
 #: Angles count in this many parts of a turn. A wave turns by less than two turns in a step.
 TURN, TURNS = 256, 1024
+#: Where the field, whose variance is about 1, rises above this, it glints.
+GLINT = 1.5
 MAX_CLASSES, MAX_TEMPOS, LOUDEST, FASTEST = 256, 16, 63, 64
 
 
@@ -57,8 +59,9 @@ class Spectra(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Detail:
-    """Adds to the first channel of the motion, scaled by the square of `strength`.
+    """A field that adds to the first channel of the motion.
 
+    `strength` has the roots of its scale and of its glint, by which its highest peaks are raised.
     `blocks` (3, down, across) has each block's class and its velocity down and across, in quarter
     pixels a step. `spectra` (3, classes, 16, 8) has the classes' loudness, further turning and
     tempo at the nodes of both sides. A row of `mixes` is one tempo's weights for the octaves.
@@ -86,7 +89,7 @@ class Detail:
             "the detail's spectra", self.spectra, (3, classes, 2 * len(NODES), len(NODES))
         )
         require_shape("the detail's mixes", self.mixes, (min(tempos, MAX_TEMPOS), OCTAVES))
-        self.strength.check("the detail's strength", 1, height, width)
+        self.strength.check("the detail's strength", 2, height, width)
         if isinstance(self.blocks, Declared):
             return
         blocks = whole_numbers("the table of the detail's blocks", self.blocks)
@@ -104,8 +107,8 @@ class Detail:
             )
 
     def strengths(self) -> Array:
-        """Return the strength at each of its nodes."""
-        return np.square(self.strength.nodes()[0])
+        """Return the strength and the glint at each node."""
+        return np.square(self.strength.nodes())
 
     def waves(self) -> Spectra:
         """Return the spectra at every wave. One is silent if a node that it leans on is."""

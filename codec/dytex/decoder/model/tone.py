@@ -11,7 +11,7 @@ from dytex.decoder.model.grid import Grid
 from dytex.decoder.transforms.base import Fetch, Put
 
 #: The first channel's values at which a curve's slope changes.
-KNOTS = (-48.0, -16.0, 16.0, 48.0)
+KNOTS = (-64.0, -24.0, 24.0, 64.0)
 SLOPES = len(KNOTS) + 1
 #: The curve's value at which a bend adds as much to a channel as a tint of its size.
 BEND_UNIT = 64

@@ -12,6 +12,7 @@ from dytex.decoder.motion.random import DETAIL, PICKS, Draws
 NOISES = 541
 #: A draw has the two signs of each of 32 noises.
 WORDS = -(-NOISES // 32)
+_FINE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +49,14 @@ class Voice:
 
         The turns are those from 0 up, and then the negative ones.
         """
-        turns = (np.arange(TURNS) + TURNS // 2) % TURNS - TURNS // 2
-        turned = turns[:, None] * (self.times % TURN / TURN)
-        angles = (2 * np.pi * (turned - np.rint(turned))).astype(np.float32)
-        return np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        # The products of coarse and fine angles spare most of the trigonometry.
+        coarse = np.fft.fftfreq(TURNS // _FINE, 1 / TURNS)
+        turned = self.times % TURN * (2j * np.pi / TURN)
+        a, b = (
+            np.exp(np.outer(turns, turned)).astype(np.complex64) for turns in (coarse, range(_FINE))
+        )
+        parts = (a[:, None] * b).view(np.float32).reshape(TURNS, -1, 2)
+        return np.asarray(parts.swapaxes(1, 2))
 
 
 def crossed(before: list[Voice], after: list[Voice], progress: Array) -> list[Voice]:

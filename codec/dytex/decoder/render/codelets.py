@@ -6,6 +6,7 @@ eighth, quarter or half of their input; the arithmetic on the zeros is never gen
 
 import cmath
 import math
+from itertools import product
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -13,7 +14,7 @@ from numba.core import types
 from numba.extending import intrinsic
 
 from dytex.common.jit import inner_kernel
-from dytex.decoder.render.simd import FLOATS, INT, pointer
+from dytex.decoder.render.simd import FLOATS, INT, LANES, native_lanes, pointer
 from dytex.decoder.transforms.lapped import BLOCKS
 
 #: A vector and a factor that has not been applied to it yet; None is zero.
@@ -26,15 +27,19 @@ FEWEST = 4
 class _Writer:
     """Writes a transform as instructions, folding constants into multiply-adds."""
 
-    def __init__(self, builder: Any) -> None:
-        self._builder = builder
+    def __init__(self, builder: Any, table: Any) -> None:
+        self._builder, self._table = builder, table
+        #: The values that `table` must hold, each in all lanes of a vector.
+        self.constants: list[float] = []
 
     def value(self, term: Term) -> Any:
         if term is None:
-            return ir.Constant(FLOATS, 0.0)
+            return ir.Constant(self._table.type.pointee, 0.0)
         if abs(term[1] - 1) < 1e-12:
             return term[0]
-        return self._builder.fmul(term[0], ir.Constant(FLOATS, term[1]), flags=["contract"])
+        self.constants.append(term[1])
+        factor = self._builder.load(self._builder.gep(self._table, [INT(len(self.constants) - 1)]))
+        return self._builder.fmul(term[0], factor, flags=["contract"])
 
     def mix(self, a: Term, p: float, b: Term, q: float) -> Term:
         """Return p·a + q·b in at most one instruction, leaving the larger factor pending."""
@@ -84,69 +89,91 @@ class _Writer:
         return sums + [self.mix(a, 1, b, -1) for a, b in reversed(halves)]
 
 
-def _codelet(module: Any, size: int, inputs: int, last: bool) -> Any:
-    name = f"dytex_inverse_dct_{size}_{inputs}_{int(last)}"
+def _codelet(module: Any, lanes: int, size: int, inputs: int, last: bool, stride: int) -> Any:
+    """Return the function that transforms the first `lanes` of vectors.
+
+    Registers are scarce. So it takes no more lanes than fit in one, and has each constant in a
+    table, from where an instruction can read it directly.
+    """
+    name = f"dytex_inverse_dct_{lanes}_{size}_{inputs}_{int(last)}_{stride}"
     if name in module.globals:
         return module.globals[name]
-    vectors = FLOATS.as_pointer()
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [vectors, vectors, INT]), name)
-    function.linkage = "internal"
-    function.attributes.add("noinline")
-    source, target, stride = function.args
-    builder = ir.IRBuilder(function.append_basic_block())
-    writer = _Writer(builder)
+    floats, apart = ir.VectorType(ir.FloatType(), lanes), LANES // lanes
+    kind = ir.FunctionType(ir.VoidType(), [floats.as_pointer()] * 3)
+    body = ir.Function(module, kind, f"{name}_part")
+    source, target, table = body.args
+    builder = ir.IRBuilder(body.append_basic_block())
+    writer = _Writer(builder, table)
     x: list[Term] = [
-        (builder.load(builder.gep(source, [INT(k)]), align=4), math.sqrt(2 / size))
+        (builder.load(builder.gep(source, [INT(k * apart)]), align=4), math.sqrt(2 / size))
         for k in range(inputs)
     ]
     x += [None] * (size - inputs)
     for n, term in enumerate(writer.dct3(x) if last else writer.dct4(x)):
-        place = builder.gep(target, [builder.mul(stride, INT(n))])
-        builder.store(writer.value(term), place, align=4)
+        builder.store(writer.value(term), builder.gep(target, [INT(n * stride * apart)]), align=4)
     builder.ret_void()
+
+    values = [ir.Constant(floats, [value] * lanes) for value in writer.constants]
+    constants = ir.GlobalVariable(module, ir.ArrayType(floats, len(values)), f"{name}_table")
+    # A table that another module could replace is not folded back into the code.
+    constants.initializer, constants.linkage = ir.Constant.literal_array(values), "weak"
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [FLOATS.as_pointer()] * 2), name)
+    builder = ir.IRBuilder(function.append_basic_block())
+    source, target, table = (
+        builder.bitcast(at, kind.args[0]) for at in (*function.args, constants)
+    )
+    for part in range(apart):
+        builder.call(body, [*(builder.gep(at, [INT(part)]) for at in (source, target)), table])
+    builder.ret_void()
+    body.linkage = function.linkage = "internal"
+    body.attributes.add("noinline")
     return function
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def inverse_dct(
-    typing: Any,
-    size: Any,
-    inputs: Any,
-    last: Any,
-    source: Any,
-    start: Any,
-    target: Any,
-    place: Any,
-    stride: Any,
-) -> Any:
-    """Apply `segment_basis(size, last)` to `inputs` vectors of `source`, then zeros.
-
-    `inputs` is a power of two from `FEWEST` to `size`. The `size` results go `stride` apart
-    into `target`, from `place` on.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        size_, inputs_, last_, stride_ = (builder.trunc(args[n], INT) for n in (0, 1, 2, 7))
-        key = builder.add(builder.mul(size_, INT(256)), builder.add(inputs_, last_))
-        arguments = [
-            pointer(context, builder, source, *args[3:5]),
-            pointer(context, builder, target, *args[5:7]),
-            stride_,
-        ]
-        after = builder.append_basic_block()
-        switch = builder.switch(key, after)
-        for block in BLOCKS:
-            for count in (n for n in (FEWEST, 8, *BLOCKS) if n <= block):
-                for ending in (False, True):
+def _inverse_dct(across: bool) -> Any:
+    @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+    def inverse_dct(
+        typing: Any,
+        size: Any,
+        inputs: Any,
+        last: Any,
+        source: Any,
+        start: Any,
+        target: Any,
+        place: Any,
+    ) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            size_, inputs_, last_ = (builder.trunc(value, INT) for value in args[:3])
+            key = builder.add(builder.mul(size_, INT(256)), builder.add(inputs_, last_))
+            ends = [
+                pointer(context, builder, source, *args[3:5]),
+                pointer(context, builder, target, *args[5:7]),
+            ]
+            lanes, after = native_lanes(context), builder.append_basic_block()
+            switch = builder.switch(key, after)
+            known = [size.literal_value] if isinstance(size, types.Literal) else BLOCKS
+            for block, ending in product(known, (False, True)):
+                for count in (n for n in (FEWEST, 8, *BLOCKS) if n <= block):
                     case = builder.append_basic_block()
                     switch.add_case(INT(256 * block + count + ending), case)
                     builder.position_at_end(case)
-                    builder.call(_codelet(builder.module, block, count, ending), arguments)
+                    stride = block + 1 if across else 1
+                    builder.call(
+                        _codelet(builder.module, lanes, block, count, ending, stride), ends
+                    )
                     builder.branch(after)
-        builder.position_at_end(after)
+            builder.position_at_end(after)
 
-    whole = types.intp
-    return types.void(whole, whole, whole, source, whole, target, whole, whole), emit
+        whole = types.intp
+        return types.void(whole, whole, whole, source, whole, target, whole), emit
+
+    return inverse_dct
+
+
+#: (size, inputs, last, source, start, target, place) applies `segment_basis(size, last)` to
+#: `inputs` vectors of `source`, then zeros. `inputs` is what `inputs_for` gives. The results go
+#: into `target` from `place` on: in a row, or across rows of `size` + 1 vectors.
+inverse_dct, inverse_dct_across = _inverse_dct(False), _inverse_dct(True)
 
 
 @inner_kernel

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from dytex.common.jit import inner_kernel
+from dytex.decoder.model.detail import GLINT
 from dytex.decoder.model.tone import KNOTS
 from dytex.decoder.render.records import (
     BENDS,
     CURVED,
     DETAILED,
     GAIN,
+    GLINTS,
     HINGES,
     NODE,
-    OFFSET,
     SLOPE,
     STRENGTH,
     TINTS,
@@ -31,41 +32,56 @@ from dytex.decoder.render.simd import (
     load,
     pack_pixels,
     pack_samples,
+    prefetch,
     splat,
     store,
 )
 
+#: How many vectors ahead to ask for what is seldom in the nearer caches.
+_AHEAD = 16
+
 
 @inner_kernel
-def _unfolding(picture: Picture, spot: Spot, n: int, lower: int) -> tuple[int, Any, Any, Any]:
+def _unfolding(
+    picture: Picture, spot: Spot, n: int, lower: int, hold: bool
+) -> tuple[int, Any, Any, Any]:
     """Return the row `n` above the boundary, or if `lower` below it, in the step and in the frame,
-    and the weights there of the block above and of this one."""
+    and the weights there of the block above and of this one. With `hold`, those are zero at held pixels."""
     half, windows, kind = picture.block // 2, picture.windows, spot.kind
     if lower:
         row, above, here = half + n, -windows[kind, 1, n], windows[kind, 2, n]
     else:
         row, above, here = half - 1 - n, windows[kind, 0, n], windows[kind, 3, n]
     y = np.uint64(min(max(spot.top + row, 0), len(picture.mean) - 1))
-    moving = picture.moving[y, np.uint64(spot.x)]
+    moving = picture.moving[y, np.uint64(spot.x)] if hold else 1
     return row, y, splat(above * moving), splat(here * moving)
+
+
+@inner_kernel
+def _carried(scratch: Scratch, spot: Spot, n: int) -> int:
+    """Return where `carry` has row `n` of the first channel, and fetch that of a later column."""
+    for channel in range(spot.planes):
+        ahead = spot.place + n + channel * scratch.apart + _AHEAD
+        prefetch(np.intp(scratch.carry.ctypes.data) + 4 * LANES * ahead)
+    return spot.place + n
 
 
 @inner_kernel
 def colour_column(picture: Picture, spot: Spot, scratch: Scratch) -> None:
     """Unfold a column against the block above, add colour and mean, and pack it into `tile`."""
     block, matrix, mean = picture.block, picture.matrix, picture.mean
-    down, carry, x = scratch.down, scratch.carry, np.uint64(spot.x)
+    down, carry, apart, x = scratch.down, scratch.carry, scratch.apart, np.uint64(spot.x)
     red = splat(matrix[0, 0]), splat(matrix[0, 1]), splat(matrix[0, 2])
     green = splat(matrix[1, 0]), splat(matrix[1, 1]), splat(matrix[1, 2])
     blue = splat(matrix[2, 0]), splat(matrix[2, 1]), splat(matrix[2, 2])
     for n in range(block // 2):
-        at = spot.place + 3 * n
-        a0, a1, a2 = load(carry, at), load(carry, at + 1), load(carry, at + 2)
+        at = _carried(scratch, spot, n)
+        a0, a1, a2 = load(carry, at), load(carry, at + apart), load(carry, at + 2 * apart)
         b0, b1, b2 = load(down, n), load(down, block + n), load(down, 2 * block + n)
         for channel in range(3):
-            store(carry, at + channel, load(down, (channel + 1) * block - 1 - n))
+            store(carry, at + channel * apart, load(down, (channel + 1) * block - 1 - n))
         for lower in range(2):
-            row, y, a, b = _unfolding(picture, spot, n, lower)
+            row, y, a, b = _unfolding(picture, spot, n, lower, True)
             c0, c1, c2 = a * a0 + b * b0, a * a1 + b * b1, a * a2 + b * b2
             pixels = pack_pixels(
                 splat(mean[y, x, 0]) + red[0] * c0 + red[1] * c1 + red[2] * c2,
@@ -81,16 +97,16 @@ def translucent_column(
 ) -> None:
     """Do as `colour_column` does for four samples, and finish them as `finishing.finish` does."""
     block, down, carry, x = picture.block, scratch.down, scratch.carry, np.uint64(spot.x)
-    full = splat(255.0)
+    apart, full = scratch.apart, splat(255.0)
     for n in range(block // 2):
-        at = spot.place + 4 * n
+        at = _carried(scratch, spot, n)
         for lower in range(2):
-            row, y, a, b = _unfolding(picture, spot, n, lower)
+            row, y, a, b = _unfolding(picture, spot, n, lower, True)
             channels = (
                 a * load(carry, at) + b * load(down, n),
-                a * load(carry, at + 1) + b * load(down, block + n),
-                a * load(carry, at + 2) + b * load(down, 2 * block + n),
-                a * load(carry, at + 3) + b * load(down, 3 * block + n),
+                a * load(carry, at + apart) + b * load(down, block + n),
+                a * load(carry, at + 2 * apart) + b * load(down, 2 * block + n),
+                a * load(carry, at + 3 * apart) + b * load(down, 3 * block + n),
             )
             if shading is None:
                 matrix = picture.matrix
@@ -105,10 +121,10 @@ def translucent_column(
                 curve = _toned(shading, spot, row, channels[0])
                 channels = gain * curve, gain * channels[1], gain * channels[2], gain * channels[3]
                 tints = (
-                    _tint(shading, row, 0, curve),
-                    _tint(shading, row, 1, curve),
-                    _tint(shading, row, 2, curve),
-                    _tint(shading, row, 3, curve),
+                    _tint(shading, spot, row, 0, curve),
+                    _tint(shading, spot, row, 1, curve),
+                    _tint(shading, spot, row, 2, curve),
+                    _tint(shading, spot, row, 3, curve),
                 )
             alpha = _clamped(_sample(picture, (y, x, 3), tints[3], channels), full)
             most = full if target.additive else alpha
@@ -124,7 +140,7 @@ def translucent_column(
             pixels = pack_samples(red, green, blue, alpha)
             store(scratch.tile, row * (LANES + 1) + spot.column, pixels)
         for channel in range(4):
-            store(carry, at + channel, load(down, (channel + 1) * block - 1 - n))
+            store(carry, at + channel * apart, load(down, (channel + 1) * block - 1 - n))
 
 
 @inner_kernel
@@ -160,52 +176,58 @@ def settle(picture: Picture, shading: Shading, spot: Spot) -> None:
 @inner_kernel
 def _toned(shading: Shading, spot: Spot, row: int, value: Any) -> Any:
     """Return the first channel of a row with its detail, through its curve."""
-    settings, at = shading.settings, np.uint64(row * LANES)
     if spot.flags & DETAILED:
         place = spot.field + (spot.top + row & shading.canvas.rows - 1)
-        value = value + splat(settings[at + np.uint64(STRENGTH)]) * load(
-            shading.canvas.field, place
-        )
+        field = load(shading.canvas.field, place)
         store(shading.canvas.field, place, splat(0.0))
-    total = splat(settings[at + np.uint64(SLOPE)]) * value
+        beside = place + shading.canvas.rows + 1
+        prefetch(np.intp(shading.canvas.field.ctypes.data) + 4 * LANES * beside)
+        field = field + _setting(shading, row, GLINTS) * (
+            greater(field, splat(GLINT)) - splat(GLINT)
+        )
+        value = value + _setting(shading, row, STRENGTH) * field
+    total = _setting(shading, row, SLOPE) * value
     if spot.flags & CURVED:
-        total = total + splat(settings[at + np.uint64(OFFSET)])
         for n in range(len(KNOTS)):
-            total = total + splat(settings[at + np.uint64(HINGES + n)]) * greater(
-                value, splat(KNOTS[n])
-            )
+            knot = splat(KNOTS[n])
+            past = (lesser(value, knot) if KNOTS[n] < 0 else greater(value, knot)) - knot
+            total = total + _setting(shading, row, HINGES + n) * past
     return total
 
 
 @inner_kernel
-def _tint(shading: Shading, row: int, sample: int, curve: Any) -> Any:
+def _setting(shading: Shading, row: int, lane: int) -> Any:
+    return splat(shading.settings[np.uint64(row * LANES + lane)])
+
+
+@inner_kernel
+def _tint(shading: Shading, spot: Spot, row: int, sample: int, curve: Any) -> Any:
     """Return what a unit of a row's `curve` adds to one of its samples."""
-    at = row * LANES + sample
-    tint, bend = shading.settings[np.uint64(at + TINTS)], shading.settings[np.uint64(at + BENDS)]
-    return splat(tint) + splat(bend) * curve
+    tint = _setting(shading, row, TINTS + sample)
+    return tint + _setting(shading, row, BENDS + sample) * curve if spot.flags & CURVED else tint
 
 
 @inner_kernel
 def shaded_column(picture: Picture, shading: Shading, spot: Spot, scratch: Scratch) -> None:
     """Do as `colour_column` does, with detail and tone. Often only one channel is at work."""
     block, matrix, mean = picture.block, picture.matrix, picture.mean
-    down, carry, x = scratch.down, scratch.carry, np.uint64(spot.x)
+    down, carry, apart, x = scratch.down, scratch.carry, scratch.apart, np.uint64(spot.x)
     for n in range(block // 2):
-        at = spot.place + 3 * n
+        at = _carried(scratch, spot, n)
         for lower in range(2):
-            row, y, a, b = _unfolding(picture, spot, n, lower)
+            row, y, a, b = _unfolding(picture, spot, n, lower, False)
             gain = splat(shading.settings[np.uint64(row * LANES + GAIN)] * picture.moving[y, x])
             curve = _toned(shading, spot, row, a * load(carry, at) + b * load(down, n))
             size = gain * curve
-            red = splat(mean[y, x, 0]) + size * _tint(shading, row, 0, curve)
-            green = splat(mean[y, x, 1]) + size * _tint(shading, row, 1, curve)
-            blue = splat(mean[y, x, 2]) + size * _tint(shading, row, 2, curve)
+            red = splat(mean[y, x, 0]) + size * _tint(shading, spot, row, 0, curve)
+            green = splat(mean[y, x, 1]) + size * _tint(shading, spot, row, 1, curve)
+            blue = splat(mean[y, x, 2]) + size * _tint(shading, spot, row, 2, curve)
             if spot.planes > 1:
-                c1 = gain * (a * load(carry, at + 1) + b * load(down, block + n))
-                c2 = gain * (a * load(carry, at + 2) + b * load(down, 2 * block + n))
+                c1 = gain * (a * load(carry, at + apart) + b * load(down, block + n))
+                c2 = gain * (a * load(carry, at + 2 * apart) + b * load(down, 2 * block + n))
                 red = red + splat(matrix[0, 1]) * c1 + splat(matrix[0, 2]) * c2
                 green = green + splat(matrix[1, 1]) * c1 + splat(matrix[1, 2]) * c2
                 blue = blue + splat(matrix[2, 1]) * c1 + splat(matrix[2, 2]) * c2
             store(scratch.tile, row * (LANES + 1) + spot.column, pack_pixels(red, green, blue))
         for channel in range(spot.planes):
-            store(carry, at + channel, load(down, (channel + 1) * block - 1 - n))
+            store(carry, at + channel * apart, load(down, (channel + 1) * block - 1 - n))

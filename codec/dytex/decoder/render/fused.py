@@ -114,11 +114,13 @@ class FusedRenderer:
 
     def _scratch(self) -> Scratch:
         block, planes = self._core.block, len(self._picture.matrix)
+        apart = (self._columns + 1) * block // 2
         return Scratch(
             sums=aligned(block * block),
             across=aligned(2 * planes * block * (block + 1)),
             down=aligned((planes + 1) * block),
-            carry=aligned(planes * self._columns * block // 2),
+            carry=aligned(planes * apart),
+            apart=apart,
             tile=aligned(block * (LANES + 1)),
             spill=aligned(LANES),
             rows=np.zeros((2, planes), np.int64),

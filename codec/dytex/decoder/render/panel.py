@@ -14,10 +14,11 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, kernel
 from dytex.decoder.numerics.arrays import GROUP
-from dytex.decoder.render.codelets import inputs_for, inverse_dct
+from dytex.decoder.render.codelets import inputs_for, inverse_dct, inverse_dct_across
 from dytex.decoder.render.columns import colour_column, settle, shaded_column, translucent_column
 from dytex.decoder.render.records import (
     DETAILED,
+    FROZEN,
     REACHED,
     Picture,
     Scratch,
@@ -78,16 +79,16 @@ def render_panel(
             if shading is not None:
                 flags, pitch = _prepare_detail(shading, (by, bx), (y0, y1), columns, panel)
                 fewest = 1 if planes == 3 else planes
-            above, moving = carried[bx - first], _at_work(rows, fewest)
+            above, moving = carried[bx - first], 0 if flags & FROZEN else _at_work(rows, fewest)
             carried[bx - first] = moving
             busy = max(moving, above, fewest if flags & DETAILED else 0)
-            if not busy:
+            if not busy or flags & FROZEN:
                 _copy_still(target, width, (y0, y1), columns)
                 continue
             kind_across, kind_down = _kind(bx, blocks_across), _kind(by, blocks_down)
             for channel in range(above, busy):
                 for n in range((bx - first) * half * block, (bx - first + 1) * half * block):
-                    store(carry, planes * n + channel, splat(0.0))
+                    store(carry, channel * scratch.apart + n, splat(0.0))
             for begin in range(edge, min(edge + block, width), LANES):
                 x0, x1 = max(begin, 0), min(begin + LANES, width)
                 # Rows of the mean and of sixteen frames are too many streams for the hardware.
@@ -100,7 +101,7 @@ def render_panel(
                         prefetch(target.addresses[x - begin] + (y * width + x1) * target.depth - 1)
                     last = by == blocks_down - 1
                     _expand_column(picture, kind_across, side, x - edge - half, last, busy, scratch)
-                    place = (x - edge + (bx - first) * block) * planes * half
+                    place = (x - edge + (bx - first) * block) * half
                     spot = Spot(
                         kind_down, top, x, place, x - begin, (x - panel[0]) * pitch, flags, busy
                     )
@@ -186,7 +187,7 @@ def _expand_block(
             store(sums, at, load(sums, at) + term)
     inputs = inputs_for(columns)
     for row in range(rows):
-        inverse_dct(block, inputs, last, sums, row * block, scratch.across, place + row, block + 1)
+        inverse_dct_across(block, inputs, last, sums, row * block, scratch.across, place + row)
         for column in range(columns):
             store(sums, row * block + column, splat(0.0))
     return rows
@@ -219,4 +220,4 @@ def _expand_column(
             if row < rows_left:
                 total = total + from_left * load(across, at_left + row)
             store(down, planes * block + row, total)
-        inverse_dct(block, inputs, last, down, planes * block, down, channel * block, 1)
+        inverse_dct(block, inputs, last, down, planes * block, down, channel * block)

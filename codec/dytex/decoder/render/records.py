@@ -7,11 +7,12 @@ from dytex.decoder.render.waves import Canvas, Sound, Tables
 
 #: Settings of tone and detail are kept for nodes this far apart, in one vector for each.
 NODE = 4
-#: Their lanes. A curve is OFFSET + SLOPE · v plus a hinge for each knot. TINTS and BENDS have
+#: Their lanes. A curve is SLOPE · v plus a hinge for each knot. TINTS and BENDS have
 #: what the curve, and its square, add to each sample of a pixel.
-STRENGTH, GAIN, OFFSET, SLOPE, HINGES, TINTS, BENDS = 0, 1, 2, 3, 4, 8, 12
-#: Flags of a step: blocks of detail reach into it; their detail shows; its curves are not straight.
-REACHED, DETAILED, CURVED = 1, 2, 4
+STRENGTH, GAIN, GLINTS, SLOPE, HINGES, TINTS, BENDS = 0, 1, 2, 3, 4, 8, 12
+#: Flags of a step: blocks of detail reach into it; their detail shows; its curves are not straight;
+#: its gain is zero, as is that of the step below, which needs nothing from it.
+REACHED, DETAILED, CURVED, FROZEN = 1, 2, 4, 8
 
 
 class Source(NamedTuple):
@@ -59,8 +60,9 @@ class Scratch(NamedTuple):
     across: Array
     #: One column of each channel, fully transformed, and the input of that.
     down: Array
-    #: The lower halves of the blocks above.
+    #: The lower halves of the blocks above, [channel, column, row], and how far apart channels are.
     carry: Array
+    apart: int
     #: Packed pixels [row, column] of sixteen columns, and room for those that cross an edge.
     tile: Array
     spill: Array

@@ -8,6 +8,7 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.detail import (
+    GLINT,
     HOP,
     RAMP,
     SIDE,
@@ -91,9 +92,9 @@ class Shader:
 
     def apply(self, planes: Array, voices: Sequence[Voice]) -> None:
         """Change one frame's channels (channels, height, width) in place."""
-        if self._waves is not None:
-            for voice in voices:
-                planes[0] += self._strength * self._waves.field(voice)
+        if self._waves is not None and voices:
+            field, (strength, glint) = sum(map(self._waves.field, voices)), self._strength
+            planes[0] += strength * (field + glint * self._xp.maximum(field - GLINT, 0))
         if self._curves is None:
             return
         rows = max(1, _PIXELS_AT_ONCE // planes.shape[2])

@@ -51,6 +51,12 @@ def aligned(vectors: int) -> Array:
     return room[skip : skip + vectors * LANES]
 
 
+def native_lanes(context: Any) -> int:
+    """Return how many floats fit in one register of the processor that is compiled for."""
+    features = context.codegen().magic_tuple()[2].split(",")
+    return 16 if "+avx512f" in features else 8 if "+avx" in features else 4
+
+
 def pointer(context: Any, builder: Any, array_type: Any, array: Any, position: Any) -> Any:
     """Return the address of vector number `position` of `array`."""
     data = context.make_array(array_type)(context, builder, array).data
@@ -97,7 +103,8 @@ def pack_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
     """Clamp to 0…255 (NaN to 0), round down, and return each lane's bytes R, G, B, 255."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        low, high = ir.Constant(FLOATS, 0.0), ir.Constant(FLOATS, 255.0)
+        # Clamping to a half rounds down to the same, and compiles to fewer instructions than zero.
+        low, high = ir.Constant(FLOATS, 0.5), ir.Constant(FLOATS, 255.0)
         pixels = ir.Constant(INTS, -(1 << 24))
         for byte, value in enumerate(args):
             value = builder.select(builder.fcmp_ordered(">", value, low), value, low)
@@ -152,33 +159,30 @@ def pack_samples(typing: Any, red: Any, green: Any, blue: Any, alpha: Any) -> An
     return vector(vector, vector, vector, vector), emit
 
 
-def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
-    for _ in range(4):
-        rows = [
-            _shuffle(
-                builder,
-                rows[n],
-                rows[n + 8],
-                [half + lane // 2 + LANES * (lane % 2) for lane in range(LANES)],
-            )
-            for n in range(8)
-            for half in (0, 8)
-        ]
-    return rows
+def _transposed_quads(builder: Any, rows: list[Any]) -> list[Any]:
+    """Transpose four vectors within each group of four lanes, which is quick on all processors."""
+
+    def mixed(a: Any, b: Any, picks: tuple[int, ...]) -> Any:
+        return _shuffle(builder, a, b, [4 * quad + n for quad in range(4) for n in picks])
+
+    low, high = (0, LANES, 1, LANES + 1), (2, LANES + 2, 3, LANES + 3)
+    a, b, c, d = (mixed(*rows[n : n + 2], picks) for n in (0, 2) for picks in (low, high))
+    first, second = (0, 1, LANES, LANES + 1), (2, 3, LANES + 2, LANES + 3)
+    return [mixed(*pair, picks) for pair in ((a, c), (b, d)) for picks in (first, second)]
 
 
 def _pixel_bytes(builder: Any, pixels: Any, depth: int) -> Any:
-    """Return sixteen packed pixels as grey, RGB or RGBA bytes."""
-    byte = ir.IntType(8)
+    """Return packed pixels as grey, RGB or RGBA bytes, at the start of each group of sixteen."""
     if depth == 1:
         total = ir.Constant(INTS, 128)
         for shift, weight in ((0, 77), (8, 150), (16, 29)):
             channel = builder.lshr(pixels, ir.Constant(INTS, shift))
             channel = builder.and_(channel, ir.Constant(INTS, 255))
             total = builder.add(total, builder.mul(channel, ir.Constant(INTS, weight)))
-        return builder.trunc(builder.lshr(total, ir.Constant(INTS, 8)), ir.VectorType(byte, LANES))
-    raw = builder.bitcast(pixels, ir.VectorType(byte, 4 * LANES))
-    return _shuffle(builder, raw, raw, [n for n in range(4 * LANES) if n % 4 < depth])
+        pixels = builder.lshr(total, ir.Constant(INTS, 8))
+    raw = builder.bitcast(pixels, ir.VectorType(ir.IntType(8), 4 * LANES))
+    order = sorted(range(16), key=lambda n: n % 4 >= depth)
+    return _shuffle(builder, raw, raw, [16 * quad + n for quad in range(4) for n in order])
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -192,15 +196,22 @@ def scatter_pixels(
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         first = pointer(context, builder, array, *args[:2])
-        rows = [builder.load(builder.gep(first, [INT(n)]), align=4) for n in range(LANES)]
-        lanes = _transpose(builder, [builder.bitcast(row, INTS) for row in rows])
         table = context.make_array(addresses)(context, builder, args[2]).data
         for size in (1, 3, 4):
             with builder.if_then(builder.icmp_signed("==", args[4], args[4].type(size))):
-                for n, lane in enumerate(lanes):
-                    data = _pixel_bytes(builder, lane, size)
-                    address = builder.add(builder.load(builder.gep(table, [INT(n)])), args[3])
-                    builder.store(data, builder.inttoptr(address, data.type.as_pointer()), align=1)
+                for column in range(0, LANES, 4):
+                    places = (builder.gep(first, [INT(column + n)]) for n in range(4))
+                    rows = [builder.bitcast(builder.load(at, align=4), INTS) for at in places]
+                    start = builder.add(args[3], args[3].type(size * column))
+                    # Bytes past the pixels are written over by the next ones, if there are any.
+                    count = 16 if size * (LANES - column) >= 16 else 4 * size
+                    for n, pixels in enumerate(_transposed_quads(builder, rows)):
+                        raw = _pixel_bytes(builder, pixels, size)
+                        for quad in range(4):
+                            data = _shuffle(builder, raw, raw, range(16 * quad, 16 * quad + count))
+                            lane = builder.load(builder.gep(table, [INT(4 * quad + n)]))
+                            to = builder.inttoptr(builder.add(lane, start), data.type.as_pointer())
+                            builder.store(data, to, align=1)
 
     return types.void(array, types.intp, addresses, types.intp, types.intp), emit
 

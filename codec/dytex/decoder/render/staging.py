@@ -25,10 +25,11 @@ from dytex.decoder.render.records import (
     BENDS,
     CURVED,
     DETAILED,
+    FROZEN,
     GAIN,
+    GLINTS,
     HINGES,
     NODE,
-    OFFSET,
     REACHED,
     SLOPE,
     STRENGTH,
@@ -49,7 +50,11 @@ class Stage:
         # A pixel leans on the nodes before and after it, and a node is within NODE − 1 of those.
         strong, gaining, bent = (
             (self._nodes[..., lanes] != 0).any(axis=2)
-            for lanes in (slice(STRENGTH, GAIN), slice(GAIN, OFFSET), slice(HINGES, TINTS))
+            for lanes in (
+                slice(STRENGTH, GAIN),
+                slice(GAIN, GLINTS),
+                np.r_[HINGES:TINTS, BENDS:LANES],
+            )
         )
         blocks = [np.arange(count) * HOP - RAMP for count in block_shape(*size)]
         heard = _any_within(strong, blocks, SIDE, NODE) & _any_within(gaining, blocks, SIDE, NODE)
@@ -63,10 +68,10 @@ class Stage:
         )
         inside = np.outer(steps[0] < size[0], steps[1] < size[1])
         reached = inside & _any_within(self._tables.blocks[..., 0] >= 0, steps, block, HOP, RAMP)
-        self._flags = (
-            REACHED * reached + DETAILED * (reached & detailed & showing) + CURVED * curved
-        ).astype(np.uint8)
-        self._mute = self._flags & np.uint8(CURVED)
+        frozen = ~showing & ~np.vstack([showing[1:], showing[-1:]])
+        self._mute = (CURVED * curved + FROZEN * frozen).astype(np.uint8)
+        detailed &= reached & showing
+        self._flags = (self._mute + REACHED * reached + DETAILED * detailed).astype(np.uint8)
 
     def sound(self, voices: Sequence[Voice], spare: Sound | None) -> Sound:
         """Return the vectors of `voices`, in the memory of `spare` if that is as large."""
@@ -78,7 +83,7 @@ class Stage:
             # Lanes without a frame repeat the last one.
             lanes = voice.of(np.minimum(np.arange(LANES), len(voice.times) - 1))
             mix_noises(*lanes.draws(), self._mixes, noises)
-            phasors[:] = lanes.phasors().ravel()
+            phasors.reshape(TURNS, 2, LANES)[:] = lanes.phasors()
         return spare
 
     def shading(self, sound: Sound, spare: Shading | None) -> Shading:
@@ -104,17 +109,15 @@ def _settings(model: Model) -> Array:
     nodes = aligned(shape[0] * shape[1]).reshape(*shape, LANES)
     lanes, depth = nodes.transpose(2, 0, 1), len(matrix)
     if detail := model.detail:
-        lanes[STRENGTH] = between(detail.strengths(), detail.strength.cell // NODE, shape)
+        lanes[[STRENGTH, GLINTS]] = between(detail.strengths(), detail.strength.cell // NODE, shape)
     lanes[GAIN] = lanes[SLOPE] = 1
     nodes[..., TINTS : TINTS + depth] = matrix[:, 0]
     if tone := model.tone:
         lanes[GAIN] = between(tone.gains(), tone.gain.cell // NODE, shape)
         slopes, (tints, bends) = tone.shapes()[:SLOPES], np.split(tone.shapes()[SLOPES:], 2)
-        hinges = np.diff(slopes, axis=0)
         coarse = {
-            OFFSET: [-np.tensordot(np.maximum(KNOTS, 0), hinges, 1)],
-            SLOPE: slopes[:1],
-            HINGES: hinges,
+            SLOPE: slopes[None, SLOPES // 2],
+            HINGES: np.diff(slopes, axis=0) * np.sign(KNOTS)[:, None, None],
             TINTS: matrix[:, :1, None] + np.tensordot(matrix[:, 1:], tints, 1),
             BENDS: np.tensordot(matrix[:, 1:], bends, 1) / BEND_UNIT,
         }
@@ -149,10 +152,10 @@ def _tables(detail: Detail | None, heard: Array, height: int) -> Tables:
         waves = [np.ascontiguousarray(values.transpose(0, 2, 3, 1)) for values in detail.waves()]
         blocks[..., :3] = dense(detail.blocks).transpose(1, 2, 0)
         blocks[..., 3:] = picks(heard.size).T.reshape(*heard.shape, 2)
-    amplitudes, turns, tempos = waves
+    amplitudes, turns, tempos = (values.reshape(len(values), -1) for values in waves)
     counts = np.arange(1, WAVES + 1, dtype=np.int32)
     extents = np.stack(
-        [(amplitudes.any(axis=(other, 3)) * counts).max(axis=1) for other in (2, 1)], axis=1
+        [(waves[0].any(axis=(other, 3)) * counts).max(axis=1) for other in (2, 1)], axis=1
     )
     blocks[~heard | (extents[blocks[..., 0], 0] == 0), 0] = -1
     # The transforms of the two axes each scale by √(2 / WAVES).

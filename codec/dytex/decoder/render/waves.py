@@ -5,7 +5,7 @@ products of cosines and sines, each a transform of size 16 that is mirrored into
 A sine transform is the cosine transform of alternating signs, read backwards.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, kernel
 from dytex.decoder.model.detail import HOP, RAMP, SIDE, TURNS, WAVES
 from dytex.decoder.motion.voice import NOISES, WORDS
-from dytex.decoder.render.codelets import inputs_for, inverse_dct
-from dytex.decoder.render.simd import LANES, load, splat, store
+from dytex.decoder.render.codelets import inputs_for, inverse_dct, inverse_dct_across
+from dytex.decoder.render.simd import LANES, load, prefetch, splat, store
 
-#: The distance between columns of transformed rows. It is odd, to spread them over the cache.
-_COLUMN = 4 * WAVES + 1
-#: Where things are in `Canvas.work`: those columns, four inputs, and two outputs.
-_INPUTS = WAVES * _COLUMN
+#: Where things are in `Canvas.work`: four squares with transformed rows, as [column, row] with a
+#: row to spare; four inputs; and two outputs.
+_COLUMN = WAVES + 1
+_SQUARE = WAVES * _COLUMN
+_INPUTS = 4 * _SQUARE
 _OUTPUTS = _INPUTS + 4 * WAVES
 WORK = _OUTPUTS + 2 * WAVES
 
@@ -31,7 +32,7 @@ class Tables(NamedTuple):
     blocks: Array
     #: For each class, how many waves down and across are heard.
     extents: Array
-    #: For each [class, wave down, wave across, side]; `pools` is the tempo's first noise.
+    #: For each [class, 2 · (16 · wave down + wave across) + side]; `pools` is the tempo's first noise.
     amplitudes: Array
     turns: Array
     pools: Array
@@ -117,47 +118,57 @@ def discard(canvas: Canvas, rows: tuple[int, int], columns: tuple[int, int]) -> 
 def _transform_rows(tables: Tables, block: Array, sound: Sound, voice: int, work: Array) -> None:
     """Make a block's waves, and transform them across."""
     kind, stride = np.uint64(block[0]), np.int64(block[4])
-    noises, phasors = sound.noises, sound.phasors
-    pool, turning = voice * (noises.shape[1] // LANES), voice * 2 * TURNS
-    inputs = inputs_for(tables.extents[kind, 1])
-    for v in range(np.uint64(tables.extents[kind, 0])):
-        noise = np.int64(
-            (np.uint64(block[3]) + np.uint64(2 * WAVES * stride) * v) % np.uint64(NOISES)
-        )
-        fall, glide = (2 * np.int64(v) + 1) * block[1], np.int64(block[2])
-        sign_down, sign = np.float32(1 - 2 * np.int64(v & np.uint64(1))), np.float32(1)
-        for u in range(np.uint64(inputs)):
-            at = pool + 2 * (tables.pools[kind, v, u, 0] + noise)
-            by = turning + 2 * (tables.turns[kind, v, u, 0] - glide - fall & TURNS - 1)
-            a, b, c, s = (
-                load(noises, at),
-                load(noises, at + 1),
-                load(phasors, by),
-                load(phasors, by + 1),
-            )
-            size = splat(tables.amplitudes[kind, v, u, 0])
-            real, imaginary = size * (a * c - b * s), size * (a * s + b * c)
-            noise += stride - (NOISES if noise + stride >= NOISES else 0)
-            at = pool + 2 * (tables.pools[kind, v, u, 1] + noise)
-            by = turning + 2 * (tables.turns[kind, v, u, 1] - glide + fall & TURNS - 1)
-            a, b, c, s = (
-                load(noises, at),
-                load(noises, at + 1),
-                load(phasors, by),
-                load(phasors, by + 1),
-            )
-            size = splat(tables.amplitudes[kind, v, u, 1])
-            other_real, other_imaginary = a * c - b * s, a * s + b * c
-            noise += stride - (NOISES if noise + stride >= NOISES else 0)
-            place = _INPUTS + np.int64(u)
-            store(work, place, real + size * other_real)
-            store(work, place + WAVES, splat(-sign) * (imaginary + size * other_imaginary))
-            store(work, place + 2 * WAVES, splat(sign_down) * (size * other_imaginary - imaginary))
-            store(work, place + 3 * WAVES, splat(sign * sign_down) * (size * other_real - real))
+    inputs, leap = inputs_for(tables.extents[kind, 1]), 2 * WAVES * stride % NOISES
+    first = np.int64(block[3])
+    for v in range(tables.extents[kind, 0]):
+        noise, first = first, _wrapped(first + leap)
+        fall, glide = (2 * v + 1) * block[1], np.int64(block[2])
+        sign_down, sign = np.float32(1 - 2 * (v & 1)), np.float32(1)
+        for u in range(inputs):
+            at = 2 * (WAVES * v + u)
+            real, imaginary = _wave(tables, (kind, at), sound, voice, (noise, leap), glide + fall)
+            noise = _wrapped(noise + stride)
+            other = _wave(tables, (kind, at + 1), sound, voice, (noise, leap), glide - fall)
+            noise = _wrapped(noise + stride)
+            store(work, _INPUTS + u, real + other[0])
+            store(work, _INPUTS + u + WAVES, splat(-sign) * (imaginary + other[1]))
+            store(work, _INPUTS + u + 2 * WAVES, splat(sign_down) * (other[1] - imaginary))
+            store(work, _INPUTS + u + 3 * WAVES, splat(sign * sign_down) * (other[0] - real))
             glide, sign = glide + 2 * block[2], -sign
         for n in range(4):
-            source, target = _INPUTS + n * WAVES, n * WAVES + np.int64(v)
-            inverse_dct(WAVES, inputs, False, work, source, work, target, _COLUMN)
+            source, target = _INPUTS + n * WAVES, n * _SQUARE + v
+            inverse_dct_across(WAVES, inputs, False, work, source, work, target)
+
+
+@inner_kernel
+def _wrapped(noise: int) -> int:
+    return noise - NOISES if noise >= NOISES else noise
+
+
+@inner_kernel
+def _wave(
+    tables: Tables, place: Any, sound: Sound, voice: int, pick: tuple[int, int], travel: int
+) -> tuple[Any, Any]:
+    """Return the real and imaginary part of one wave, and fetch the noise of the one below it.
+
+    `place` is its class and its number; `pick` its noise, and how much further that one's is.
+    """
+    kind, number, (noise, leap) = place[0], np.uint64(place[1]), pick
+    pool = voice * (sound.noises.shape[1] // LANES)
+    below = tables.pools[kind, np.uint64(place[1] + 2 * WAVES & 2 * WAVES**2 - 1)] + _wrapped(
+        noise + leap
+    )
+    for part in range(2):
+        prefetch(np.intp(sound.noises.ctypes.data) + 4 * LANES * (pool + 2 * below + part))
+    at = pool + 2 * (tables.pools[kind, number] + noise)
+    by = 2 * (voice * TURNS + (tables.turns[kind, number] - travel & TURNS - 1))
+    a, b = load(sound.noises, at), load(sound.noises, at + 1)
+    cosine, sine, size = (
+        load(sound.phasors, by),
+        load(sound.phasors, by + 1),
+        splat(tables.amplitudes[kind, number]),
+    )
+    return size * (a * cosine - b * sine), size * (a * sine + b * cosine)
 
 
 @inner_kernel
@@ -171,28 +182,27 @@ def _add_columns(
     for v in range(count, inputs):
         store(work, _INPUTS + v, splat(0.0))
         store(work, _INPUTS + WAVES + v, splat(0.0))
-    middle, left = block[0] * HOP - RAMP + WAVES, block[1] * HOP - RAMP
+    top, left = block[0] * HOP - RAMP, block[1] * HOP - RAMP
+    address = np.intp(field.ctypes.data)
     for x in range(max(left, panel[0]), min(left + SIDE, panel[1])):
         offset = x - left - WAVES
         distance, side = (offset, splat(1.0)) if offset >= 0 else (-1 - offset, splat(-1.0))
-        cosines, sines = distance * _COLUMN, (WAVES - 1 - distance) * _COLUMN + WAVES
-        for v in range(count):
-            for n in range(2):
-                at = 2 * WAVES * n + v
+        cosines, sines = distance * _COLUMN, (WAVES - 1 - distance) * _COLUMN + _SQUARE
+        column, across = (x - panel[0]) * (canvas.rows + 1), window[np.uint64(x - left)]
+        for n in range(2):
+            for v in range(count):
+                at = 2 * _SQUARE * n + v
                 value = load(work, cosines + at) + side * load(work, sines + at)
                 store(work, _INPUTS + WAVES * n + v, value)
+                # The field is seldom in the nearer caches.
+                prefetch(address + 4 * LANES * (column + (top + WAVES * n + v & ring)))
         for n in range(2):
-            inverse_dct(
-                WAVES, inputs, False, work, _INPUTS + WAVES * n, work, _OUTPUTS + WAVES * n, 1
-            )
-        column, across = (x - panel[0]) * (canvas.rows + 1), window[np.uint64(x - left)]
+            source, target = _INPUTS + WAVES * n, _OUTPUTS + WAVES * n
+            inverse_dct(WAVES, inputs, False, work, source, work, target)
         for n in range(WAVES):
             even, odd = load(work, _OUTPUTS + n), load(work, _OUTPUTS + 2 * WAVES - 1 - n)
             weight = splat(across * window[np.uint64(WAVES + n)])
-            for y, value in ((middle + n, even + odd), (middle - 1 - n, even - odd)):
-                if 0 <= y < tables.height:
-                    store(
-                        field,
-                        column + (y & ring),
-                        load(field, column + (y & ring)) + weight * value,
-                    )
+            for y, value in ((top + WAVES + n, even + odd), (top + WAVES - 1 - n, even - odd)):
+                if np.uint64(y) < np.uint64(tables.height):
+                    at = column + (y & ring)
+                    store(field, at, load(field, at) + weight * value)
