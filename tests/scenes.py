@@ -64,3 +64,31 @@ def brook(frames=48, height=96, width=160):
     clip = np.repeat(120 + 30 * turbulence((1, height, width), 1, 5), frames, axis=0)
     clip[:, 32:64, 64:96] = 110 + 3 * turbulence((frames, 32, 32), 1, 6)
     return as_frames(clip[..., None] * (0.8, 1, 1.1))
+
+
+def spray(frames=48, height=96, width=128, speed=2):
+    """Bright drops that fall `speed` pixels a frame over a dark ground, beside a still rock."""
+    field = turbulence((frames, 4 * height, width), (4, 1.2, 0.9), 5)
+    falling = np.array(
+        [np.roll(plane, speed * n, axis=0)[:height] for n, plane in enumerate(field)]
+    )
+    rock = 90 + 25 * turbulence((1, height, width), (1, 1.5, 1.5), 6)
+    water = 50 + 6 * falling + 90 * np.maximum(falling - 0.9, 0)
+    return as_frames(
+        np.where(np.arange(width) < width // 4, rock, water)[..., None] * (0.85, 1, 1.1)
+    )
+
+
+def sheet(frames=48, height=96, width=128):
+    """A striped cloth that waves before a sky, in one piece."""
+    y, x = np.ogrid[:height, :width]
+    gusts = np.cumsum(0.45 + 0.2 * turbulence((frames, 1, 1), (4, 1, 1), 8), axis=0)
+    across = (y - height / 2 - 0.12 * height * x / width * np.sin(x * 9 / width - gusts)) / height
+    cloth = np.where(
+        (np.floor(across * 7 + 0.5) % 2 == 0)[..., None], (235, 235, 225), (200, 30, 40)
+    )
+    inside = (np.abs(across) < 0.3) & (x > 0.1 * width) & (x < 0.9 * width)
+    scene = ndimage.gaussian_filter(
+        np.where(inside[..., None], cloth, (70, 120, 200.0)), (0, 0.8, 0.8, 0)
+    )
+    return as_frames(scene + 3 * turbulence((1, height, width, 1), (0, 0.6, 0.6, 0), 9))

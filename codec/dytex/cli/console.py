@@ -64,8 +64,11 @@ def spaced(key: str) -> str:
     return key.replace("_", " ")
 
 
-def with_alpha(facts: dict[str, Any]) -> str:
-    return ", with alpha" if facts["has_alpha"] else ""
+def extras(facts: dict[str, Any]) -> str:
+    """Return the end of a model's description: what it has besides."""
+    names = {"has_alpha": "alpha", "has_detail": "synthesised detail"}
+    found = " and ".join(name for key, name in names.items() if facts[key])
+    return f", with {found}" if found else ""
 
 
 def in_decibels(psnr: object) -> str:

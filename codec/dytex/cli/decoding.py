@@ -7,7 +7,7 @@ import typer
 
 import dytex
 from dytex.cli import flags
-from dytex.cli.console import commas, in_decibels, progress_bar, report, tell, with_alpha
+from dytex.cli.console import commas, extras, in_decibels, progress_bar, report, tell
 from dytex.cli.flags import flag, switch
 from dytex.common.checks import choice, number, whole
 from dytex.common.errors import UsageError
@@ -130,7 +130,7 @@ def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) 
     size = f"{facts['width']}×{facts['height']}"
     rows: list[tuple[str, object]] = [
         ("format version", facts["format_version"]),
-        ("model", f"{facts['model']}, {facts['color']} colour{with_alpha(facts)}"),
+        ("model", f"{facts['model']}, {facts['color']} colour{extras(facts)}"),
         ("ranks", commas(facts["ranks"])),
         ("frames", f"{facts['recorded_frames']} of {size} at {facts['fps']:.4g} frames/s"),
         ("pixel aspect", ":".join(map(str, texture.pixel_aspect.as_integer_ratio()))),

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from dytex.cli import flags
-from dytex.cli.console import commas, in_decibels, progress_bar, report, spaced, tell, with_alpha
+from dytex.cli.console import commas, extras, in_decibels, progress_bar, report, spaced, tell
 from dytex.cli.flags import flag, switch
 from dytex.common.checks import whole
 from dytex.common.errors import UsageError, quoted
@@ -96,11 +96,11 @@ def summary(made: dict[str, Any]) -> list[tuple[str, object]]:
     return [
         ("file", made["output"]),
         ("clip", f"{made['frames']} frames of {made['width']}×{made['height']}"),
-        ("model", f"{made['model']}, {made['color']} colour{with_alpha(made)}"),
+        ("model", f"{made['model']}, {made['color']} colour{extras(made)}"),
         ("ranks", commas(made["ranks"])),
         ("bytes", f"{made['bytes']:,}"),
         ("ratio", f"{made['ratio']:,.1f} : 1 against raw RGB"),
-        ("PSNR", in_decibels(made["psnr"])),
+        ("PSNR", in_decibels(made["psnr"]) + " (the replay is a sketch)" * made["has_detail"]),
         ("mode", made["mode"]),
         *_looks_rows(made["looks"]),
         ("time", f"{made['seconds']:.1f} s"),

@@ -83,7 +83,7 @@ def _evaluation_rows(results: dict[str, Any]) -> list[tuple[str, object]]:
     return [
         *rows,
         ("  novelty", f"{looks['novelty']:.3f}  (recorded frames 0, another take about 1)"),
-        ("realism beside the replay", _verdict(realism)),
+        ("realism", _verdict(realism)),
     ]
 
 

@@ -40,7 +40,7 @@ _MAGNITUDES = (
     ((np.arange(8 * _BINS, dtype=np.uint32) + 8 * _FIRST_BIN) << 18).view(np.float32).reshape(-1, 8)
 )
 #: Haze grows about as this power of the step.
-_HAZE_POWER = 0.7
+HAZE_POWER = 0.7
 #: What rounding to whole grey levels adds to a squared difference between frames.
 _ROUNDING = 1 / 6
 
@@ -152,7 +152,7 @@ class Allocation:
         """
         excess = over_reach(haze, CELL, self._block)
         over = (excess > 1) & (self._steps > 1.1 * self._common * 2 ** (-_MOST_FINER / 4))
-        self._coarsest[over] = self._steps[over] / excess[over] ** (1 / _HAZE_POWER)
+        self._coarsest[over] = self._steps[over] / excess[over] ** (1 / HAZE_POWER)
         return float((over & (excess > 1.15)).mean())
 
 

@@ -81,25 +81,32 @@ class Encoded:
     looks: dict[str, float] | None = None
 
 
-def _rendered(job: Job, model: Model, states: Array, stage: str) -> Iterator[tuple[int, Array]]:
-    """Yield the frames of `states` in batches, each with its first number, in the same memory."""
-    renderer = make_renderer(model, "numba", job.threads)
+def rendered(
+    job: Job, model: Model, head: Playhead, numbers: Array, stage: str
+) -> Iterator[tuple[int, Array]]:
+    """Yield the frames with these `numbers` in batches, each with its place, in the same memory."""
+    renderer, motion = make_renderer(model, "numba", job.threads), Motion(model)
     count = max(1, min(renderer.batch, job.workspace.working // 8 // job.clip.table.width))
     room = np.empty((count, model.height, model.width, job.clip.depth), np.uint8)
-    for at in range(0, len(states), count):
-        frames = room[: len(states) - at]
-        renderer.render(states[at : at + count], list(frames))
+    for at in range(0, len(numbers), count):
+        some, frames = numbers[at : at + count], room[: len(numbers) - at]
+        renderer.render(motion.states(head, some), list(frames), False, motion.voices(head, some))
         yield at, frames
-        job.progress(stage, (at + len(frames)) / len(states))
+        job.progress(stage, (at + len(frames)) / len(numbers))
 
 
-def judge(job: Job, model: Model) -> Judged:
-    """Compare synthesis in the model's own mode, with seed 0, with the clip."""
+def replayed(job: Job, model: Model, numbers: Array, stage: str) -> Iterator[tuple[int, Array]]:
+    """Yield frames of the replay, as `rendered` does."""
+    return rendered(job, model, Playhead("replay", 0, 1, 1, float(model.rate)), numbers, stage)
+
+
+def judge(job: Job, model: Model, most: int | None = None) -> Judged:
+    """Compare synthesis in the model's own mode, with seed 0, with the clip, on `most` frames."""
     affordable = max(_JUDGED_SAMPLES // job.clip.table.width, _FEWEST_JUDGED, 2 * model.frames)
-    numbers = np.array(JUDGED[:affordable])
-    states = Motion(model).states(Playhead(model.mode, 0, 1, 1, float(model.rate)), numbers)
-    surveyor = Surveyor(len(states), model.height, model.width, job.threads)
-    for _, frames in _rendered(job, model, states, "Judging the looks"):
+    numbers = np.array(JUDGED[:affordable][:most])
+    head = Playhead(model.mode, 0, 1, 1, float(model.rate))
+    surveyor = Surveyor(len(numbers), model.height, model.width, job.threads)
+    for _, frames in rendered(job, model, head, numbers, "Judging the looks"):
         surveyor.add(over(frames, job.backdrops[0]))
     synthesis = surveyor.finish()
     return Judged(model, synthesis, looks(job.source, synthesis))
@@ -111,10 +118,10 @@ class Assembler:
     def __init__(self, job: Job, options: Options, name: str, notes: dict[str, Any]) -> None:
         self.job, self.options, self.name, self.notes = job, options, name, notes
         self._writer = Writer()
-        self._alpha = alpha_of(job.clip, options)
+        self.alpha = alpha_of(job.clip, options)
 
     def _bare(self, appearance: Appearance, guide: Guide | None = None) -> Model:
-        model = appearance.bare_model(self.name, self.job.clip, self._alpha)
+        model = appearance.bare_model(self.name, self.job.clip, self.alpha)
         # No measured PSNR takes more characters than this one.
         return replace(model, guide=guide or model.guide, notes=self.notes | {"psnr": 100.001})
 
@@ -126,7 +133,7 @@ class Assembler:
         hazes = {shade: Haze(clip.height, clip.width) for shade in backdrops}
         surveyor = Surveyor(len(clip), clip.height, clip.width, job.threads) if thorough else None
         stride = -(-len(clip) // _HAZE_FRAMES)
-        for at, frames in _rendered(job, model, model.recorded, "Measuring"):
+        for at, frames in replayed(job, model, np.arange(len(clip)), "Measuring"):
             for number, frame in enumerate(frames, at):
                 errors.append(squared_errors(frame, source := clip[number]))
                 probe.collect(number, frame)

@@ -34,6 +34,7 @@ class Report:
         psnr: Of the decoded replay against the clip, in dB. It is infinite for an exact copy.
         mode: The mode of motion that `auto` will stand for.
         looks: How much synthesis in that mode looks like the clip, measure by measure.
+        has_detail: Whether fine detail is synthesised. The replay, and so `psnr`, is without it.
     """
 
     output: str
@@ -51,6 +52,7 @@ class Report:
     warnings: tuple[str, ...]
     looks: dict[str, float] = field(default_factory=dict, hash=False)
     has_alpha: bool = False
+    has_detail: bool = False
 
 
 def encode(
@@ -60,6 +62,7 @@ def encode(
     model: str = "auto",
     psnr: float | None = None,
     size: int | str | None = None,
+    compact: bool = False,
     rank: int | str | Sequence[int] | None = None,
     order: str | None = None,
     color: str = "auto",
@@ -91,9 +94,9 @@ def encode(
     `source` is a video, an animation, a folder or glob of images, a .npy file, "-" for standard
     input, an array (frames, height, width[, 3 or 4]), or a sequence or iterator of arrays, Pillow
     images or paths. The keywords are the flags of `dytex encode`. The quality is set by one of
-    `psnr`, `size`, `rank` and `order`. With none, it is what the clip needs to look like itself, or
-    35 dB if a model is named. `progress` is called with the name of a stage and the share of it
-    that is done.
+    `psnr`, `size`, `compact`, `rank` and `order`. With none, it is what the clip needs to look like
+    itself, or 35 dB if a model is named. `progress` is called with the name of a stage and the
+    share of it that is done.
 
     Raises:
         DytexError: The source cannot be used, or the target cannot be reached.
@@ -155,6 +158,7 @@ def encode(
         warnings=tuple(warn),
         looks=looks,
         has_alpha=fitted.alpha is not None,
+        has_detail=fitted.detail is not None,
     )
 
 

@@ -16,9 +16,9 @@ from dytex.decoder.model.guide import Guide
 from dytex.encoder.assemble import Assembler, Encoded, Judged, Measured, judge
 from dytex.encoder.quantise import LappedQuantiser
 from dytex.encoder.rate import STEPS, Dial, reach_psnr
-from dytex.encoder.steering import ACCEPT, Steering
+from dytex.encoder.steering import ACCEPT, COARSEST_STEP, Steering
 from dytex.fit.lapped import LappedAnalysis
-from dytex.measure.looks import strains
+from dytex.measure.looks import strain
 
 #: Tries after which any file that passes will do, for a small clip and for a large one; and how
 #: many more are made before one that does not pass will have to.
@@ -31,6 +31,8 @@ def encode_to_look_alike(
 ) -> Encoded:
     """Return the file, given a first guess at the `step` that gives the least PSNR."""
     psnr, patience = assembler.options.quality, _PATIENCE[analysis.job.clip.samples > _LARGE_CLIP]
+    if assembler.options.compact:
+        psnr, step = 0.0, COARSEST_STEP
     steering = Steering(analysis, quantiser, step, psnr)
     critic = _Critic(assembler, steering)
     for tries in range(1, patience + _MORE_TRIES + 1):
@@ -45,7 +47,7 @@ def encode_to_look_alike(
             coding = partial(assembler.size, measured.appearance, None)
             jobs: list[Callable[[], Any]] = [partial(critic.judge, measured), coding]
             judged = judged or spread(call, jobs, analysis.job.threads)[0]
-            if _strain(judged) <= ACCEPT or steering.passes:
+            if strain(judged.looks) <= ACCEPT or steering.passes:
                 return assembler.coded(judged.model, measured.rgb_psnr, judged.looks)
         steering.advance(cautious=tries + 1 >= patience)
         if tries < patience + _MORE_TRIES:
@@ -56,10 +58,6 @@ def encode_to_look_alike(
         measured = assembler.measure(measured.appearance, thorough=True)
     judged = critic.judge(measured)
     return assembler.coded(judged.model, measured.rgb_psnr, judged.looks)
-
-
-def _strain(judged: Judged) -> float:
-    return max(strains(judged.looks).values())
 
 
 class _Critic:
@@ -78,7 +76,7 @@ class _Critic:
         if noisy and model.guide.jumps.shape[0] > 1 and not self._steering.could_mend(judged):
             plain = replace(model, mode="guided", guide=replace(model.guide, deviation=0.0))
             other = judge(job, plain)
-            if self._steering.could_mend(other) or _strain(other) < _strain(judged):
+            if self._steering.could_mend(other) or strain(other.looks) < strain(judged.looks):
                 judged = other
         self._motion = judged.model.guide, judged.model.mode
         self._steering.allow_for(judged)

@@ -79,7 +79,7 @@ def _percentages(name: str, value: object) -> tuple[float, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """The options that shape the model. At most one of `psnr`, `size`, `rank` and `order` is set.
+    """The options that shape the model. At most one of the first five is set.
 
     To add one, give it a line here and a keyword in `encode`; the command's flag follows.
     """
@@ -88,6 +88,11 @@ class Options:
         float, "DB", "Reach this PSNR.", _QUALITY, partial(number, low=1, high=200)
     )
     size: int | None = _flag(str, "300k", "Fill at most this many bytes.", _QUALITY, byte_count)
+    compact: bool = _switch(
+        "The smallest file that still looks like the clip: fine detail is synthesised.",
+        _QUALITY,
+        ("auto",),
+    )
     rank: tuple[int, ...] | None = _flag(
         str,
         "N",
@@ -151,7 +156,8 @@ class Options:
     def of(cls, given: Mapping[str, Any]) -> "Options":
         """Return the options for the keywords of `encode`."""
         model = choice("model", given["model"], MODELS)
-        if len(goals := [name for name in _GOALS if given[name] is not None]) > 1:
+        goals = [name for name in _GOALS if given[name] is not None]
+        if len(goals := goals + ["compact"] * bool(given["compact"])) > 1:
             raise UsageError(f"{' and '.join(goals)} each set the quality. Give only one of them.")
         checked: dict[str, Any] = {}
         for name, flag in cls.flags().items():
@@ -179,6 +185,8 @@ class Options:
             raise UsageError(
                 "The lapped model is sparse only once it is quantised: use packed storage."
             )
+        if self.compact and not self.packed:
+            raise UsageError("--compact needs packed storage.")
         if model == "auto" and (not self.packed or (rank and len(rank) > 1)):
             model = "hosvd"
         return replace(self, model=model, rank=rank, wavelet=wavelet)

@@ -6,6 +6,7 @@ from typing import Any
 
 from dytex.common.errors import DytexError
 from dytex.encoder.assemble import Encoded
+from dytex.encoder.compact import encode_compact, improve_within_size
 from dytex.encoder.lapped import encode_lapped
 from dytex.encoder.options import Options
 from dytex.encoder.published import encode_published
@@ -35,6 +36,15 @@ def fit_and_code(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
 def _planned(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     if options.model not in ("auto", "lapped"):
         return encode_published(job, options, notes)
+    if options.compact:
+        return encode_compact(job, options, notes)
+    encoded = _recorded(job, options, notes)
+    if options.model == "auto" and options.size:
+        return improve_within_size(job, options, notes, encoded)
+    return encoded
+
+
+def _recorded(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     encoded = encode_lapped(job, options, notes)
     if (
         options.model == "auto"

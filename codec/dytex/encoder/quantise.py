@@ -20,6 +20,32 @@ from dytex.fit.lapped import LappedAnalysis, block_transform
 _BYTES_A_NONZERO = 20
 
 
+def quantised_layers(
+    analysis: LappedAnalysis, step: float, blocks: BlockSteps | None
+) -> tuple[Layer, ...]:
+    """Return the motion's layers with `step`; the first is quantised as `blocks` say, if given."""
+    job = analysis.job
+    steps = [BlockSteps.uniform(short(step / gain)) for gain in analysis.colour.canvas_gains()]
+    steps[0] = blocks or steps[0]
+    planes: list[list[Plane]] = [[] for _ in steps]
+    count = 0
+    for cores in analysis.pieces():
+        for so_far, core, canvas_step in zip(planes, cores, steps, strict=True):
+            paces = analysis.paces[len(so_far) // core.shape[1] :]
+            found = quantise(core, canvas_step, job.threads, paces)[0]
+            so_far += found
+            count += sum(len(levels) for _, levels in found)
+        del cores, core
+        if _BYTES_A_NONZERO * count > job.workspace.working:
+            share = len(planes[0]) / math.prod(analysis.shapes[0][:2])
+            needed = 1.1 * _BYTES_A_NONZERO * count / share
+            job.workspace.require(needed, "A model of this quality", "lower --psnr")
+    return tuple(
+        sparse_layer(so_far, shape, analysis.block, analysis.period, canvas_step)
+        for so_far, shape, canvas_step in zip(planes, analysis.shapes, steps, strict=True)
+    )
+
+
 class LappedQuantiser:
     """Quantises the `lapped` model."""
 
@@ -57,28 +83,10 @@ class LappedQuantiser:
         still_allowed: Array | None = None,
     ) -> Appearance:
         """Quantise with `step`, or the first canvas as `blocks` say. The rest is for the mean."""
-        analysis, job = self._analysis, self._analysis.job
-        steps = [BlockSteps.uniform(short(step / gain)) for gain in self._gains]
-        steps[0] = blocks or steps[0]
-        planes: list[list[Plane]] = [[] for _ in steps]
-        count = 0
-        for cores in analysis.pieces():
-            for so_far, core, canvas_step in zip(planes, cores, steps, strict=True):
-                paces = analysis.paces[len(so_far) // core.shape[1] :]
-                found = quantise(core, canvas_step, job.threads, paces)[0]
-                so_far += found
-                count += sum(len(levels) for _, levels in found)
-            del cores, core
-            if _BYTES_A_NONZERO * count > job.workspace.working:
-                share = len(planes[0]) / math.prod(analysis.shapes[0][:2])
-                needed = 1.1 * _BYTES_A_NONZERO * count / share
-                job.workspace.require(needed, "A model of this quality", "lower --psnr")
-        layers = tuple(
-            sparse_layer(so_far, shape, analysis.block, analysis.period, canvas_step)
-            for so_far, shape, canvas_step in zip(planes, analysis.shapes, steps, strict=True)
-        )
+        analysis = self._analysis
+        layers = quantised_layers(analysis, step, blocks)
         mean = self._mean.at(step, coarsest_still, still_allowed)
-        held = held_cells(job.clip, analysis.block, step)
+        held = held_cells(analysis.job.clip, analysis.block, step)
         return Appearance(analysis.colour, mean, layers, analysis.states, held=held)
 
 

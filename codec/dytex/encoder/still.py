@@ -1,6 +1,7 @@
 """The still picture: coding the mean so that flat areas stay flat, and holding what never moves."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -14,8 +15,9 @@ from dytex.decoder.numerics.arrays import Plane, Quantised
 from dytex.decoder.numerics.cosine import Lapped
 from dytex.encoder.deadzone import BlockSteps, quantise, short, sparse_layer
 from dytex.fit.lapped import best_block, block_transform
-from dytex.measure.cells import cell_means, over_reach, pooled
+from dytex.measure.cells import cell_means, extended, over_reach, pooled
 from dytex.measure.haze import CELL
+from dytex.measure.survey import TILE
 from dytex.read.clip import Clip
 
 #: A cell of the mean is flat if its grain (see `haze`) is below this, and its variance over time.
@@ -26,6 +28,8 @@ _FLAT_ERROR, _ERROR_A_GRAIN, _ERROR_A_VARIANCE = 0.5, 4.0, 0.25
 #: At steps above this a smooth slope is lost whole, so the error tells nothing of the right step.
 _COARSEST_FLAT = 96.0
 _ROUNDS = 6
+#: A block that is more grades finer than this is flat, and has no texture to round eagerly for.
+_THRIFTY = 3
 #: The side of the squares that are held. Smaller ones follow an outline better, and cost more.
 _HELD_CELL = 4
 #: A pixel is held if its variance over time is below (step / this)², and at most `_MOST_HELD`.
@@ -36,19 +40,36 @@ _RINGS = 25.0
 _FEWEST_HELD = 32
 
 
+class Manner(NamedTuple):
+    """How many times the usual error flat cells may have, and the block size if it is given."""
+
+    lenience: float = 1.0
+    block: int | None = None
+
+
+_CAREFUL = Manner()
+
+
 class MeanCoder:
     """Codes the mean in lapped blocks. It shows in every frame, so its step is √frames finer.
 
-    Blocks with flat cells get finer steps still, by at most `most_finer` grades.
+    Blocks with flat cells get finer steps still, by at most `most_finer` grades. `manner` may
+    loosen that, and fix the size of the blocks.
     """
 
     def __init__(
-        self, canvases: Sequence[Array], colour: Colour, clip: Clip, step: float, most_finer: int
+        self,
+        canvases: Sequence[Array],
+        colour: Colour,
+        clip: Clip,
+        step: float,
+        most_finer: int,
+        manner: Manner = _CAREFUL,
     ) -> None:
         self._root = np.sqrt(len(clip))
         variance = cell_means(clip.variance, CELL)
         self._canvases = [
-            _Canvas(canvas, gain, step / self._root, variance, most_finer)
+            _Canvas(canvas, gain, step / self._root, variance, most_finer, manner)
             for canvas, gain in zip(canvases, colour.canvas_gains(), strict=True)
         ]
 
@@ -59,14 +80,21 @@ class MeanCoder:
         ]
 
     def at(
-        self, step: float, coarsest: float = np.inf, allowed: Array | None = None
+        self,
+        step: float,
+        coarsest: float = np.inf,
+        allowed: Array | None = None,
+        tiles: Array | None = None,
+        thrift: float = 1.0,
     ) -> tuple[Layer, ...]:
         """Return the layers for the common `step`, with no step of their own above `coarsest`.
 
-        `allowed` is a map of cells with further bounds on the mean squared error.
+        `allowed` is a map of cells with further bounds on the mean squared error, and `tiles` one
+        of whole tiles. `thrift` is that of `BlockSteps`, for the blocks that need no finer step.
         """
         return tuple(
-            canvas.at(min(step / self._root, coarsest), allowed) for canvas in self._canvases
+            canvas.at(min(step / self._root, coarsest), allowed, tiles, thrift)
+            for canvas in self._canvases
         )
 
 
@@ -74,17 +102,26 @@ class _Canvas:
     """One canvas of the mean. Steps and errors are in grey levels of RGB."""
 
     def __init__(
-        self, canvas: Array, gain: float, step: float, variance: Array, most_finer: int
+        self,
+        canvas: Array,
+        gain: float,
+        step: float,
+        variance: Array,
+        most_finer: int,
+        manner: Manner,
     ) -> None:
         self._canvas, self.gain, self._most_finer = canvas, gain, most_finer
-        self._block = best_block([canvas], np.ones(1), step / gain)
+        self._cells = variance.shape
+        self._block = manner.block or best_block([canvas], np.ones(1), step / gain)
         self.core = block_transform(canvas, self._block)[None]
         self._finest = 1.01 * gain * float(np.abs(self.core).max()) / MAX_MAGNITUDE
         slopes = (np.diff(canvas, axis=a, append=canvas.take([-1], a)) for a in (1, 2))
         grain = sum(self._mean_squares(slope) for slope in slopes) / 4
         variance = self._fitted(variance, 0.0)
         flat = (grain < _FLAT_GRAIN) & (variance < _FLAT_VARIANCE)
-        allowed = _FLAT_ERROR + _ERROR_A_GRAIN * grain + _ERROR_A_VARIANCE * variance
+        allowed = (
+            manner.lenience * _FLAT_ERROR + _ERROR_A_GRAIN * grain + _ERROR_A_VARIANCE * variance
+        )
         self._allowed = np.where(flat, allowed, np.inf)
 
     def _mean_squares(self, channels: Array) -> Array:
@@ -95,18 +132,26 @@ class _Canvas:
         shape = tuple(-(-n // CELL) for n in self._canvas.shape[1:])
         return cells if cells is not None and cells.shape == shape else np.full(shape, otherwise)
 
-    def at(self, step: float, allowed: Array | None) -> Layer:
+    def at(self, step: float, allowed: Array | None, tiles: Array | None, thrift: float) -> Layer:
         allowed = np.minimum(self._allowed, self._fitted(allowed, np.inf))
         step = max(step, self._finest)
         most = min(self._most_finer, int(4 * np.log2(step / max(self._finest, 1e-3))))
         first = np.ceil(4 * np.log2(max(step / _COARSEST_FLAT, 1)))
         finer = np.zeros([n // self._block for n in self.core.shape[2:]], int)
         for remaining in reversed(range(_ROUNDS)):
-            steps = BlockSteps.of(short(step / self.gain), self._block, finer)
+            steps = BlockSteps.of(
+                short(step / self.gain), self._block, finer, np.where(finer > _THRIFTY, 1, thrift)
+            )
             planes = quantise(self.core, steps)[0]
-            if not remaining or np.isinf(allowed).all():
+            if not remaining or (np.isinf(allowed).all() and tiles is None):
                 break
-            excess = over_reach(self._errors(planes, steps) / allowed, CELL, self._block)
+            errors = self._errors(planes, steps)
+            excess = over_reach(errors / allowed, CELL, self._block)
+            if tiles is not None and errors.shape == self._cells:
+                ratios = cell_means(errors, TILE // CELL)[: len(tiles), : tiles.shape[1]] / tiles
+                each = self._block // TILE
+                ratios = extended(ratios, tuple(each * n for n in excess.shape))
+                excess = np.maximum(excess, pooled(ratios, each, np.maximum))
             # The squared error goes about as the step, while most coefficients are zero.
             more = np.clip(np.ceil(3 * np.log2(np.maximum(excess, 1))), 0, 12)
             wanted = np.where(more, np.maximum(finer + more, first), finer)

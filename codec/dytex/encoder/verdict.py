@@ -34,6 +34,10 @@ def verdict(found: dict[str, float], options: Options, psnr: float, mode: str) -
 
 def _remedy(options: Options, psnr: float, mode: str) -> str:
     if options.by_looks:
+        if options.compact:
+            return (
+                "Try it without --compact, or a longer or steadier stretch (--start, --duration)."
+            )
         finer = f", or --psnr {psnr + 3:.0f}" if psnr < 50 else ""
         return f"Try a longer or steadier stretch (--start, --duration){finer}."
     goal = options.goal or "psnr"

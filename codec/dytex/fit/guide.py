@@ -171,16 +171,26 @@ def _connected(candidates: Array, frames: int, fast_reach: int, gap: int) -> tup
     return chosen, True
 
 
+def guide_for(model: Model, viewer: Viewer, largest_step: float) -> tuple[Guide, bool]:
+    """Return the guide, and whether the clip drifts. Noise would then show all its moments as fog.
+
+    `largest_step` is the largest RMS difference between consecutive frames of the source.
+    """
+    points = viewer.points(model.recorded - model.centre)
+    if drifts(points):
+        return dissolving_guide(points, largest_step), True
+    return find_guide(points), False
+
+
 def choose_motion(model: Model, viewers: list[Viewer], largest_step: float) -> Model:
     """Return `model` with a guide, and with the most novel mode that still looks like the clip.
 
-    It must do so to each of the `viewers`, of which the first sees most. `largest_step` is the
-    largest RMS difference between consecutive frames of the source.
+    It must do so to each of the `viewers`, of which the first sees most.
     """
-    points = viewers[0].points(model.recorded - model.centre)
-    if drifts(points):  # noise would show all its moments at once, as fog
-        return replace(model, guide=dissolving_guide(points, largest_step), mode="guided")
-    model = replace(model, guide=find_guide(points), mode="guided")
+    guide, drifting = guide_for(model, viewers[0], largest_step)
+    model = replace(model, guide=guide, mode="guided")
+    if drifting:
+        return model
     replays = [(viewer, viewer.statistics(model.recorded)) for viewer in viewers]
     if replays[0][1].contrast < 1e-3:
         return replace(model, mode="noise")

@@ -9,11 +9,13 @@ import numpy as np
 from dytex.common.hints import Array, Progress
 from dytex.decoder.model.alpha import Alpha
 from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.detail import Detail
 from dytex.decoder.model.dynamics import Shift
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
+from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Stored
 from dytex.measure.backdrop import BLACK, WHITE, over
 from dytex.measure.survey import Survey, survey
@@ -92,6 +94,8 @@ class Appearance:
     states: Stored
     controlled: Controlled | None = None
     held: Held | None = None
+    tone: Tone | None = None
+    detail: Detail | None = None
     #: The runs of states that are each to have a system of their own; by default one of all.
     systems: tuple[slice, ...] = (slice(None),)
 
@@ -112,4 +116,6 @@ class Appearance:
             "guided",
             held=self.held,
             alpha=alpha,
+            tone=self.tone,
+            detail=self.detail,
         )

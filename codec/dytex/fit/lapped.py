@@ -185,7 +185,13 @@ class LappedAnalysis:
     """The coefficients of a clip in one choice of basis, computed piece by piece."""
 
     def __init__(
-        self, job: Job, colour: Colour, sample: Sample, basis: TimeBasis, step: float
+        self,
+        job: Job,
+        colour: Colour,
+        sample: Sample,
+        basis: TimeBasis,
+        step: float,
+        block: int | None = None,
     ) -> None:
         self.job, self.colour, self.basis = job, colour, basis
         clip = job.clip
@@ -193,9 +199,11 @@ class LappedAnalysis:
         self.states, self._analysis = self._states(step)
         self.period = min(basis.length, 256) if basis.rank is None else 1
         self._count = states_at_once(job)
-        #: A few states' canvases, and how many states each stands for.
-        self.examples, self.weights = self._examples(sample, step)
-        self.block = best_block([canvases[0] for canvases in self.examples], self.weights, step)
+        #: Unless the block is given: a few states' canvases, and how many states each stands for.
+        none: tuple[list[list[Array]], Array] = [], np.ones(0)
+        self.examples, self.weights = none if block else self._examples(sample, step)
+        firsts = [canvases[0] for canvases in self.examples]
+        self.block = block or best_block(firsts, self.weights, step)
         self.shapes = [
             (len(self._analysis), *Blocks(self.block).core_shapes(canvas.shape)[0])
             for canvas in self.mean

@@ -106,3 +106,8 @@ def outside(found: Mapping[str, float]) -> list[str]:
     """Return the names of the measures that miss their bounds, the worst first."""
     shares = strains(found)
     return sorted((name for name in shares if not shares[name] <= 1), key=lambda n: -shares[n])
+
+
+def strain(found: Mapping[str, float]) -> float:
+    """Return the largest of the `strains`."""
+    return max(strains(found).values())

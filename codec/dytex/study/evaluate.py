@@ -113,8 +113,10 @@ def evaluate(
         }
         progress("Synthesising", 0)
         texture = Texture(loaded, "numba", threads)
+        # Beside a sketch, all detail would count as too much.
+        recorded = clip if model.detail else replay
         watcher = Watcher(clip, replay, threads)
-        results["realism"] = realism(texture, replay, mode, seed, watcher.watch)
+        results["realism"] = realism(texture, recorded, mode, seed, watcher.watch)
         results["looks"] = {"mode": results["realism"]["mode"], "seed": seed, **watcher.looks()}
     if plot is not None:
         singular_values, eigenvalues = np.sqrt(leading(gram)[0]), np.linalg.eigvals(transition)

@@ -215,6 +215,12 @@ def encode(array: Stored) -> tuple[dict[str, Any], Array | None]:
     return entry | coding, np.frombuffer(payload, np.uint8)
 
 
+def coded_size(array: Stored) -> int:
+    """Return the bytes of the dataset of `array`."""
+    data = encode(array)[1]
+    return 0 if data is None else data.nbytes
+
+
 def to_zstd(levels: Array) -> bytes:
     """Return the payload of signed integer `levels` in the `zstd` coding."""
     folded = (levels << 1) ^ (levels >> (8 * levels.itemsize - 1))

@@ -1,7 +1,7 @@
 """The feature `tone`: curves from what the layers paint to the colours that the clip has."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Tone:
 
     def gains(self) -> Array:
         """Return the gain at each of its nodes."""
-        return np.square(self.gain.nodes()[0])
+        return np.asarray(np.square(self.gain.nodes()[0]))
 
     def shapes(self) -> Array:
         """Return the slopes, the tints and the bends at each node of the curves."""
@@ -57,8 +57,8 @@ class Tone:
 def curved(values: Array, slopes: Array, xp: Any = np) -> Array:
     """Return the curves with the `slopes` [segment, …], which pass through zero, at `values`."""
     edges = (-np.inf, *KNOTS, np.inf)
-    total: Array = sum(
+    total: Any = sum(
         slope * (xp.clip(values, low, high) - min(max(low, 0.0), high))
         for slope, low, high in zip(slopes, edges, edges[1:], strict=False)
     )
-    return total
+    return cast(Array, total)

@@ -46,7 +46,7 @@ def _unfolding(
     picture: Picture, spot: Spot, n: int, lower: int, hold: bool
 ) -> tuple[int, Any, Any, Any]:
     """Return the row `n` above the boundary, or if `lower` below it, in the step and in the frame,
-    and the weights there of the block above and of this one. With `hold`, those are zero at held pixels."""
+    and the weights there of the block above and of this one. `hold` zeroes held pixels."""
     half, windows, kind = picture.block // 2, picture.windows, spot.kind
     if lower:
         row, above, here = half + n, -windows[kind, 1, n], windows[kind, 2, n]

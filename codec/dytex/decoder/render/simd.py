@@ -166,7 +166,7 @@ def _transposed_quads(builder: Any, rows: list[Any]) -> list[Any]:
         return _shuffle(builder, a, b, [4 * quad + n for quad in range(4) for n in picks])
 
     low, high = (0, LANES, 1, LANES + 1), (2, LANES + 2, 3, LANES + 3)
-    a, b, c, d = (mixed(*rows[n : n + 2], picks) for n in (0, 2) for picks in (low, high))
+    a, b, c, d = (mixed(rows[n], rows[n + 1], picks) for n in (0, 2) for picks in (low, high))
     first, second = (0, 1, LANES, LANES + 1), (2, 3, LANES + 2, LANES + 3)
     return [mixed(*pair, picks) for pair in ((a, c), (b, d)) for picks in (first, second)]
 

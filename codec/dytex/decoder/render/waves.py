@@ -32,7 +32,7 @@ class Tables(NamedTuple):
     blocks: Array
     #: For each class, how many waves down and across are heard.
     extents: Array
-    #: For each [class, 2 · (16 · wave down + wave across) + side]; `pools` is the tempo's first noise.
+    #: For each [class, 2 · (16 · down + across) + side]; `pools` is the tempo's first noise.
     amplitudes: Array
     turns: Array
     pools: Array
@@ -117,9 +117,10 @@ def discard(canvas: Canvas, rows: tuple[int, int], columns: tuple[int, int]) -> 
 @inner_kernel
 def _transform_rows(tables: Tables, block: Array, sound: Sound, voice: int, work: Array) -> None:
     """Make a block's waves, and transform them across."""
-    kind, stride = np.uint64(block[0]), np.int64(block[4])
+    kind = np.uint64(block[0])
+    first: Any = np.int64(block[3])
+    stride: Any = np.int64(block[4])
     inputs, leap = inputs_for(tables.extents[kind, 1]), 2 * WAVES * stride % NOISES
-    first = np.int64(block[3])
     for v in range(tables.extents[kind, 0]):
         noise, first = first, _wrapped(first + leap)
         fall, glide = (2 * v + 1) * block[1], np.int64(block[2])

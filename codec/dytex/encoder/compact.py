@@ -1,0 +1,229 @@
+"""`--compact` and `--size`: a sketch of the texture, with synthesised detail for the rest."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dytex.decoder.container import codings
+from dytex.decoder.container.header import describe
+from dytex.decoder.model.model import Model
+from dytex.encoder.assemble import Assembler, Encoded, Judged, judge
+from dytex.encoder.colours import choose_colour
+from dytex.encoder.infill import Infill
+from dytex.encoder.lapped import encode_lapped
+from dytex.encoder.options import Options
+from dytex.encoder.rate import SIZE_SLOPE
+from dytex.encoder.search import search
+from dytex.encoder.sketch import Sketcher, Steps
+from dytex.encoder.steering import ACCEPT, COARSEST_STEP
+from dytex.fit.areas import Areas, find_areas
+from dytex.fit.guide import guide_for
+from dytex.fit.job import Appearance, Job
+from dytex.measure.looks import (
+    FLOOR,
+    STILL_VARIANCE,
+    blemishes,
+    strain,
+    strains,
+    tolerances,
+)
+from dytex.measure.survey import tile_means
+
+#: The coarsest steps. The bounds alone would allow more, since grain over a blur can meet them:
+#: beyond these, the large slow shapes of the motion go, and the still picture turns soft.
+_TEXTURE, _STILL, _THRIFT = 10.0, 22.0, 0.6
+#: The share of a bound's room to accept at the first try. The rest is for other seeds' sake.
+_ACCEPT = 0.93
+#: The share of the allowed blemish to aim for, and that of the still where detail adds its own.
+_BLEMISH, _BLEMISH_UNDER_DETAIL = 0.88, 0.7
+#: The share of each tile's change to aim for. Noise of the full power looks grainier than water.
+_CHANGE, _LEAST_CHANGE = 0.93, 0.87
+#: Strengths are corrected by synthesis of this many frames, in turn. That mends these measures.
+_ROUNDS = (32, 96)
+_BY_STRENGTH = {"blemish", "detail", "local_motion", "motion", "jump"}
+_TRIES, _FAR_OFF = 4, 1.5
+#: If tone and detail are more than this share of a file, one without them may be smaller.
+_DEAR = 0.2
+#: What the arrays of tone and detail cost in the header and in HDF5.
+_OVERHEAD = 2300
+
+
+def encode_compact(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
+    """Return the smallest file that is found to look like the clip."""
+    tries, ways = [], find_areas(job)
+    for areas in ways:
+        maker = _Maker(job, options, notes, areas)
+        made = maker.within_bounds(last=areas is ways[-1])
+        del maker
+        if made is None:
+            continue
+        tries.append(made)
+        if _excess(made) == 1:
+            if not areas.shaped.any() and _extra_bytes(made.model) < _DEAR * len(made.data):
+                return made
+            break
+    return min(
+        [encode_lapped(job, options, notes), *tries], key=lambda one: (_excess(one), len(one.data))
+    )
+
+
+def improve_within_size(
+    job: Job, options: Options, notes: dict[str, Any], plain: Encoded
+) -> Encoded:
+    """Return `plain` if it looks like the clip, and else a file with detail if that does better."""
+    assert options.size is not None
+    plain = replace(plain, looks=judge(job, plain.model).looks)
+    if _excess(plain) == 1 or not (ways := find_areas(job)):
+        return plain
+    made = _Maker(job, options, notes, ways[0]).within_size(options.size)
+    return made if made and _excess(made) < _excess(plain) else plain
+
+
+def _excess(encoded: Encoded) -> float:
+    """Return 1 for a file within the bounds, and more the further it is outside them."""
+    assert encoded.looks is not None
+    return 1 + sum(max(share - 1, 0) for share in strains(encoded.looks).values())
+
+
+def _extra_bytes(model: Model) -> int:
+    """Return about how many bytes tone and detail take."""
+    arrays = describe(model)[1].items()
+    extra = (array for name, array in arrays if name.startswith(("tone", "detail")))
+    return _OVERHEAD + sum(codings.coded_size(array) for array in extra)
+
+
+class _Draft(NamedTuple):
+    sketch: Appearance
+    infill: Infill
+    model: Model
+    psnr: float
+    mended: bool = False
+
+
+class _Maker:
+    def __init__(self, job: Job, options: Options, notes: dict[str, Any], areas: Areas) -> None:
+        self._job, self._areas, source = job, areas, job.source
+        self._assembler = Assembler(job, options, "lapped", notes)
+        textured = areas.textured[: len(source.variance), : source.variance.shape[1]]
+        shares = np.where(textured, _BLEMISH_UNDER_DETAIL, _BLEMISH)
+        allowed = np.where(
+            source.variance < STILL_VARIANCE, (shares * tolerances(source.mean)) ** 2, np.inf
+        )
+        self._steps = Steps(_TEXTURE, COARSEST_STEP, _STILL, _THRIFT, allowed)
+        colour = choose_colour(job.clip, options.color, "lapped", True)
+        self._sketcher = Sketcher(job, colour, areas, self._steps)
+        self._change, self._noisy = _CHANGE, not areas.shaped.any()
+        if not self._noisy and options.compact:
+            haze = self._assembler.measure(self._sketcher.at(self._steps), thorough=True).haze
+            assert haze is not None
+            self._sketcher.clean(haze[0])
+
+    def within_bounds(self, last: bool) -> Encoded | None:
+        """Return the first try that is within the bounds, or else the nearest to that.
+
+        Unless this is the `last` way to divide the picture, give up if the first try is far off.
+        """
+        draft = self._draft(self._sketcher.at(self._steps))
+        judged = judge(self._job, draft.model)
+        if strain(judged.looks) > _FAR_OFF and not last:
+            return None
+        best = draft.model, draft.psnr, judged.looks
+        for tries in range(_TRIES - 1):
+            if strain(best[2]) <= (ACCEPT if tries else _ACCEPT):
+                break
+            draft = self._mended(draft, judged)
+            judged = judge(self._job, draft.model)
+            if strain(judged.looks) < strain(best[2]):
+                best = draft.model, draft.psnr, judged.looks
+        return self._assembler.coded(*best)
+
+    def _mended(self, draft: _Draft, judged: Judged) -> _Draft:
+        """Return the next try. The strengths and the still are changed first, being cheaper."""
+        steps, found = self._steps, judged.looks
+        missed = {name: share for name, share in strains(found).items() if share > _ACCEPT}
+        if "blemish" in missed:
+            over = blemishes(self._job.source, judged.survey) / _BLEMISH
+            steps = replace(steps, allowed=steps.allowed / np.clip(over, 1, 1.5) ** 4)
+        if "detail" in missed and found["detail"] < 1:
+            steps = replace(steps, still=0.85 * steps.still, thrift=max(steps.thrift - 0.2, 0))
+        elif "detail" in missed:
+            self._change = _LEAST_CHANGE
+        if missed.keys() <= _BY_STRENGTH and (not draft.mended or max(missed.values()) < 1):
+            self._steps = steps
+            self._calibrate(draft.infill, judged)
+            sketch = replace(draft.sketch, mean=self._sketcher.still(steps))
+            measured = self._assembler.measure(sketch)
+            model = self._assembler.complete(measured, draft.model.guide, draft.model.mode)
+            model = replace(model, detail=draft.infill.detail())
+            return _Draft(sketch, draft.infill, model, measured.rgb_psnr, mended=True)
+        # A second failure is more likely the mode's than the sketch's.
+        self._noisy &= steps.texture == _TEXTURE
+        self._steps = replace(steps, texture=0.6 * steps.texture, shapes=0.75 * steps.shapes)
+        if "colour_shift" in missed and not steps.all_colours:
+            self._steps = replace(self._steps, all_colours=True)
+            self._sketcher = Sketcher(self._job, draft.model.colour, self._areas, self._steps)
+        return self._draft(self._sketcher.at(self._steps))
+
+    def within_size(self, size: int) -> Encoded | None:
+        """Return a file of at most `size` bytes, or None if tone and detail leave no room."""
+        first, knob = self._steps, 1.0
+        room = size - _OVERHEAD // 2 - min(size // 8, self._areas.textured.sum() * 8 + 2000)
+
+        def attempt(knob: float) -> tuple[float, Appearance]:
+            allowed = first.allowed * max(knob, 1) ** 2
+            steps = Steps(
+                knob * first.texture,
+                knob * first.shapes,
+                knob**0.6 * first.still,
+                first.thrift,
+                allowed,
+            )
+            sketch = self._sketcher.at(steps)
+            return math.log(room / self._assembler.size(sketch, None)), sketch
+
+        for tries in range(_TRIES):
+            if (
+                room <= 0
+                or not (found := search(attempt, knob, (0.01, 30), SIZE_SLOPE, 0.02, 0.05)).reached
+            ):
+                return None
+            draft = self._draft(found.result)
+            made = self._assembler.coded(draft.model, draft.psnr)
+            spare = size - len(made.data)
+            if 0 <= spare <= (size // 20 if tries < _TRIES - 2 else size):
+                return replace(made, looks=judge(self._job, made.model).looks)
+            knob, room = (
+                found.knob,
+                round(room * math.exp(-found.slack)) + spare - size // 100 * (tries + 1),
+            )
+        return None
+
+    def _draft(self, sketch: Appearance) -> _Draft:
+        """Give `sketch` its motion and its detail."""
+        job, measured = self._job, self._assembler.measure(sketch)
+        bare = sketch.bare_model("lapped", job.clip, self._assembler.alpha)
+        guide, drifting = guide_for(bare, measured.probe.finish(job.backdrops[0]), job.source.jump)
+        mode = "noise" if self._noisy and not drifting else "guided"
+        model = self._assembler.complete(measured, guide, mode)
+        infill = Infill(job, model, self._areas.textured)
+        for frames in _ROUNDS:
+            self._calibrate(infill, judge(job, replace(model, detail=infill.detail()), frames))
+        return _Draft(sketch, infill, replace(model, detail=infill.detail()), measured.rgb_psnr)
+
+    def _calibrate(self, infill: Infill, judged: Judged) -> None:
+        """Move each tile towards its share of change, as far as its variance stays right."""
+        source, found = self._job.source, judged.survey
+        factors = (self._change * (source.change + FLOOR) / (found.change + FLOOR)) ** 1.5
+        room = np.square(_BLEMISH * tolerances(source.mean)) - tile_means(
+            np.square(source.mean - found.mean)
+        )
+        most = np.where(
+            source.variance < STILL_VARIANCE,
+            source.variance + np.maximum(room, 0),
+            2 * source.variance + 4,
+        )
+        infill.strengthen(
+            np.clip(np.minimum(factors, np.sqrt(most / (found.variance + 1e-3))), 0.5, 2)
+        )

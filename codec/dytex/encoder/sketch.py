@@ -1,0 +1,133 @@
+"""A coarse recording of a clip, in the latent of its tone curves, and the still under it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.common.threads import spread
+from dytex.decoder.container import codings
+from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.layers import Layer
+from dytex.encoder.allocation import HAZE_POWER
+from dytex.encoder.deadzone import BlockSteps
+from dytex.encoder.quantise import quantised_layers
+from dytex.encoder.still import Manner, MeanCoder, held_cells
+from dytex.fit.areas import Areas
+from dytex.fit.job import Appearance, Job
+from dytex.fit.lapped import LappedAnalysis, Sample, choose_time_basis
+from dytex.fit.tone import FAINT, SPREAD, fit_tone
+from dytex.measure.cells import cell_means, extended, over_reach, pooled
+from dytex.measure.haze import CELL
+from dytex.measure.survey import TILE
+
+#: Flat cells of the still may have this many times the error that a default file allows them.
+_LENIENCE = 3.0
+#: How thriftily shapes are rounded. Their faint motion has no detail to stand in for it.
+_SHAPE_THRIFT = 0.5
+#: Against haze, their step shrinks by at most this factor.
+_CLEANEST = 8
+#: Cells are held as in a default file with this step.
+_HELD_STEP = 80.0
+#: Smaller blocks take more bytes for motion this coarse, and larger ones play more slowly.
+_BLOCK = 32
+#: Smooth motion, such as steam, hides less error. Where its roughness is less than the first share
+#: of its RMS, the step shrinks with it, down to the second share.
+_ROUGH, _SMOOTHEST = 0.45, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """How coarse a sketch is. All but `texture` are in grey levels.
+
+    Attributes:
+        texture: The step of rough texture, in standard deviations of its motion.
+        shapes, still: The steps of the motion of shapes, and of the still picture.
+        thrift: With which the still is rounded; see `BlockSteps`.
+        allowed: The mean squared error that the still may have in each whole tile.
+        all_colours: See `fit_tone`. It is fixed when the `Sketcher` is made.
+    """
+
+    texture: float
+    shapes: float
+    still: float
+    thrift: float
+    allowed: Array
+    all_colours: bool = False
+
+
+class Sketcher:
+    """Makes sketches of a clip with steps near the `first`."""
+
+    def __init__(self, job: Job, colour: Colour, areas: Areas, first: Steps) -> None:
+        self._job, toned = job, fit_tone(job, colour, areas, first.all_colours)
+        self._tone, latent = toned.tone, replace(job, clip=toned.latent)
+        step = first.shapes if areas.shaped.any() else first.texture * SPREAD
+        sample = Sample(latent, colour)
+        basis = choose_time_basis(latent, sample, step)
+        self._analysis = analysis = LappedAnalysis(latent, colour, sample, basis, step, _BLOCK)
+        tiles = tuple(n // TILE for n in analysis.shapes[0][2:])
+        self._shaped = pooled(extended(areas.shaped, tiles), analysis.block // TILE, np.maximum)
+        rough, level = (
+            np.sqrt(cell_means(extended(squares, tiles), _BLOCK // TILE))
+            for squares in (areas.roughness**2, cell_means(job.clip.variance, TILE))
+        )
+        # Faint motion is not amplified in the latent, and gets the full step.
+        self._shares = np.clip(
+            np.maximum(rough / (level + 1e-3) / _ROUGH, 1 - level / FAINT), _SMOOTHEST, 1
+        )
+        self._cleaner = np.ones(self._shaped.shape)
+        self._held = held_cells(job.clip, analysis.block, _HELD_STEP)
+        canvases, self._root = (
+            [c[0] for c in colour.split(toned.still[None])],
+            np.sqrt(len(job.clip)),
+        )
+
+        # Which block suits the still depends on its flat areas, which no estimate sees.
+        def tried(block: int) -> tuple[int, MeanCoder, tuple[Layer, ...]]:
+            manner = Manner(_LENIENCE, block)
+            coder = MeanCoder(canvases, colour, job.clip, first.still * self._root, 127, manner)
+            layers = self._coded(coder, first)
+            return (
+                sum(codings.coded_size(layer.parts[0].core) for layer in layers),
+                coder,
+                layers,
+            )
+
+        _, self._coder, layers = min(spread(tried, (16, 32), job.threads), key=lambda one: one[0])
+        self._still = first, layers
+
+    def _coded(self, coder: MeanCoder, steps: Steps) -> tuple[Layer, ...]:
+        return coder.at(steps.still * self._root, tiles=steps.allowed, thrift=steps.thrift)
+
+    def clean(self, haze: Array) -> None:
+        """From now on, give shapes finer steps around the cells whose `haze` is above 1."""
+        excess = extended(over_reach(haze, CELL, _BLOCK), self._shaped.shape)
+        self._cleaner = np.clip(excess ** (1 / HAZE_POWER), 1, _CLEANEST)
+
+    def still(self, steps: Steps) -> tuple[Layer, ...]:
+        if steps is not self._still[0]:
+            self._still = steps, self._coded(self._coder, steps)
+        return self._still[1]
+
+    def at(self, steps: Steps) -> Appearance:
+        """Return the sketch, which has no detail yet."""
+        analysis = self._analysis
+        each = np.where(
+            self._shaped, steps.shapes / self._cleaner, steps.texture * SPREAD * self._shares
+        )
+        blocks = BlockSteps.of(
+            each.max() / analysis.colour.canvas_gains()[0],
+            analysis.block,
+            np.round(4 * np.log2(each.max() / each)).astype(int),
+            np.where(self._shaped, _SHAPE_THRIFT, 1),
+        )
+        layers = quantised_layers(analysis, float(each.min()), blocks)
+        return Appearance(
+            analysis.colour,
+            self.still(steps),
+            layers,
+            analysis.states,
+            held=self._held,
+            tone=self._tone,
+        )
