@@ -25,12 +25,12 @@ def random_grid(generator, size, planes, low, high, step, holes=False):
     return Grid.of(levels, step, cell)
 
 
-def random_tone(generator, size, channels):
-    curves = random_grid(generator, size, SLOPES + 2 * (channels - 1), -3, 12, 0.1, holes=True)
-    return Tone(random_grid(generator, size, 1, 0, 12, 0.1, holes=True), curves)
+def random_tone(generator, size, channels, holes):
+    curves = random_grid(generator, size, SLOPES + 2 * (channels - 1), -3, 12, 0.1, holes)
+    return Tone(random_grid(generator, size, 1, 0, 12, 0.1, holes), curves)
 
 
-def random_detail(generator, size, classes=5, tempos=4):
+def random_detail(generator, size, holes, classes=5, tempos=4):
     """Detail whose classes are silent above random frequencies."""
     loudness = generator.integers(30, 52, (classes, 2, 8, 8))
     for nodes in loudness:
@@ -44,20 +44,20 @@ def random_detail(generator, size, classes=5, tempos=4):
     grid = block_shape(*size)
     blocks = [generator.integers(0, classes, grid), *generator.integers(-64, 65, (2, *grid))]
     return Detail(
-        random_grid(generator, size, 2, 0, 12, 0.25, holes=True),
+        random_grid(generator, size, 2, 0, 12, 0.25, holes),
         whole(blocks),
         whole(np.reshape(spectra, (3, classes, 16, 8))),
         Quantised(generator.integers(0, 9, (tempos, OCTAVES)).astype(np.int8), 1 / 16),
     )
 
 
-def shaded(model, generator, tone=True, detail=True):
+def shaded(model, generator, tone=True, detail=True, holes=True):
     """Return `model` with random tone and detail."""
     size = model.height, model.width
     return replace(
         model,
-        tone=random_tone(generator, size, model.colour.channels) if tone else None,
-        detail=random_detail(generator, size) if detail else None,
+        tone=random_tone(generator, size, model.colour.channels, holes) if tone else None,
+        detail=random_detail(generator, size, holes) if detail else None,
     )
 
 

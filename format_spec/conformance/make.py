@@ -17,7 +17,8 @@ import numpy as np
 import reference_decoder
 import zstandard
 from clips import blob, smoke, waves
-from scenes import sparks
+from scenes import sparks, spray
+from shaded import shaded
 from tampering import Tampered, editing
 
 import dytex
@@ -57,6 +58,7 @@ ENCODED: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
     "alpha-420-plane": (WISPS, {"model": "fourier", "color": "ycbcr420", "rank": 3}),
     "alpha-grey": (WISPS, {"model": "svd", "color": "gray", "rank": 3, "storage": "float32"}),
     "alpha-wavelet-420": (WISPS, {"model": "wavelet", "per_band": True, "levels": 1, "rank": 2}),
+    "compact": (spray(24, 48, 64), {"compact": True}),
     "affine": (SMALL, {"model": "svd", "rank": 4, "no_mean": True}),
     "dmd-ycbcr": (SMALL, {"model": "dmd", "color": "ycbcr", "rank": 5}),
     "dmd-gray-float32": (
@@ -121,6 +123,27 @@ def with_block(block: int) -> Change:
     return change
 
 
+def with_shading(base: str, seed: int, **parts: bool) -> bytes:
+    """Return a file with random tone and detail, which reach every branch of a decoder."""
+    from dytex.decoder.container.reader import load
+    from dytex.decoder.container.writer import Writer
+
+    model = load(HERE / "valid" / f"{base}.dytex", dytex.Limits(), False).model
+    return Writer().bytes_of(shaded(model, np.random.default_rng(seed), holes=False, **parts))
+
+
+def with_values(name: str, change: Callable[[np.ndarray], Any]) -> Change:
+    """Store a changed copy of a packed array as float32."""
+
+    def edited(edit: Tampered) -> None:
+        values = dytex.open(HERE / "valid" / f"{SHADED}.dytex", "numpy").arrays()[name]
+        values = np.asarray(change(values), "<f4")
+        edit.header["arrays"][name] = {"coding": "float32", "shape": values.shape}
+        edit.put(name, values)
+
+    return edited
+
+
 def optional_additions(edit: Tampered) -> None:
     edit.file.attrs["comment"] = "unknown, and so ignored"
     edit.file["thumbnail"] = np.zeros(4)
@@ -134,6 +157,14 @@ def linked(edit: Tampered) -> None:
 
 
 PACKED, PLAIN, ADDED = "lapped-adaptive", "svd-rgb-float32", "even-held-block-steps"
+SHADED = "tone-detail-held"
+WITH_SHADING: dict[str, tuple[str, dict[str, bool]]] = {
+    SHADED: (ADDED, {}),
+    "tone-detail-alpha": ("alpha", {}),
+    "tone-detail-420": ("lapped-ycbcr420", {}),
+    "tone-grey": ("lapped-gray-rank", {"detail": False}),
+    "detail-block-64": ("even-block-64", {"tone": False}),
+}
 DERIVED: dict[str, tuple[str, Change]] = {
     "guided-deviation": ("hosvd-rgb", setting("guide.deviation", 0.45)),
     "guided-deviation-shift": ("lapped-ycbcr420", setting("guide.deviation", 0.7)),
@@ -172,6 +203,21 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "held-scaled": (ADDED, setting("arrays.held.step", 2)),
     "block-steps-cut-short": (ADDED, setting("arrays.core.grade_bytes", 3)),
     "block-steps-other-block": (ADDED, setting("arrays.core.block", 64)),
+    "tone-other-cell": (SHADED, setting("tone.gain.cell", 12)),
+    "tone-beyond-range": (SHADED, with_values("tone_gain", lambda changes: changes * 0 + 17)),
+    "tone-too-few-curves": (SHADED, with_values("tone_curves", lambda changes: changes[:5])),
+    "detail-unknown-class": (SHADED, with_values("detail_spectra", lambda nodes: nodes[:, :1])),
+    "detail-unknown-tempo": (SHADED, with_values("detail_mixes", lambda mixes: mixes[:1])),
+    "detail-too-loud": (
+        SHADED,
+        with_values("detail_spectra", lambda nodes: nodes * [[[[2]]], [[[1]]], [[[1]]]]),
+    ),
+    "detail-too-fast": (
+        SHADED,
+        with_values("detail_blocks", lambda blocks: blocks * [[[1]], [[9]], [[1]]]),
+    ),
+    "detail-large-mix": (SHADED, with_values("detail_mixes", lambda mixes: mixes + 2)),
+    "detail-scaled": (SHADED, setting("arrays.detail_blocks.step", 0.5)),
     "context-cut-short": (PACKED, replacing("core", lambda data: data[:-9])),
     "context-too-long": (PACKED, replacing("core", lambda data: np.append(data, data[:1]))),
 }
@@ -188,6 +234,8 @@ def files() -> Iterator[tuple[str, bytes]]:
         with tempfile.TemporaryDirectory() as folder:
             report = dytex.encode(clip, Path(folder) / "new.dytex", **options)
             yield f"valid/{name}", Path(report.output).read_bytes()
+    for seed, (name, (base, parts)) in enumerate(WITH_SHADING.items()):
+        yield f"valid/{name}", with_shading(base, seed, **parts)
     for folder, cases in (("valid", DERIVED), ("refused", REFUSED)):
         for name, recipe in cases.items():
             yield f"{folder}/{name}", changed(*recipe)
@@ -200,7 +248,7 @@ def cases(name: str) -> list[dict[str, Any]]:
     """Return what to decode of a valid file: arguments, and which of the frames to keep."""
     late = (
         [0, 1, 31, 32, 57, 58, 59, 60, 99]
-        if not any(large in name for large in ("block", "held", "alpha"))
+        if not any(large in name for large in ("block", "held", "alpha", "compact"))
         else [0, 59]
     )
     own = [
@@ -213,6 +261,10 @@ def cases(name: str) -> list[dict[str, Any]]:
         own[-1]["frames"] = list(range(100))
         own.append(
             {"mode": "guided", "count": 90, "speed": 0.3, "intensity": 0.6, "frames": [1, 44, 89]}
+        )
+    if "detail" in name:
+        own.append(
+            {"mode": "noise", "count": 40, "speed": 7.3, "intensity": 0.6, "frames": [1, 39]}
         )
     if name == "dmdc-control":
         own.append(
