@@ -247,14 +247,17 @@ def test_a_full_disk_leaves_an_existing_output_intact(cli, here, command):
 
 
 def test_the_demo_makes_its_files(cli, monkeypatch):
-    from dytex.cli import demo, flames
+    from dytex.cli import demo, flames, waterfall
 
     small = flames.flames(24, 36, 64)
     monkeypatch.setattr(flames, "flames", lambda: small)
+    water = waterfall.waterfall(24, 48, 64)
+    monkeypatch.setattr(waterfall, "waterfall", lambda: water)
     monkeypatch.setattr(demo, "_SECONDS", 1)
     made = json.loads(cli("demo", "--json")[1])
     assert psnr(frames_of(made["texture"], "replay"), small) >= 35
     assert dytex.read_clip(made["video"]).shape == (30, 36, 128, 3)
+    assert dytex.read_clip(made["water"]["video"]).shape == (30, 48, 3 * 64, 3)
     assert "--force" in cli("demo")[2]
 
 

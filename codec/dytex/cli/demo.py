@@ -1,10 +1,10 @@
 """`dytex demo`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
-from itertools import cycle
+from itertools import cycle, islice
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -14,7 +14,7 @@ from dytex.cli import flags
 from dytex.cli.console import progress_bar, report
 from dytex.cli.encoding import summary
 from dytex.common.files import check_output, make_folder
-from dytex.common.hints import Array
+from dytex.common.hints import Array, Progress
 
 _RATE, _SECONDS = 30, 20
 
@@ -26,39 +26,77 @@ def demo(
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
-    """Make a clip of fire, encode it, and write a video of the source beside the synthesis."""
+    """Make clips of fire and water, encode them, and write videos of source beside synthesis."""
     from dytex.cli.flames import flames
-    from dytex.export.outputs import Output
-    from dytex.export.video import Picture
+    from dytex.cli.waterfall import waterfall
 
     folder = make_folder(Path(output))
-    names = {"source": "source.mp4", "texture": "fire.dytex", "video": "side-by-side.mp4"}
-    paths = {role: folder / name for role, name in names.items()}
-    source, video = (Output(paths[role], force, ()) for role in ("source", "video"))
-    check_output(paths["texture"], force)
+    fire, water = (_Example(folder, name, force) for name in ("fire", "water"))
     with progress_bar() as progress:
         progress("Drawing flames", 0)
-        clip = flames()
-        made = dytex.encode(clip, paths["texture"], fps=_RATE, force=force, progress=progress)
-        with dytex.open(paths["texture"]) as texture:
-            shape = texture.height, texture.rate, texture.pixel_aspect
-            source.write(clip, len(clip), Picture(texture.width, *shape), progress)
-            frames = _side_by_side(clip, texture.frames(count=_RATE * _SECONDS))
-            video.write(frames, _RATE * _SECONDS, Picture(2 * texture.width, *shape), progress)
+        made = fire.make(flames(), progress, compact=False)
+        progress("Drawing water", 0)
+        compact = water.make(waterfall(), progress, compact=True)
     rows = [
-        *summary(asdict(made)),
-        ("source", paths["source"]),
-        ("video", f"{paths['video']}  (left: the source on a loop; right: synthesis)"),
-        ("next", f"dytex play {paths['texture']}"),
+        *summary(made),
+        ("source", made["source"]),
+        ("video", f"{made['video']}  (left: the source on a loop; right: synthesis)"),
+        ("water", f"{compact['texture']}  ({compact['bytes']:,} bytes, with --compact)"),
+        ("", f"{compact['video']}  (the source, dytex, and x264 in as many bytes)"),
+        ("next", f"dytex play {made['texture']}"),
     ]
-    report(json, asdict(made) | {role: str(path) for role, path in paths.items()}, rows)
+    report(json, made | {"water": compact}, rows)
 
 
-def _side_by_side(clip: Array, synthesis: Iterator[Array]) -> Iterator[Array]:
+class _Example:
+    """The three files of one clip. Whether they may be written is checked at once."""
+
+    def __init__(self, folder: Path, name: str, force: bool) -> None:
+        from dytex.export.outputs import Output
+
+        prefix = "" if name == "fire" else f"{name}-"
+        self._paths = {
+            "source": folder / f"{prefix}source.mp4",
+            "texture": folder / f"{name}.dytex",
+            "video": folder / f"{prefix}side-by-side.mp4",
+        }
+        self._source, self._video = (Output(self._paths[r], force, ()) for r in ("source", "video"))
+        self._force = force
+        check_output(self._paths["texture"], force)
+
+    def make(self, clip: Array, progress: Progress, compact: bool) -> dict[str, Any]:
+        """Write the files, and return the encoder's report with their paths."""
+        from dytex.cli.rival import x264_in
+        from dytex.export.video import Picture
+
+        path = self._paths["texture"]
+        made = dytex.encode(
+            clip, path, compact=compact, fps=_RATE, force=self._force, progress=progress
+        )
+        with dytex.open(path) as texture:
+            panels: dict[str, Iterable[Array]] = {
+                "source, on a loop": cycle(clip),
+                f"dytex, {made.bytes / 1000:.0f} kB, endless": texture.frames(),
+            }
+            if compact:
+                frames, size = x264_in(clip, _RATE, made.bytes)
+                panels[f"x264, {size / 1000:.0f} kB, on a loop"] = cycle(frames)
+            shape = texture.height, texture.rate, texture.pixel_aspect
+            self._source.write(clip, len(clip), Picture(texture.width, *shape), progress)
+            count, wide = _RATE * _SECONDS, Picture(len(panels) * texture.width, *shape)
+            self._video.write(islice(side_by_side(panels), count), count, wide, progress)
+        return asdict(made) | {role: str(path) for role, path in self._paths.items()}
+
+
+def side_by_side(panels: Mapping[str, Iterable[Array]]) -> Iterator[Array]:
+    """Yield frames of the `panels` in a row, each with its name on it."""
     from PIL import Image, ImageDraw
 
-    for pair in zip(cycle(clip), synthesis, strict=False):
-        image = Image.fromarray(np.hstack(pair))
-        for n, label in enumerate(("source, on a loop", "dytex, endless")):
-            ImageDraw.Draw(image).text((10 + n * clip.shape[2], 8), label, "white", font_size=15)
+    for row in zip(*panels.values(), strict=False):
+        image = Image.fromarray(np.hstack(row))
+        for n, label in enumerate(panels):
+            place = 10 + n * row[0].shape[1], 8
+            ImageDraw.Draw(image).text(
+                place, label, "white", font_size=15, stroke_width=1, stroke_fill="black"
+            )
         yield np.asarray(image)

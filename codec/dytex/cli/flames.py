@@ -1,8 +1,8 @@
 """A procedural clip of fire, so that the demo needs no footage."""
 
 import numpy as np
-from scipy import ndimage
 
+from dytex.cli.turbulence import sample, turbulence
 from dytex.common.hints import Array
 
 #: Heat, and the red, green and blue that it glows with.
@@ -19,31 +19,14 @@ _GLOW = np.array(
 )
 
 
-def _turbulence(generator: np.random.Generator, shape: tuple[int, ...], scale: float) -> Array:
-    """Return periodic noise (time, height, width) with features about `scale` pixels wide."""
-    t, y, x = np.meshgrid(
-        *map(np.fft.fftfreq, shape[:2]), np.fft.rfftfreq(shape[2]), indexing="ij", sparse=True
-    )
-    frequency = np.hypot(1.9 * y, x) * scale
-    # Small features change sooner than large ones.
-    spectrum = (1 + frequency**2) ** -1.25 * np.exp(-((t * 22 / np.sqrt(1 + frequency)) ** 2))
-    field = np.fft.irfftn(
-        spectrum * np.fft.rfftn(generator.standard_normal(shape)), shape, (0, 1, 2)
-    )
-    return np.asarray(field / field.std(), np.float32)
-
-
 def flames(frames: int = 150, height: int = 270, width: int = 480) -> Array:
     """Return uint8 RGB frames of a fire: hot gas that rises through turbulence and cools."""
     generator = np.random.default_rng(7)
-    sway, cooling = (_turbulence(generator, (frames, 256, 128), scale) for scale in (34, 20))
+    sway, cooling = (turbulence(generator, (frames, 256, 128), scale) for scale in (34, 20))
     up, across = np.meshgrid(np.linspace(1, 0, height), np.linspace(-1, 1, width), indexing="ij")
     risen = 150 * np.sqrt(up + 0.12)  # hot gas speeds up, so features stretch as they rise
     night = (10, 9, 16) + np.exp(-2.2 * across**2 - 2.6 * up)[..., None] * (66, 20, 2)
     clip = np.empty((frames, height, width, 3), np.uint8)
-
-    def sample(field: Array, y: Array, x: Array) -> Array:
-        return np.asarray(ndimage.map_coordinates(field, (y, x), order=1, mode="grid-wrap"))
 
     for n in range(frames):
         bent = across + (0.015 + 0.07 * up) * sample(sway[n], risen - 3.4 * n, 50 * across)
