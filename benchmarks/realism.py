@@ -60,9 +60,9 @@ def default_file(name: str) -> str:
     return default_report(name).output
 
 
-def judged(name: str, mode: str, seed: int) -> dict[str, float]:
+def judged(name: str, path: str, mode: str, seed: int) -> dict[str, float]:
     seen = []
-    with dytex.open(default_file(name)) as texture:
+    with dytex.open(path) as texture:
         frames = texture.frames(mode, seed, len(JUDGED), start=JUDGED.start)
         synthesis = survey((seen.append(thumbnail(f)) or f for f in frames), len(JUDGED), 2)
         recorded = np.array([thumbnail(frame) for frame in texture.frames("replay")])
@@ -70,8 +70,8 @@ def judged(name: str, mode: str, seed: int) -> dict[str, float]:
     return looks(source_survey(name), synthesis) | {"novelty": novelty}
 
 
-def looks_row(name: str, mode: str, seeds: tuple[int, ...]) -> list[str]:
-    runs = [judged(name, mode, seed) for seed in seeds]
+def looks_row(name: str, path: str, mode: str, seeds: tuple[int, ...]) -> list[str]:
+    runs = [judged(name, path, mode, seed) for seed in seeds]
     within = sum(not outside({key: run[key] for key in BOUNDS}) for run in runs)
     ends = ([f"{f(run[key] for run in runs):.2f}" for f in (min, max)] for key in NAMES)
     cells = ["–".join(dict.fromkeys(pair)) for pair in ends]
@@ -95,14 +95,19 @@ def default() -> None:
     table("Size and replay", head, map(size_row, TEN))
     print(f"| geometric mean | | | **{geometric_mean(ratios):.2f}** | | | |")
     table("The procedural clips", head, map(size_row, SCENES))
-    rows = (looks_row(name, default_report(name).mode, SEEDS) for name in (*TEN, *SCENES))
+    rows = (
+        looks_row(name, default_file(name), default_report(name).mode, SEEDS)
+        for name in (*TEN, *SCENES)
+    )
     table("Looks in the default mode", HEAD, rows)
 
 
 def noise() -> None:
     guided = (name for name in TEN if default_report(name).mode != "noise")
     table(
-        "`noise` where it is not the default", HEAD, (looks_row(n, "noise", (0,)) for n in guided)
+        "`noise` where it is not the default",
+        HEAD,
+        (looks_row(n, default_file(n), "noise", (0,)) for n in guided),
     )
 
 
@@ -130,24 +135,28 @@ def endurance() -> None:
     )
 
 
-def pictures() -> None:
+def draw(name: str, path: str, picture: str) -> None:
     """Write full-size crops of source, replay and synthesis, and time slices beside them."""
+    clip = clip_of(name)
+    motion = ndimage.uniform_filter(clip[::8].std(axis=0).mean(axis=2), 128, mode="constant")
+    centre = np.unravel_index(motion.argmax(), motion.shape)
+    y, x = np.clip(
+        np.subtract(centre, (120, 160)), 0, np.maximum(np.subtract(motion.shape, (240, 320)), 0)
+    )
+    crop = np.s_[y : y + 240, x : x + 320]
+    with dytex.open(path) as texture:
+        replay = next(texture.frames("replay", start=len(clip) // 2))[crop]
+        synthesis = np.array([frame[crop] for frame in texture.frames(count=320, start=2000)])
+    source = clip[:160, *crop]
+    slices = [own[:, :, own.shape[2] // 2].swapaxes(0, 1) for own in (source, synthesis)]
+    parts = [clip[len(clip) // 2][crop], replay, synthesis[50], *slices]
+    spaced = [np.pad(part, [(0, 0), (0, 4), (0, 0)], constant_values=255) for part in parts]
+    Image.fromarray(np.hstack(spaced)).save(result(picture))
+
+
+def pictures() -> None:
     for name in (*TEN, *SCENES):
-        clip = clip_of(name)
-        motion = ndimage.uniform_filter(clip[::8].std(axis=0).mean(axis=2), 128, mode="constant")
-        centre = np.unravel_index(motion.argmax(), motion.shape)
-        y, x = np.clip(
-            np.subtract(centre, (120, 160)), 0, np.maximum(np.subtract(motion.shape, (240, 320)), 0)
-        )
-        crop = np.s_[y : y + 240, x : x + 320]
-        with dytex.open(default_file(name)) as texture:
-            replay = next(texture.frames("replay", start=len(clip) // 2))[crop]
-            synthesis = np.array([frame[crop] for frame in texture.frames(count=320, start=2000)])
-        source = clip[:160, *crop]
-        slices = [own[:, :, own.shape[2] // 2].swapaxes(0, 1) for own in (source, synthesis)]
-        parts = [clip[len(clip) // 2][crop], replay, synthesis[50], *slices]
-        spaced = [np.pad(part, [(0, 0), (0, 4), (0, 0)], constant_values=255) for part in parts]
-        Image.fromarray(np.hstack(spaced)).save(result(f"looks-{name}.png"))
+        draw(name, default_file(name), f"looks-{name}.png")
 
 
 if __name__ == "__main__":
