@@ -69,7 +69,7 @@ def test_the_commands_know_a_compact_file(compact, cli):
 def test_a_flag_beside_spray_stays_sharp(tmp_path_factory):
     flag = sheet(24)
     clip = np.concatenate([flag, np.tile(SPRAY[0, :, :28], (24, 1, 4, 1)), SPRAY[:24]], 2)
-    report = made(tmp_path_factory, clip, compact=True)
+    report = made(tmp_path_factory, clip, size="36k")
     assert report.has_detail and report.mode == "guided"
     one, other = (frames_of(report.output, "replay"), frames_of(report.output, count=64))
     assert np.sqrt(np.square(one[:, :, :128] - flag.astype(float)).mean()) < 6

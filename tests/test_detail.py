@@ -19,7 +19,7 @@ from dytex.decoder.motion.voice import Voice
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.fused import FusedRenderer
 from dytex.decoder.transforms.lapped import BLOCKS
-from dytex.fit.tone import uncurved
+from dytex.fit.latent import uncurved
 
 
 def rendered(renderer, states, voices, shape):

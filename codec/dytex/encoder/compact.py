@@ -44,6 +44,8 @@ _CHANGE, _LEAST_CHANGE = 0.93, 0.87
 _ROUNDS = (32, 96)
 _BY_STRENGTH = {"blemish", "detail", "local_motion", "motion", "jump"}
 _TRIES, _FAR_OFF = 4, 1.5
+#: To fill a size, the steps are scaled within this range.
+_KNOBS = (0.01, 200)
 #: If tone and detail are more than this share of a file, one without them may be smaller.
 _DEAR = 0.2
 #: What the arrays of tone and detail cost in the header and in HDF5.
@@ -111,7 +113,7 @@ class _Maker:
         allowed = np.where(
             source.variance < STILL_VARIANCE, (shares * tolerances(source.mean)) ** 2, np.inf
         )
-        self._steps = Steps(_TEXTURE, COARSEST_STEP, _STILL, _THRIFT, allowed)
+        self._steps = Steps(_TEXTURE, COARSEST_STEP, _STILL, _THRIFT, allowed, options.flat_grades)
         colour = choose_colour(job.clip, options.color, "lapped", True)
         self._sketcher = Sketcher(job, colour, areas, self._steps)
         self._change, self._noisy = _CHANGE, not areas.shaped.any()
@@ -172,13 +174,12 @@ class _Maker:
         room = size - _OVERHEAD // 2 - min(size // 8, self._areas.textured.sum() * 8 + 2000)
 
         def attempt(knob: float) -> tuple[float, Appearance]:
-            allowed = first.allowed * max(knob, 1) ** 2
-            steps = Steps(
-                knob * first.texture,
-                knob * first.shapes,
-                knob**0.6 * first.still,
-                first.thrift,
-                allowed,
+            steps = replace(
+                first,
+                texture=knob * first.texture,
+                shapes=knob * first.shapes,
+                still=knob**0.6 * first.still,
+                allowed=max(knob, 1) ** 2 * first.allowed,
             )
             sketch = self._sketcher.at(steps)
             return math.log(room / self._assembler.size(sketch, None)), sketch
@@ -186,7 +187,7 @@ class _Maker:
         for tries in range(_TRIES):
             if (
                 room <= 0
-                or not (found := search(attempt, knob, (0.01, 30), SIZE_SLOPE, 0.02, 0.05)).reached
+                or not (found := search(attempt, knob, _KNOBS, SIZE_SLOPE, 0.02, 0.05)).reached
             ):
                 return None
             draft = self._draft(found.result)

@@ -8,7 +8,8 @@ from dytex.common.hints import Array
 from dytex.common.threads import spread
 from dytex.decoder.container import codings
 from dytex.decoder.model.colour import Colour
-from dytex.decoder.model.layers import Layer
+from dytex.decoder.model.layers import Layer, Part
+from dytex.decoder.numerics.arrays import Sparse
 from dytex.encoder.allocation import HAZE_POWER
 from dytex.encoder.deadzone import BlockSteps
 from dytex.encoder.quantise import quantised_layers
@@ -16,6 +17,7 @@ from dytex.encoder.still import Manner, MeanCoder, held_cells
 from dytex.fit.areas import Areas
 from dytex.fit.job import Appearance, Job
 from dytex.fit.lapped import LappedAnalysis, Sample, choose_time_basis
+from dytex.fit.latent import FIRST_ALONE, latent_of
 from dytex.fit.tone import FAINT, SPREAD, fit_tone
 from dytex.measure.cells import cell_means, extended, over_reach, pooled
 from dytex.measure.haze import CELL
@@ -45,7 +47,8 @@ class Steps:
         shapes, still: The steps of the motion of shapes, and of the still picture.
         thrift: With which the still is rounded; see `BlockSteps`.
         allowed: The mean squared error that the still may have in each whole tile.
-        all_colours: See `fit_tone`. It is fixed when the `Sketcher` is made.
+        flat_grades: By how many grades its step may shrink in flat areas.
+        all_colours: Record faint colours that the tone does not give. A `Sketcher` keeps its first.
     """
 
     texture: float
@@ -53,6 +56,7 @@ class Steps:
     still: float
     thrift: float
     allowed: Array
+    flat_grades: int
     all_colours: bool = False
 
 
@@ -60,12 +64,16 @@ class Sketcher:
     """Makes sketches of a clip with steps near the `first`."""
 
     def __init__(self, job: Job, colour: Colour, areas: Areas, first: Steps) -> None:
-        self._job, toned = job, fit_tone(job, colour, areas, first.all_colours)
-        self._tone, latent = toned.tone, replace(job, clip=toned.latent)
+        toned = fit_tone(job, colour, areas)
+        if first.all_colours or colour.layout != "full":
+            toned = replace(toned, colourful=True)
+        self._tone, self._colour = toned.tone, colour
+        latent = replace(job, clip=latent_of(job, toned, colour, areas.shaped))
+        space = colour if toned.colourful else FIRST_ALONE
         step = first.shapes if areas.shaped.any() else first.texture * SPREAD
-        sample = Sample(latent, colour)
+        sample = Sample(latent, space)
         basis = choose_time_basis(latent, sample, step)
-        self._analysis = analysis = LappedAnalysis(latent, colour, sample, basis, step, _BLOCK)
+        self._analysis = analysis = LappedAnalysis(latent, space, sample, basis, step, _BLOCK)
         tiles = tuple(n // TILE for n in analysis.shapes[0][2:])
         self._shaped = pooled(extended(areas.shaped, tiles), analysis.block // TILE, np.maximum)
         rough, level = (
@@ -86,7 +94,9 @@ class Sketcher:
         # Which block suits the still depends on its flat areas, which no estimate sees.
         def tried(block: int) -> tuple[int, MeanCoder, tuple[Layer, ...]]:
             manner = Manner(_LENIENCE, block)
-            coder = MeanCoder(canvases, colour, job.clip, first.still * self._root, 127, manner)
+            coder = MeanCoder(
+                canvases, colour, job.clip, first.still * self._root, first.flat_grades, manner
+            )
             layers = self._coded(coder, first)
             return (
                 sum(codings.coded_size(layer.parts[0].core) for layer in layers),
@@ -123,8 +133,12 @@ class Sketcher:
             np.where(self._shaped, _SHAPE_THRIFT, 1),
         )
         layers = quantised_layers(analysis, float(each.min()), blocks)
+        if analysis.colour is FIRST_ALONE:
+            core = layers[0].parts[0].core
+            assert isinstance(core, Sparse)
+            layers = (replace(layers[0], parts=(Part(core.widened(self._colour.channels)),)),)
         return Appearance(
-            analysis.colour,
+            self._colour,
             self.still(steps),
             layers,
             analysis.states,

@@ -25,11 +25,13 @@ from dytex.read.clip import Clip
 _FRAMES, _PIXELS = 24, 2048
 #: Edges are averaged over about this many tiles each way, so that a thing is judged as a whole.
 _REACH = 3
-#: A shape has edges this strong somewhere, in grey levels, and goes on while it has the second.
-_SURELY, _PROBABLY = 0.75, 0.3
-#: Detail has one colour at each place, so motion is also recorded where this share of it is in
-#: other colours. A variance is added to the whole, so that a camera's colour noise does not count.
-_STRAY, _PALE = 0.25, 25.0
+#: Motion is recorded where one of three signs reaches its limit, and around that while it has this
+#: share of it. There are limits for a first and for a more careful try. The signs are sparse edges
+#: with a body behind them, in grey levels; steep slopes of such a body, likewise; and the share of
+#: the motion in colours other than the principal one, since detail has one colour at each place.
+_LIMITS, _AROUND = ((0.75, 19.0, 0.25), (0.4, 13.0, 0.08)), 0.4
+#: A variance that is added to the motion's, so that a camera's colour noise does not count.
+_PALE = 25.0
 #: Synthesis is worth its arrays if texture would take this share of a recording's bits.
 _FAIR_SHARE = 0.2
 
@@ -93,7 +95,7 @@ class Areas:
 def find_areas(job: Job) -> list[Areas]:
     """Return the ways to divide the picture in which synthesis is worth its arrays.
 
-    The second, if there is one, counts thinner things as shapes. A clip that drifts has none: the
+    The second, if there is one, takes more for shapes. A clip that drifts has none: the
     fine detail of passing clouds belongs to their shapes.
     """
     if _drifting(job.clip):
@@ -103,15 +105,20 @@ def find_areas(job: Job) -> list[Areas]:
     # The variance also tells of the alpha, and of partial tiles.
     lively = extended(moving_tiles(source), weights.shape) | (weights >= STILL_VARIANCE + 1)
     bits = extended(np.log2(1 + np.square(source.change / 8)), weights.shape)
-    totals = ndimage.gaussian_filter(weights, _REACH)
-    stray = ndimage.gaussian_filter(_stray_colours(job.clip), _REACH) / (totals + _PALE)
-    found: list[Areas] = []
-    for power in (2, 1):
-        edges = weights * sparseness * large**power
-        scores = np.maximum(
-            ndimage.gaussian_filter(edges, _REACH) / totals, stray * _SURELY / _STRAY
+    totals, *sums = (
+        ndimage.gaussian_filter(sign, _REACH)
+        for sign in (
+            weights,
+            weights * sparseness * large**2,
+            weights * roughness * large**0.5,
+            _stray_colours(job.clip),
         )
-        shaped = ndimage.binary_propagation(scores > _SURELY, mask=scores > _PROBABLY)
+    )
+    signs = np.array(sums) / [totals, totals, totals + _PALE]
+    found: list[Areas] = []
+    for limits in _LIMITS:
+        scores = (signs.T / limits).T.max(axis=0)
+        shaped = ndimage.binary_propagation(scores > 1, mask=scores > _AROUND)
         new = not found or (shaped != found[0].shaped).any()
         if new and bits[lively & ~shaped].sum() > _FAIR_SHARE * bits.sum():
             found.append(Areas(shaped, lively & ~shaped, roughness))

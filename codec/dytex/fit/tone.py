@@ -1,28 +1,25 @@
-"""Fitting tone curves, and the latent clip that they turn into the real one.
+"""Fitting tone curves, which turn a *latent* into the clip.
 
-In the latent clip every pixel of texture has the same variance and about a normal distribution,
+In the latent, every pixel of texture has the same variance and about a normal distribution,
 as noise-driven motion will. One step of the quantiser then suits all of it, and errors shrink
 with the motion, so that water does not ring onto the rock beside it.
 """
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage, special
 
 from dytex.common.hints import Array
-from dytex.common.threads import spread
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.grid import between, node_shape
-from dytex.decoder.model.tone import BEND_UNIT, KNOTS, SLOPES, Tone, curved
+from dytex.decoder.model.tone import BEND_UNIT, SLOPES, Tone, curved
 from dytex.fit.areas import Areas
 from dytex.fit.ground import ground_of
 from dytex.fit.job import Job
 from dytex.fit.nodes import around_nodes, node_means, sticky_grid
 from dytex.measure.survey import TILE
 from dytex.read.clip import Clip
-from dytex.read.workspace import Table
 
 #: The standard deviation of the latent's first channel.
 SPREAD = 32.0
@@ -42,26 +39,25 @@ _FLATTEST = 0.12
 #: A curve or a tint is used if it changes the picture by this RMS in grey levels, and by these
 #: shares of the motion's; in full, from twice that on.
 _NOTICEABLE, _CURVE_SHARE, _TINT_SHARE = 0.7, 0.08, 0.03
-#: Colour that does not follow the first channel is dropped, which saves bytes and time, if it has
-#: less than this RMS in grey levels, or this share of the motion's.
-_PALE, _PALE_SHARE = 3.0, 0.3
-_STRIP_PIXELS = 1 << 15
+#: Colour that does not follow the first channel is seen if it has this RMS in grey levels, and this
+#: share of the motion's. It is worth its bytes and time if that holds for this share of the motion.
+_PALE, _PALE_SHARE, _COLOURED_SHARE = 3.0, 0.3, 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Toned:
-    """A clip's frames are `still` + `tone`(`latent` − its mean)."""
+    """A clip's frames are `still` + `tone`(latent).
+
+    Unless they are `colourful`, the first channel of the latent is enough.
+    """
 
     tone: Tone
     still: Array
-    latent: Clip
+    colourful: bool
 
 
-def fit_tone(job: Job, colour: Colour, areas: Areas, all_colours: bool) -> Toned:
-    """Return the tone of the textured tiles. Shapes stay as they are, and the rest is frozen.
-
-    Faint colours that the tone does not give are dropped, unless `all_colours` are asked for.
-    """
+def fit_tone(job: Job, colour: Colour, areas: Areas) -> Toned:
+    """Return the tone of the textured tiles. Shapes stay as they are, and the rest is frozen."""
     shaped, lively = areas.shaped, areas.textured
     clip, matrix = job.clip, np.array(colour.matrix, np.float32)
     size = clip.height, clip.width
@@ -91,15 +87,25 @@ def fit_tone(job: Job, colour: Colour, areas: Areas, all_colours: bool) -> Toned
         sticky_grid(np.sqrt(gains)[None], _GAIN_STEP, _GAIN_CELL, 0.6),
         sticky_grid(shapes, _CURVE_STEP, _CURVE_CELL),
     )
-    middle = 128 + between(recorded, _GAIN_CELL, size)[..., None] * (clip.mean - 128)
-    coloured = np.maximum(coloured, around_nodes(shaped.astype(float)) + all_colours > 0).astype(
-        np.float32
-    )
-    return _undone(job, matrix, tone, (ground, middle), between(coloured, _CURVE_CELL, size))
+    weights = np.square(node_means(deviations, _CURVE_CELL)) * (1 - plain)
+    colourful = shaped.any() or weights[coloured].sum() > _COLOURED_SHARE * weights.sum()
+    return Toned(tone, _still(tone, matrix, ground), bool(colourful))
+
+
+def _still(tone: Tone, matrix: Array, ground: Array) -> Array:
+    """Return the picture whose mean is `ground` once a normal latent is added through `tone`."""
+    shapes, size = tone.shapes(), (len(ground), ground.shape[1])
+    values = SPREAD * np.tensordot(_SEGMENTS, shapes[:SLOPES], (0, 0))
+    mean, square = (np.tensordot(_CHANCES, power, 1) for power in (values, values**2))
+    tints, bends = np.split(shapes[SLOPES:], 2)
+    means = np.concatenate([mean[None], tints * mean + bends * square / BEND_UNIT])
+    added = between(means.astype(np.float32), tone.curves.cell, size)
+    added *= between(tone.gains(), tone.gain.cell, size)
+    return np.asarray(ground - added.transpose(1, 2, 0) @ matrix.T)
 
 
 def _fit_curves(tallies: tuple[Array, Array, Array], levels: Array) -> tuple[Array, Array]:
-    """Return slopes, tints and bends at the nodes, and the share to keep of the colours they miss.
+    """Return slopes, tints and bends at the nodes, and where the colours that they miss are seen.
 
     `levels` are the RMS of the motion around the nodes, in grey levels.
     """
@@ -130,9 +136,7 @@ def _fit_curves(tallies: tuple[Array, Array, Array], levels: Array) -> tuple[Arr
         ..., None
     ]
     missed = products[..., 3, :].sum(axis=2) - np.abs(fitted * covariances).sum(axis=(2, 3))
-    coloured = np.clip(
-        2 * np.sqrt(missed.clip(0)) / np.maximum(_PALE / (levels + 1e-6), _PALE_SHARE) - 1.5, 0, 1
-    )
+    coloured = np.sqrt(missed.clip(0)) > np.maximum(_PALE / (levels + 1e-6), _PALE_SHARE)
     centre = (slopes @ _SEGMENTS @ _CHANCES)[..., None]
     tints, bends = fitted[:, :, 0] - 2 * centre * fitted[:, :, 1], fitted[:, :, 1]
     shapes = np.concatenate([slopes, tints, bends * BEND_UNIT / SPREAD], axis=2)
@@ -183,58 +187,3 @@ def _tally(
         return sums.reshape(down, across, *sums.shape[1:])
 
     return counts.reshape(down, across, _BINS), by_cell(powers), by_cell(products)
-
-
-def _undone(
-    job: Job, matrix: Array, tone: Tone, centres: tuple[Array, Array], coloured: Array
-) -> Toned:
-    """Return the still and the latent. `centres` are the means for frames and for the latent."""
-    ground, middle = centres
-    clip, size = job.clip, (job.clip.height, job.clip.width)
-    gain, shapes = between(tone.gains(), tone.gain.cell, size), tone.shapes()
-    values = SPREAD * np.tensordot(_SEGMENTS, shapes[:SLOPES], (0, 0))
-    mean, square = (np.tensordot(_CHANCES, power, 1) for power in (values, values**2))
-    tints, bends = np.split(shapes[SLOPES:], 2)
-    means = np.concatenate([mean[None], tints * mean + bends * square / BEND_UNIT]).astype(
-        np.float32
-    )
-    still = ground - (gain * between(means, tone.curves.cell, size)).transpose(1, 2, 0) @ matrix.T
-    shapes = between(shapes, tone.curves.cell, size)
-    scale, forward = np.divide(1, gain, np.zeros_like(gain), where=gain > 0), np.linalg.pinv(matrix)
-    rows = max(1, _STRIP_PIXELS // clip.width)
-
-    def undo(source: Array, frame: Array, top: int) -> None:
-        strip = slice(top, top + rows)
-        planes = forward @ (source[strip] - still[strip]).reshape(-1, clip.depth).T
-        planes *= scale[strip].ravel()
-        local = shapes[:, strip].reshape(len(shapes), -1)
-        if (local[SLOPES:] != 0).any():
-            tints, bends = np.split(local[SLOPES:], 2)
-            planes[1:] -= planes[0] * (tints + bends * (planes[0] / BEND_UNIT))
-        planes[1:] *= coloured[strip].ravel()
-        if (local[:SLOPES] != 1).any():
-            planes[0] = uncurved(planes[0], local[:SLOPES])
-        pixels = (planes.T @ matrix.T).reshape(frame[strip].shape)
-        pixels += middle[strip]
-        frame[strip] = np.rint(pixels, out=pixels).clip(0, 255, out=pixels)
-
-    table = Table(job.workspace, clip.table.width, np.uint8, len(clip))
-    for number, source in enumerate(clip):
-        frame = np.empty(source.shape, np.uint8)
-        spread(partial(undo, source, frame), range(0, clip.height, rows), job.threads)
-        table.append(frame)
-        job.progress("Fitting the tone", (number + 1) / len(clip))
-    return Toned(tone, still, replace(clip, table=table))
-
-
-def uncurved(values: Array, slopes: Array) -> Array:
-    """Return the inverse of `curved`."""
-    middle = SLOPES // 2
-    total = values / slopes[middle]
-    for outwards, beyond in ((1, np.maximum), (-1, np.minimum)):
-        knot, height = 0.0, values
-        for segment in range(middle, middle + outwards * middle, outwards):
-            reached = KNOTS[segment - (outwards < 0)]
-            knot, height = reached, height - slopes[segment] * np.float32(reached - knot)
-            total += beyond(height, 0) * (1 / slopes[segment + outwards] - 1 / slopes[segment])
-    return np.asarray(total)

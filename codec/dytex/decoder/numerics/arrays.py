@@ -126,6 +126,16 @@ class Sparse:
             core.levels[first:stop] *= core._factors(group)
         return core
 
+    def widened(self, channels: int) -> "Sparse":
+        """Return the core with empty channels added, up to `channels`."""
+        more = (0, self.extents.shape[1] // self.shape[1] * (channels - self.shape[1]))
+        return replace(
+            self,
+            shape=(self.shape[0], channels, *self.shape[2:]),
+            starts=np.pad(self.starts, [(0, 0), more], "edge"),
+            extents=np.pad(self.extents, [(0, 0), more, (0, 0)]),
+        )
+
     def _factors(self, group: int) -> Array:
         """Return the step of each entry of a group, over `step`."""
         assert self.grades is not None
