@@ -9,9 +9,10 @@ from scipy import ndimage, stats
 
 import dytex
 from dytex.decoder.container.reader import load
-from dytex.decoder.motion.guided import GuidedTrack, Walk
+from dytex.decoder.motion.guided import GuidedTrack
 from dytex.decoder.motion.random import Draws
 from dytex.decoder.motion.systems import system_track
+from dytex.decoder.motion.walk import Walk
 from dytex.measure.looks import JUDGED
 from dytex.measure.realism import BOUNDS, excess, statistics
 
@@ -96,7 +97,7 @@ def test_auto_prefers_noise_and_falls_back_on_guided(encoded, blob_file):
 
 def test_the_walk_covers_the_recording_and_has_no_period(blob_file):
     model = model_of(blob_file)
-    walk = Walk(model.guide.jumps.levels.astype(int), model.frames, model.guide.gap, 0)
+    walk = Walk(model.guide, model.frames, 0)
     legs = [walk.next_leg() for _ in range(3000)]
     visits = np.zeros(model.frames)
     for leg in legs[1000:]:

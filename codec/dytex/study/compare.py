@@ -12,6 +12,7 @@ from dytex.common.hints import Array
 from dytex.common.limits import Limits
 from dytex.decoder.container.reader import FileSource, load, name_of
 from dytex.decoder.model.dynamics import Linear, stationary_gain, stationary_transition
+from dytex.decoder.model.grid import between
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.sketch import sketch
 from dytex.decoder.render.backends import works
@@ -61,9 +62,12 @@ class _Subject:
         self.pictures = Table(workspace, samples, np.float32, len(directions) + 1)
         paint = channel_painter(model, model.layers, Operations())
         matrix = np.array(model.colour.matrix[:3], np.float32)
+        # Of the tone, the linear model has the gain.
+        tone, size = model.tone, (model.height, model.width)
+        gains = between(tone.gains(), tone.gain.cell, size) if tone else np.float32(1)
         for some in np.split(directions.astype(np.float32), range(4, len(directions), 4)):
             for planes in paint(some):
-                self.pictures.append(planes.transpose(1, 2, 0) @ matrix.T)
+                self.pictures.append((planes * gains).transpose(1, 2, 0) @ matrix.T)
         mean = mean_picture(model, Operations())[..., :3]
         if centre is not None:
             mean += paint(centre[None].astype(np.float32))[0].transpose(1, 2, 0) @ matrix.T

@@ -12,12 +12,19 @@ from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import FetchCore, Layer
 from dytex.decoder.model.model import Model
+from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.numerics.arrays import Stored
 
 #: What `requires` may name. Each is an optional attribute of the model, and a member of the header.
-_FEATURES: dict[str, Any] = {"held": Held, "alpha": Alpha, "tone": Tone, "detail": Detail}
+_FEATURES: dict[str, Any] = {
+    "held": Held,
+    "alpha": Alpha,
+    "tone": Tone,
+    "detail": Detail,
+    "regions": Regions,
+}
 
 
 def describe(model: Model) -> tuple[dict[str, Any], dict[str, Stored]]:

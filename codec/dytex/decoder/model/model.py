@@ -22,6 +22,7 @@ from dytex.decoder.model.dynamics import (
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import Layer
+from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Stored, dense, energies
 from dytex.decoder.numerics.validation import require
@@ -53,6 +54,7 @@ class Model:
     alpha: Alpha | None = None
     tone: Tone | None = None
     detail: Detail | None = None
+    regions: Regions | None = None
 
     def __post_init__(self) -> None:
         require(len(self.states.shape) == 2, "the states are not a matrix")
@@ -71,6 +73,8 @@ class Model:
                 feature.check(self.height, self.width)
         if self.tone is not None:
             self.tone.check(self.height, self.width, self.colour.channels)
+        if self.regions is not None:
+            self.regions.check(self.height, self.width, self.frames, self.colour.depth)
         self.dynamics.check(self.frames, self.order)
         self.guide.check(self.frames)
 

@@ -37,7 +37,7 @@ class Loop:
         end: int | None,
         length: int | None,
     ) -> None:
-        self._model, self._source, self._first, self._end = model, source, first, end
+        self._source, self._first, self._end = source, first, end
         stretch = 1 / min(max(pace, 1 / 16), 1)
         reach = min(max(round(model.guide.reach * stretch), 1), _WIDEST)
         if length is None:
@@ -53,13 +53,16 @@ class Loop:
         self.length = length
         self._detail_seam = min(round(_DETAIL_SEAM * stretch), length)
         widest = min(length // 2, spare // 2, _WIDEST)
-        self._start, self._seam = first, np.empty((0, model.order), np.float32)
+        self._centre = np.resize(model.centre, source(np.array([first])).shape[1])
+        self._start, self._seam = first, np.empty((0, len(self._centre)), np.float32)
         if widest > 0:
-            self._sketch = sketch(model, _SKETCH)
+            # Turning each region's copy makes their differences add up as unrelated ones do.
+            points, regions = sketch(model, _SKETCH), len(self._centre) // model.order
+            self._sketch = np.vstack([np.roll(points, n, axis=1) for n in range(regions)])
             self._close(min(reach, widest), round(model.guide.fast_reach * stretch), widest, spare)
 
     def _centred(self, frames: Array) -> Array:
-        return np.asarray(self._source(frames) - self._model.centre)
+        return np.asarray(self._source(frames) - self._centre)
 
     def _stretch(self, frame: int, reach: int) -> Array:
         available = (self._end or 2**60) - self._first
@@ -95,7 +98,7 @@ class Loop:
             seam = cross(before, after, fast_reach, matches)
             peak = self._sizes(np.diff(with_neighbours(before, seam, after), axis=0)).max()
             if peak < least:
-                least, self._start, self._seam = peak, middle + reach, seam + self._model.centre
+                least, self._start, self._seam = peak, middle + reach, seam + self._centre
             if peak <= max(
                 self._sizes(np.diff(stretch, axis=0)).max() for stretch in (before, after)
             ):

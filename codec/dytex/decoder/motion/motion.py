@@ -36,17 +36,23 @@ class Motion:
         return head.end(self.model.frames - 1, self.rate) if MODES[head.mode].ends else None
 
     def states(self, head: Playhead, positions: Array) -> Array:
-        """Return the states at `positions`, none of which is before the playhead's anchor."""
-        states, centre = (
-            self._track(head).between(head.times(positions, self.rate)),
-            self.model.centre,
-        )
+        """Return the states at `positions`, none of which is before the playhead's anchor.
+
+        Where regions are on their own walks, a row has the state of each, one after the other.
+        """
+        states = self._track(head).between(head.times(positions, self.rate))
+        centre = np.resize(self.model.centre, states.shape[1])
         if head.intensity != 1:
             states = centre + np.float32(head.intensity) * (states - centre)
         if (previous := head.fading(int(positions.min()))) is None:
             return states
         progress = head.progress(positions)
-        before, after = self.states(previous, positions) - centre, states - centre
+        before = self.states(previous, positions)
+        # A mode without regions has the same state in all of them.
+        centre = np.resize(centre, max(len(centre), before.shape[1]))
+        before, after = (
+            np.tile(rows, len(centre) // rows.shape[1]) - centre for rows in (before, states)
+        )
         return np.asarray(centre + fade(before, after, progress, self._matches(before, after)))
 
     def voices(self, head: Playhead, positions: Array) -> list[Voice]:
@@ -64,7 +70,9 @@ class Motion:
 
         Two tracks may show the same picture or unrelated ones, and a fade must not swell or sink.
         """
-        a, b = (states * self.model.scales for states in (before, after))
+        a, b = (
+            states * np.resize(self.model.scales, states.shape[1]) for states in (before, after)
+        )
         sizes = np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1)
         cosines = np.divide((a * b).sum(axis=1), sizes, np.ones(len(a)), where=sizes > 1e-3)
         return np.asarray(cosines.clip(0, 1)[:, None])

@@ -7,6 +7,8 @@ from dytex.common.hints import Array
 MAX_SEED = 2**64 - 1
 #: The streams of a seed.
 NOISE, START, WALK, DETAIL, PICKS = range(5)
+#: The walk of region r ≥ 1 has the stream REGION + r.
+REGION = PICKS
 _GAMMA = 0x9E3779B97F4A7C15
 
 
@@ -31,9 +33,9 @@ class Draws:
         """Return the draws with these `numbers`, as 64 bits each."""
         return _mix(self._key + (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(_GAMMA))
 
-    def below(self, limit: int) -> int:
-        """Return draw 0 as a whole number under `limit`."""
-        return int(self.bits(0, 1)[0]) % limit
+    def below(self, limit: int, number: int = 0) -> int:
+        """Return a draw as a whole number under `limit`."""
+        return int(self.bits(number, 1)[0]) % limit
 
     def signs(self, first: int, count: int) -> Array:
         """Return the draws from number `first` on as 1 or −1."""

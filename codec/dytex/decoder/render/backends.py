@@ -33,6 +33,7 @@ class Renderer(Protocol):
         """Fill one contiguous uint8 grey, RGB or RGBA frame for each row of float32 `states`.
 
         RGBA is premultiplied unless it is to be `straight`. `voices` drive the model's detail.
+        A row may hold a state for each of the model's regions, one after the other.
         """
 
 

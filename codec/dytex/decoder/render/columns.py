@@ -42,7 +42,7 @@ _AHEAD = 16
 
 
 @inner_kernel
-def _unfolding(
+def unfolding(
     picture: Picture, spot: Spot, n: int, lower: int, hold: bool
 ) -> tuple[int, Any, Any, Any]:
     """Return the row `n` above the boundary, or if `lower` below it, in the step and in the frame,
@@ -81,7 +81,7 @@ def colour_column(picture: Picture, spot: Spot, scratch: Scratch) -> None:
         for channel in range(3):
             store(carry, at + channel * apart, load(down, (channel + 1) * block - 1 - n))
         for lower in range(2):
-            row, y, a, b = _unfolding(picture, spot, n, lower, True)
+            row, y, a, b = unfolding(picture, spot, n, lower, True)
             c0, c1, c2 = a * a0 + b * b0, a * a1 + b * b1, a * a2 + b * b2
             pixels = pack_pixels(
                 splat(mean[y, x, 0]) + red[0] * c0 + red[1] * c1 + red[2] * c2,
@@ -95,13 +95,13 @@ def colour_column(picture: Picture, spot: Spot, scratch: Scratch) -> None:
 def translucent_column(
     picture: Picture, shading: Shading | None, target: Target, spot: Spot, scratch: Scratch
 ) -> None:
-    """Do as `colour_column` does for four samples, and finish them as `finishing.finish` does."""
+    """Do as `colour_column` does for four samples."""
     block, down, carry, x = picture.block, scratch.down, scratch.carry, np.uint64(spot.x)
-    apart, full = scratch.apart, splat(255.0)
+    apart = scratch.apart
     for n in range(block // 2):
         at = _carried(scratch, spot, n)
         for lower in range(2):
-            row, y, a, b = _unfolding(picture, spot, n, lower, True)
+            row, y, a, b = unfolding(picture, spot, n, lower, True)
             channels = (
                 a * load(carry, at) + b * load(down, n),
                 a * load(carry, at + apart) + b * load(down, block + n),
@@ -126,21 +126,32 @@ def translucent_column(
                     _tint(shading, spot, row, 2, curve),
                     _tint(shading, spot, row, 3, curve),
                 )
-            alpha = _clamped(_sample(picture, (y, x, 3), tints[3], channels), full)
-            most = full if target.additive else alpha
-            red = _clamped(_sample(picture, (y, x, 0), tints[0], channels), most)
-            green = _clamped(_sample(picture, (y, x, 1), tints[1], channels), most)
-            blue = _clamped(_sample(picture, (y, x, 2), tints[2], channels), most)
-            if target.straight:
-                red, green, blue, alpha = floor(red), floor(green), floor(blue), floor(alpha)
-                if target.additive:
-                    alpha = greater(greater(alpha, red), greater(green, blue))
-                scale, half = full / greater(alpha, splat(1.0)), splat(0.5)
-                red, green, blue = red * scale + half, green * scale + half, blue * scale + half
-            pixels = pack_samples(red, green, blue, alpha)
+            pixels = packed(
+                target,
+                _sample(picture, (y, x, 0), tints[0], channels),
+                _sample(picture, (y, x, 1), tints[1], channels),
+                _sample(picture, (y, x, 2), tints[2], channels),
+                _sample(picture, (y, x, 3), tints[3], channels),
+            )
             store(scratch.tile, row * (LANES + 1) + spot.column, pixels)
         for channel in range(4):
             store(carry, at + channel * apart, load(down, (channel + 1) * block - 1 - n))
+
+
+@inner_kernel
+def packed(target: Target, red: Any, green: Any, blue: Any, alpha: Any) -> Any:
+    """Finish four samples as `finishing.finish` does, and pack them."""
+    full = splat(255.0)
+    alpha = _clamped(alpha, full)
+    most = full if target.additive else alpha
+    red, green, blue = _clamped(red, most), _clamped(green, most), _clamped(blue, most)
+    if target.straight:
+        red, green, blue, alpha = floor(red), floor(green), floor(blue), floor(alpha)
+        if target.additive:
+            alpha = greater(greater(alpha, red), greater(green, blue))
+        scale, half = full / greater(alpha, splat(1.0)), splat(0.5)
+        red, green, blue = red * scale + half, green * scale + half, blue * scale + half
+    return pack_samples(red, green, blue, alpha)
 
 
 @inner_kernel
@@ -215,7 +226,7 @@ def shaded_column(picture: Picture, shading: Shading, spot: Spot, scratch: Scrat
     for n in range(block // 2):
         at = _carried(scratch, spot, n)
         for lower in range(2):
-            row, y, a, b = _unfolding(picture, spot, n, lower, False)
+            row, y, a, b = unfolding(picture, spot, n, lower, False)
             gain = splat(shading.settings[np.uint64(row * LANES + GAIN)] * picture.moving[y, x])
             curve = _toned(shading, spot, row, a * load(carry, at) + b * load(down, n))
             size = gain * curve

@@ -11,10 +11,12 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
+from dytex.decoder.model.regions import unlikeness
 from dytex.decoder.motion.voice import Voice
 from dytex.decoder.numerics.arrays import GROUP, Quantised, Sparse, Stored, dense
 from dytex.decoder.numerics.validation import Shape
 from dytex.decoder.render.finishing import Blend, finish
+from dytex.decoder.render.seams import Blender
 from dytex.decoder.render.shading import Shader
 from dytex.decoder.transforms.base import Function
 
@@ -125,6 +127,11 @@ class PortableRenderer:
         self._matrix = operations.xp.asarray(np.array(model.colour.matrix, np.float32))
         self._moving = operations.xp.asarray(model.moving()) if model.held or model.alpha else None
         self._shader = Shader(model, operations.xp)
+        self._centre = model.centre
+        self._blender = None
+        if regions := model.regions:
+            shares = regions.shares(model.height, model.width)
+            self._blender = Blender(regions, shares, self._mean, operations.xp)
         self._additive = bool(model.alpha and model.alpha.additive)
         self.batch = max(1, min(16, operations.batch_samples // self._mean.size))
 
@@ -137,10 +144,26 @@ class PortableRenderer:
     ) -> None:
         # An unstable system may overflow; its frames saturate.
         with np.errstate(all="ignore"):
-            for n, (planes, frame) in enumerate(zip(self._paint(states), frames, strict=True)):
-                self._shader.apply(planes, [voice.of(slice(n, n + 1)) for voice in voices])
-                if self._moving is not None:
-                    planes *= self._moving
-                self._operations.pixels(
-                    planes, self._matrix, self._mean, frame, Blend(self._additive, straight)
-                )
+            blend, states = (
+                Blend(self._additive, straight),
+                states.reshape(len(states), -1, len(self._centre)),
+            )
+            painted = [self._paint(np.ascontiguousarray(own)) for own in states.swapaxes(0, 1)]
+            for n, frame in enumerate(frames):
+                own = [voice.of(slice(n, n + 1)) for voice in voices]
+                planes = [self._shaded(each[n], own) for each in painted]
+                if len(planes) == 1:
+                    self._operations.pixels(planes[0], self._matrix, self._mean, frame, blend)
+                    continue
+                assert self._blender is not None
+                pictures = [
+                    each.transpose(1, 2, 0) @ self._matrix.T + self._mean for each in planes
+                ]
+                unlike = float(unlikeness(states[n : n + 1] - self._centre)[0])
+                finish(self._blender.blended(pictures, unlike), frame, blend, self._operations.xp)
+
+    def _shaded(self, planes: Array, voices: Sequence[Voice]) -> Array:
+        self._shader.apply(planes, voices)
+        if self._moving is not None:
+            planes *= self._moving
+        return planes

@@ -31,7 +31,7 @@ class Picture(NamedTuple):
 
     block: int
     channels: int
-    #: For each kind of boundary (see `panel._kind`), the own and the mirror weights of the block
+    #: For each kind of boundary (see `steps.kind_of`), the own and the mirror weights of the block
     #: before it, then those of the block after it.
     windows: Array
     #: Square, with a row for each sample of a pixel; columns past `channels` are zero.
@@ -66,6 +66,8 @@ class Scratch(NamedTuple):
     #: Packed pixels [row, column] of sixteen columns, and room for those that cross an edge.
     tile: Array
     spill: Array
+    #: The address of each lane's part of `spill`.
+    spilled: Array
     #: How many rows of `across` [side, channel] are not zero.
     rows: Array
 
