@@ -1,4 +1,4 @@
-"""Models with tone and detail, made by hand."""
+"""Models with tone, detail and regions, made by hand."""
 
 from dataclasses import replace
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from dytex.decoder.model.detail import LOUDEST, OCTAVES, Detail, block_shape
 from dytex.decoder.model.grid import CELLS, Grid, node_shape
+from dytex.decoder.model.guide import Guide
+from dytex.decoder.model.regions import LEVELS, Regions
 from dytex.decoder.model.tone import SLOPES, Tone
 from dytex.decoder.numerics.arrays import Quantised
 
@@ -72,3 +74,28 @@ def even_detail(size, velocity=(0, 0), octave=6, strength=4, nodes=4):
         whole(spectra.reshape(3, 1, 16, 8)),
         whole(np.eye(OCTAVES)[[octave]]),
     )
+
+
+def in_regions(model, generator, count, reach=2):
+    """Return `model` with regions of random shapes, jumps and palette."""
+    cell, frames = int(generator.choice(CELLS[:3])), model.frames
+    shape = node_shape(model.height, model.width, cell)
+    patches = generator.integers(0, count, np.array(shape) // 3 + 1)
+    labels = patches.repeat(3, axis=0).repeat(3, axis=1)[: shape[0], : shape[1]]
+    levels = 8 * (labels == np.arange(count)[:, None, None])
+    levels += generator.integers(-2, 5, levels.shape) * (generator.random(shape) < 0.2)
+    guides = []
+    for region in range(count):
+        own = min(reach * (region % 2), frames // 4)
+        gap = max(1, 2 * own)
+        rows = generator.integers(0, 256, (5 + region, 5))
+        rows[:, 0], rows[:, 1] = (
+            generator.integers(0, n, len(rows)) for n in (frames + 1, frames - gap + 1)
+        )
+        rows[0, 0] = frames
+        guides.append(Guide(whole(rows), own, own // 2, gap))
+    palette = np.sort(generator.integers(0, 256, (len(LEVELS), model.colour.depth)), axis=0)
+    regions = Regions.of(
+        Grid.of(levels, 1 / 8, cell), guides, generator.integers(0, 1024, frames), palette, 1.25
+    )
+    return replace(model, regions=replace(regions, bounds=(30, 220), sharing=0.6))

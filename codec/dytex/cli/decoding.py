@@ -135,7 +135,7 @@ def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) 
         ("frames", f"{facts['recorded_frames']} of {size} at {facts['fps']:.4g} frames/s"),
         ("pixel aspect", ":".join(map(str, texture.pixel_aspect.as_integer_ratio()))),
         ("dynamics", f"{facts['dynamics']}, {facts['states']} states"),
-        ("mode", facts["mode"]),
+        ("mode", facts["mode"] + f", in {facts['regions']} regions" * (facts["regions"] > 1)),
         ("bytes", f"{facts['bytes']:,}, {facts['storage']}"),
     ]
     if "psnr" in facts["notes"]:

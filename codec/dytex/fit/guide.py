@@ -45,11 +45,12 @@ _SEEDS = (1001, 1002, 1003)
 _SAFE = 0.75
 
 
-def find_guide(points: Array) -> Guide:
+def find_guide(points: Array, part: bool = False) -> Guide:
     """Return jumps between stretches that look alike, which connect the whole recording.
 
     The shorter a blend, the less of a dissolve it is. So blends grow only until there are enough
-    jumps whose steps do not stand out from the recording's own.
+    jumps whose steps do not stand out from the recording's own. A `part` of something turbulent
+    may be cut with no blend at all, since the rest of it carries on.
     """
     frames = len(points)
     steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
@@ -57,18 +58,22 @@ def find_guide(points: Array) -> Guide:
     reaches = [shortest, *(n * shortest for n in (2, 3) if 0 < 5 * n * shortest <= frames)]
     blends = [(shortest, n) for n in (0, 1, 2, 4) if n < shortest] + [(n, n) for n in reaches]
     fallback, lowest = Guide.plain(frames), np.inf
-    for reach, fast_reach in blends:
-        gap = max(1, 2 * reach, min(3 * reach, frames // 6))
+    for reach, fast_reach in [(0, 0)] * part + blends:
+        gap = max(1, 2 * reach, min(3 * (reach or shortest), frames // 6))
         candidates = _candidates(points, reach, max(fast_reach, min(reach, 2)), gap)
         if not len(candidates):
             continue
         jumps = np.array([_tried(points, jump, reach, fast_reach) for jump in candidates])
-        smooth = jumps[jumps[:, _PEAK] <= _PEAK_STEP * steps.max()]
+        # A part's own largest step is rarer, and larger, than that of the whole picture.
+        most = np.quantile(steps, 0.95) if part and not reach else _PEAK_STEP * steps.max()
+        smooth = jumps[jumps[:, _PEAK] <= most]
         chosen, covered = _connected(smooth, frames, fast_reach, gap)
         # With no blend of the fast motion at all, the step must be an entirely ordinary one.
-        usual = _USUAL_STEP * np.quantile(steps, 0.9) if fast_reach else np.median(steps)
+        usual = _USUAL_STEP * np.quantile(steps, 0.9) if fast_reach or part else np.median(steps)
         if covered and np.median(chosen[:, _PEAK]) <= usual:
             return _guide(chosen, reach, fast_reach, gap)
+        if part and not reach:
+            continue
         if not covered:
             gentlest = jumps[jumps[:, _PEAK].argsort(kind="stable")]
             chosen, _ = _connected(gentlest, frames, fast_reach, gap)
@@ -126,13 +131,13 @@ def _candidates(points: Array, reach: int, margin: int, gap: int) -> Array:
             i, j = np.unravel_index(part.argmin(), part.shape)
             if np.isfinite(part[i, j]):
                 found.append((anchors[sources[i]], anchors[targets[j]], part[i, j]))
-    distinct: list[tuple[int, int, float]] = []
-    for source, target, cost in sorted(found, key=lambda jump: jump[2]):
+    ranked = np.array(sorted(found, key=lambda jump: jump[2])).reshape(-1, 3)
+    near = np.abs(ranked[:, None, :2] - ranked[:, :2]).max(axis=2) <= min(reach, _REACH)
+    kept = np.zeros(len(ranked), bool)
+    for n, (source, target, _) in enumerate(ranked):
         at_an_end = source >= anchors[-tip] or target <= anchors[tip - 1]
-        near = (max(abs(source - s), abs(target - t)) <= min(reach, _REACH) for s, t, _ in distinct)
-        if at_an_end or not any(near):
-            distinct.append((source, target, cost))
-    return np.array(distinct).reshape(-1, 3)
+        kept[n] = at_an_end or not (near[n] & kept).any()
+    return np.asarray(ranked[kept])
 
 
 def _largest_circuit(jumps: Array, gap: int) -> Array:
@@ -142,7 +147,9 @@ def _largest_circuit(jumps: Array, gap: int) -> Array:
     together = circuits[:, None] == circuits
     # A jump on its own is a circuit only if it can follow itself.
     together &= (follows & together).any(axis=1)[:, None]
-    spans = [np.ptp([jumps[on, 0].max(), jumps[on, 1].min()]) if on.any() else 0 for on in together]
+    last = np.where(together, jumps[:, 0], 0).max(axis=1)
+    first = np.where(together, jumps[:, 1], np.inf).min(axis=1)
+    spans = np.where(together.any(axis=1), np.abs(last - first), 0)
     return np.asarray(jumps[together[int(np.argmax(spans))]])
 
 

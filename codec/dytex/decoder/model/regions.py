@@ -38,7 +38,8 @@ class Regions:
     Where several show, their levels are blended, with a `boost` that makes up for the contrast
     which that loses, within `bounds`.
     The colour follows the level through the `palette`, so that white flame over
-    black night gives orange and not grey. Walks keep near each other in the frames' `moods`.
+    black night gives orange and not grey. Walks keep near each other in the frames' `moods`,
+    and by `sharing`, all regions take on the first one's mood.
     """
 
     weights: Grid
@@ -48,6 +49,7 @@ class Regions:
     palette: tuple[tuple[float, ...], ...]
     boost: float
     bounds: tuple[float, float] = (0, 255)
+    sharing: float = 0.0
 
     @classmethod
     def of(
@@ -82,6 +84,7 @@ class Regions:
             ),
             regions["boost"].number(0, 4),
             (regions["darkest"].number(0, 255), regions["brightest"].number(0, 255)),
+            regions["sharing"].number(0, 1),
         )
 
     def describe(self, put: Put) -> dict[str, Any]:
@@ -94,6 +97,7 @@ class Regions:
             "boost": self.boost,
             "darkest": self.bounds[0],
             "brightest": self.bounds[1],
+            "sharing": self.sharing,
         }
 
     def check(self, height: int, width: int, frames: int, depth: int) -> None:

@@ -6,7 +6,7 @@ from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.blend import around, cross
 from dytex.decoder.motion.mode import Mode
-from dytex.decoder.motion.regional import routes_of
+from dytex.decoder.motion.regional import mood_direction, routes_of
 from dytex.decoder.motion.systems import system_track
 from dytex.decoder.motion.track import CHUNK, Track
 from dytex.decoder.motion.walk import Route, Walk
@@ -22,6 +22,7 @@ class GuidedTrack(Track):
         super().__init__()
         self._model, guide = model, model.guide
         self._noise = system_track(model, seed) if guide.deviation else None
+        self._mood = mood_direction(model) if model.regions and model.regions.sharing else None
         if model.regions:
             self.routes = routes_of(model, seed)
         else:
@@ -56,6 +57,8 @@ class GuidedTrack(Track):
         states = np.stack(
             [self._along(route, number * CHUNK) for route in self.routes[::-1]][::-1], axis=1
         )
+        if self._mood is not None:
+            states += ((states[:, :1] - states) @ self._mood)[..., None] * self._mood
         if self._noise is not None:
             noise = deviation * (self._noise.chunk(number) - centre)
             states = centre + (1 - deviation**2) ** 0.5 * (states - centre) + noise[:, None]

@@ -47,3 +47,13 @@ def routes_of(model: Model, seed: int) -> list[Route]:
     for guide in model.regions.guides[1:]:
         routes.append(Route(guide, partial(Follower, model, seed, list(routes))))
     return routes
+
+
+def mood_direction(model: Model) -> Array:
+    """Return the direction in which the states change with the mood, with the length √sharing."""
+    assert model.regions is not None
+    moods = dense(model.regions.moods)[0].astype(np.float64)
+    direction = (moods - moods.mean()) @ (model.recorded - model.centre)
+    return np.asarray(
+        direction * np.sqrt(model.regions.sharing / (direction @ direction + 1e-9)), np.float32
+    )
