@@ -1,10 +1,13 @@
 """How much synthesis looks like each clip, at what size, and pictures of both to look at.
 
-python benchmarks/realism.py [default] [noise] [endurance] [pictures]
+python benchmarks/realism.py [default] [noise] [regions] [endurance] [pictures]
 """
 
 import sys
+from collections import deque
 from functools import cache
+from itertools import islice
+from unittest.mock import patch
 
 import numpy as np
 from common import (
@@ -13,17 +16,21 @@ from common import (
     encoded,
     frames_of,
     geometric_mean,
+    interleaved,
     peer_frames,
     peer_video,
     psnr,
     result,
     run_sections,
+    source,
     table,
 )
 from PIL import Image
 from scipy import ndimage
+from threadpoolctl import threadpool_limits
 
 import dytex
+from dytex.cli.flames import flames
 from dytex.common.hints import Array
 from dytex.decoder.container.reader import load
 from dytex.decoder.motion.guided import GuidedTrack
@@ -43,6 +50,8 @@ HEAD = ["clip", "mode", *(name.replace("_", " ") for name in NAMES), "within all
 
 @cache
 def clip_of(name: str) -> Array:
+    if name == "the demo's fire":
+        return flames()
     return getattr(scenes, name)(90, 192, 320) if name in SCENES else frames_of(name)
 
 
@@ -53,7 +62,7 @@ def source_survey(name: str) -> Survey:
 
 @cache
 def default_report(name: str) -> dytex.Report:
-    return encoded(clip_of(name), f"realism-{name}")
+    return encoded(source(name) if name == "burner" else clip_of(name), f"realism-{name}")
 
 
 def default_file(name: str) -> str:
@@ -111,6 +120,26 @@ def noise() -> None:
     )
 
 
+def regions() -> None:
+    """Set each file beside the one that the encoder makes when it finds no regions."""
+    rows = []
+    for name in ("flame", "fire64", "burner", "the demo's fire", "flag"):
+        ours = default_report(name)
+        with patch("dytex.encoder.likeness.fit_regions", return_value=None):
+            whole = encoded(source(name) if name == "burner" else clip_of(name), "one-region")
+        streams = [dytex.open(made.output, "numba", 1).frames() for made in (ours, whole)]
+        jobs = [lambda s=stream: deque(islice(s, 192), maxlen=0) for stream in streams]
+        with threadpool_limits(1):
+            interleaved(jobs, 1)
+            split, plain = interleaved(jobs, 11)
+        runs = [judged(name, ours.output, "guided", seed) for seed in SEEDS]
+        within = sum(not outside({key: run[key] for key in BOUNDS}) for run in runs)
+        novelty = "–".join(f"{f(run['novelty'] for run in runs):.2f}" for f in (min, max))
+        sizes = f"{ours.bytes / whole.bytes - 1:+.1%}"
+        rows.append([name, novelty, f"{within} of {len(SEEDS)}", sizes, f"{plain / split:.2f}×"])
+    table("Regions", ["clip", "novelty", "within all bounds", "bytes", "decoding speed"], rows)
+
+
 def endurance() -> None:
     """Step through a million states, and compare the last thousand with the recording."""
     files = {name: default_file(name) for name in ("flag", "fountain")}
@@ -147,8 +176,7 @@ def draw(name: str, path: str, picture: str) -> None:
     with dytex.open(path) as texture:
         replay = next(texture.frames("replay", start=len(clip) // 2))[crop]
         synthesis = np.array([frame[crop] for frame in texture.frames(count=320, start=2000)])
-    source = clip[:160, *crop]
-    slices = [own[:, :, own.shape[2] // 2].swapaxes(0, 1) for own in (source, synthesis)]
+    slices = [own[:, :, own.shape[2] // 2].swapaxes(0, 1) for own in (clip[:160, *crop], synthesis)]
     parts = [clip[len(clip) // 2][crop], replay, synthesis[50], *slices]
     spaced = [np.pad(part, [(0, 0), (0, 4), (0, 0)], constant_values=255) for part in parts]
     Image.fromarray(np.hstack(spaced)).save(result(picture))
@@ -160,4 +188,4 @@ def pictures() -> None:
 
 
 if __name__ == "__main__":
-    run_sections({f.__name__: f for f in (default, noise, endurance, pictures)})
+    run_sections({f.__name__: f for f in (default, noise, regions, endurance, pictures)})

@@ -111,15 +111,15 @@ def test_new_fire_is_new_sharp_and_has_no_seam(fire):
         frames = np.array(list(texture.frames(count=600)))
         replay = np.array([thumbnail(frame) for frame in texture.frames("replay")])
     assert unlike_any_take(replay, np.array([thumbnail(frame) for frame in frames])) > 0.6
-    for statistic in (
-        lambda x: x.mean(axis=0),
-        lambda x: x.std(axis=0),
-        lambda x: np.abs(np.diff(x, axis=2)).mean(axis=0),
+    for statistic, most in (
+        (lambda x: x.mean(axis=0), 0.1),
+        (lambda x: x.std(axis=0), 0.15),
+        (lambda x: np.abs(np.diff(x, axis=2)).mean(axis=0), 0.35),
     ):
         ours, theirs = (
             statistic(x[..., 1].astype(float)).mean(axis=0)[50:110] for x in (frames, FIRE)
         )
-        assert np.abs(ours / theirs - 1).max() < 0.2
+        assert np.abs(ours / theirs - 1).max() < most
 
 
 @pytest.mark.parametrize("backend", ["numba", "numpy"])

@@ -89,7 +89,7 @@ def _weights(parts: Partition, cell: int, clip: Clip) -> Grid:
     labels = parts.labels[np.ix_(rows, columns)]
     inside = labels == np.arange(parts.labels.max() + 1)[:, None, None]
     # The interpolation between nodes adds its own spacing to the width.
-    sigma = max(width / spacing - 1, 0) / 3.2
+    sigma = max(width / spacing - 1, 2 * bool(parts.parts)) / 3.2
     weights = ndimage.gaussian_filter(
         inside.astype(float), (0, sigma, sigma), mode="nearest", truncate=2
     )
