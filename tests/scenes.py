@@ -92,3 +92,41 @@ def sheet(frames=48, height=96, width=128):
         np.where(inside[..., None], cloth, (70, 120, 200.0)), (0, 0.8, 0.8, 0)
     )
     return as_frames(scene + 3 * turbulence((1, height, width, 1), (0, 0.6, 0.6, 0), 9))
+
+
+def shaken(clip, pixels=8.0, degrees=0.5, exposure=0.05, seed=0):
+    """Return a clip as a hand would film it, and the poses (z, s) that `registration` would give.
+
+    The frames are cropped by the most that the hand moves them.
+    """
+    count, height, width, _ = clip.shape
+    paths = turbulence((6, count), (0, 1.5), seed).astype(float)
+    paths /= np.abs(paths).max(axis=1, keepdims=True)
+    zs = np.exp(1j * np.radians(degrees) * paths[0] + np.radians(degrees) / 2 * paths[1])
+    shifts = pixels / np.abs(paths[2] + 1j * paths[3]).max() * (paths[2] + 1j * paths[3])
+    margin = int(pixels + 0.7 * np.radians(degrees) * max(height, width)) + 2
+    size = np.array([height, width]) - 2 * margin
+    gains = 1 + exposure * np.outer(np.linspace(-0.5, 0.5, count), (1, 0.9, 0.7))
+    frames = np.empty((count, *size, 3), np.uint8)
+    for frame, source, z, s, gain in zip(frames, clip, zs, shifts, gains, strict=True):
+        back, start = (
+            1 / z,
+            (-complex(*(size[::-1] - 1)) / 2 - s) / z + complex(width - 1, height - 1) / 2,
+        )
+        matrix = [[back.real, back.imag], [-back.imag, back.real]]
+        for n in range(3):
+            plane = ndimage.affine_transform(
+                source[..., n], matrix, (start.imag, start.real), size, np.float32
+            )
+            frame[..., n] = as_frames(plane * gain[n])
+    return frames, np.column_stack([zs, shifts])
+
+
+def path_error(found, true, height, width):
+    """Return the RMS distance in pixels, over the frame, once the two paths' views are the same."""
+    z, s = np.mean([true[:, 0] / found[:, 0], (true[:, 1] - found[:, 1]) / found[:, 0]], axis=1)
+    places = np.add.outer(
+        1j * np.linspace(-0.5, 0.5, 9) * height, np.linspace(-0.5, 0.5, 9) * width
+    ).ravel()
+    errors = found[:, :1] * (z * places + s) + found[:, 1:] - true[:, :1] * places - true[:, 1:]
+    return np.sqrt(np.square(np.abs(errors)).mean())

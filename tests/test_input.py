@@ -301,7 +301,7 @@ def landscape():
     ids=["cut", "fade", "pan"],
 )
 def test_an_unsteady_clip_works_with_advice(encoded, clip, word):
-    with pytest.warns(dytex.DytexWarning, match=f"{word}.*--start and --duration"):
+    with pytest.warns(dytex.DytexWarning, match=f"{word}.*--start .*--duration"):
         path = encoded(clip)
     assert psnr(frames_of(path, "replay"), dytex.read_clip(clip)) >= 35
 

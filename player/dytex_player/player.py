@@ -20,6 +20,7 @@ from dytex_player.feed import Feed, Frame
 from dytex_player.options import Options
 from dytex_player.playlist import Playlist
 from dytex_player.screen import Screen, require_display, surface_of
+from dytex_player.source import source_of
 
 HELP = (
     ("Space", "pause"),
@@ -86,13 +87,7 @@ class Player:
         require_display()
         self._source = None
         if options.compare:
-            noted = texture.info()["notes"].get("source")
-            trim = noted if isinstance(noted, dict) else {}
-            keywords = {key: trim.get(key) for key in ("start", "duration", "crop")}
-            size = texture.width, texture.height
-            self._source = dytex.read_clip(
-                options.compare, resize=size, fps=texture.fps, **keywords
-            )
+            self._source = source_of(texture, options.compare)
         self._wake = threading.Event()
         self._screen = Screen(
             (texture.width * float(texture.pixel_aspect), texture.height),

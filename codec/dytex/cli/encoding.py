@@ -39,6 +39,16 @@ def encode(
     crop: flags.Crop = None,
     resize: flags.Resize = None,
     fps: flags.Fps = None,
+    stabilize: Annotated[
+        bool, switch("--stabilize", "Undo the camera's shake and drifting exposure.", flags.INPUT)
+    ] = False,
+    drop_repeats: Annotated[
+        bool, switch("--drop-repeats", "Remove repeated frames, and correct the rate.", flags.INPUT)
+    ] = False,
+    mask: Annotated[
+        str | None,
+        flag("PICTURE", "Make a cinemagraph: white moves, and black is frozen.", flags.INPUT),
+    ] = None,
     max_memory: flags.MaxMemory = None,
     backend: flags.Backend = "auto",
     batch: Annotated[bool, switch("--batch", "Encode each INPUT into a folder.", _BATCH)] = False,

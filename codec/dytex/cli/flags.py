@@ -13,24 +13,24 @@ def switch(name: str, text: str, panel: str | None = None) -> Any:
     return typer.Option(name, help=text, rich_help_panel=panel)
 
 
-_INPUT = "Input"
+INPUT = "Input"
 File = Annotated[str, typer.Argument(metavar="FILE", help="A .dytex file.")]
 Json = Annotated[bool, switch("--json", "Print the result as JSON.")]
 Force = Annotated[bool, switch("--force", "Replace an existing output.")]
-Start = Annotated[float | None, flag("S", "Skip this many seconds.", _INPUT)]
-Duration = Annotated[float | None, flag("S", "Use this many seconds.", _INPUT)]
-Crop = Annotated[str | None, flag("X,Y,W,H", "Use this part of the upright frame.", _INPUT)]
-Resize = Annotated[str | None, flag("WxH", "Scale the frames, after cropping.", _INPUT)]
+Start = Annotated[float | None, flag("S", "Skip this many seconds.", INPUT)]
+Duration = Annotated[float | None, flag("S", "Use this many seconds.", INPUT)]
+Crop = Annotated[str | None, flag("X,Y,W,H", "Use this part of the upright frame.", INPUT)]
+Resize = Annotated[str | None, flag("WxH", "Scale the frames, after cropping.", INPUT)]
 Fps = Annotated[
     float | None,
-    flag("F", "Resample to this rate. For images and arrays, their rate (default 25).", _INPUT),
+    flag("F", "Resample to this rate. For images and arrays, their rate (default 25).", INPUT),
 ]
 MaxMemory = Annotated[
     str | None,
     flag(
         "2G",
         "Stream what does not fit in this (default: half the RAM, or less in a container).",
-        _INPUT,
+        INPUT,
     ),
 ]
 Backend = Annotated[str, flag("NAME", "auto (default), numba, cupy or numpy.")]

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from dytex.common.checks import byte_count, choice
@@ -19,7 +19,7 @@ from dytex.encoder.plans import fit_and_code
 from dytex.encoder.verdict import verdict
 from dytex.fit.job import Job
 from dytex.read.advice import advice
-from dytex.read.selection import Selection
+from dytex.read.selection import Mask, Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import SMALLER, Workspace
 
@@ -84,6 +84,9 @@ def encode(
     crop: str | Sequence[int] | None = None,
     resize: str | Sequence[int] | None = None,
     fps: float | None = None,
+    stabilize: bool = False,
+    drop_repeats: bool = False,
+    mask: Mask | None = None,
     max_memory: int | str | None = None,
     backend: str = "auto",
     force: bool = False,
@@ -106,7 +109,7 @@ def encode(
     began = time.perf_counter()
     require_kernels("Encoding")
     xp = array_module(choose_backend(backend))
-    inputs = paths_of(source) + paths_of(control)
+    inputs = paths_of(source) + paths_of(control) + paths_of(mask)
     path = check_output(output, force, inputs)
     warn, progress = Warnings(), progress or no_progress
     with closing(Workspace(limit)) as workspace:
@@ -128,7 +131,7 @@ def encode(
         for message in advice(clip):
             warn(message)
         job = Job(clip, workspace, xp, default_threads(), warn, progress, options.fit_frames)
-        notes = {"source": selection.keywords()} if selection.keywords() else {}
+        notes = {"source": clip.note} if clip.note else {}
         try:
             encoded = fit_and_code(job, options, notes)
             looks = encoded.looks or judge(job, encoded.model).looks
@@ -166,9 +169,7 @@ def check_options(keywords: Mapping[str, Any]) -> tuple[Options, Selection, int 
     """Return the model's options, the input's, and the memory limit, from `encode`'s keywords."""
     given = {**(encode.__kwdefaults__ or {}), **keywords}
     choice("backend", given["backend"], BACKENDS)
-    selection = Selection.of(
-        *(given[name] for name in ("start", "duration", "crop", "resize", "fps"))
-    )
+    selection = Selection.of(**{option.name: given[option.name] for option in fields(Selection)})
     limit = None if given["max_memory"] is None else byte_count("max_memory", given["max_memory"])
     return Options.of(given), selection, limit
 

@@ -177,6 +177,8 @@ def held_cells(clip: Clip, block: int, step: float) -> Held | None:
     # Specks would cost bytes and show as a pattern, so only patches count.
     patches = ndimage.maximum_filter(ndimage.minimum_filter(still, 3), 3)
     held = patches & ndimage.maximum_filter(variance > _RINGS, 4 * block // _HELD_CELL + 1)
-    if np.count_nonzero(held) < _FEWEST_HELD:
+    if clip.frozen is not None:
+        held |= pooled(clip.frozen, _HELD_CELL, np.minimum)
+    elif np.count_nonzero(held) < _FEWEST_HELD:
         return None
     return Held(Quantised(held.astype(np.int8), 1.0), _HELD_CELL)

@@ -1,4 +1,4 @@
-"""Noticing clips that are not one steady texture: cuts, fades and pans."""
+"""Noticing clips that are not one steady texture: cuts, fades, pans, shake and repeats."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,14 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.read.clip import Clip
+from dytex.read.repeats import repeats_in
+from dytex.read.steadying import shakes
 
 _REMEDY = "Synthesis works best on a steady shot: choose one with --start and --duration."
 _THUMBNAIL = 64
 _FEWEST_FRAMES = 8
+#: Repeats are worth a warning from this count and this share of the frames on.
+_FEWEST_REPEATS, _REPEATED_SHARE = 3, 0.03
 
 
 def advice(clip: Clip) -> Iterator[str]:
@@ -21,13 +25,36 @@ def advice(clip: Clip) -> Iterator[str]:
         [frame[::stride, ::stride, :3].sum(axis=2, dtype=np.float32) / 3 for frame in clip]
     )
     steps = np.sqrt(np.square(np.diff(small, axis=0)).mean(axis=(1, 2)))
-    cut = int(steps.argmax())
-    if steps[cut] > 3 * np.quantile(steps, 0.85) + 6:
-        yield f"There seems to be a scene cut at {float((cut + 1) / clip.rate):.2f} s. {_REMEDY}"
+    cuts = 1 + np.flatnonzero(steps > 3 * np.quantile(steps, 0.85) + 6)
+    if len(cuts):
+        yield _about_cuts(clip, cuts)
     elif _fades(small):
         yield f"The clip seems to fade in or out. {_REMEDY}"
-    if min(clip.height, clip.width) >= 16 and _pans(clip):
+    steadied = clip.note.get("stabilize") or len(cuts)
+    if not steadied and shakes(clip):
+        yield "The camera seems to shake, which costs bytes and shows as wobble. Add --stabilize."
+    elif min(clip.height, clip.width) >= 16 and _pans(clip):
         yield f"The camera seems to pan. {_REMEDY}"
+    repeats = 0 if clip.note.get("drop_repeats") else int(repeats_in(clip).sum())
+    if repeats >= max(_FEWEST_REPEATS, _REPEATED_SHARE * len(clip)):
+        yield (
+            f"{repeats} of the {len(clip)} frames repeat the one before, so the motion will "
+            "stutter, and stall in slow motion. Add --drop-repeats."
+        )
+
+
+def _about_cuts(clip: Clip, cuts: Array) -> str:
+    """Name the first cut and the longest shot, in seconds of the input."""
+    ends = np.concatenate([[0], cuts, [len(clip)]])
+    longest, start, rate = int(np.diff(ends).argmax()), clip.note.get("start", 0), float(clip.rate)
+    first, stop = ends[longest : longest + 2]
+    # Rounding must not reach across a cut. Without its repeats, a frame's time is less certain.
+    margin = 1 if clip.note.get("drop_repeats") else 0
+    begin, length = start + (first + margin) / rate, max(stop - first - 2 * margin - 0.25, 1) / rate
+    return (
+        f"There seems to be a scene cut at {start + cuts[0] / rate:.2f} s. Synthesis works best on "
+        f"one steady shot: the longest is --start {begin:.3f} --duration {length:.3f}."
+    )
 
 
 def _fades(small: Array) -> bool:

@@ -1,9 +1,10 @@
 """A clip: RGB or premultiplied RGBA frames of one size at one rate, in memory or on disk."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,10 @@ class Clip:
     width: int
     rate: Fraction = Fraction(25)
     aspect: Fraction = Fraction(1)
+    #: The pixels that a mask froze.
+    frozen: Array | None = None
+    #: The options with which it was read, as a file notes them.
+    note: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, frames: Array, workspace: Workspace) -> "Clip":

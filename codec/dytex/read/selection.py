@@ -1,19 +1,21 @@
-"""Which part of a clip to use: --start, --duration, --crop, --resize and --fps."""
+"""Which part of a clip to use, and how to prepare it: the options of the input."""
 
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from PIL import Image
 
 from dytex.common.checks import number, whole
-from dytex.common.errors import DytexError, UsageError, quoted
-from dytex.common.hints import Array
+from dytex.common.errors import DytexError, FormatError, UsageError, quoted
+from dytex.common.hints import Array, FilePath
 from dytex.common.limits import MAX_RATE, MAX_SIDE
 
+Mask: TypeAlias = FilePath | Array | Image.Image | Mapping[str, Any]
 _LONGEST = 1e7
 
 
@@ -32,7 +34,7 @@ def whole_numbers(
     return tuple(whole(f"Each number of {name}", item, low, 2**31) for item in items)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Selection:
     """Validated options. The crop applies to the upright frame, before it is resized."""
 
@@ -41,6 +43,10 @@ class Selection:
     crop: tuple[int, ...] | None = None
     resize: tuple[int, ...] | None = None
     fps: Fraction | None = None
+    stabilize: bool = False
+    drop_repeats: bool = False
+    #: A picture, or a mask as a file notes it.
+    mask: Mask | None = None
 
     @classmethod
     def of(
@@ -50,7 +56,12 @@ class Selection:
         crop: str | Sequence[int] | None = None,
         resize: str | Sequence[int] | None = None,
         fps: float | Fraction | None = None,
+        stabilize: bool = False,
+        drop_repeats: bool = False,
+        mask: Mask | None = None,
     ) -> "Selection":
+        if not isinstance(mask, str | os.PathLike | np.ndarray | Image.Image | Mapping | None):
+            raise UsageError(f"mask must be a picture or the name of one, not {quoted(mask)}.")
         box = None if crop is None else whole_numbers("crop", crop, "X,Y,W,H", [4], 0)
         if box and 0 in box[2:]:
             raise UsageError(f"crop must have a width and a height, not {quoted(crop)}.")
@@ -63,12 +74,27 @@ class Selection:
             box,
             size,
             None if fps is None else frame_rate(fps),
+            bool(stabilize),
+            bool(drop_repeats),
+            mask,
         )
 
     def keywords(self) -> dict[str, Any]:
-        """Return the options that were given, as JSON-ready keywords of `of`."""
-        given = vars(self) | {"fps": self.fps and float(self.fps)}
+        """Return the options that were given, but a mask, as JSON-ready keywords of `of`."""
+        given = vars(self) | {"fps": self.fps and float(self.fps), "mask": None}
         return {name: value for name, value in given.items() if value}
+
+    @classmethod
+    def noted(cls, note: Any) -> "Selection":
+        """Return the selection that a file's notes tell of. They can name no other file."""
+        try:
+            if not isinstance(note.get("mask", {}), Mapping):
+                raise TypeError("the mask is not packed")
+            return cls.of(**note)
+        except (AttributeError, TypeError, UsageError) as error:
+            raise FormatError(
+                "The file's note of how its source was trimmed is invalid."
+            ) from error
 
     def size_of(self, height: int, width: int) -> tuple[int, int]:
         """Return the height and width that `reshape` gives a frame."""

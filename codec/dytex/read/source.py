@@ -25,7 +25,8 @@ from dytex.read.footage import Footage, Shot, Warn
 from dytex.read.images import read_animation
 from dytex.read.intake import Admit, Intake
 from dytex.read.pipes import read_pipe, standard_input
-from dytex.read.selection import Selection
+from dytex.read.preparation import prepared
+from dytex.read.selection import Mask, Selection
 from dytex.read.sequences import read_folder, read_items
 from dytex.read.video import read_video
 from dytex.read.workspace import SMALLER, Table, Workspace
@@ -145,16 +146,32 @@ def load_clip(
     try:
         with ExitStack() as stack:
             intake = Intake(selection, workspace, warn, stack, admit)
-            return _collect(_footage(source, intake), intake, progress, grey, alpha)
+            picture = _mask_picture(intake)
+            clip, size = _collect(_footage(source, intake), intake, progress, grey, alpha)
+            return prepared(clip, intake, picture, size, progress)
     except OSError as error:
         raise DytexError(
             f"Cannot read {quoted(error.filename or source)}: {reason(error)}."
         ) from error
 
 
+def _mask_picture(intake: Intake) -> Array | None:
+    """Read the picture that is the mask, over black, before the far longer work on the clip."""
+    mask = intake.selection.mask
+    if mask is None or isinstance(mask, Mapping):
+        return None
+    if isinstance(mask, np.ndarray) and mask.dtype == bool:
+        mask = mask * np.uint8(255)
+    if isinstance(mask, str | os.PathLike) and not Path(mask).is_file():
+        raise DytexError(f"The mask {quoted(os.fsdecode(mask))} is not a file.")
+    plain = replace(intake, selection=Selection(), admit=None)
+    return next(_footage([mask], plain).shots).pixels()[..., :3]
+
+
 def _collect(
     footage: Footage, intake: Intake, progress: Progress, grey: bool, alpha: bool | None
-) -> Clip:
+) -> tuple[Clip, tuple[int, ...]]:
+    """Return the selected frames, and the height and width of the input's own."""
     selection, rate = intake.selection, intake.rate(footage.rate)
     expected = intake.expected(footage.duration, footage.rate)
     intake.check_clip(expected, *footage.size)
@@ -202,7 +219,8 @@ def _collect(
                 "(see --start, --duration and --fps)"
             )
         raise DytexError(f"{cause}, and a dynamic texture needs at least 2.")
-    return clip
+    assert size is not None
+    return clip, size
 
 
 def _with_depth(frame: Array, depth: int) -> Array:
@@ -219,12 +237,15 @@ def read_clip(
     crop: str | Sequence[int] | None = None,
     resize: str | Sequence[int] | None = None,
     fps: float | None = None,
+    stabilize: bool = False,
+    drop_repeats: bool = False,
+    mask: Mask | None = None,
 ) -> Array:
     """Return the frames that `encode` would see, as uint8 RGB (frames, height, width, 3).
 
     Transparency is shown over black.
     """
-    selection = Selection.of(start, duration, crop, resize, fps)
+    selection = Selection.of(start, duration, crop, resize, fps, stabilize, drop_repeats, mask)
     with closing(Workspace()) as workspace:
 
         def admit(frames: int, height: int, width: int) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dytex.common.checks import choice, whole
-from dytex.common.errors import DytexError, FormatError, UsageError
+from dytex.common.errors import DytexError, UsageError
 from dytex.common.files import check_output
 from dytex.common.hints import Array, FilePath, Progress
 from dytex.common.limits import Limits
@@ -58,7 +58,7 @@ def evaluate(
 ) -> dict[str, Any]:
     """Return what `dytex evaluate --json` prints.
 
-    The source is trimmed and resized as it was for encoding, unless `start` to `fps` say
+    The source is trimmed, resized and prepared as it was for encoding, unless `start` to `fps` say
     otherwise. `mode` and `seed` choose the synthesis whose looks are measured. `plot` names a
     picture to draw the singular values, eigenvalues and errors in, and source beside synthesis.
     """
@@ -178,14 +178,18 @@ def _over_black(clip: Clip, workspace: Workspace) -> Clip:
 def _source_of(
     model: Model, source: Source, given: dict[str, Any], workspace: Workspace, progress: Progress
 ) -> Clip:
-    try:
-        noted = Selection.of(**model.notes.get("source", {})).keywords()
-    except (TypeError, UsageError) as error:
-        raise FormatError("The file's note of how its source was trimmed is invalid.") from error
-    selection = Selection.of(**noted | {k: v for k, v in given.items() if v is not None})
+    noted = Selection.noted(model.notes.get("source", {}))
+    changed = {name: value for name, value in given.items() if value is not None}
+    selection = Selection.of(**noted.keywords() | changed, mask=noted.mask)
 
     def admit(frames: int, height: int, width: int, exact: bool = False) -> None:
-        if (height, width) != (model.height, model.width) or (exact and frames != model.frames):
+        # Stabilizing crops the frames after they are read.
+        cropped = (
+            selection.stabilize and not exact and height >= model.height and width >= model.width
+        )
+        if ((height, width) != (model.height, model.width) and not cropped) or (
+            exact and frames != model.frames
+        ):
             raise DytexError(
                 f"The source has {frames} frames of {width}×{height}, and the file {model.frames} "
                 f"of {model.width}×{model.height}. Give the clip that the file was made from."

@@ -1,0 +1,106 @@
+"""`--mask`: the clip where a picture is white, and one sharp still where it is black."""
+
+import base64
+import binascii
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+from dytex.common.errors import DytexError, FormatError, UsageError
+from dytex.common.hints import Array
+from dytex.decoder.container import zstd
+from dytex.read.clip import Clip
+from dytex.read.workspace import Table, Workspace
+
+#: A mask has the levels 0 to this. A file keeps it in its notes, in at most this many bytes.
+_WHITE, _MOST_BYTES = 15, 200_000
+#: The still is chosen among this many frames.
+_CANDIDATES = 21
+#: Something passes where a frame is this many grey levels, plus this many of the pixel's usual
+#: deviations, from the median.
+_PASSING, _DEVIATIONS = 10, 4
+_STRIP = 32
+
+
+def mask_levels(picture: Array, height: int, width: int) -> Array:
+    """Return the levels of an RGB `picture`, scaled to a frame of this size."""
+    grey = (
+        Image.fromarray(picture[..., :3])
+        .convert("L")
+        .resize((width, height), Image.Resampling.BILINEAR)
+    )
+    levels = np.rint(np.asarray(grey) * (_WHITE / 255)).astype(np.uint8)
+    if not levels.any():
+        raise DytexError("The mask is all black, so nothing would move. White marks what moves.")
+    return np.asarray(levels)
+
+
+def pack_mask(levels: Array) -> dict[str, Any]:
+    """Return a mask as JSON-ready data."""
+    data = zstd.compress(np.diff(levels, axis=0, prepend=np.uint8(0)).tobytes())
+    if len(data) > _MOST_BYTES:
+        raise UsageError(
+            "The mask is as detailed as a photograph. Paint it in plain white and black."
+        )
+    return {
+        "height": len(levels),
+        "width": levels.shape[1],
+        "rows": base64.b64encode(data).decode(),
+    }
+
+
+def unpack_mask(packed: Mapping[str, Any], height: int, width: int) -> Array:
+    """Return what `pack_mask` was given, which must be of this size."""
+    if (packed.get("height"), packed.get("width")) != (height, width):
+        raise DytexError(
+            f"The file's mask is not for frames of {width}×{height}. "
+            "Give the clip that it was made from."
+        )
+    try:
+        rows = zstd.expand(
+            memoryview(base64.b64decode(packed["rows"], validate=True)), height * width
+        )
+    except (KeyError, TypeError, ValueError, binascii.Error, FormatError) as error:
+        raise FormatError("The file's note of its mask is invalid.") from error
+    changes = np.frombuffer(rows, np.uint8).reshape(height, width)
+    return np.asarray(np.minimum(np.cumsum(changes, axis=0, dtype=np.uint8), _WHITE))
+
+
+def masked(clip: Clip, levels: Array, workspace: Workspace) -> Clip:
+    """Return `clip` faded to its still by the `levels` of a mask."""
+    if levels.min() == _WHITE:
+        return clip
+    still = _still(clip, 1 - levels / np.float32(_WHITE))
+    moving = levels[..., None].astype(np.uint16)
+    rest = still * (_WHITE - moving) + _WHITE // 2
+    table = Table(workspace, clip.table.width, np.uint8, len(clip))
+    for frame in clip:
+        table.append((frame * moving + rest) // _WHITE)
+    return replace(clip, table=table, frozen=levels == 0)
+
+
+def _still(clip: Clip, frozen: Array) -> Array:
+    """Return the frame that is most usual where it is `frozen`, without whatever passes in it.
+
+    A median alone would remove a passer-by too, but it blurs leaves and water.
+    """
+    frames = [clip[n] for n in np.unique(np.linspace(0, len(clip) - 1, _CANDIDATES).astype(int))]
+    median, usual = np.empty_like(frames[0]), np.empty(frozen.shape, np.float32)
+    misses = np.zeros(len(frames))
+    for top in range(0, clip.height, _STRIP):
+        rows = slice(top, top + _STRIP)
+        strips = np.array([frame[rows] for frame in frames], np.int16)
+        median[rows] = np.sort(strips, axis=0)[len(frames) // 2]
+        distances = np.abs(strips - median[rows]).max(axis=3)
+        usual[rows] = np.median(distances, axis=0)
+        misses += (distances * frozen[rows]).sum(axis=(1, 2))
+    chosen = frames[int(misses.argmin())]
+    distance = np.abs(chosen - median.astype(np.int16)).max(axis=2).astype(np.float32)
+    distance, usual = (ndimage.uniform_filter(plane, 5) for plane in (distance, usual))
+    passing = ndimage.binary_dilation(distance > _PASSING + _DEVIATIONS * usual, iterations=5)
+    share = ndimage.uniform_filter(passing.astype(np.float32), 5)[..., None]
+    return np.asarray(np.rint(chosen + share * (median - chosen.astype(np.float32))), np.uint8)

@@ -1,0 +1,55 @@
+"""Repeated frames, as in film that was padded to a video's rate."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.common.limits import MAX_RATE
+from dytex.read.clip import Clip
+from dytex.read.workspace import Table, Workspace
+
+#: A step is short below this share of the clip's long ones. A run of short steps is repeats if all
+#: are below the second share of the steps around it; motion that slows down does so gradually.
+_SHORT, _REPEAT = 0.35, 0.25
+#: Below this RMS step in grey levels, nothing moves.
+_STILL = 0.3
+_PIXELS = 1 << 15
+#: A corrected rate becomes one of these, if the count of frames cannot tell it from that.
+_USUAL_RATES = [Fraction(n, 2) for n in (12, 16, 20, 24, 25, 30, 40, 48, 50, 60, 96, 100, 120)]
+
+
+def repeats_in(clip: Clip) -> Array:
+    """Tell for each frame whether it repeats the one before it, give or take a codec's noise."""
+    stride = max(1, int(np.sqrt(clip.height * clip.width / _PIXELS)))
+    steps, before = np.empty(len(clip)), clip[0][::stride, ::stride]
+    for number, frame in enumerate(clip):
+        now = frame[::stride, ::stride]
+        steps[number] = np.sqrt(np.square(np.subtract(now, before, dtype=np.float32)).mean())
+        before = now
+    repeats, usual = np.zeros(len(clip), bool), np.quantile(steps[1:], 0.85, method="higher")
+    if usual < _STILL:
+        return repeats
+    steps[0] = np.inf
+    long = np.flatnonzero(np.append(steps, np.inf) >= _SHORT * usual)
+    for first, stop in zip(long[:-1] + 1, long[1:], strict=True):
+        around = min(steps[first - 1], steps[stop] if stop < len(clip) else np.inf)
+        repeats[first:stop] = (steps[first:stop] < _REPEAT * around).all()
+    return repeats
+
+
+def without_repeats(clip: Clip, workspace: Workspace) -> Clip:
+    """Return `clip` without its repeats, at the rate that keeps its length in seconds."""
+    kept = np.flatnonzero(~repeats_in(clip)).tolist()
+    if len(kept) == len(clip):
+        return clip
+    table = Table(workspace, clip.table.width, np.uint8, len(kept))
+    for number in kept:
+        table.append(clip[number])
+    rate = clip.rate * len(kept) / len(clip)
+    # NTSC's rates are the usual ones less a thousandth.
+    slowed = Fraction(1000, 1001) if clip.rate.denominator % 1001 == 0 else 1
+    nearest = min((usual * slowed for usual in _USUAL_RATES), key=lambda usual: abs(usual - rate))
+    rate = nearest if abs(nearest / rate - 1) <= 1 / len(kept) else rate.limit_denominator(1001)
+    return replace(clip, table=table, rate=max(rate, Fraction(1, MAX_RATE)))
