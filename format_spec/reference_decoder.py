@@ -16,7 +16,7 @@ import struct
 import sys
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
@@ -31,7 +31,7 @@ Arrays = dict[str, np.ndarray]  # the decoded arrays, by name
 Slab = list[np.ndarray]  # a grid for each tier
 
 MODES = ("replay", "noise", "guided", "free")
-FEATURES = ("held", "alpha", "tone", "detail")
+FEATURES = ("held", "alpha", "tone", "detail", "regions")
 LIMITS = {"pixels": 2**26, "frames": 2**20, "states": 8192, "memory": 2**32}
 
 
@@ -85,9 +85,10 @@ def read_file(path: str | os.PathLike[str]) -> tuple[Object, Arrays]:
         data = {name: dataset[()].tobytes() for name, dataset in datasets.items()}
     arrays = {name: decode_array(name, entries[name], data.get(name, b"")) for name in used}
     check_masks(header, arrays)
-    check_jumps(header, arrays)
+    check_jumps(header["guide"], arrays[header["guide"]["jumps"]], len(arrays[header["states"]]))
     check_nodes(header, arrays)
     check_detail_values(header, arrays)
+    check_region_values(header, arrays)
     return header, arrays
 
 
@@ -224,7 +225,7 @@ class Used(dict[str, Shape]):
         require(name not in self, f"the array {name!r} is named twice")
         shape = self[name] = check_entry(member(self.entries, name, dict), is_core=role == "core")
         entry = self.entries[name]
-        whole = role in ("mask", "jumps", "clear", "blocks", "spectra")
+        whole = role in ("mask", "jumps", "clear", "blocks", "spectra", "moods")
         if whole and entry["coding"] in ("zstd", "context"):
             require(entry["step"] == 1 and not entry.get("graded"), f"{role} must not be scaled")
         fits = len(shape) == len(expected) and all(
@@ -255,6 +256,7 @@ def check_header(header: Object) -> Used:
     check_motion(header, used, frames, n)
     check_tone(header, used)
     check_detail(header, used)
+    check_regions(header, used, frames)
     return used
 
 
@@ -713,25 +715,23 @@ def check_masks(header: Object, arrays: Arrays) -> None:
             )
 
 
-def frame_of(header: Object, arrays: Arrays, mean: np.ndarray, moving: np.ndarray) -> np.ndarray:
-    """The frame of the channels of `mean` and `layers`: 3 samples a pixel, or 4 premultiplied."""
-    frame = samples(header, mean + moving)
+def values_of(header: Object, arrays: Arrays, mean: np.ndarray, moving: np.ndarray) -> np.ndarray:
+    """The values v (height, width, 3 or 4) of the channels of `mean` and `layers`."""
     if "held" in header.get("requires", []):
-        row, column = np.indices(frame.shape[:2]) // header["held"]["cell"]
-        held = arrays[header["held"]["mask"]][row, column] == 1
-        frame[held] = samples(header, mean)[held]
-    if "alpha" in header.get("requires", []):
-        if "clear" in header["alpha"]:
-            frame[arrays[header["alpha"]["clear"]] == 1] = 0
-        if not header["alpha"]["additive"]:
-            frame = np.minimum(frame, frame[..., 3:])
+        row, column = np.indices(mean.shape[1:]) // header["held"]["cell"]
+        moving = moving * (arrays[header["held"]["mask"]][row, column] == 0)
+    v = np.moveaxis(mean + moving, 0, -1) @ np.array(header["colour"]["matrix"], np.float64).T
+    if "alpha" in header.get("requires", []) and "clear" in header["alpha"]:
+        v[arrays[header["alpha"]["clear"]] == 1] = 0
+    return v
+
+
+def frame_of(header: Object, v: np.ndarray) -> np.ndarray:
+    """The frame of the values v: 3 samples a pixel, or 4 premultiplied."""
+    frame = np.clip(np.floor(v + 0.5), 0, 255).astype(np.uint8)
+    if "alpha" in header.get("requires", []) and not header["alpha"]["additive"]:
+        frame = np.minimum(frame, frame[..., 3:])
     return frame
-
-
-def samples(header: Object, channels: np.ndarray) -> np.ndarray:
-    """The samples (height, width, 3 or 4) of the channels (P, height, width)."""
-    v = np.stack(list(channels), axis=-1) @ np.array(header["colour"]["matrix"], np.float64).T
-    return np.clip(np.floor(v + 0.5), 0, 255).astype(np.uint8)
 
 
 def channels_of(header: Object, arrays: Arrays, name: str, x: np.ndarray) -> np.ndarray:
@@ -858,16 +858,19 @@ def check_motion(header: Object, used: Used, frames: int, n: int) -> None:
         integer(dynamics, "ramp", 0, frames - 1)
     guide = member(header, "guide", dict)
     require(used.array(guide, "jumps", None, 5)[0] <= 1024, "there are more than 1024 jumps")
-    reach = integer(guide, "reach", 0, 64)
-    integer(guide, "fast_reach", 0, reach)
-    integer(guide, "gap", max(1, 2 * reach), frames)
+    check_reaches(guide, frames)
     check_numbers("deviation", [guide.get("deviation")], 0, 1)
 
 
-def check_jumps(header: Object, arrays: Arrays) -> None:
+def check_reaches(guide: Object, frames: int) -> None:
+    """Check `reach`, `fast_reach` and `gap`."""
+    reach = integer(guide, "reach", 0, 64)
+    integer(guide, "fast_reach", 0, reach)
+    integer(guide, "gap", max(1, 2 * reach), frames)
+
+
+def check_jumps(guide: Object, jumps: np.ndarray, frames: int) -> None:
     """Check the values of `jumps`."""
-    guide, frames = header["guide"], len(arrays[header["states"]])
-    jumps = arrays[guide["jumps"]]
     require((jumps == np.floor(jumps)).all(), "jumps must hold whole numbers")
     require(
         ((jumps >= 0) & (jumps <= [frames, frames, 255, 255, 255])).all(),
@@ -925,18 +928,30 @@ def system_states(
     return np.array([mu + (g * signs[k + frames - 1 - t]) @ (recorded - mu) for k in range(count)])
 
 
+#: What else a way costs, from its first step and the frames that it would show.
+Further = Callable[[int, list[int]], int]
+
+
 def walk(
-    jumps: list[list[int]], gap: int, frames: int, seed: int
+    jumps: list[list[int]],
+    gap: int,
+    frames: int,
+    seed: int,
+    region: int = 0,
+    further: Further | None = None,
 ) -> Iterator[tuple[int, list[int]]]:
     """The endless legs of the walk: the first frame of each, and the jump that ends it."""
     frame_heat, jump_heat = [0] * frames, [0] * len(jumps)
-    frame = bits(seed, 1, 0) % (max(jump[0] for jump in jumps) - gap + 1)
+    frame = bits(seed, 1, region) % (max(jump[0] for jump in jumps) - gap + 1)
+    begin, stream = 0, 4 + region if region else 2
     for leg in itertools.count():
         candidates = []
         for j, (source, target, penalty, _, _) in enumerate(jumps):
             if source >= frame + gap:
                 way = sum(frame_heat[frame:source]) + sum(frame_heat[target : target + gap])
-                chance = bits(seed, 2, leg * len(jumps) + j) >> 56
+                if further is not None:
+                    way += further(begin, [*range(frame, source), *range(target, target + gap)])
+                chance = bits(seed, stream, leg * len(jumps) + j) >> 56
                 candidates.append(
                     (way // (source - frame + gap) + jump_heat[j] + penalty + chance, j)
                 )
@@ -949,7 +964,7 @@ def walk(
         for t in range(frame, source):
             frame_heat[t] += 256
         jump_heat[j] += 256
-        frame = target
+        begin, frame = begin + length, target
 
 
 def crossing(guide: Object, centred: np.ndarray, jump: list[int], u: int) -> np.ndarray:
@@ -978,25 +993,44 @@ def crossing(guide: Object, centred: np.ndarray, jump: list[int], u: int) -> np.
     return slow_motion + fast_motion
 
 
-def guided_states(header: Object, arrays: Arrays, seed: int, count: int) -> np.ndarray:
-    """The first `count` states of `guided`."""
-    guide, recorded = header["guide"], arrays[header["states"]]
-    mu, reach, d = recorded.mean(axis=0), guide["reach"], guide["deviation"]
-    centred = recorded - mu
-    legs = walk(arrays[guide["jumps"]].astype(int).tolist(), guide["gap"], len(recorded), seed)
-    steps, cuts = [], []
-    while len(steps) < count:
-        frame, jump = next(legs)
-        steps.extend(range(frame, jump[0]))
-        cuts.append((len(steps), jump))
-    y = recorded[steps[:count]]
-    for c, jump in cuts:
-        for u in range(-reach, min(reach, count - c)):
-            y[c + u] = mu + crossing(guide, centred, jump, u)
-    if d == 0:
+class Legs:
+    """A walk's recorded frame at each step and its cuts, as far as they have been asked for."""
+
+    def __init__(self, legs: Iterator[tuple[int, list[int]]]) -> None:
+        self.legs = legs
+        self.steps: list[int] = []
+        self.cuts: list[tuple[int, list[int]]] = []
+
+    def frame_at(self, k: int) -> int:
+        while len(self.steps) <= k:
+            frame, jump = next(self.legs)
+            self.steps.extend(range(frame, jump[0]))
+            self.cuts.append((len(self.steps), jump))
+        return self.steps[k]
+
+    def states(self, guide: Object, recorded: np.ndarray, count: int) -> np.ndarray:
+        """The first `count` states, with their crossings."""
+        mu, reach = recorded.mean(axis=0), guide["reach"]
+        y = recorded[[self.frame_at(k) for k in range(count)]]
+        for c, jump in self.cuts:
+            for u in range(-reach, min(reach, count - c)):
+                y[c + u] = mu + crossing(guide, recorded - mu, jump, u)
         return y
+
+
+def guided_states(header: Object, arrays: Arrays, seed: int, count: int) -> list[np.ndarray]:
+    """The first `count` states of `guided`, for each region."""
+    guide, recorded = header["guide"], arrays[header["states"]]
+    mu, d = recorded.mean(axis=0), guide["deviation"]
+    if "regions" in header.get("requires", []):
+        walked = region_states(header, arrays, seed, count)
+    else:
+        legs = walk(arrays[guide["jumps"]].astype(int).tolist(), guide["gap"], len(recorded), seed)
+        walked = [Legs(legs).states(guide, recorded, count)]
+    if d == 0:
+        return walked
     z = system_states(header, arrays, "noise", seed, count, None)
-    return mu + math.sqrt(1 - d * d) * (y - mu) + d * (z - mu)
+    return [mu + math.sqrt(1 - d * d) * (y - mu) + d * (z - mu) for y in walked]
 
 
 def state_at(x: np.ndarray, tau: float) -> np.ndarray:
@@ -1030,9 +1064,15 @@ def check_nodes(header: Object, arrays: Arrays) -> None:
             require(np.abs(nodes).max() <= 32, f"the nodes of {name} must be from -32 to 32")
 
 
-def maps_of(header: Object, arrays: Arrays, grid: Object, squared: int) -> np.ndarray:
-    """A grid's maps (m, height, width), of which the first `squared` are squared."""
+def maps_of(
+    header: Object, arrays: Arrays, grid: Object, squared: int, least: float = -math.inf
+) -> np.ndarray:
+    """A grid's maps (m, height, width), of which the first `squared` are squared.
+
+    Nodes of at most `least` count as 0.
+    """
     nodes = nodes_of(arrays, grid)
+    nodes[nodes <= least] = 0
     nodes[:squared] **= 2
     down, across = (
         linear_weights(size, grid["cell"] * np.arange(count))
@@ -1185,6 +1225,96 @@ class Detail:
         return field[8 : 8 + height, 8 : 8 + width]
 
 
+# regions.md
+
+
+def check_regions(header: Object, used: Used, frames: int) -> None:
+    """Check `regions`, if the file requires it."""
+    if "regions" not in header.get("requires", []):
+        return
+    regions = member(header, "regions", dict)
+    walks, palette = member(regions, "walks", list), member(regions, "palette", list)
+    require(2 <= len(walks) <= 4, "there must be 2 to 4 walks")
+    for own in walks:
+        require(type(own) is dict, "a walk must be an object")
+        integer(own, "rows", 1, 1024)
+        check_reaches(own, frames)
+    used.array(regions, "jumps", sum(own["rows"] for own in walks), 5)
+    used.array(regions, "moods", 1, frames)
+    check_grid(header, used, regions, "weights", len(walks))
+    require(len(palette) == 7, "the palette must have 7 colours")
+    for colour in palette:
+        fits = type(colour) is list and len(colour) == len(header["colour"]["matrix"])
+        require(fits, "a colour of the palette must have a number for each sample")
+        check_numbers("palette", colour, 0, 255)
+    for name, high in (("boost", 4), ("sharing", 1), ("darkest", 255), ("brightest", 255)):
+        check_numbers(name, [regions.get(name)], 0, high)
+
+
+def jumps_by_region(regions: Object, arrays: Arrays) -> list[np.ndarray]:
+    """Each region's rows of `jumps`."""
+    ends = np.cumsum([own["rows"] for own in regions["walks"]])
+    return np.split(arrays[regions["jumps"]], ends[:-1])
+
+
+def check_region_values(header: Object, arrays: Arrays) -> None:
+    """Check the values of `jumps`, `moods` and `weights`."""
+    if "regions" not in header.get("requires", []):
+        return
+    regions = header["regions"]
+    moods, nodes = arrays[regions["moods"]], nodes_of(arrays, regions["weights"])
+    for own, jumps in zip(regions["walks"], jumps_by_region(regions, arrays), strict=True):
+        check_jumps(own, jumps, moods.size)
+    require(np.isin(moods, range(1024)).all(), "moods must be whole numbers from 0 to 1023")
+    require(np.abs(nodes).max() <= 32, "the nodes of weights must be from -32 to 32")
+    require(nodes.clip(0).sum(axis=0).min() >= 0.5, "the weights must add up to at least 1/2")
+
+
+def region_states(header: Object, arrays: Arrays, seed: int, count: int) -> list[np.ndarray]:
+    """The first `count` states of each region, before deviation."""
+    regions, recorded = header["regions"], arrays[header["states"]]
+    moods, every = arrays[regions["moods"]][0].astype(int), []
+
+    def further(r: int, begin: int, shown: list[int]) -> int:
+        total, gap = 0, regions["walks"][r]["gap"]
+        for k, t in enumerate(shown, begin):
+            total += abs(moods[t] - moods[every[0].frame_at(k)])
+            total += 512 * any(abs(legs.frame_at(k) - t) < gap for legs in every[:r])
+        return int(total)
+
+    for r, jumps in enumerate(jumps_by_region(regions, arrays)):
+        rows, gap = jumps.astype(int).tolist(), regions["walks"][r]["gap"]
+        cost = functools.partial(further, r) if r else None
+        every.append(Legs(walk(rows, gap, len(recorded), seed, r, cost)))
+    y = [
+        legs.states(own, recorded, count) for legs, own in zip(every, regions["walks"], strict=True)
+    ]
+    a = (moods - moods.mean()) @ (recorded - recorded.mean(axis=0))
+    return [own + regions["sharing"] * np.outer((y[0] - own) @ a, a) / (a @ a + 1e-9) for own in y]
+
+
+def blended(
+    header: Object, arrays: Arrays, centred: np.ndarray, values: list[np.ndarray], still: np.ndarray
+) -> np.ndarray:
+    """The values v of a frame, from each region's values and its state less the mean state."""
+    regions, k = header["regions"], len(values)
+    w = maps_of(header, arrays, regions["weights"], squared=0, least=1e-5)
+    w /= w.sum(axis=0)
+    e, m = np.square(centred).sum(axis=1).mean(), np.square(centred.mean(axis=0)).sum()
+    u = min(max(k / (k - 1) * (e - m) / (e + 1e-9), 0), 1)
+
+    def palette(level: np.ndarray) -> np.ndarray:
+        samples = np.transpose(regions["palette"])
+        return np.stack([np.interp(level, np.linspace(0, 255, 7), own) for own in samples], -1)
+
+    c = np.clip(values, 0, 255)
+    levels, rest = c.mean(axis=-1), np.clip(still, 0, 255).mean(axis=-1)
+    level = (w * levels).sum(axis=0)
+    boosted = level + u * regions["boost"] * (1 / np.sqrt((w * w).sum(axis=0)) - 1) * (level - rest)
+    low, high = np.minimum(level, regions["darkest"]), np.maximum(level, regions["brightest"])
+    return palette(np.clip(boosted, low, high)) + (w[..., None] * (c - palette(levels))).sum(axis=0)
+
+
 # The interface
 
 
@@ -1215,10 +1345,11 @@ def decode(
     speed: float = 1.0,
     intensity: float = 1.0,
     control: np.ndarray | Sequence[Sequence[float]] | None = None,
+    frames: Sequence[int] | None = None,
 ) -> np.ndarray:
     """The first `count` frames at the file's rate, as uint8 (frames, height, width, 3).
 
-    A file with alpha gives four samples, premultiplied.
+    A file with alpha gives four samples, premultiplied. With `frames`, only those are made.
 
     The mode "auto" is the header's. A replay stops at its end, and alone needs no count.
     `control` has a row of inputs for each step, repeats, and acts on `noise` and `free` alone.
@@ -1246,13 +1377,14 @@ def decode(
     end = len(recorded) - 1 + 1e-9 * speed if mode == "replay" else math.inf
     every_time = (k * speed for k in (itertools.count() if count is None else range(count)))
     times = list(itertools.takewhile(lambda tau: tau <= end, every_time))
+    times = times if frames is None else [times[k] for k in frames]
     needed = math.floor(max(times, default=0)) + 3  # the spline looks two states ahead
     if mode == "replay":
-        x = recorded
+        tracks = [recorded]
     elif mode == "guided":
-        x = guided_states(header, arrays, int(seed), needed)
+        tracks = guided_states(header, arrays, int(seed), needed)
     else:
-        x = system_states(header, arrays, mode, int(seed), needed, control)
+        tracks = [system_states(header, arrays, mode, int(seed), needed, control)]
 
     mu = recorded.mean(axis=0)
     depth = len(header["colour"]["matrix"])
@@ -1261,13 +1393,17 @@ def decode(
     detail = Detail(header, arrays) if "detail" in features and noisy else None
     tone = Tone(header, arrays) if "tone" in features else None
     mean = channels_of(header, arrays, "mean", np.ones(1))
+    still = values_of(header, arrays, mean, np.zeros_like(mean))
     for k, tau in enumerate(times):
-        moving = channels_of(header, arrays, "layers", mu + intensity * (state_at(x, tau) - mu))
-        if detail is not None:
-            moving[0] += detail.added(int(seed), tau, intensity)
-        if tone is not None:
-            moving = tone.applied(moving)
-        out[k] = frame_of(header, arrays, mean, moving)
+        centred = np.array([intensity * (state_at(x, tau) - mu) for x in tracks])
+        added = 0 if detail is None else detail.added(int(seed), tau, intensity)
+        values = []
+        for x in mu + centred:
+            moving = channels_of(header, arrays, "layers", x)
+            moving[0] += added
+            values.append(values_of(header, arrays, mean, tone.applied(moving) if tone else moving))
+        v = blended(header, arrays, centred, values, still) if len(values) > 1 else values[0]
+        out[k] = frame_of(header, v)
     return out
 
 

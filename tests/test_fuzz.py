@@ -21,7 +21,8 @@ LIMITS = dytex.Limits(pixels=1 << 16, memory=1 << 26)
 ODD_VALUES = [
     None, True, -1, 0, 1, 2, 3, 16, 17, 64, 255, 2**31 - 1, 2**31, 2**64, 10**400, 0.5, 1e-20, 1e9,
     -1e9, "", "core", "mean", "context", "cosine", "zstd", "float32", "lapped", "none", "\ud800",
-    "context-blocks", "lapped-even", "held", "alpha", "clear", "tone", "detail", "detail_blocks",
+    "context-blocks", "lapped-even", "held", "alpha", "clear", "tone", "detail",
+    "detail_blocks", "regions", "moods",
     [], [1, 1], [1, 1, 1], [1, 1, 1, 1], [[]], {}, {"core": "states"},
 ]  # fmt: skip
 
@@ -76,9 +77,11 @@ def places(tree):
             yield from places(value)
 
 
-@pytest.fixture(params=[*KINDS, "even-held-block-steps", "alpha", "tone-detail-held"])
+@pytest.fixture(
+    params=[*KINDS, "even-held-block-steps", "alpha", "tone-detail-held", "regions-alpha"]
+)
 def each_file(request, files):
-    """One file of each kind, and three that use the additions to the format."""
+    """One file of each kind, and four that use the additions to the format."""
     return files.get(request.param, VALID / f"{request.param}.dytex")
 
 

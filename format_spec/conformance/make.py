@@ -18,10 +18,12 @@ import reference_decoder
 import zstandard
 from clips import blob, smoke, waves
 from scenes import sparks, spray
-from shaded import shaded
+from shaded import in_regions, shaded
 from tampering import Tampered, editing
 
 import dytex
+from dytex.decoder.container.reader import load
+from dytex.decoder.container.writer import Writer
 
 HERE = Path(__file__).parent
 SMALL, LARGE = waves(14, 11, 13, count=6), waves(26, 21, 35)
@@ -125,18 +127,22 @@ def with_block(block: int) -> Change:
 
 def with_shading(base: str, seed: int, **parts: bool) -> bytes:
     """Return a file with random tone and detail, which reach every branch of a decoder."""
-    from dytex.decoder.container.reader import load
-    from dytex.decoder.container.writer import Writer
-
     model = load(HERE / "valid" / f"{base}.dytex", dytex.Limits(), False).model
     return Writer().bytes_of(shaded(model, np.random.default_rng(seed), holes=False, **parts))
 
 
-def with_values(name: str, change: Callable[[np.ndarray], Any]) -> Change:
+def with_regions(base: str, count: int) -> bytes:
+    model = load(HERE / "valid" / f"{base}.dytex", dytex.Limits(), False).model
+    return Writer().bytes_of(in_regions(model, np.random.default_rng(count), count))
+
+
+def with_values(
+    name: str, change: Callable[[np.ndarray], Any], base: str = "tone-detail-held"
+) -> Change:
     """Store a changed copy of a packed array as float32."""
 
     def edited(edit: Tampered) -> None:
-        values = dytex.open(HERE / "valid" / f"{SHADED}.dytex", "numpy").arrays()[name]
+        values = dytex.open(HERE / "valid" / f"{base}.dytex", "numpy").arrays()[name]
         values = np.asarray(change(values), "<f4")
         edit.header["arrays"][name] = {"coding": "float32", "shape": values.shape}
         edit.put(name, values)
@@ -164,6 +170,13 @@ WITH_SHADING: dict[str, tuple[str, dict[str, bool]]] = {
     "tone-detail-420": ("lapped-ycbcr420", {}),
     "tone-grey": ("lapped-gray-rank", {"detail": False}),
     "detail-block-64": ("even-block-64", {"tone": False}),
+}
+SPLIT = "regions-held"
+WITH_REGIONS = {
+    SPLIT: (ADDED, 2),
+    "regions-alpha": ("alpha", 3),
+    "regions-deviation": ("guided-deviation", 4),
+    "regions-tone-detail": ("tone-detail-420", 2),
 }
 DERIVED: dict[str, tuple[str, Change]] = {
     "guided-deviation": ("hosvd-rgb", setting("guide.deviation", 0.45)),
@@ -218,6 +231,12 @@ REFUSED: dict[str, tuple[str, Change]] = {
     ),
     "detail-large-mix": (SHADED, with_values("detail_mixes", lambda mixes: mixes + 2)),
     "detail-scaled": (SHADED, setting("arrays.detail_blocks.step", 0.5)),
+    "regions-only-one": (SPLIT, lambda edit: edit.header["regions"]["walks"].pop()),
+    "regions-rows-disagree": (SPLIT, setting("regions.walks.0.rows", 4)),
+    "regions-dead-end": (SPLIT, setting("regions.walks.1.gap", 12)),
+    "regions-no-weight": (SPLIT, with_values("region_weights", lambda changes: changes / 4, SPLIT)),
+    "regions-mood-too-large": (SPLIT, with_values("moods", lambda moods: moods + 1024, SPLIT)),
+    "regions-palette-with-alpha": (SPLIT, setting("regions.palette", [[0, 0, 0, 0]] * 7)),
     "context-cut-short": (PACKED, replacing("core", lambda data: data[:-9])),
     "context-too-long": (PACKED, replacing("core", lambda data: np.append(data, data[:1]))),
 }
@@ -236,9 +255,12 @@ def files() -> Iterator[tuple[str, bytes]]:
             yield f"valid/{name}", Path(report.output).read_bytes()
     for seed, (name, (base, parts)) in enumerate(WITH_SHADING.items()):
         yield f"valid/{name}", with_shading(base, seed, **parts)
-    for folder, cases in (("valid", DERIVED), ("refused", REFUSED)):
-        for name, recipe in cases.items():
-            yield f"{folder}/{name}", changed(*recipe)
+    for name, recipe in DERIVED.items():
+        yield f"valid/{name}", changed(*recipe)
+    for name, (base, count) in WITH_REGIONS.items():
+        yield f"valid/{name}", with_regions(base, count)
+    for name, recipe in REFUSED.items():
+        yield f"refused/{name}", changed(*recipe)
     whole = (HERE / "valid" / f"{PACKED}.dytex").read_bytes()
     yield "refused/truncated", whole[:-1]
     yield "refused/header-altered", whole.replace(b'"rate":[25', b'"rate":[26')
@@ -266,6 +288,10 @@ def cases(name: str) -> list[dict[str, Any]]:
         own.append(
             {"mode": "noise", "count": 40, "speed": 7.3, "intensity": 0.6, "frames": [1, 39]}
         )
+    if "regions" in name:
+        own.append(
+            {"mode": "guided", "count": 150, "speed": 1.7, "intensity": 0.8, "frames": [7, 77, 149]}
+        )
     if name == "dmdc-control":
         own.append(
             {"mode": "free", "count": 30, "control": CONTROL[:5].tolist(), "frames": [3, 29]}
@@ -285,10 +311,7 @@ def main() -> None:
             wanted = cases(path.stem)
             lines = ",\n".join(f"  {json.dumps(case)}" for case in wanted)
             path.with_suffix(".json").write_text(f"[\n{lines}\n]\n")
-            frames = []
-            for case in wanted:
-                kept = case.pop("frames")
-                frames.append(reference_decoder.decode(path, **case)[kept])
+            frames = [reference_decoder.decode(path, **case) for case in wanted]
             np.save(path.with_suffix(".npy"), np.concatenate(frames))
         print("added", name)
 
