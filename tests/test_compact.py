@@ -86,7 +86,9 @@ def test_what_cannot_be_synthesised_is_recorded_in_no_more_bytes(tmp_path_factor
 
 
 @pytest.mark.parametrize("shape", [(2, 1, 3), (3, 20, 9), (5, 33, 70)])
-def test_tiny_clips_work(tmp_path_factory, shape):
+def test_tiny_clips_work(tmp_path_factory, monkeypatch, shape):
+    monkeypatch.setattr("dytex.encoder.compact._SMALL_CLIP", 0)  # so that synthesis is tried
+    monkeypatch.setattr("dytex.encoder.compact._TRIES", 1)
     clip = waves(*shape)
     assert (
         frames_of(made(tmp_path_factory, clip, compact=True).output, count=3).shape[1:3]

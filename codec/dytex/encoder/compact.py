@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,10 +51,15 @@ _KNOBS = (0.01, 200)
 _DEAR = 0.2
 #: What the arrays of tone and detail cost in the header and in HDF5.
 _OVERHEAD = 2300
+#: No file with them is this small. A clip with at most this many samples is quick to record first.
+_SMALLEST_FILE, _SMALL_CLIP = 6500, 1 << 21
 
 
 def encode_compact(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     """Return the smallest file that is found to look like the clip."""
+    recorded = cache(partial(encode_lapped, job, options, notes))
+    if job.clip.samples <= _SMALL_CLIP and len(recorded().data) <= _SMALLEST_FILE:
+        return recorded()
     tries, ways = [], find_areas(job)
     for areas in ways:
         maker = _Maker(job, options, notes, areas)
@@ -66,9 +72,7 @@ def encode_compact(job: Job, options: Options, notes: dict[str, Any]) -> Encoded
             if not areas.shaped.any() and _extra_bytes(made.model) < _DEAR * len(made.data):
                 return made
             break
-    return min(
-        [encode_lapped(job, options, notes), *tries], key=lambda one: (_excess(one), len(one.data))
-    )
+    return min([recorded(), *tries], key=lambda one: (_excess(one), len(one.data)))
 
 
 def improve_within_size(
@@ -76,6 +80,8 @@ def improve_within_size(
 ) -> Encoded:
     """Return `plain` if it looks like the clip, and else a file with detail if that does better."""
     assert options.size is not None
+    if options.size <= _SMALLEST_FILE:
+        return plain
     plain = replace(plain, looks=judge(job, plain.model).looks)
     if _excess(plain) == 1 or not (ways := find_areas(job)):
         return plain

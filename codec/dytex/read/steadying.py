@@ -112,11 +112,10 @@ def _corners(clip: Clip) -> Array:
 
 def shakes(clip: Clip) -> bool:
     """Tell, at a glance, whether the view jitters about something still."""
-    if (
-        (surveyed := _surveyed(clip, _GLANCE)) is None
-        or len(surveyed.poses) < 6
-        or surveyed.gain < _SHAKY_GAIN
-    ):
+    if min(clip.height, clip.width) < 2 * _SMALLEST:
+        return False
+    surveyed = _surveyed(clip, _GLANCE)
+    if surveyed is None or len(surveyed.poses) < 6 or surveyed.gain < _SHAKY_GAIN:
         return False
     moves = (surveyed.poses[:, :1] - 1) * _corners(clip) + surveyed.poses[:, 1:]
     # A smooth path may as well be that of the clouds.
