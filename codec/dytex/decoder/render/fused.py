@@ -120,7 +120,8 @@ class FusedRenderer:
         # Tuples of one length have one type, and so need one compiled kernel.
         places = [min(n, count - 1) for n in range(MAX_REGIONS)]
         sources = [self._source(states[:, n]) for n in range(count)]
-        unlike = np.pad(unlikeness(states - self._model.centre), (0, LANES - len(states)), "edge")
+        lanes = np.minimum(np.arange(LANES), len(states) - 1)
+        unlike = unlikeness(states - self._model.centre)[lanes]
 
         def render_steps(steps: tuple[int, int]) -> None:
             if (room := _take(self._spare_seams)) is None:

@@ -136,36 +136,31 @@ def _add_column(
 ) -> None:
     """Add a region's share of a column to the `sums`, and leave its carry."""
     block, down, carry, x = picture.block, scratch.down, scratch.carry, np.uint64(spot.x)
-    # Past the column's channels, `down` has room to spare.
-    unfolded = spot.planes * block
+    apart, four = scratch.apart, spot.planes == 4
     for n in range(block // 2):
+        at = spot.place + n
         for lower in range(2):
             row, y, a, b = unfolding(picture, spot, n, lower, True)
             if not patches.shares[x, y, region] or not 0 <= spot.top + row < len(picture.mean):
                 continue
-            for channel in range(spot.planes):
-                above = load(carry, spot.place + n + channel * scratch.apart)
-                store(down, unfolded + channel, a * above + b * load(down, channel * block + n))
-            share, total, at = splat(patches.shares[x, y, region]), splat(0.0), row * SUMS
-            for sample in range(spot.planes):
-                value = splat(picture.mean[y, x, np.uint64(sample)])
-                for channel in range(spot.planes):
-                    value = value + splat(
-                        picture.matrix[np.uint64(sample), np.uint64(channel)]
-                    ) * load(down, unfolded + channel)
-                value = _clamped(value)
-                total = total + value
-                store(sums, at + sample, load(sums, at + sample) + share * value)
-            level = total * splat(1 / spot.planes)
+            c0 = a * load(carry, at) + b * load(down, n)
+            c1 = a * load(carry, at + apart) + b * load(down, block + n)
+            c2 = a * load(carry, at + 2 * apart) + b * load(down, 2 * block + n)
+            c3 = a * load(carry, at + 3 * apart) + b * load(down, 3 * block + n) if four else c2
+            share, total, first = splat(patches.shares[x, y, region]), splat(0.0), row * SUMS
+            for sample in range(np.uint64(spot.planes)):
+                matrix = picture.matrix
+                value = splat(picture.mean[y, x, sample]) + splat(matrix[sample, 0]) * c0
+                value = value + splat(matrix[sample, 1]) * c1 + splat(matrix[sample, 2]) * c2
+                value = _clamped(value + splat(matrix[sample, 3]) * c3 if four else value)
+                total, place = total + value, first + np.int64(sample)
+                store(sums, place, load(sums, place) + share * value)
+            level = total * splat(0.25 if four else 1 / 3)
             for knee in range(len(_KNEES)):
                 above = greater(level, splat(_KNEES[knee]))
-                store(sums, at + 4 + knee, load(sums, at + 4 + knee) + share * above)
+                store(sums, first + 4 + knee, load(sums, first + 4 + knee) + share * above)
         for channel in range(spot.planes):
-            store(
-                carry,
-                spot.place + n + channel * scratch.apart,
-                load(down, (channel + 1) * block - 1 - n),
-            )
+            store(carry, at + channel * apart, load(down, (channel + 1) * block - 1 - n))
 
 
 @inner_kernel
