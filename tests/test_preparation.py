@@ -138,6 +138,14 @@ def test_a_mask_freezes_feathers_and_removes_a_passer_by(mask):
     )
 
 
+def test_a_passer_by_leaves_no_tint_on_frozen_water(mask):
+    grey = LAKE[..., 1:2].repeat(3, axis=3)
+    for n, frame in enumerate(grey):
+        frame[70:100, 3 * n : 3 * n + 20] = (230, 20, 20)
+    still = dytex.read_clip(grey, mask=mask)[0, :, :80]
+    assert np.ptp(still, axis=2).mean() < 0.5
+
+
 def test_a_mask_is_cropped_as_the_frames_are(mask):
     frames = dytex.read_clip(LAKE, mask=mask, crop="60,60,80,40", resize="40x20")
     assert not np.ptp(frames[:, :, :9], axis=0).any() and np.ptp(frames[:, :, 30:], axis=0).all()

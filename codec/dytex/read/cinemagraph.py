@@ -89,18 +89,28 @@ def _still(clip: Clip, frozen: Array) -> Array:
     A median alone would remove a passer-by too, but it blurs leaves and water.
     """
     frames = [clip[n] for n in np.unique(np.linspace(0, len(clip) - 1, _CANDIDATES).astype(int))]
-    median, usual = np.empty_like(frames[0]), np.empty(frozen.shape, np.float32)
+    median, usual = np.empty_like(frames[0]), np.empty((2, *frozen.shape), np.float32)
     misses = np.zeros(len(frames))
     for top in range(0, clip.height, _STRIP):
         rows = slice(top, top + _STRIP)
         strips = np.array([frame[rows] for frame in frames], np.int16)
-        median[rows] = np.sort(strips, axis=0)[len(frames) // 2]
-        distances = np.abs(strips - median[rows]).max(axis=3)
-        usual[rows] = np.median(distances, axis=0)
-        misses += (distances * frozen[rows]).sum(axis=(1, 2))
+        # A red coat would tint the median of each sample, so take the nearest real colour.
+        nearest = _distances(strips - np.sort(strips, axis=0)[len(frames) // 2])[0].argmin(axis=0)
+        median[rows] = np.take_along_axis(strips, nearest[None, ..., None], 0)[0]
+        distances = _distances(strips - median[rows])
+        usual[:, rows] = np.median(distances, axis=1)
+        misses += (distances[0] * frozen[rows]).sum(axis=(1, 2))
     chosen = frames[int(misses.argmin())]
-    distance = np.abs(chosen - median.astype(np.int16)).max(axis=2).astype(np.float32)
-    distance, usual = (ndimage.uniform_filter(plane, 5) for plane in (distance, usual))
-    passing = ndimage.binary_dilation(distance > _PASSING + _DEVIATIONS * usual, iterations=5)
-    share = ndimage.uniform_filter(passing.astype(np.float32), 5)[..., None]
-    return np.asarray(np.rint(chosen + share * (median - chosen.astype(np.float32))), np.uint8)
+    distance = _distances(chosen - median.astype(np.int16)).astype(np.float32)
+    distance, usual = (ndimage.uniform_filter(planes, (0, 5, 5)) for planes in (distance, usual))
+    unusual = (distance > _PASSING + _DEVIATIONS * usual).any(axis=0)
+    share = ndimage.uniform_filter(
+        ndimage.binary_dilation(unusual, iterations=5) * np.float32(1), 5
+    )
+    still = chosen + share[..., None] * (median - chosen.astype(np.float32))
+    return np.asarray(np.rint(still), np.uint8)
+
+
+def _distances(differences: Array) -> Array:
+    """Return the size of each pixel's difference, and that of its change of hue."""
+    return np.array([np.abs(differences).max(axis=-1), np.ptp(differences[..., :3], axis=-1)])
