@@ -44,6 +44,8 @@ _CHANGE, _LEAST_CHANGE = 0.93, 0.87
 #: Strengths are corrected by synthesis of this many frames, in turn. That mends these measures.
 _ROUNDS = (32, 96)
 _BY_STRENGTH = {"blemish", "detail", "local_motion", "motion", "jump"}
+#: A try is judged on about this many samples, which keeps encoding quick where x264 is.
+_JUDGED_SAMPLES = 1 << 29
 _TRIES, _FAR_OFF = 4, 1.5
 #: To fill a size, the steps are scaled within this range.
 _KNOBS = (0.01, 200)
@@ -122,6 +124,7 @@ class _Maker:
         self._steps = Steps(_TEXTURE, COARSEST_STEP, _STILL, _THRIFT, allowed, options.flat_grades)
         colour = choose_colour(job.clip, options.color, "lapped", True)
         self._sketcher = Sketcher(job, colour, areas, self._steps)
+        self._judged = max(_JUDGED_SAMPLES // job.clip.table.width, 256, 2 * len(job.clip))
         self._change, self._noisy = _CHANGE, not areas.shaped.any()
         if not self._noisy and options.compact:
             haze = self._assembler.measure(self._sketcher.at(self._steps), thorough=True).haze
@@ -134,7 +137,7 @@ class _Maker:
         Unless this is the `last` way to divide the picture, give up if the first try is far off.
         """
         draft = self._draft(self._sketcher.at(self._steps))
-        judged = judge(self._job, draft.model)
+        judged = judge(self._job, draft.model, self._judged)
         if strain(judged.looks) > _FAR_OFF and not last:
             return None
         best = draft.model, draft.psnr, judged.looks
@@ -142,7 +145,7 @@ class _Maker:
             if strain(best[2]) <= (ACCEPT if tries else _ACCEPT):
                 break
             draft = self._mended(draft, judged)
-            judged = judge(self._job, draft.model)
+            judged = judge(self._job, draft.model, self._judged)
             if strain(judged.looks) < strain(best[2]):
                 best = draft.model, draft.psnr, judged.looks
         return self._assembler.coded(*best)
