@@ -15,9 +15,9 @@ from dytex.encoder.options import MODELS
 ALPHA = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid" / "alpha.dytex"
 HAS_GPU = backends.works("cupy")
 #: All of CuPy that dytex uses, each checked against CuPy's documentation.
-FUNCTIONS = "abs ascontiguousarray concatenate empty fmax fmin ones roll zeros"
-ATTRIBUTES = "T astype copy imag ndim real repeat reshape shape size swapaxes take transpose"
-OPERATORS = "add iadd sub mul truediv rmul radd matmul rshift ge getitem setitem"
+FUNCTIONS = "abs ascontiguousarray clip concatenate empty fmax fmin maximum ones roll zeros"
+ATTRIBUTES = "T astype copy imag mean ndim real repeat reshape shape size swapaxes take transpose"
+OPERATORS = "add iadd sub mul imul truediv rmul radd matmul rshift ge getitem setitem"
 
 
 def on_device(function):
@@ -99,6 +99,13 @@ def test_cupy_renders_alpha_as_numpy_does(cupy, pixels):
     # Straight colours magnify a difference of one level where they hardly show.
     showing = plain[..., 3:] / 255 if pixels == "rgba" else 1
     assert furthest(frames * showing, plain * showing) <= 2
+
+
+@pytest.mark.parametrize("name", ["tone-detail-held", "regions-alpha", "regions-tone-detail"])
+def test_cupy_renders_tone_detail_and_regions_as_numpy_does(cupy, name):
+    path = ALPHA.with_stem(name)
+    frames, plain = (frames_of(path, "guided", 2, 4, backend=b) for b in ("cupy", "numpy"))
+    assert furthest(frames, plain) <= 1
 
 
 def test_auto_takes_a_gpu_and_frames_may_stay_on_it(cupy, files):
