@@ -41,11 +41,11 @@ def _edges(job: Job) -> tuple[Array, Array, Array]:
     clip = job.clip
     numbers = np.unique(np.linspace(0, len(clip) - 1, _FRAMES).astype(int))
 
-    def sums(share: Array) -> list[Array]:
+    def sums(share: list[Array]) -> list[Array]:
         """Return the sums of sizes and of squares: of fine slopes, soft slopes, and the blur."""
         totals: list[Any] = [0] * 6
-        for number in share:
-            planes = (clip[number] - clip.mean).transpose(2, 0, 1)
+        for frame in share:
+            planes = (frame - clip.mean).transpose(2, 0, 1)
             soft = _soften(halve(planes))
             parts = _slopes(planes.mean(axis=0)[None]), _slopes(soft), _soften(halve(soft))[None]
             for n, part in enumerate(parts):
@@ -53,7 +53,8 @@ def _edges(job: Job) -> tuple[Array, Array, Array]:
                 totals[2 * n + 1] += part * part / len(numbers)
         return totals
 
-    shares = np.array_split(numbers, 2)
+    # A clip on disk has one file position, so only this thread reads it.
+    shares = [[clip[n] for n in half] for half in np.array_split(numbers, 2)]
     means = [a + b for a, b in zip(*spread(sums, shares, job.threads), strict=True)]
 
     def tiles(maps: Array, level: int) -> Array:
