@@ -45,7 +45,7 @@ def adaptive_colour(clip: Clip) -> Colour:
     """
     stride = max(1, int(np.sqrt(clip.height * clip.width / 4096)))
     mean = clip.mean[::stride, ::stride]
-    numbers = np.unique(np.linspace(0, len(clip) - 1, 32).astype(int))
+    numbers = clip.spaced(32)
     moving = np.array([clip[n][::stride, ::stride] - mean for n in numbers]).reshape(-1, clip.depth)
     still = (mean - mean.mean(axis=(0, 1))).reshape(-1, clip.depth)
     gram = moving.T @ moving / len(moving) + still.T @ still / len(still) / len(clip)

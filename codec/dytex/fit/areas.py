@@ -39,7 +39,7 @@ _FAIR_SHARE = 0.2
 def _edges(job: Job) -> tuple[Array, Array, Array]:
     """Return each tile's roughness, how sparse its slopes are, and the share of large motion."""
     clip = job.clip
-    numbers = np.unique(np.linspace(0, len(clip) - 1, _FRAMES).astype(int))
+    numbers = clip.spaced(_FRAMES)
 
     def sums(share: list[Array]) -> list[Array]:
         """Return the sums of sizes and of squares: of fine slopes, soft slopes, and the blur."""
@@ -68,7 +68,7 @@ def _edges(job: Job) -> tuple[Array, Array, Array]:
 
 def _stray_colours(clip: Clip) -> Array:
     """Return each tile's variance along colours other than the whole clip's principal one."""
-    numbers = np.unique(np.linspace(0, len(clip) - 1, _FRAMES).astype(int))
+    numbers = clip.spaced(_FRAMES)
     moving = np.array([clip[n][::4, ::4] - clip.mean[::4, ::4] for n in numbers])
     rows = moving.reshape(-1, clip.depth)
     others = leading(rows.T @ rows)[1][:, 1:].astype(np.float32)
@@ -128,6 +128,6 @@ def find_areas(job: Job) -> list[Areas]:
 
 def _drifting(clip: Clip) -> bool:
     stride = max(1, int(np.sqrt(clip.height * clip.width / _PIXELS)))
-    numbers = np.unique(np.linspace(0, len(clip) - 1, 256).astype(int))
+    numbers = clip.spaced(256)
     points = np.array([clip[n][::stride, ::stride].ravel() for n in numbers], np.float32)
     return drifts(points / np.sqrt(points.shape[1]))

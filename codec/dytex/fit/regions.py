@@ -16,6 +16,7 @@ from dytex.fit.guide import find_guide
 from dytex.fit.partition import Partition, partition
 from dytex.fit.principal import leading
 from dytex.read.clip import Clip
+from dytex.read.registration import shrunk
 
 #: The picture is divided on about this many cells along its longer side, and this many frames.
 _CELLS, _FRAMES = 64, 512
@@ -38,7 +39,7 @@ def fit_regions(clip: Clip) -> Regions | None:
     cell = max(1, round(max(clip.height, clip.width) / _CELLS))
     if len(clip) < _FEWEST_FRAMES or min(clip.height, clip.width) < 4 * cell:
         return None
-    cells = np.array([_shrunk(clip[n], cell) for n in range(min(len(clip), _FRAMES))])
+    cells = np.array([shrunk(clip[n], cell) for n in range(min(len(clip), _FRAMES))])
     if (parts := partition(cells - cells.mean(axis=0))) is None:
         return None
     weights = _weights(parts, cell, clip)
@@ -51,7 +52,7 @@ def fit_regions(clip: Clip) -> Regions | None:
     for region, share in enumerate(shares[:-1]):
         if not (share > 0.5).any():
             return None
-        values = _pixels(clip, share > 0.5, _PIXELS)
+        values = _pixels(clip, _places(clip, share > 0.5, _PIXELS))
         values = values.reshape(len(clip), -1) - values.mean(axis=0).ravel()
         points = _points(values)
         guides.append(find_guide(points, part=region in parts.parts))
@@ -60,21 +61,13 @@ def fit_regions(clip: Clip) -> Regions | None:
         levels.append(values.mean(axis=1) / (values.std() + 1e-6))
     seams = shares[-1] > 0.05
     y, x = _places(clip, seams, _SEAM_PIXELS)
-    values = _pixels(clip, seams, _SEAM_PIXELS)
+    values = _pixels(clip, (y, x))
     moods, sharing = _moods(np.array(levels))
     regions = replace(Regions.of(weights, guides, moods, _palette(values), 1), sharing=sharing)
     if values.size:
         darkest, brightest = np.rint(np.quantile(values.mean(axis=2), (0.02, 0.99))).tolist()
         regions = replace(regions, bounds=(darkest, brightest))
     return replace(regions, boost=_boost(regions, values, shares[:, y, x]))
-
-
-def _shrunk(frame: Array, cell: int) -> Array:
-    down, across = (n // cell for n in frame.shape[:2])
-    strips = (
-        frame[: down * cell, : across * cell].reshape(down, cell, -1).sum(axis=1, dtype=np.float32)
-    )
-    return np.asarray(strips.reshape(down, across, cell, -1).sum(axis=2) / cell**2)
 
 
 def _weights(parts: Partition, cell: int, clip: Clip) -> Grid:
@@ -104,8 +97,7 @@ def _places(clip: Clip, where: Array, count: int) -> tuple[Array, Array]:
     return y[chosen], x[chosen]
 
 
-def _pixels(clip: Clip, where: Array, count: int) -> Array:
-    places = _places(clip, where, count)
+def _pixels(clip: Clip, places: tuple[Array, Array]) -> Array:
     return np.array([frame[places] for frame in clip], np.float32)
 
 

@@ -168,7 +168,7 @@ def _tally(
     mean, scales = ground.reshape(-1, clip.depth)[places], 1 / deviations[y, x]
     counts, powers = np.zeros(down * across * _BINS), np.zeros((5, len(places)), np.float32)
     products = np.zeros((4, len(forward) - 1, len(places)), np.float32)
-    for number in np.unique(np.linspace(0, len(clip) - 1, _FRAMES).astype(int)):
+    for number in clip.spaced(_FRAMES):
         channels = (
             forward @ (clip[number].reshape(-1, clip.depth).take(places, 0) - mean).T * scales
         )

@@ -88,7 +88,7 @@ def _still(clip: Clip, frozen: Array) -> Array:
 
     A median alone would remove a passer-by too, but it blurs leaves and water.
     """
-    frames = [clip[n] for n in np.unique(np.linspace(0, len(clip) - 1, _CANDIDATES).astype(int))]
+    frames = [clip[n] for n in clip.spaced(_CANDIDATES)]
     median, usual = np.empty_like(frames[0]), np.empty((2, *frozen.shape), np.float32)
     misses = np.zeros(len(frames))
     for top in range(0, clip.height, _STRIP):

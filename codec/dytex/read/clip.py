@@ -44,6 +44,10 @@ class Clip:
     def __iter__(self) -> Iterator[Array]:
         return map(self.__getitem__, range(len(self)))
 
+    def spaced(self, count: int) -> Array:
+        """Return the numbers of up to `count` frames, evenly spaced from the first to the last."""
+        return np.unique(np.linspace(0, len(self) - 1, count).astype(int))
+
     @property
     def depth(self) -> int:
         """The samples of a pixel: 3, or 4 with alpha."""

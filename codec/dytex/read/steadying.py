@@ -53,7 +53,7 @@ def _each(clip: Clip, work: Callable[[int, Array], Result]) -> Iterator[Result]:
 def _surveyed(clip: Clip, finest: int) -> Survey | None:
     if min(clip.height, clip.width) < _SMALLEST * -(-max(clip.height, clip.width) // finest):
         return None
-    numbers = np.unique(np.linspace(0, len(clip) - 1, _SURVEYED).astype(int))
+    numbers = clip.spaced(_SURVEYED)
     survey = survey_scene(clip, numbers, finest, default_threads())
     return survey if survey.scene.holds else None
 
@@ -110,6 +110,11 @@ def _corners(clip: Clip) -> Array:
     )
 
 
+def _moves(clip: Clip, poses: Array) -> Array:
+    """Return how far each pose moves each corner."""
+    return np.asarray((poses[:, :1] - 1) * _corners(clip) + poses[:, 1:])
+
+
 def shakes(clip: Clip) -> bool:
     """Tell, at a glance, whether the view jitters about something still."""
     if min(clip.height, clip.width) < 2 * _SMALLEST:
@@ -117,7 +122,7 @@ def shakes(clip: Clip) -> bool:
     surveyed = _surveyed(clip, _GLANCE)
     if surveyed is None or len(surveyed.poses) < 6 or surveyed.gain < _SHAKY_GAIN:
         return False
-    moves = (surveyed.poses[:, :1] - 1) * _corners(clip) + surveyed.poses[:, 1:]
+    moves = _moves(clip, surveyed.poses)
     # A smooth path may as well be that of the clouds.
     smooth = np.vander(np.linspace(-1, 1, len(moves)), 3)
     jitter = moves - smooth @ np.linalg.lstsq(smooth, moves)[0]
@@ -148,7 +153,7 @@ def stabilized(
     if (path := find_path(clip, progress)) is None:
         warn("--stabilize found nothing still to hold on to, and changed nothing.")
         return clip, box
-    moves = np.abs((path.poses[:, :1] - 1) * _corners(clip) + path.poses[:, 1:])
+    moves = np.abs(_moves(clip, path.poses))
     moving = np.sqrt(np.square(moves).mean()) > _STEADY and path.gain > _USEFUL_GAIN
     uneven = clip.depth == 3 and np.ptp(path.exposures, axis=0).max() > _EVEN
     if not (moving or uneven):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import kernel
+from dytex.common.jit import inner_kernel, kernel
 
 _PHASES, _TAPS = 64, 6
 _DISTANCES = np.arange(_PHASES)[:, None] / _PHASES + 2 - np.arange(_TAPS)
@@ -25,13 +25,17 @@ def warped(frame: Array, z: complex, corner: complex, size: tuple[int, int]) -> 
     return picture
 
 
+@inner_kernel
+def _place(line: tuple[float, float, float], y: int, x: int) -> tuple[int, int]:
+    """Return the pixel at or before the place that `line` gives, and the phase past it."""
+    return divmod(int(np.floor((line[0] * x + line[1] * y + line[2]) * _PHASES + 0.5)), _PHASES)
+
+
 @kernel
 def _along_rows(frame: Array, line: tuple[float, float, float], weights: Array, out: Array) -> None:
     for y in range(len(out)):
         for x in range(out.shape[1]):
-            first, phase = divmod(
-                int(np.floor((line[0] * x + line[1] * y + line[2]) * _PHASES + 0.5)), _PHASES
-            )
+            first, phase = _place(line, y, x)
             for sample in range(out.shape[2]):
                 total = np.float32(0)
                 for tap in range(_TAPS):
@@ -46,9 +50,7 @@ def _down_columns(
 ) -> None:
     for y in range(len(out)):
         for x in range(out.shape[1]):
-            first, phase = divmod(
-                int(np.floor((line[0] * x + line[1] * y + line[2]) * _PHASES + 0.5)), _PHASES
-            )
+            first, phase = _place(line, y, x)
             for sample in range(out.shape[2]):
                 total = np.float32(0.5)
                 for tap in range(_TAPS):
