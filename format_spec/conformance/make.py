@@ -157,6 +157,22 @@ def optional_additions(edit: Tampered) -> None:
     edit.header["arrays"]["unused"] = {"coding": "future"}
 
 
+def compact_storage(edit: Tampered) -> None:
+    options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    options.set_layout(h5py.h5d.COMPACT)
+    for name in list(edit.file):
+        edit.put(name, edit.file[name][()], dcpl=options)
+
+
+def dense_storage(edit: Tampered) -> None:
+    """Fill the root until HDF5 indexes its links and attributes, with a header of over 64 kB."""
+    edit.header["notes"]["padding"] = "." * 70_000
+    edit.file["elsewhere"] = h5py.ExternalLink("never-opened.h5", "/")
+    for n in range(60):
+        edit.file[f"unused_{n}"] = h5py.SoftLink("/nowhere")
+        edit.file.attrs[f"unused_{n}"] = n
+
+
 def linked(edit: Tampered) -> None:
     edit.file.move("states", "moved")
     edit.file["states"] = h5py.SoftLink("/moved")
@@ -188,6 +204,8 @@ DERIVED: dict[str, tuple[str, Change]] = {
     "held-not-required": (ADDED, setting("requires", [])),
     "alpha-additive-unmasked": ("alpha", setting("alpha", {"additive": 1})),
     "optional-additions": (PLAIN, optional_additions),
+    "hdf5-compact": ("lapped-two-frames", compact_storage),
+    "hdf5-dense": ("lapped-two-frames", dense_storage),
 }
 REFUSED: dict[str, tuple[str, Change]] = {
     "newer-version": (PACKED, lambda edit: edit.file.attrs.create("format_version", 2**31 - 1)),
