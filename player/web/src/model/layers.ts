@@ -1,0 +1,48 @@
+import type { Arrays } from "../container/arrays.js";
+import type { Field } from "../container/field.js";
+import type { Sparse } from "../container/sparse.js";
+import { product, type Shape } from "../numbers.js";
+import { TRANSFORMS } from "../transforms/table.js";
+import type { Inverse, Lapping } from "../transforms/transform.js";
+
+export interface Part {
+  /** A row of `size` coefficients for each state from `first` on. */
+  core: Sparse;
+  first: number;
+  size: number;
+}
+
+export interface Layer {
+  parts: Part[];
+  inverse: Inverse;
+}
+
+/** Layers that have been checked. `lapping` is set if the first is lapped. */
+interface Layers {
+  lapping?: Lapping;
+  decode(): Layer[];
+}
+
+/** Checks a layer for each canvas, painted with `order` states.  */
+export function readLayers(field: Field, canvases: Shape[], order: number, arrays: Arrays): Layers {
+  const layers = field.list(canvases.length).map((layer, n) => {
+    const name = layer.get("transform").name(Object.keys(TRANSFORMS));
+    const { parts: shapes, lapping, load } = TRANSFORMS[name](layer, canvases[n], arrays);
+    const parts = layer
+      .get("parts")
+      .list(shapes.length)
+      .map((part, i) => {
+        const role = { shape: [null, ...shapes[i]], core: true, block: lapping?.block };
+        const stored = arrays.claim(part.get("core"), role);
+        const first = part.optional("first")?.integer(0) ?? 0;
+        if (first + stored.shape[0] > order)
+          part.fail(`needs more than the ${order} states there are`);
+        return (): Part => ({ core: stored.sparse(), first, size: product(shapes[i]) });
+      });
+    return {
+      lapping,
+      decode: (): Layer => ({ parts: parts.map((part) => part()), inverse: load() }),
+    };
+  });
+  return { lapping: layers[0].lapping, decode: () => layers.map((layer) => layer.decode()) };
+}
