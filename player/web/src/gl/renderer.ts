@@ -1,0 +1,89 @@
+import type { Model } from "../model/model.js";
+import type { Pose } from "../motion/motion.js";
+import { ramp } from "../motion/waves.js";
+import type { Floats } from "../numbers.js";
+import { bake } from "../render/backdrop.js";
+import type { Renderer, Samples } from "../render/renderer.js";
+import { folding } from "../transforms/lapped.js";
+import type { Lapping } from "../transforms/transform.js";
+import { DetailBlocks } from "./detail.js";
+import type { Device, Pass, Picture } from "./device.js";
+import { finishShader } from "./finish.js";
+import { LayerBlocks } from "./layer.js";
+
+/** Gives each sample of an axis the weights of two blocks of the layer, and two of the detail. */
+function weights(lapping: Lapping, size: number): Floats {
+  const table = folding(lapping, size);
+  for (let x = 0; x < size; x++)
+    table.set([ramp(((x + 8) % 24) + 24), ramp((x + 8) % 24)], 4 * x + 2);
+  return table;
+}
+
+/**
+ * Renders with WebGL2. The worker weighs the sparse core by the state; shaders do the rest. Every
+ * method throws once the context is lost.
+ */
+export class WebGLRenderer implements Renderer {
+  private readonly layer: LayerBlocks;
+  private readonly detail?: DetailBlocks;
+  private readonly finish: Pass;
+  private hasDrawn = false;
+
+  constructor(
+    private readonly device: Device,
+    private readonly model: Model,
+    lapping: Lapping,
+  ) {
+    const { width, height } = model;
+    const backdrop = bake(model);
+    this.layer = new LayerBlocks(device, model, lapping.block, backdrop);
+    this.detail = model.detail && new DetailBlocks(device, model, model.detail, backdrop);
+    const inputs: Record<string, Picture> = {
+      across: device.picture(width, 1, weights(lapping, width)),
+      down: device.picture(height, 1, weights(lapping, height)),
+      layers: this.layer.atlas.samples,
+      layerCells: this.layer.cells,
+      ...(this.detail && { waves: this.detail.atlas.samples, waveCells: this.detail.cells }),
+    };
+    for (const [name, values] of Object.entries(backdrop))
+      inputs[name] = device.picture(width, height, values);
+    this.finish = device.pass(finishShader(model, inputs, this.layer, this.detail), inputs, null);
+    device.check();
+  }
+
+  samples(pose: Pose): Samples {
+    const { gl } = this.device;
+    const { width, height } = this.model;
+    const upwards = new Uint8Array(4 * width * height);
+    this.draw(pose, false);
+    gl.readPixels(0, 0, width, height, gl.RGBA, gl.UNSIGNED_BYTE, upwards);
+    this.device.check();
+    const samples = new Uint8ClampedArray(upwards.length);
+    for (let y = 0, row = 4 * width; y < height; y++) {
+      samples.set(upwards.subarray(y * row, (y + 1) * row), (height - 1 - y) * row);
+    }
+    return samples;
+  }
+
+  async bitmap(pose: Pose): Promise<ImageBitmap> {
+    const { gl, canvas } = this.device;
+    this.draw(pose, true);
+    // Asking for errors waits for the GPU. Those that a draw can have show in the first.
+    if (!this.hasDrawn || gl.isContextLost()) this.device.check();
+    this.hasDrawn = true;
+    return canvas.transferToImageBitmap();
+  }
+
+  private draw({ states, unlikeness, voice }: Pose, isForCanvas: boolean): void {
+    this.layer.paint(states);
+
+    if (voice) this.detail?.paint(voice);
+    const settings = [
+      states.length > 1 ? unlikeness : -1,
+      Number(Boolean(voice)),
+      Number(isForCanvas),
+      0,
+    ];
+    this.finish.draw(this.model.width, this.model.height, settings);
+  }
+}
