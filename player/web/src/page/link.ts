@@ -1,0 +1,92 @@
+import { DytexError } from "../errors.js";
+import { type Backend, type Reply, type Request, type Results, WORKER_NAME } from "../protocol.js";
+
+/** The whole of worker/main.ts, which the build puts in one function that stands alone. */
+declare function runWorker(): void;
+
+/** If this module was started as dytex's worker, becomes it. */
+export function serveIfWorker(): void {
+  if ("importScripts" in globalThis && self.name === WORKER_NAME) runWorker();
+}
+
+/** Resolves to null if the worker does not start. */
+function start(url: string): Promise<Worker | null> {
+  return new Promise<Worker | null>((resolve) => {
+    const worker = new Worker(url, { type: "module", name: WORKER_NAME });
+    worker.onmessage = () => resolve(worker);
+    worker.onerror = (event) => {
+      event.preventDefault();
+      worker.terminate();
+      resolve(null);
+    };
+  }).catch(() => null);
+}
+
+/**
+ * A page whose policy allows only its own scripts can start this very module as the worker. That
+ * is impossible from another origin, and wrong inside an application's bundle; a blob serves there.
+ */
+async function startWorker(): Promise<Worker> {
+  const own = import.meta.url ?? "";
+  let worker: Worker | null = null;
+  if (own.startsWith(`${location.origin}/`) && /\/dytex(\.[\w.-]+)?\.m?js([?#]|$)/.test(own)) {
+    worker = await start(own);
+  }
+  if (!worker) {
+    const url = URL.createObjectURL(new Blob([`(${runWorker})()`], { type: "text/javascript" }));
+    worker = await start(url);
+    URL.revokeObjectURL(url);
+  }
+  if (worker) return worker;
+  throw new DytexError(
+    "browser",
+    "dytex could not start its worker. Serve dytex.js from the page's own origin, or let the " +
+      "page's Content-Security-Policy allow worker-src blob:.",
+  );
+}
+
+interface Waiting {
+  resolve(result: Results[keyof Results]): void;
+  reject(error: unknown): void;
+}
+
+/** A worker, and the requests that it has yet to answer. It passes on the event `lost`. */
+export class Link extends EventTarget {
+  /** What made the last frame. */
+  backend: Backend = "plain";
+  private readonly waiting: Waiting[] = [];
+  private closedBy: unknown;
+
+  static async start(): Promise<Link> {
+    return new Link(await startWorker());
+  }
+
+  private constructor(private readonly worker: Worker) {
+    super();
+    worker.onmessage = ({ data }: MessageEvent<Reply | "lost">) => {
+      if (data === "lost") return void this.dispatchEvent(new Event(data));
+      const waiting = this.waiting.shift();
+      if ("fault" in data) return waiting?.reject(new DytexError(data.fault, data.message));
+      this.backend = data.backend;
+      waiting?.resolve(data.result);
+    };
+    worker.onerror = worker.onmessageerror = () => {
+      this.close(new DytexError("browser", "dytex's worker failed."));
+    };
+  }
+
+  ask<R extends Request>(request: R): Promise<Results[R["type"]]> {
+    return new Promise((resolve, reject) => {
+      if (this.closedBy) return reject(this.closedBy);
+      this.worker.postMessage(request, request.type === "open" ? [request.bytes] : []);
+      this.waiting.push({ resolve, reject } as Waiting);
+    });
+  }
+
+  /** Stops the worker, whatever it is doing. Requests then fail with `error`. */
+  close(error: unknown): void {
+    this.closedBy ??= error;
+    this.worker.terminate();
+    for (const { reject } of this.waiting.splice(0)) reject(error);
+  }
+}

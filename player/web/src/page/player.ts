@@ -1,0 +1,225 @@
+import { reason } from "../errors.js";
+import { displaySize, type Facts, type Mode, type Moment } from "../protocol.js";
+import type { Link } from "./link.js";
+import { between, changed, DEFAULTS, MAX_TIME, type Settings } from "./settings.js";
+
+/** How many frames are asked for ahead, so that the worker never waits for the page. */
+const AHEAD = 2;
+/** A frame is shown if it is due within this many milliseconds, which absorbs the clock's jitter. */
+const SLACK = 3;
+
+export interface PlayOptions extends Partial<Settings> {
+  /** Whether a replay starts again at its end. The other modes never end. */
+  loop?: boolean;
+  /** Show the first frame, and wait for `play()`. */
+  paused?: boolean;
+}
+
+interface Frame {
+  /** In recorded frames. */
+  time: number;
+  /** On the page's clock. */
+  due: number;
+  bitmap?: ImageBitmap;
+}
+
+/**
+ * Keeps a canvas showing a texture. It keeps the pace of the clip, and leaves frames out if they
+ * cannot be rendered in time. It does no work in a hidden tab, or while paused.
+ *
+ * Its events are `frame`, when the canvas has changed; `ended`; and `error`, an `ErrorEvent`.
+ */
+export class Player extends EventTarget {
+  /** It has square pixels and premultiplied alpha. */
+  readonly canvas: HTMLCanvasElement;
+  loop: boolean;
+  readonly #facts: Facts;
+  readonly #link: Link;
+  readonly #context: ImageBitmapRenderingContext | null;
+  readonly #closing = new AbortController();
+  #settings: Settings;
+  #paused: boolean;
+  /** The time on the canvas, or the one that was asked for if the canvas is stale. */
+  #time = 0;
+  #isStale = true;
+  /** Frames that were asked for and are not yet shown. */
+  #queue: Frame[] = [];
+  /** Requests that the worker has not answered, with those for frames no longer wanted. */
+  #busy = 0;
+  /** The frame from which the next one follows. */
+  #last?: Frame;
+  #timer = 0;
+
+  /** @internal */
+  constructor(facts: Facts, link: Link, closing: AbortSignal, options: PlayOptions) {
+    super();
+    this.#settings = changed(DEFAULTS, options);
+    this.#facts = facts;
+    this.#link = link;
+    this.#paused = Boolean(options.paused);
+    this.loop = Boolean(options.loop);
+    this.canvas = document.createElement("canvas");
+    [this.canvas.width, this.canvas.height] = displaySize(facts);
+    this.#context = this.canvas.getContext("bitmaprenderer");
+    const { signal } = this.#closing;
+    closing.addEventListener("abort", () => this.close(), { signal });
+    document.addEventListener("visibilitychange", () => this.#restart(this.#isStale), { signal });
+    link.addEventListener("lost", () => this.#restart(true), { signal });
+    this.#restart(true);
+  }
+
+  get paused(): boolean {
+    return this.#paused;
+  }
+
+  get ended(): boolean {
+    return !this.loop && this.#time >= this.#end;
+  }
+
+  /** In seconds of the clip's own time. It is infinite unless the mode is `replay`. */
+  get duration(): number {
+    return this.#end / this.#facts.fps;
+  }
+
+  get currentTime(): number {
+    return this.#time / this.#facts.fps;
+  }
+
+  set currentTime(seconds: number) {
+    const time =
+      between("currentTime", Math.floor(MAX_TIME / this.#facts.fps), seconds) * this.#facts.fps;
+    // A time that was worked out from a frame's number should show exactly that frame.
+    const whole = Math.round(time);
+    this.#time = Math.min(Math.abs(time - whole) < 1e-6 ? whole : time, this.#end);
+    this.#restart(true);
+  }
+
+  /** Changes settings while it plays. A new mode or seed starts its motion from the beginning. */
+  adjust(changes: Partial<Settings>): void {
+    const before = this.#moment(0);
+    this.#settings = changed(this.#settings, changes);
+    const after = this.#moment(0);
+    if (after.mode !== before.mode || after.seed !== before.seed) {
+      this.#time = 0;
+      this.#restart(true);
+    } else if (this.#isMoving && this.#queue.length) {
+      this.#fill(); // The next frames take up the change, so a slider never stalls the motion.
+    } else {
+      this.#restart(this.#isStale || after.intensity !== before.intensity);
+    }
+  }
+
+  play(): void {
+    if (!this.#paused) return;
+    this.#paused = false;
+    if (this.ended) this.currentTime = 0;
+    else this.#restart(this.#isStale);
+  }
+
+  pause(): void {
+    if (this.#paused) return;
+    this.#paused = true;
+    this.#restart(this.#isStale);
+  }
+
+  /** Stops for good. The canvas keeps its last frame. */
+  close(): void {
+    this.#paused = true;
+    this.#closing.abort();
+    this.#restart(false);
+  }
+
+  get #mode(): Mode {
+    return this.#settings.mode === "auto" ? this.#facts.mode : this.#settings.mode;
+  }
+
+  get #end(): number {
+    return this.#mode === "replay" ? this.#facts.recordedFrames - 1 : Infinity;
+  }
+
+  get #isMoving(): boolean {
+    return !this.#paused && this.#settings.speed > 0 && !document.hidden;
+  }
+
+  #moment(time: number): Moment {
+    const { seed, intensity } = this.#settings;
+    return { mode: this.#mode, seed: BigInt(seed), time, intensity };
+  }
+
+  /** Drops the frames that were ahead, and goes on from the present time. */
+  #restart(isStale: boolean): void {
+    for (const { bitmap } of this.#queue.splice(0)) bitmap?.close();
+    cancelAnimationFrame(this.#timer);
+    this.#timer = 0;
+    this.#isStale = isStale;
+    this.#last = isStale ? undefined : { time: this.#time, due: performance.now() };
+    this.#fill();
+  }
+
+  #fill(): void {
+    if (this.#closing.signal.aborted) return;
+    if (this.#isStale) {
+      if (!this.#queue.length && !this.#busy) this.#ask({ time: this.#time, due: -Infinity });
+      return;
+    }
+    const period = 1000 / this.#facts.fps;
+    while (this.#last && this.#isMoving && this.#queue.length < AHEAD && this.#busy < AHEAD) {
+      const isAtEnd = this.#last.time >= this.#end;
+      if (isAtEnd && !this.loop) {
+        if (!this.#queue.length) this.#finish();
+        return;
+      }
+      const steps = Math.max(1, Math.floor((performance.now() - this.#last.due) / period));
+      const time = isAtEnd
+        ? 0
+        : Math.min(this.#last.time + steps * this.#settings.speed, this.#end);
+      this.#last = { time, due: this.#last.due + steps * period };
+      this.#ask(this.#last);
+    }
+  }
+
+  #finish(): void {
+    this.#paused = true;
+    this.dispatchEvent(new Event("ended"));
+  }
+
+  async #ask(frame: Frame): Promise<void> {
+    this.#queue.push(frame);
+    this.#busy++;
+    try {
+      frame.bitmap = await this.#link.ask({ type: "bitmap", moment: this.#moment(frame.time) });
+    } catch (error) {
+      if (this.#closing.signal.aborted) return;
+      this.close();
+      this.dispatchEvent(new ErrorEvent("error", { error, message: reason(error) }));
+      return;
+    }
+    this.#busy--;
+    if (!this.#queue.includes(frame)) frame.bitmap.close();
+    if (this.#isStale) this.#tick();
+    else this.#wake();
+    this.#fill();
+  }
+
+  #wake(): void {
+    if (this.#timer || !this.#queue[0]?.bitmap) return;
+    this.#timer = requestAnimationFrame(() => {
+      this.#timer = 0;
+      this.#tick();
+      this.#fill();
+      this.#wake();
+    });
+  }
+
+  /** Shows the next frame, if it is due. */
+  #tick(): void {
+    const now = performance.now();
+    const shown = this.#queue[0];
+    if (!shown?.bitmap || shown.due > now + SLACK) return;
+    this.#queue.shift();
+    this.#context?.transferFromImageBitmap(shown.bitmap);
+    this.#time = shown.time;
+    if (this.#isStale) [this.#isStale, this.#last] = [false, { time: shown.time, due: now }];
+    this.dispatchEvent(new Event("frame"));
+  }
+}
