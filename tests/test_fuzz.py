@@ -85,33 +85,41 @@ def each_file(request, files):
     return files.get(request.param, VALID / f"{request.param}.dytex")
 
 
+def forged_header(generator, data):
+    with editing(data) as edit:
+        options = list(places(edit.header))
+        tree, key = options[generator.integers(len(options))]
+        if generator.random() < 0.1:
+            del tree[key]
+        elif type(tree[key]) is int and generator.random() < 0.5:
+            tree[key] += int(generator.choice([-16, -1, 1, 16]))
+        else:
+            tree[key] = ODD_VALUES[generator.integers(len(ODD_VALUES))]
+    return edit.data
+
+
+def forged_array(generator, data):
+    with editing(data) as edit:
+        name = generator.choice([name for name in edit.file if name in edit.header["arrays"]])
+        values = edit.file[name][()]
+        changed = mutated(generator, values.tobytes())
+        if values.dtype != np.uint8:
+            changed = changed[: values.nbytes].ljust(values.nbytes, b"\0")
+            changed = np.frombuffer(changed, values.dtype).reshape(values.shape)
+        edit.put(name, changed)
+    return edit.data
+
+
 def test_headers_with_a_right_checksum(each_file):
     generator = np.random.default_rng(2)
     for n in range(100 * EFFORT):
-        with editing(each_file.read_bytes()) as edit:
-            options = list(places(edit.header))
-            tree, key = options[generator.integers(len(options))]
-            if generator.random() < 0.1:
-                del tree[key]
-            elif type(tree[key]) is int and generator.random() < 0.5:
-                tree[key] += int(generator.choice([-16, -1, 1, 16]))
-            else:
-                tree[key] = ODD_VALUES[generator.integers(len(ODD_VALUES))]
-        play(edit.data, ("numba", "numpy")[n % 2])
+        play(forged_header(generator, each_file.read_bytes()), ("numba", "numpy")[n % 2])
 
 
 def test_arrays_with_a_right_checksum(each_file):
     generator = np.random.default_rng(3)
     for n in range(40 * EFFORT):
-        with editing(each_file.read_bytes()) as edit:
-            name = generator.choice(list(edit.file))
-            data = edit.file[name][()]
-            changed = mutated(generator, data.tobytes())
-            if data.dtype != np.uint8:
-                changed = changed[: data.nbytes].ljust(data.nbytes, b"\0")
-                changed = np.frombuffer(changed, data.dtype).reshape(data.shape)
-            edit.put(name, changed)
-        play(edit.data, ("numba", "numpy")[n % 2])
+        play(forged_array(generator, each_file.read_bytes()), ("numba", "numpy")[n % 2])
 
 
 def test_both_entropy_decoders_agree_on_damaged_streams():
