@@ -1,0 +1,76 @@
+"""The browser's player in headless Chromium, on its software renderer. Run `make web` first.
+
+python benchmarks/web.py [playing] [published] [memory]
+"""
+
+import json
+import statistics
+import subprocess
+import zlib
+from functools import cache
+from typing import Any
+
+import h5py
+import numpy as np
+from common import RESULTS, ROOT, encoded, frames_of, result, run_sections, table
+
+ROUNDS = 3
+
+
+@cache
+def file_of(name: str, **options: Any) -> str:
+    """Encode a clip, with a header that says 60 frames/s, so that only rendering holds it back."""
+    label = "-".join(["web", name, *map(str, options.values())])
+    encoded(frames_of(name), label, **options)
+    with h5py.File(result(f"{label}.dytex"), "r+") as file:
+        header = json.dumps(json.loads(file.attrs["header"]) | {"rate": [60, 1]}).encode()
+        file.attrs.update(header=np.bytes_(header), checksum=np.uint32(zlib.crc32(header)))
+    return f"{label}.dytex"
+
+
+def measured(measure: str, files: list[str], rounds: int = 1) -> list[list[Any]]:
+    """Return each file's results. The rounds are interleaved."""
+    command = ["node", ROOT / "player/web/scripts/benchmark.js", RESULTS, measure, *files * rounds]
+    results = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    return [results[n :: len(files)] for n in range(len(files))]
+
+
+def spread(values: list[float], digits: int = 0) -> str:
+    middle, low, high = (f"{f(values):.{digits}f}" for f in (statistics.median, min, max))
+    return f"{middle} ({low} to {high})"
+
+
+def playing() -> None:
+    files = {f"{name}, compact": file_of(name, compact=True) for name in ("fountain", "boil")}
+    files |= {name: file_of(name) for name in ("boil", "flag", "fountain")}
+    names = list(files.values())
+    firsts, rates = measured("first", names, ROUNDS), measured("rate", names, ROUNDS)
+    rows = [
+        [
+            label,
+            spread([ms / 1000 for ms in first], 2),
+            *(spread([each[backend] for each in rate]) for backend in ("webgl2", "plain")),
+            f"{task[0]:.0f} ms",
+        ]
+        for label, first, rate, task in zip(
+            files, firsts, rates, measured("task", names), strict=True
+        )
+    ]
+    head = ["file", "first frame, s", "frames/s, WebGL2", "frames/s, plain", "longest task"]
+    table("Playing", head, rows)
+
+
+def published() -> None:
+    models = ["svd", "hosvd", "fourier", "wavelet", "dmd"]
+    rates = measured("rate", [file_of("boil", model=model, order=30) for model in models])
+    table("Published models, frames/s", models, [[f"{rate[0]['plain']:.0f}" for rate in rates]])
+
+
+def memory() -> None:
+    ((samples,),) = measured("memory", [file_of("fountain", compact=True)])
+    head = ["blank page", *(f"{minute} min" for minute in range(1, 11))]
+    table("Megabytes", head, [[f"{size:.0f}" for size in samples]])
+
+
+if __name__ == "__main__":
+    run_sections({"playing": playing, "published": published, "memory": memory})
