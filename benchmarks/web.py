@@ -61,9 +61,13 @@ def playing() -> None:
 
 
 def published() -> None:
-    models = ["svd", "hosvd", "fourier", "wavelet", "dmd"]
-    rates = measured("rate", [file_of("boil", model=model, order=30) for model in models])
-    table("Published models, frames/s", models, [[f"{rate[0]['plain']:.0f}" for rate in rates]])
+    models = {"svd": 30, "hosvd": "100,100,30,3", "fourier": 30, "wavelet": 30, "dmd": 30}
+    rates = measured(
+        "rate", [file_of("boil", model=model, rank=rank) for model, rank in models.items()]
+    )
+    table(
+        "Published models, frames/s", list(models), [[f"{rate[0]['plain']:.0f}" for rate in rates]]
+    )
 
 
 def memory() -> None:

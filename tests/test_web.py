@@ -122,6 +122,11 @@ def test_zstandard_frames_are_checked(browse):
             edit.put("core", change(zstandard.decompress(old)))
         return edit.data
 
+    def misdeclared(content, other):
+        right, wrong = map(zstandard.compress, (content, other))
+        head = zstandard.frame_header_size(right)
+        return right[:head] + wrong[head:]
+
     summed = zstandard.ZstdCompressor(write_checksum=True).compress
     results = browse(
         [
@@ -129,9 +134,11 @@ def test_zstandard_frames_are_checked(browse):
             with_frame(lambda content: summed(content)[:-4] + bytes(4)),
             with_frame(lambda content: summed(content) + summed(b"")),
             with_frame(zstandard.ZstdCompressor(write_content_size=False).compress),
+            with_frame(lambda content: misdeclared(content, content[:-1])),
+            with_frame(lambda content: misdeclared(content, content + b"\xa5")),
         ]
     )
-    assert [result.get("kind") for result in results] == [None] + ["format"] * 3
+    assert [result.get("kind") for result in results] == [None] + ["format"] * 5
 
 
 def test_a_files_text_stays_text_and_its_aspect_is_kept(browse):

@@ -296,3 +296,32 @@ test("properties that were set before the element was defined take effect", asyn
   }, COMPACT);
   assert.equal(seed, "5");
 });
+
+test("out of the page it settles play(), and a new source there starts afresh", async () => {
+  await add(`src="${COMPACT}" autoplay`, "loadstart");
+  const found = await page.evaluate(async (src) => {
+    const pending = failure(video.play());
+    video.remove();
+    const failures = [await pending, await failure(video.play())];
+    document.body.append(video);
+    await once(video, "playing");
+    video.pause();
+    video.currentTime = "60";
+    await once(video, "seeked");
+    video.remove();
+    await sleep(0);
+    video.src = src;
+    document.body.append(video);
+    await once(video, "playing");
+    return [...failures.map((text) => text.split(":")[0]), video.currentTime < 30];
+  }, COMPACT);
+  assert.deepEqual(found, ["AbortError", "InvalidStateError", true]);
+});
+
+test("a change of intensity just before a pause shows, and a time before 0 is 0", async () => {
+  await add(`src="${COMPACT}" autoplay`, "playing");
+  await moves();
+  await page.evaluate("video.intensity = 0; video.pause(); sleep(300)");
+  await assertShowsItsTime({ intensity: 0 });
+  assert.equal(await page.evaluate("video.currentTime -= 500; video.currentTime"), 0);
+});

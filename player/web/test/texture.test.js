@@ -159,12 +159,13 @@ test("opening can be aborted, and a long seek blocks neither the page nor closin
   assert.match(found, /closed/);
 });
 
-test("a lost context recovers with the same frames, also on a GPU with four draw buffers", async () => {
+test("a lost context recovers with the same frames, also with the shaders for a small GPU", async () => {
   const worker = await opened("tone-detail-held");
   await page.evaluate("texture.frame(9).then((image) => { globalThis.expected = image; })");
   await worker.evaluate(() => {
     const { getParameter } = WebGL2RenderingContext.prototype;
     WebGL2RenderingContext.prototype.getParameter = function (name) {
+      if (name === 0x9246) return "A real GPU"; // UNMASKED_RENDERER_WEBGL
       return name === this.MAX_DRAW_BUFFERS ? 4 : getParameter.call(this, name);
     };
   });

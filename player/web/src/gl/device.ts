@@ -27,6 +27,8 @@ export class Device {
   readonly layers: number;
   /** The longest side of a picture. */
   private readonly largest: number;
+  /** GLSL that makes `texture` defined in loops and branches, as Direct3D insists. */
+  private readonly reading: string;
   private readonly programs = new Map<string, WebGLProgram>();
 
   /** Throws if the browser cannot render floats at this size. */
@@ -43,6 +45,14 @@ export class Device {
     this.gl = gl;
     this.largest = gl.getParameter(gl.MAX_TEXTURE_SIZE);
     this.layers = gl.getParameter(gl.MAX_DRAW_BUFFERS) >= 8 ? 8 : 4;
+    this.stack(1, 1); // Some GPUs have eight targets, but not the room for eight of floats.
+    if (gl.checkFramebufferStatus(gl.FRAMEBUFFER) !== gl.FRAMEBUFFER_COMPLETE) this.layers = 4;
+    const names = gl.getExtension("WEBGL_debug_renderer_info");
+    // SwiftShader does not mind, and is slower with a level.
+    const isSoftware = /SwiftShader/.test(
+      names ? gl.getParameter(names.UNMASKED_RENDERER_WEBGL) : "",
+    );
+    this.reading = isSoftware ? "" : "#define texture(picture, at) textureLod(picture, at, 0.0)\n";
     gl.disable(gl.DITHER);
     this.canvas.addEventListener("webglcontextlost", onLoss);
     if (gl.drawingBufferWidth !== width || gl.drawingBufferHeight !== height) {
@@ -116,7 +126,7 @@ export class Device {
     const program = gl.createProgram();
     const shaders = [
       this.compile(program, gl.VERTEX_SHADER, COVER),
-      this.compile(program, gl.FRAGMENT_SHADER, PREAMBLE + source),
+      this.compile(program, gl.FRAGMENT_SHADER, PREAMBLE + this.reading + source),
     ];
     gl.linkProgram(program);
     if (!gl.getProgramParameter(program, gl.LINK_STATUS)) {

@@ -28,16 +28,17 @@ export class Walk {
   /** `leaders` are the walks of the earlier regions, whose `moods` this one keeps near. */
   constructor(
     readonly route: Route,
-    frames: number,
+    private readonly frames: number,
     seed: bigint,
     private readonly leaders: Walk[],
     private readonly moods: Floats,
   ) {
     const region = leaders.length;
-    const starts = Math.max(...route.jumps.map((jump) => jump.source)) - route.gap + 1;
+    const reached = Math.max(...route.jumps.map((jump) => jump.source));
+    const starts = reached - route.gap + 1;
     this.frame = new Random(seed, START).below(region, starts);
     this.random = new Random(seed, region ? REGIONS + region : WALK);
-    this.frameHeats = new Float64Array(frames);
+    this.frameHeats = new Float64Array(reached);
     this.jumpHeats = new Float64Array(route.jumps.length);
   }
 
@@ -86,7 +87,7 @@ export class Walk {
     const length = exit.source - frame;
     for (const heats of [frameHeats, jumpHeats]) {
       for (let i = 0; i < heats.length; i++) {
-        heats[i] -= Math.floor((heats[i] * length) / (4 * frameHeats.length));
+        heats[i] -= Math.floor((heats[i] * length) / (4 * this.frames));
       }
     }
     for (let t = frame; t < exit.source; t++) frameHeats[t] += HEAT;

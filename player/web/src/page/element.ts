@@ -1,12 +1,15 @@
 import { DytexError, reason } from "../errors.js";
 import type { Limits } from "../limits.js";
+import { clamp } from "../numbers.js";
 import { parseSetting, SETTINGS } from "./attributes.js";
 import type { Player } from "./player.js";
-import { between, changed, DEFAULTS, type Settings } from "./settings.js";
+import { changed, DEFAULTS, MAX_TIME, misuse, type Settings } from "./settings.js";
 import { open, type Texture } from "./texture.js";
 import { View } from "./view.js";
 
 const [HAVE_NOTHING, HAVE_METADATA, HAVE_ENOUGH_DATA] = [0, 1, 4];
+/** In seconds, at the highest frame rate. */
+const LATEST = Math.floor(MAX_TIME / 1000);
 const TIME_UPDATE_MS = 250;
 
 /** A worker or a server has no elements, and must still be able to import this module. */
@@ -32,6 +35,7 @@ export class DytexVideo extends Base {
     this.#update();
   });
   readonly #reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
+  #wasReduced = this.#reducedMotion.matches;
   #settings = DEFAULTS;
   #srcObject: Blob | null = null;
   /** Aborting it closes the file, however far it has loaded. */
@@ -45,6 +49,9 @@ export class DytexVideo extends Base {
   /** Where to start, while there is no player. */
   #time = 0;
   #isOnScreen = false;
+  /** Whether this source has begun to load, and has shown a frame. Both outlast a removal. */
+  #hasBegun = false;
+  #hasLoaded = false;
   /** Whether it has played or sought, which ends the poster. */
   #hasStarted = false;
   /** Whether `play()` or `pause()` has overruled `autoplay`. */
@@ -149,13 +156,15 @@ export class DytexVideo extends Base {
   get currentTime(): number {
     return this.#player?.currentTime ?? this.#time;
   }
-  set currentTime(seconds: number) {
+  set currentTime(time: number) {
+    if (!Number.isFinite(Number(time))) misuse("currentTime", "a finite number", time);
+    const seconds = clamp(Number(time), 0, LATEST);
     if (this.#player) {
       this.#player.currentTime = seconds;
       this.#seeking = true;
       this.#emit("seeking");
     } else {
-      this.#time = between("currentTime", 2 ** 25, seconds);
+      this.#time = seconds;
     }
     this.#hasStarted = true;
   }
@@ -167,7 +176,12 @@ export class DytexVideo extends Base {
       const why = "The visitor prefers reduced motion, so only their own action starts it.";
       return Promise.reject(new DOMException(why, "NotAllowedError"));
     }
+    if (!this.isConnected) {
+      const why = "It plays only in a page. Without one, use open() and texture.play().";
+      return Promise.reject(new DOMException(why, "InvalidStateError"));
+    }
     this.#isCommanded = true;
+    if (this.ended) this.currentTime = 0;
     return new Promise((resolve, reject) => {
       this.#waiting.push([resolve, reject]);
       this.#setPaused(false);
@@ -183,14 +197,14 @@ export class DytexVideo extends Base {
 
   /** Starts again from the source, as happens whenever that is set. */
   load(): void {
-    const hadFile = Boolean(this.#loading || this.#error);
     this.#release();
+    this.#isCommanded = !this.#paused && !this.#hasBegun;
     this.#view.show(null, true);
-    if (hadFile) {
+    if (this.#hasBegun) {
       this.#emit("emptied");
       this.#settle(new DOMException("Another file was loaded.", "AbortError"));
       [this.#error, this.#time, this.#paused] = [null, 0, true];
-      this.#hasStarted = this.#isCommanded = false;
+      this.#hasStarted = this.#hasBegun = this.#hasLoaded = false;
     }
     // The rest of the attributes, and `limits`, may be about to be set.
     queueMicrotask(() => this.#update());
@@ -208,13 +222,14 @@ export class DytexVideo extends Base {
       if (!Object.hasOwn(this, name) || !(name in DytexVideo.prototype)) continue;
       const value: unknown = Reflect.get(this, name);
       Reflect.deleteProperty(this, name);
-      Reflect.set(this, name, value);
+      try {
+        Reflect.set(this, name, value);
+      } catch (error) {
+        reportError(error);
+      }
     }
     this.#observer.observe(this);
-    this.#reducedMotion.onchange = () => {
-      if (this.#reducedMotion.matches) this.#setPaused(true);
-      this.#update();
-    };
+    this.#reducedMotion.onchange = () => this.#update();
     queueMicrotask(() => this.#update());
   }
 
@@ -227,6 +242,7 @@ export class DytexVideo extends Base {
       if (this.isConnected) return;
       this.#isOnScreen = false;
       this.#release();
+      this.#settle(new DOMException("It was removed from the page.", "AbortError"));
     });
   }
 
@@ -241,7 +257,11 @@ export class DytexVideo extends Base {
 
   #url(attribute: string): string {
     const text = this.getAttribute(attribute) ?? "";
-    return text && URL.canParse(text, this.baseURI) ? new URL(text, this.baseURI).href : text;
+    try {
+      return text && new URL(text, this.baseURI).href;
+    } catch {
+      return text;
+    }
   }
 
   /** Takes a value or its text, as a slider gives it. Unlike an attribute, a bad one throws. */
@@ -252,8 +272,9 @@ export class DytexVideo extends Base {
   }
 
   #adjust(changes: Partial<Settings>): void {
-    const { speed, duration } = this;
+    const { speed, duration, mode, seed } = this;
     this.#settings = { ...this.#settings, ...changes };
+    if (this.#hasLoaded && (mode !== this.mode || seed !== this.seed)) this.#time = 0;
     this.#player?.adjust(changes);
     if (speed !== this.speed && this.#loading) this.#emit("ratechange");
     if (!Object.is(duration, this.duration)) this.#emit("durationchange");
@@ -285,6 +306,9 @@ export class DytexVideo extends Base {
 
   /** Brings the loading, the player and the view into line with the element's state. */
   #update(): void {
+    const isReduced = this.#reducedMotion.matches;
+    if (isReduced && !this.#wasReduced) this.#setPaused(true);
+    this.#wasReduced = isReduced;
     const isWanted =
       this.getAttribute("preload") !== "none" ||
       !this.#paused ||
@@ -294,17 +318,19 @@ export class DytexVideo extends Base {
     const player = this.#player;
     if (!player || this.#readyState !== HAVE_ENOUGH_DATA) return;
     player.loop = this.loop;
-    if (this.autoplay && !this.#isCommanded && !this.#reducedMotion.matches) this.#setPaused(false);
+    if (this.autoplay && !this.#isCommanded && !isReduced) this.#setPaused(false);
     if (!this.#paused) this.#settle();
     this.#view.show(player.canvas, !this.#hasStarted);
-    if (!this.#paused && this.#isOnScreen) player.play();
-    else player.pause();
+    if (this.#paused || !this.#isOnScreen) player.pause();
+    else if (player.paused && player.ended) this.#onEnded();
+    else player.play();
   }
 
   async #open(): Promise<void> {
     this.#loading = new AbortController();
     const { signal } = this.#loading;
-    this.#emit("loadstart");
+    if (!this.#hasBegun) this.#emit("loadstart");
+    this.#hasBegun = true;
     try {
       const texture = await open(this.#srcObject ?? this.src, { signal, limits: this.limits });
       if (signal.aborted) return texture.close();
@@ -313,10 +339,8 @@ export class DytexVideo extends Base {
       if (this.#time) player.currentTime = this.#time;
       player.addEventListener("frame", () => this.#onFrame());
       player.addEventListener("error", (event) => this.#fail((event as ErrorEvent).error));
-      player.addEventListener("ended", () => {
-        this.pause();
-        this.#emit("ended");
-      });
+      player.addEventListener("ended", () => this.#onEnded());
+      if (this.#hasLoaded) return;
       this.#view.show(player.canvas, true);
       this.#emit("durationchange", "resize", "loadedmetadata");
     } catch (error) {
@@ -324,10 +348,19 @@ export class DytexVideo extends Base {
     }
   }
 
+  #onEnded(): void {
+    this.pause();
+    this.#emit("ended");
+  }
+
   #onFrame(): void {
     if (this.#readyState !== HAVE_ENOUGH_DATA) {
       this.#readyState = HAVE_ENOUGH_DATA;
-      this.#emit("loadeddata", "canplay", ...(this.#paused ? [] : ["playing"]), "canplaythrough");
+      const playing = this.#paused ? [] : ["playing"];
+      this.#emit(
+        ...(this.#hasLoaded ? playing : ["loadeddata", "canplay", ...playing, "canplaythrough"]),
+      );
+      this.#hasLoaded = true;
       this.#update();
     }
     if (this.#seeking) {

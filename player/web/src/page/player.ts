@@ -8,6 +8,9 @@ const AHEAD = 2;
 /** A frame is shown if it is due within this many milliseconds, which absorbs the clock's jitter. */
 const SLACK = 3;
 
+/** It catches up by at most this long, since some models must compute every step that they skip. */
+const MOST_SKIPPED_MS = 500;
+
 export interface PlayOptions extends Partial<Settings> {
   /** Whether a replay starts again at its end. The other modes never end. */
   loop?: boolean;
@@ -20,6 +23,7 @@ interface Frame {
   time: number;
   /** On the page's clock. */
   due: number;
+  intensity?: number;
   bitmap?: ImageBitmap;
 }
 
@@ -42,6 +46,8 @@ export class Player extends EventTarget {
   /** The time on the canvas, or the one that was asked for if the canvas is stale. */
   #time = 0;
   #isStale = true;
+  /** The intensity on the canvas. */
+  #intensity?: number;
   /** Frames that were asked for and are not yet shown. */
   #queue: Frame[] = [];
   /** Requests that the worker has not answered, with those for frames no longer wanted. */
@@ -105,7 +111,7 @@ export class Player extends EventTarget {
     } else if (this.#isMoving && this.#queue.length) {
       this.#fill(); // The next frames take up the change, so a slider never stalls the motion.
     } else {
-      this.#restart(this.#isStale || after.intensity !== before.intensity);
+      this.#restart(this.#isStale);
     }
   }
 
@@ -151,8 +157,8 @@ export class Player extends EventTarget {
     for (const { bitmap } of this.#queue.splice(0)) bitmap?.close();
     cancelAnimationFrame(this.#timer);
     this.#timer = 0;
-    this.#isStale = isStale;
-    this.#last = isStale ? undefined : { time: this.#time, due: performance.now() };
+    this.#isStale = isStale || this.#intensity !== this.#settings.intensity;
+    this.#last = this.#isStale ? undefined : { time: this.#time, due: performance.now() };
     this.#fill();
   }
 
@@ -169,11 +175,12 @@ export class Player extends EventTarget {
         if (!this.#queue.length) this.#finish();
         return;
       }
-      const steps = Math.max(1, Math.floor((performance.now() - this.#last.due) / period));
+      const from = Math.max(this.#last.due, performance.now() - MOST_SKIPPED_MS - period);
+      const steps = Math.max(1, Math.floor((performance.now() - from) / period));
       const time = isAtEnd
         ? 0
         : Math.min(this.#last.time + steps * this.#settings.speed, this.#end);
-      this.#last = { time, due: this.#last.due + steps * period };
+      this.#last = { time, due: from + steps * period };
       this.#ask(this.#last);
     }
   }
@@ -184,6 +191,7 @@ export class Player extends EventTarget {
   }
 
   async #ask(frame: Frame): Promise<void> {
+    frame.intensity = this.#settings.intensity;
     this.#queue.push(frame);
     this.#busy++;
     try {
@@ -195,7 +203,12 @@ export class Player extends EventTarget {
       return;
     }
     this.#busy--;
-    if (!this.#queue.includes(frame)) frame.bitmap.close();
+    if (!this.#queue.includes(frame)) {
+      // While someone scrubs, a picture that is a little behind is better than none.
+      if (this.#isStale && frame.due === -Infinity)
+        this.#context?.transferFromImageBitmap(frame.bitmap);
+      frame.bitmap.close();
+    }
     if (this.#isStale) this.#tick();
     else this.#wake();
     this.#fill();
@@ -218,7 +231,7 @@ export class Player extends EventTarget {
     if (!shown?.bitmap || shown.due > now + SLACK) return;
     this.#queue.shift();
     this.#context?.transferFromImageBitmap(shown.bitmap);
-    this.#time = shown.time;
+    [this.#time, this.#intensity] = [shown.time, shown.intensity];
     if (this.#isStale) [this.#isStale, this.#last] = [false, { time: shown.time, due: now }];
     this.dispatchEvent(new Event("frame"));
   }

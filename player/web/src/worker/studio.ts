@@ -22,6 +22,7 @@ export class Studio {
   private plain?: PlainRenderer;
   private pause = FIRST_PAUSE_MS;
   private retryAt = 0;
+  private lostAt = -Infinity;
 
   constructor(
     file: Checked,
@@ -54,8 +55,10 @@ export class Studio {
         [this.backend, this.plain] = ["webgl2", undefined];
         return result;
       } catch (error) {
-        // If a context that worked was lost, a new one may work at once.
-        if (isNew) this.giveUp(error);
+        // A lost context is replaced at once, unless the browser keeps taking them away.
+        const isRepeated = performance.now() < this.lostAt + FIRST_PAUSE_MS;
+        this.lostAt = performance.now();
+        if (isNew || (isRepeated && this.wanted === "auto")) this.giveUp(error);
         else this.disconnect();
       }
     }
