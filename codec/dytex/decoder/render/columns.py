@@ -60,35 +60,44 @@ def unfolding(
 @inner_kernel
 def _carried(scratch: Scratch, spot: Spot, n: int) -> int:
     """Return where `carry` has row `n` of the first channel, and fetch that of a later column."""
-    for channel in range(spot.planes):
-        ahead = spot.place + n + channel * scratch.apart + _AHEAD
-        prefetch(np.intp(scratch.carry.ctypes.data) + 4 * LANES * ahead)
+    ahead = np.intp(scratch.carry.ctypes.data) + 4 * LANES * (spot.place + n + _AHEAD)
+    prefetch(ahead)
+    if spot.planes > 1:
+        prefetch(ahead + 4 * LANES * scratch.apart)
+        prefetch(ahead + 8 * LANES * scratch.apart)
+    if spot.planes > 3:
+        prefetch(ahead + 12 * LANES * scratch.apart)
     return spot.place + n
 
 
 @inner_kernel
 def colour_column(picture: Picture, spot: Spot, scratch: Scratch) -> None:
-    """Unfold a column against the block above, add colour and mean, and pack it into `tile`."""
+    """Unfold a column against the block above, add colour and mean, and pack it into `tile`.
+
+    Often only the first channel is at work.
+    """
     block, matrix, mean = picture.block, picture.matrix, picture.mean
     down, carry, apart, x = scratch.down, scratch.carry, scratch.apart, np.uint64(spot.x)
-    red = splat(matrix[0, 0]), splat(matrix[0, 1]), splat(matrix[0, 2])
-    green = splat(matrix[1, 0]), splat(matrix[1, 1]), splat(matrix[1, 2])
-    blue = splat(matrix[2, 0]), splat(matrix[2, 1]), splat(matrix[2, 2])
     for n in range(block // 2):
         at = _carried(scratch, spot, n)
-        a0, a1, a2 = load(carry, at), load(carry, at + apart), load(carry, at + 2 * apart)
-        b0, b1, b2 = load(down, n), load(down, block + n), load(down, 2 * block + n)
-        for channel in range(3):
-            store(carry, at + channel * apart, load(down, (channel + 1) * block - 1 - n))
         for lower in range(2):
+            # All is loaded where it is used. Kept for both rows, it would not fit in the registers.
             row, y, a, b = unfolding(picture, spot, n, lower, True)
-            c0, c1, c2 = a * a0 + b * b0, a * a1 + b * b1, a * a2 + b * b2
-            pixels = pack_pixels(
-                splat(mean[y, x, 0]) + red[0] * c0 + red[1] * c1 + red[2] * c2,
-                splat(mean[y, x, 1]) + green[0] * c0 + green[1] * c1 + green[2] * c2,
-                splat(mean[y, x, 2]) + blue[0] * c0 + blue[1] * c1 + blue[2] * c2,
-            )
-            store(scratch.tile, row * (LANES + 1) + spot.column, pixels)
+            c = a * load(carry, at) + b * load(down, n)
+            red = splat(mean[y, x, 0]) + splat(matrix[0, 0]) * c
+            green = splat(mean[y, x, 1]) + splat(matrix[1, 0]) * c
+            blue = splat(mean[y, x, 2]) + splat(matrix[2, 0]) * c
+            if spot.planes > 1:
+                for p in range(1, 3):
+                    c = a * load(carry, at + p * apart) + b * load(down, p * block + n)
+                    red = red + splat(matrix[0, p]) * c
+                    green = green + splat(matrix[1, p]) * c
+                    blue = blue + splat(matrix[2, p]) * c
+            store(scratch.tile, row * (LANES + 1) + spot.column, pack_pixels(red, green, blue))
+        store(carry, at, load(down, block - 1 - n))
+        if spot.planes > 1:
+            for p in range(1, 3):
+                store(carry, at + p * apart, load(down, (p + 1) * block - 1 - n))
 
 
 @inner_kernel
@@ -220,7 +229,7 @@ def _tint(shading: Shading, spot: Spot, row: int, sample: int, curve: Any) -> An
 
 @inner_kernel
 def shaded_column(picture: Picture, shading: Shading, spot: Spot, scratch: Scratch) -> None:
-    """Do as `colour_column` does, with detail and tone. Often only one channel is at work."""
+    """Do as `colour_column` does, with detail and tone."""
     block, matrix, mean = picture.block, picture.matrix, picture.mean
     down, carry, apart, x = scratch.down, scratch.carry, scratch.apart, np.uint64(spot.x)
     for n in range(block // 2):

@@ -68,10 +68,9 @@ def render_panel(
                 continue
             edge = bx * block - half
             columns = max(edge, 0), min(edge + block, width)
-            flags, fewest, pitch = 0, planes, 0
+            flags, fewest, pitch = 0, 1 if planes == 3 else planes, 0
             if shading is not None:
                 flags, pitch = _prepare_detail(shading, (by, bx), (y0, y1), columns, panel)
-                fewest = 1 if planes == 3 else planes
             above, moving = carried[bx - first], 0 if flags & FROZEN else at_work(rows, fewest)
             carried[bx - first] = moving
             busy = max(moving, above, fewest if flags & DETAILED else 0)

@@ -51,9 +51,13 @@ def aligned(vectors: int) -> Array:
     return room[skip : skip + vectors * LANES]
 
 
+def _features(context: Any) -> list[str]:
+    return str(context.codegen().magic_tuple()[2]).split(",")
+
+
 def native_lanes(context: Any) -> int:
     """Return how many floats fit in one register of the processor that is compiled for."""
-    features = context.codegen().magic_tuple()[2].split(",")
+    features = _features(context)
     return 16 if "+avx512f" in features else 8 if "+avx" in features else 4
 
 
@@ -103,6 +107,8 @@ def pack_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
     """Clamp to 0…255 (NaN to 0), round down, and return each lane's bytes R, G, B, 255."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if native_lanes(context) == 8 and "+avx2" in _features(context):
+            return _packed_with_saturation(builder, args)
         # Clamping to a half rounds down to the same, and compiles to fewer instructions than zero.
         low, high = ir.Constant(FLOATS, 0.5), ir.Constant(FLOATS, 255.0)
         pixels = ir.Constant(INTS, -(1 << 24))
@@ -114,6 +120,31 @@ def pack_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
         return builder.bitcast(pixels, FLOATS)
 
     return vector(vector, vector, vector), emit
+
+
+def _packed_with_saturation(builder: Any, colours: Sequence[Any]) -> Any:
+    """Do as `pack_pixels` does with AVX2's instructions that narrow and clamp at once."""
+    floats, ints = ir.VectorType(ir.FloatType(), 8), ir.VectorType(INT, 8)
+    shorts, chars = ir.VectorType(ir.IntType(16), 16), ir.VectorType(ir.IntType(8), 32)
+
+    def call(name: str, result: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(result, [value.type for value in values])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}")
+        return builder.call(function, values)
+
+    halves = []
+    for lanes in (range(8), range(8, 16)):
+        # What is too large for an integer becomes the lowest one, as NaN does and should.
+        high = ir.Constant(floats, 255.0)
+        parts = (
+            call("avx.min.ps.256", floats, high, _shuffle(builder, c, c, lanes)) for c in colours
+        )
+        red, green, blue = (call("avx.cvtt.ps2dq.256", ints, part) for part in parts)
+        pairs = (red, green), (blue, ir.Constant(ints, 255))
+        planar = call("avx2.packuswb", chars, *(call("avx2.packssdw", shorts, *p) for p in pairs))
+        order = [n // 16 * 16 + n % 4 * 4 + n // 4 % 4 for n in range(32)]
+        halves.append(builder.bitcast(_shuffle(builder, planar, planar, order), floats))
+    return _shuffle(builder, halves[0], halves[1], range(LANES))
 
 
 def _choice(comparison: str) -> Any:
