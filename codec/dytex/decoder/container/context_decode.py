@@ -1,6 +1,7 @@
 """Decoding the `context` coding with NumPy alone, a pass at a time."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,11 @@ from dytex.decoder.container.context import Geometry, History, Payload, damaged
 from dytex.decoder.numerics.arrays import Plane
 
 _SLOTS = 1 << context.PRECISION
-_NODES_AT_ONCE = 4096
+#: As arrays, which NumPy need not convert in every call.
+_LAST_SLOT, _PRECISION, _LOWEST_STATE = map(
+    np.array, (_SLOTS - 1, context.PRECISION, context.LOWEST_STATE)
+)
+_NODES_AT_ONCE = 1024
 #: Indices into `Decoder.used`.
 WORDS, BITS, SYMBOLS = range(3)
 
@@ -27,6 +32,7 @@ class Decoder:
         self.frequencies, self.firsts = payload.tables.frequencies()
         symbols = np.tile(np.arange(context.SYMBOLS, dtype=np.uint8), context.CONTEXTS)
         self.symbol_of_slot = np.repeat(symbols, self.frequencies.ravel())
+        self._top_nodes = [self.history.top_nodes(stage) for stage in range(context.PASSES)]
 
     def planes(self) -> Iterator[Plane]:
         """Yield every plane, with positions in the padded plane; then check the stream's end."""
@@ -60,7 +66,7 @@ class Decoder:
             found = []
             for stage, (down, right) in enumerate(context.PARITIES):
                 if tier == 2:
-                    y, x = history.top_nodes(stage)
+                    y, x = self._top_nodes[stage]
                 else:
                     y = (rows[:, None] + (down + np.array([0, 0, 2, 2]))).ravel()
                     x = (columns[:, None] + (right + np.array([0, 2, 0, 2]))).ravel()
@@ -68,8 +74,9 @@ class Decoder:
         y, x, levels = (np.concatenate(column) for column in zip(*found, strict=True))
         now, last, average, ring = history.slabs(plane)
         last[:], ring[:] = now, now[-len(ring) :]
+        now <<= 4
         average *= 3
-        average += now << 4
+        average += now
         average >>= 2
         now[:] = 0
         return (y * history.geometry.padded[1] + x).astype(np.int32), levels.astype(np.int32)
@@ -78,19 +85,19 @@ class Decoder:
         self, tier: int, stage: int, y: Array, x: Array, offsets: Array, weights: Array
     ) -> tuple[Array, Array, Array]:
         """Decode the nodes at (`y`, `x`) and return the rows, columns and values of non-zeros."""
+        if not len(y):
+            return y, x, y
         history, values = self.history, self.history.values
         nodes = history.origins[tier] + y * history.strides[tier] + x
         parents = history.origins[tier + 1] + (y >> 2) * history.strides[tier + 1] + (x >> 2)
-        total = np.zeros(len(nodes))
-        for anchors, side in ((nodes, ~history.on_parent), (parents, history.on_parent)):
-            taps = side & (weights != 0)
-            at, scale = offsets[taps, None], weights[taps].astype(np.float64)
-            for start in range(0, len(nodes), _NODES_AT_ONCE):
-                some = slice(start, start + _NODES_AT_ONCE)
-                total[some] += scale @ values.take(at + anchors[some])  # exact: below 2^53
-        level = context.LEVEL_OF[np.minimum(total * 2.0**-12, 65535).astype(np.intp)]
-        kind = tier * (1 + context.PASSES) + (values[parents] <= 1) * (1 + stage)
-        symbols = self._symbols(kind * context.LEVELS + level)
+        # Below tier 2, four nodes in a row have one parent.
+        siblings = 1 if tier == 2 else 4
+        own, shared = parents[::siblings], history.on_parent
+        total = self._weighed(nodes, offsets[~shared], weights[~shared]).reshape(-1, siblings)
+        total += self._weighed(own, offsets[shared], weights[shared])[:, None]
+        level = context.LEVEL_OF.take((total * 2.0**-12).astype(np.intp), mode="clip")
+        kind = tier * (1 + context.PASSES) + (values[own] <= 1) * (1 + stage)
+        symbols = self._symbols((kind[:, None] * context.LEVELS + level).ravel())
         hit = np.flatnonzero(symbols)
         levels = self._levels(symbols[hit]) if tier == 0 else symbols[hit]
         magnitudes = np.minimum(np.abs(levels), 255).astype(np.uint16)
@@ -100,30 +107,54 @@ class Decoder:
         values[parents] = np.minimum(values[parents], 255)
         return y[hit], x[hit], levels
 
+    def _weighed(self, anchors: Array, offsets: Array, weights: Array) -> Array:
+        """Return the weighted sum of the history around each anchor. It is exact, below 2⁵³."""
+        taps = weights.nonzero()[0]
+        at, scale, total = offsets[taps, None], weights[taps] * 1.0, np.empty(len(anchors))
+        for start in range(0, len(anchors), _NODES_AT_ONCE):
+            some = slice(start, start + _NODES_AT_ONCE)
+            around = self.history.values.take(at + anchors[some])
+            np.dot(scale, around.astype(np.float64), out=total[some])
+        return total
+
     def _symbols(self, contexts: Array) -> Array:
-        lanes, words = self.lanes, self.payload.words
+        lanes = self.lanes
         self.used[SYMBOLS] += len(contexts)
         if self.used[SYMBOLS] > len(lanes) * context.LANE_SYMBOLS:
             damaged("it has too many symbols")
-        out = np.empty(len(contexts), np.uint8)
-        slots, rows = contexts * _SLOTS, contexts * context.SYMBOLS
-        frequencies, firsts, read = self.frequencies.ravel(), self.firsts.ravel(), self.used[WORDS]
-        for start in range(0, len(contexts), len(lanes)):
-            some = slice(start, start + len(lanes))
-            state = lanes[: len(contexts) - start]
-            slot = state & (_SLOTS - 1)
-            out[some] = symbol = self.symbol_of_slot.take(slots[some] + slot)
-            entry = rows[some] + symbol
-            state >>= context.PRECISION
+        # This loop is most of a start without kernels, so it makes few calls and converts no types.
+        (frequencies, firsts, words), read = self._steps, int(self.used[WORDS])
+        states, slots = lanes.astype(np.int64), contexts * _SLOTS
+        for start in range(0, len(slots), len(lanes)):
+            at = slots[start : start + len(lanes)]
+            state = states[: len(at)]
+            slot = state & _LAST_SLOT
+            at += slot
+            state >>= _PRECISION
+            entry = self._entries.take(at).astype(np.intp)
             state *= frequencies.take(entry)
-            state += slot - firsts.take(entry)
-            (low,) = (state < context.LOWEST_STATE).nonzero()
-            if read + len(low) > len(words):
-                damaged("it ends early")
-            state[low] = state[low] << 16 | words[read : read + len(low)]
-            read += len(low)
-        self.used[WORDS] = read
-        return out
+            state += slot
+            state -= firsts.take(entry)
+            (low,) = (state < _LOWEST_STATE).nonzero()
+            if len(low):
+                if read + len(low) > len(words):
+                    damaged("it ends early")
+                state[low] = state.take(low) * _LOWEST_STATE + words[read : read + len(low)]
+                read += len(low)
+        lanes[:], self.used[WORDS] = states, read
+        return self.symbol_of_slot.take(slots)
+
+    @cached_property
+    def _steps(self) -> list[Array]:
+        tables = self.frequencies, self.firsts, self.payload.words
+        return [table.ravel().astype(np.int64) for table in tables]
+
+    @cached_property
+    def _entries(self) -> Array:
+        """For each [context, slot], the place of its symbol in `frequencies` and `firsts`."""
+        return np.repeat(
+            np.arange(self.frequencies.size, dtype=np.uint16), self.frequencies.ravel()
+        )
 
     def _levels(self, symbols: Array) -> Array:
         """Read the sign and the low bits that complete each non-zero symbol."""
