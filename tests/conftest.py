@@ -5,6 +5,10 @@ from clips import blob, smoke, waves
 
 import dytex
 from dytex.cli.app import run
+from dytex.common.compiling import COMPILER
+
+# Frames must not depend on how far a helper has got. test_start.py tests starting without kernels.
+COMPILER.can_delegate = False
 
 #: One small file for each way of rendering and of moving.
 KINDS = {

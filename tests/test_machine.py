@@ -32,7 +32,7 @@ def package(tmp_path):
     """A tiny package with our cache, and a function that runs its kernel in a new process."""
     folder = tmp_path / "dytex"
     (folder / "common").mkdir(parents=True)
-    for name in ("jit.py", "kernel_cache.py"):
+    for name in ("jit.py", "kernel_cache.py", "compiling.py"):
         shutil.copy(Path(dytex.__file__).with_name("common") / name, folder / "common")
     sources = {"__init__": "", "kernels": KERNEL, "first": "from dytex.second import FACTOR"}
     for name, text in (sources | {"second": "FACTOR = 2"}).items():

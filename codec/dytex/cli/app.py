@@ -13,6 +13,7 @@ import typer
 
 from dytex.cli import decoding, demo, encoding, studying
 from dytex.cli.console import tell
+from dytex.common.compiling import COMPILER
 from dytex.common.errors import DytexError, DytexWarning, UsageError, reason
 from dytex.common.files import drop_standard_output, is_closed_pipe
 from dytex.version import __version__
@@ -94,6 +95,11 @@ def _terminated(number: int, frame: FrameType | None) -> None:
     sys.exit(128 + number)  # unwinds, so that partial outputs are removed
 
 
+def _announce_compiling() -> None:
+    COMPILER.announce = None
+    tell("note", "Compiling kernels, which may take a minute. They are kept for later runs.")
+
+
 def _replace_closed_streams() -> None:
     """Let what is printed to a closed stream go nowhere, and no file take its descriptor."""
     for name in ("stdin", "stdout", "stderr"):
@@ -118,6 +124,7 @@ def main(prefix: Sequence[str] = ()) -> None:
     """The entry point of `dytex`."""
     signal.signal(signal.SIGTERM, _terminated)
     _replace_closed_streams()
+    COMPILER.announce = _announce_compiling
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

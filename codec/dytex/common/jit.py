@@ -6,7 +6,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from dytex.common.kernel_cache import KernelCache
+from dytex.common.compiling import Uncompiled
+from dytex.common.kernel_cache import KernelCache, NoCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
@@ -19,9 +20,19 @@ def kernel(function: Function) -> Function:
     abort under concurrent callers or after a fork. They do not check bounds.
     """
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled._cache = NoCache()
     with suppress(Exception):  # there is nowhere to write, or no source to stamp the cache with
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def is_ready(function: Any, *arguments: Any) -> bool:
+    """Load a kernel for such `arguments`. Tell whether it can be called, even in a `hurry`."""
+    try:
+        function.compile(tuple(map(numba.typeof, arguments)))
+    except Uncompiled:
+        return False
+    return True
 
 
 def inner_kernel(function: Function) -> Function:

@@ -15,7 +15,10 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.runtime import rtsys
+
+from dytex.common.compiling import COMPILER, Order
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^ *from dytex([.\w]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -83,9 +86,26 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         self._cache_file = _Files(self._cache_path, self._impl.filename_base, digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        module, name, found = self._py_func.__module__, self._py_func.__name__, None
         with suppress(Exception):
-            return super().load_overload(signature, context)
+            if not module.startswith("dytex.decoder."):
+                found = super().load_overload(signature, context)
+            elif data := self._cache_file.load(self._index_key(signature, context.codegen())):
+                # Numba would first import all of its compiler, and SciPy's linear algebra with it.
+                # These kernels need only its memory manager, and players start sooner and smaller.
+                rtsys.initialize(context)
+                found = self._impl.rebuild(context, data)
+        if found is None:
+            COMPILER.missed(Order(module, name, signature, self._cache_path))
+        return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
             super().save_overload(signature, compiled)
+
+
+class NoCache(NullCache):  # type: ignore[misc]
+    """What a kernel has in place of a cache where no folder is writable."""
+
+    def load_overload(self, signature: Any, context: Any) -> None:
+        COMPILER.missed(None)

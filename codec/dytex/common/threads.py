@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -45,7 +46,7 @@ def spread(work: Callable[[Job], Result], jobs: Sequence[Job], threads: int) -> 
     helping = []
     with suppress(RuntimeError):  # no more threads can start, as when Python is exiting
         for _ in range(min(threads, len(jobs)) - 1):
-            helping.append(_helpers(os.getpid()).submit(drain))
+            helping.append(_helpers(os.getpid()).submit(copy_context().run, drain))
     try:
         drain()
     finally:

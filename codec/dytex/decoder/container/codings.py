@@ -1,6 +1,7 @@
 """The codings of an array: `float32`, `zstd`, `context`, `context-blocks` and `cosine`."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -125,15 +126,11 @@ def decode(entry: Entry, data: Array, block: int | None, compiled: bool) -> Stor
     if entry.coding == "zstd":
         levels = _from_zstd(payload, entry)
     else:
-        decoder, arrange = Decoder, arrange_group
-        if compiled:
-            from dytex.decoder.container import context_kernels
-
-            decoder, arrange = context_kernels.FastDecoder, context_kernels.arrange_group
         sections = context.Payload.unpack(payload, entry.geometry)
         if sections.count > math.prod(entry.shape):
             context.damaged("it declares more values than the array has")
-        planes = decoder(sections, entry.geometry).planes()
+        decoder, arrange = _context_decoder(sections, entry.geometry, compiled)
+        planes = decoder.planes()
         if entry.stays_sparse(block):
             core = Sparse.from_planes(
                 entry.shape, entry.block, entry.period, entry.step, planes, sections.count, arrange
@@ -163,6 +160,18 @@ def decode(entry: Entry, data: Array, block: int | None, compiled: bool) -> Stor
 
 
 _EXTREMES = np.min, np.max
+
+
+def _context_decoder(
+    payload: context.Payload, geometry: context.Geometry, compiled: bool
+) -> tuple[Decoder, Callable[..., None]]:
+    """Return the decoder, and the `arrange_group` that goes with it."""
+    if compiled:
+        from dytex.decoder.container import context_kernels
+
+        if (fast := context_kernels.FastDecoder(payload, geometry)).is_ready():
+            return fast, context_kernels.arrange_group
+    return Decoder(payload, geometry), arrange_group
 
 
 def _block_grades(entry: Entry, data: memoryview) -> Array:

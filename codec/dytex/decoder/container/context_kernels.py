@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import kernel
+from dytex.common.jit import is_ready, kernel
 from dytex.decoder.container.context import (
     BASES,
     EXTRA_BITS,
@@ -91,15 +91,18 @@ def find_contexts(
 ) -> None:
     """Compute the context of each listed node."""
     _, _, _, values, on_parent, work = tree
-    taps = np.flatnonzero(weights)
-    at, scale = offsets[taps], weights[taps]
-    on_node = len(taps) - on_parent[taps].sum()
+    # Plain loops: a kernel that used NumPy's functions would import SciPy whenever it was loaded.
+    at, scale, taps, on_node = np.empty_like(offsets), np.empty_like(weights), 0, 0
+    for tap in range(len(weights)):
+        at[taps], scale[taps] = offsets[tap], weights[tap]
+        taps += weights[tap] != 0
+        on_node += weights[tap] != 0 and not on_parent[tap]
     previous, shared = -1, 0
     for n in range(count):
         node, parent = work[NODES, n], work[PARENTS, n]
         if parent != previous:
             previous, shared = parent, 0
-            for tap in range(on_node, len(taps)):
+            for tap in range(on_node, taps):
                 shared += scale[np.uint64(tap)] * values[np.uint64(parent + at[np.uint64(tap)])]
         total = shared
         for tap in range(on_node):
@@ -203,6 +206,25 @@ class FastDecoder(Decoder):
         tables = self.symbol_of_slot, self.frequencies, self.firsts
         self._stream = _Stream(self.lanes, payload.words, self.bits, self.used, *tables)
         self._found_levels = np.empty(self._tree.work.shape[1], np.int32)
+
+    def is_ready(self) -> bool:
+        """Tell whether this and `arrange_group` can run. In a hurry, they may not be compiled."""
+        history, whole = self.history, np.empty(0, np.int32)
+        taps = history.offsets(0), self.payload.tables.tap_weights(history, 0)
+        runs = Runs(
+            np.empty(0, np.int64),
+            np.empty((0, 2), np.uint8),
+            np.empty(0, np.uint16),
+            np.empty(0, np.float32),
+        )
+        # All are asked for, so that one helper compiles them.
+        return all(
+            [
+                is_ready(_read_plane, self._tree, self._stream, *taps, whole),
+                is_ready(close_plane, *history.slabs(0)),
+                is_ready(arrange_group, Joined(whole, whole, runs.starts), (0, 0, 0), 0, runs),
+            ]
+        )
 
     def plane(self, plane: int, offsets: Array, weights: Array) -> Plane:
         history = self.history

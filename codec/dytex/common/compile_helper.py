@@ -1,0 +1,27 @@
+"""The script that `compiling` starts. It reads its orders from standard input."""
+
+import os
+import pickle
+import sys
+from contextlib import ExitStack, suppress
+from importlib import import_module
+from pathlib import Path
+
+
+def main() -> None:
+    sys.path[:], folder, orders = pickle.load(sys.stdin.buffer)
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            # If many programs start at once, the later helpers wait and find the work done.
+            with suppress(OSError):
+                os.nice(5)
+                lock = stack.enter_context(Path(folder, "compiling.lock").open("wb"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        for module, name, signature in pickle.loads(orders):
+            getattr(import_module(module), name).compile(signature)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+"""What happens when a kernel is not in the cache: wait for the compiler, or leave it to a helper.
+
+The helper is a process, because the compiler holds the GIL, and on a thread it would stall the
+NumPy code that stands in for the kernel. It fills the cache, and finishes even if this one exits.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, NamedTuple
+
+_hurried = ContextVar("hurried", default=False)
+
+
+class Uncompiled(Exception):
+    """A kernel was called in a `hurry`, and is not compiled yet."""
+
+
+class Order(NamedTuple):
+    """A kernel, the types to compile it for, and the folder of its cache."""
+
+    module: str
+    name: str
+    signature: Any
+    folder: str
+
+
+class Compiler:
+    """This process's dealings with the compiler."""
+
+    def __init__(self) -> None:
+        #: Called when the process is about to wait for the compiler.
+        self.announce: Callable[[], None] | None = None
+        #: A frozen or embedded Python's executable is an application, which must not be started.
+        name = Path(sys.executable or "").name.lower()
+        self.can_delegate = name.startswith("python") and not getattr(sys, "frozen", False)
+        self._waiting: list[Order] = []
+        self._sent: list[Order] = []
+        self._helper: subprocess.Popen[bytes] | None = None
+
+    @property
+    def is_busy(self) -> bool:
+        return self._helper is not None and self._helper.poll() is None
+
+    def missed(self, order: Order | None) -> None:
+        """Raise `Uncompiled`, or return to have a kernel compiled here. None has no cache."""
+        if _hurried.get() and self.can_delegate:
+            if order and order not in self._sent:
+                self._waiting += [order] * (order not in self._waiting)
+                raise Uncompiled
+            if order and self.is_busy:
+                raise Uncompiled
+            self.can_delegate = False  # The helper failed, or would.
+        if self.announce:
+            self.announce()
+
+    def delegate(self) -> None:
+        """Start a helper on the missed kernels, the latest first, unless one is at work."""
+        if self.is_busy or not self._waiting:
+            return
+        orders, self._waiting = self._waiting[::-1], []
+        self._sent += orders
+        job = sys.path, orders[0].folder, pickle.dumps([order[:3] for order in orders])
+        folder = sys.modules["numba"].config.CACHE_DIR
+        try:
+            self._helper = subprocess.Popen(
+                [sys.executable, "-P", Path(__file__).with_name("compile_helper.py")],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | ({"NUMBA_CACHE_DIR": str(folder)} if folder else {}),
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+            assert self._helper.stdin is not None
+            with self._helper.stdin as pipe:
+                pickle.dump(job, pipe)
+        except OSError:
+            self.can_delegate = False
+
+
+COMPILER = Compiler()
+
+
+@contextmanager
+def hurry(wanted: bool = True) -> Iterator[None]:
+    """Make kernels that would have to be compiled raise `Uncompiled`, if a helper can do it."""
+    token = _hurried.set(wanted)
+    try:
+        yield
+    finally:
+        _hurried.reset(token)
