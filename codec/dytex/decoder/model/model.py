@@ -24,7 +24,7 @@ from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.tone import Tone
-from dytex.decoder.numerics.arrays import Stored, dense, energies
+from dytex.decoder.numerics.arrays import Sparse, Stored, dense, energies
 from dytex.decoder.numerics.validation import require
 
 
@@ -119,6 +119,16 @@ class Model:
             for part in layer.parts:
                 total[part.span] += gain**2 * energies(part.core)
         return np.sqrt(total)
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether one sparse core in lapped blocks paints it, as in default and compact files."""
+        transform, core = self.layers[0].transform, self.layers[0].parts[0].core
+        return (
+            self.colour.layout == "full"
+            and isinstance(core, Sparse)
+            and core.block == transform.sparse_block
+        )
 
     def showing(self) -> Array:
         """Return the uint8 map (height, width) that is 0 at pixels that are always clear."""

@@ -125,13 +125,17 @@ class Regions:
         tables = np.split(whole_numbers("the regions' table of jumps", self.jumps), ends[:-1])
         return [Guide(rows, *c[1:]) for rows, c in zip(tables, self.courses, strict=True)]
 
+    def nodes(self) -> Array:
+        """Return each region's weight at each node."""
+        nodes = self.weights.nodes()
+        return np.asarray(nodes * (nodes > _NO_WEIGHT))
+
     def shares(self, height: int, width: int) -> Array:
         """Return each region's share of each pixel, and then the pixel's gain in contrast.
 
         That gain applies in full if the regions' states are unrelated.
         """
-        nodes = self.weights.nodes()
-        shares = between(nodes * (nodes > _NO_WEIGHT), self.weights.cell, (height, width))
+        shares = between(self.nodes(), self.weights.cell, (height, width))
         shares /= shares.sum(axis=0)
         gain = np.float32(self.boost) * (1 / np.linalg.norm(shares, axis=0, keepdims=True) - 1)
         return np.concatenate([shares, gain])

@@ -64,9 +64,9 @@ def works(backend: str) -> bool:
 
 
 def choose_backend(backend: str) -> str:
-    """Return the back end that `backend` names; for `auto`, the first of them that works."""
+    """Return the back end that `backend` names; for `auto`, the CPU's best that works."""
     if choice("backend", backend, BACKENDS) == "auto":
-        return next(filter(works, ("cupy", "numba", "numpy")))
+        return next(filter(works, ("numba", "numpy")))
     try:
         _probe(backend)
     except Exception as error:
@@ -115,7 +115,8 @@ def make_renderer(model: Model, backend: str, threads: int) -> Renderer:
         if fused.suits(model):
             return fused.FusedRenderer(model, compiled, threads)
         return PortableRenderer(model, compiled)
-    operations = Operations(array_module(backend))
     if backend == "cupy":
-        operations.batch_samples = operations.strip_values = 1 << 25
-    return PortableRenderer(model, operations)
+        from dytex.decoder.render.cuda.renderer import DeviceRenderer
+
+        return DeviceRenderer(model)
+    return PortableRenderer(model, Operations())

@@ -38,15 +38,7 @@ _PIXELS_A_THREAD = 32_768
 
 def suits(model: Model) -> bool:
     """Tell whether `FusedRenderer` can render `model`."""
-    layer = model.layers[0]
-    core = layer.parts[0].core
-    return (
-        model.colour.layout == "full"
-        and isinstance(layer.transform, Blocks)
-        and isinstance(core, Sparse)
-        and core.block == layer.transform.block
-        and not (model.regions and (model.tone or model.detail))
-    )
+    return model.is_blocked and not (model.regions and (model.tone or model.detail))
 
 
 class FusedRenderer:

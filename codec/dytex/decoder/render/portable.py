@@ -3,7 +3,7 @@
 On NumPy it is the plain twin of the Numba kernels, which replace the methods of `Operations`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -142,25 +142,33 @@ class PortableRenderer:
         straight: bool = False,
         voices: Sequence[Voice] = (),
     ) -> None:
+        for _ in self.render_each(states, frames, straight, voices):
+            pass
+
+    def render_each(
+        self, states: Array, frames: list[Array], straight: bool, voices: Sequence[Voice]
+    ) -> Iterator[None]:
+        """Do as `render` does, and yield after each frame."""
+        blend = Blend(self._additive, straight)
+        states = states.reshape(len(states), -1, len(self._centre))
         # An unstable system may overflow; its frames saturate.
         with np.errstate(all="ignore"):
-            blend, states = (
-                Blend(self._additive, straight),
-                states.reshape(len(states), -1, len(self._centre)),
-            )
             painted = [self._paint(np.ascontiguousarray(own)) for own in states.swapaxes(0, 1)]
-            for n, frame in enumerate(frames):
+        for n, frame in enumerate(frames):
+            with np.errstate(all="ignore"):
                 own = [voice.of(slice(n, n + 1)) for voice in voices]
-                planes = [self._shaded(each[n], own) for each in painted]
-                if len(planes) == 1:
-                    self._operations.pixels(planes[0], self._matrix, self._mean, frame, blend)
-                    continue
-                assert self._blender is not None
-                pictures = [
-                    each.transpose(1, 2, 0) @ self._matrix.T + self._mean for each in planes
-                ]
-                unlike = float(unlikeness(states[n : n + 1] - self._centre)[0])
-                finish(self._blender.blended(pictures, unlike), frame, blend, self._operations.xp)
+                self._finish([self._shaded(p[n], own) for p in painted], states[n], frame, blend)
+            yield
+
+    def _finish(self, planes: list[Array], states: Array, frame: Array, blend: Blend) -> None:
+        """Fill `frame` from the channels and the state of each region."""
+        if len(planes) == 1:
+            self._operations.pixels(planes[0], self._matrix, self._mean, frame, blend)
+            return
+        assert self._blender is not None
+        pictures = [each.transpose(1, 2, 0) @ self._matrix.T + self._mean for each in planes]
+        unlike = float(unlikeness(states[None] - self._centre)[0])
+        finish(self._blender.blended(pictures, unlike), frame, blend, self._operations.xp)
 
     def _shaded(self, planes: Array, voices: Sequence[Voice]) -> Array:
         self._shader.apply(planes, voices)

@@ -36,6 +36,12 @@ def noises(voice: Voice, mixes: Array) -> Array:
     return np.tensordot(mixes, octaves[:, :NOISES], 1)
 
 
+def carriers() -> Array:
+    """Return the windowed complex waves [frequency, sample] along an axis of a block."""
+    angles = np.pi / WAVES * np.outer(np.arange(WAVES) + 0.5, np.arange(SIDE) - (SIDE - 1) / 2)
+    return np.asarray(np.exp(1j * angles) * block_window(), np.complex64)
+
+
 class Waves:
     """Makes the field of a `Detail`, before its strength is applied, on the array module `xp`."""
 
@@ -51,8 +57,7 @@ class Waves:
         self._noises = xp.asarray((spectra.tempos[classes] * NOISES + chosen).astype(np.int16))
         self._turns = xp.asarray(((spectra.turns[classes] - travel) % TURNS).astype(np.int16))
         self._amplitudes = xp.asarray(spectra.amplitudes[classes])
-        angles = np.pi / WAVES * np.outer(np.arange(WAVES) + 0.5, np.arange(SIDE) - (SIDE - 1) / 2)
-        waves = (np.exp(1j * angles) * block_window()).astype(np.complex64)
+        waves = carriers()
         self._across, self._down = xp.asarray(waves), xp.asarray(np.vstack([waves, waves.conj()]).T)
 
     def field(self, voice: Voice) -> Array:

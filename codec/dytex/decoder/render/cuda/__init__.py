@@ -1,0 +1,1 @@
+"""The GPU's renderers: fused CUDA kernels, and downloads that overlap them."""
