@@ -1,88 +1,97 @@
 """The CuPy back end: on a GPU where there is one, and always on a strict stand-in."""
 
+import ctypes
+import json
 import sys
+from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import stand_in
 from clips import frames_of, furthest, psnr, waves
+from test_conformance import VALID, samples_of
 
 import dytex
-from dytex.decoder.render import backends
+from dytex.decoder.render import backends, choosing
+from dytex.decoder.render.cuda import layout
+from dytex.decoder.render.cuda.renderer import DeviceRenderer
 from dytex.encoder.options import MODELS
 
 ALPHA = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid" / "alpha.dytex"
+COMPACT = ALPHA.with_stem("compact")
 HAS_GPU = backends.works("cupy")
-#: All of CuPy that dytex uses, each checked against CuPy's documentation.
-FUNCTIONS = "abs ascontiguousarray clip concatenate empty fmax fmin maximum ones roll zeros"
-ATTRIBUTES = "T astype copy imag mean ndim real repeat reshape shape size swapaxes take transpose"
-OPERATORS = "add iadd sub mul imul truediv rmul radd matmul rshift ge getitem setitem"
 
 
-def on_device(function):
-    """Call a NumPy function as CuPy would: never with a host array, and giving a device array."""
-
-    def unwrap(value):
-        if isinstance(value, np.ndarray):
-            raise TypeError("a NumPy array was given to the device")
-        if isinstance(value, list | tuple):
-            return type(value)(map(unwrap, value))
-        return value._host if isinstance(value, DeviceArray) else value
-
-    def call(*arguments, **keywords):
-        result = function(*unwrap(arguments), **keywords)
-        return DeviceArray(result) if isinstance(result, np.ndarray) else result
-
-    return call
+@pytest.fixture
+def log(monkeypatch):
+    """Put the stand-in in CuPy's place, and return its log."""
+    monkeypatch.setitem(sys.modules, "cupy", stand_in.CUPY)
+    monkeypatch.setitem(sys.modules, "cupyx", stand_in.CUPYX)
+    vars(stand_in.LOG).update(launches=0, pinned=[], room=np.inf, overlaps=0)
+    backends.works.cache_clear()
+    yield stand_in.LOG
+    backends.works.cache_clear()
 
 
-class DeviceArray:
-    """An array that does not mix with NumPy's, and has only what CuPy's is known to have."""
-
-    __array_ufunc__ = None
-
-    def __init__(self, host):
-        self._host, self.dtype = host, host.dtype
-
-    def __array__(self, *_, **__):
-        raise TypeError("implicit conversion to a NumPy array")
-
-    def __len__(self):
-        return len(self._host)
-
-    def __getattr__(self, name):
-        if name not in ATTRIBUTES.split():
-            raise AttributeError(name)
-        value = getattr(self._host, name)
-        return on_device(value) if callable(value) else on_device(lambda: value)()
-
-    def get(self):
-        return self._host.copy()
-
-
-for _name in OPERATORS.split():
-    setattr(DeviceArray, f"__{_name}__", on_device(getattr(np.ndarray, f"__{_name}__")))
-
-STAND_IN = SimpleNamespace(
-    ndarray=DeviceArray,
-    asarray=lambda host, dtype=None: DeviceArray(np.array(host, dtype)),
-    asnumpy=DeviceArray.get,
-    add=SimpleNamespace(at=on_device(np.add.at)),
-    fft=SimpleNamespace(fft2=on_device(np.fft.fft2)),
-    **{name: on_device(getattr(np, name)) for name in FUNCTIONS.split()},
-)
-
-
-@pytest.fixture(params=["stand-in", "gpu"])
-def cupy(request, monkeypatch):
+@pytest.fixture(params=["stand-in", "gpu"] if HAS_GPU else ["stand-in"])
+def cupy(request):
     if request.param == "stand-in":
-        monkeypatch.setitem(sys.modules, "cupy", STAND_IN)
-    elif not HAS_GPU:
-        pytest.skip("needs CuPy and a GPU")
-    backends.works.cache_clear()
-    yield __import__("cupy")
-    backends.works.cache_clear()
+        request.getfixturevalue("log")
+    return __import__("cupy")
+
+
+@pytest.mark.skipif(not HAS_GPU, reason="needs CuPy and a GPU; the other tests use a stand-in")
+def test_a_real_gpu_keeps_frames_in_its_memory():
+    assert next(dytex.open(COMPACT).frames(device=True)).device.id >= 0
+
+
+@pytest.mark.parametrize("architecture", ["sm_75", "sm_120"])
+def test_nvrtc_compiles_the_kernels_without_a_word(architecture):
+    try:
+        libraries = {file.name: file.locate() for file in metadata.files("nvidia-cuda-nvrtc")}
+    except metadata.PackageNotFoundError:
+        pytest.skip("needs nvidia-cuda-nvrtc, which the dev extra has on Linux")
+    ctypes.CDLL(next(path for name, path in libraries.items() if "nvrtc-builtins.so" in name))
+    nvrtc, program = ctypes.CDLL(libraries["libnvrtc.so.13"]), ctypes.c_void_p()
+    nvrtc.nvrtcCreateProgram(ctypes.byref(program), layout.source().encode(), b"a", 0, None, None)
+    options = (ctypes.c_char_p * 1)(f"--gpu-architecture={architecture}".encode())
+    status = nvrtc.nvrtcCompileProgram(program, 1, options)
+
+    def result(name):
+        size = ctypes.c_size_t()
+        getattr(nvrtc, f"nvrtcGet{name}Size")(program, ctypes.byref(size))
+        getattr(nvrtc, f"nvrtcGet{name}")(program, text := ctypes.create_string_buffer(size.value))
+        return text.raw
+
+    assert (status, result("ProgramLog").strip(b"\0")) == (0, b"")
+    assert all(
+        name in result("CUBIN") for name in (b"expand_blocks", b"make_waves", b"finish_pixels")
+    )
+
+
+@pytest.mark.parametrize("path", VALID, ids=lambda path: path.stem)
+def test_conformance_files_give_the_expected_frames(cupy, path):
+    cases = json.loads(path.with_suffix(".json").read_text())
+    frames = [samples_of(path, "cupy", **case) for case in cases]
+    assert furthest(np.concatenate(frames), np.load(path.with_suffix(".npy"))) <= 1
+
+
+@pytest.mark.parametrize(("name", "launches"), [("alpha", 2), ("regions-held", 2), ("compact", 3)])
+def test_a_frame_takes_few_launches_and_its_download_overlaps_the_next(log, name, launches):
+    frames = frames_of(ALPHA.with_stem(name), "guided", 0, 16, backend="cupy")
+    assert (log.launches, log.overlaps, len(log.pinned)) == (16 * launches, 15, 2)
+    assert furthest(frames, frames_of(ALPHA.with_stem(name), "guided", 0, 16, backend="numpy")) <= 1
+
+
+def test_a_fade_between_seeds_is_as_on_numpy(cupy):
+    def faded(backend):
+        stream = dytex.open(COMPACT, backend).frames("noise", count=6)
+        stream.adjust(seed=5, intensity=1.5, glide=0.3)
+        return np.array(list(stream))
+
+    assert furthest(faded("cupy"), faded("numpy")) <= 1
 
 
 @pytest.mark.parametrize("pixels", ["rgb", "rgba", "gray"])
@@ -101,21 +110,70 @@ def test_cupy_renders_alpha_as_numpy_does(cupy, pixels):
     assert furthest(frames * showing, plain * showing) <= 2
 
 
-@pytest.mark.parametrize("name", ["tone-detail-held", "regions-alpha", "regions-tone-detail"])
-def test_cupy_renders_tone_detail_and_regions_as_numpy_does(cupy, name):
-    path = ALPHA.with_stem(name)
-    frames, plain = (frames_of(path, "guided", 2, 4, backend=b) for b in ("cupy", "numpy"))
-    assert furthest(frames, plain) <= 1
-
-
-def test_auto_takes_a_gpu_and_frames_may_stay_on_it(cupy, files):
-    with dytex.open(files["auto"]) as texture:
-        assert texture.backend == "cupy"
-        out = cupy.empty((35, 45, 3), np.uint8)
-        assert next(texture.frames(device=True, out=out)) is out
-        frame = next(texture.frames(device=True))
+def test_auto_takes_the_gpu_for_frames_that_stay_on_it(cupy):
+    with dytex.open(COMPACT) as texture:
+        assert texture.backend == "numba"
+        out = cupy.empty((48, 64, 3), np.uint8)
+        stream = texture.frames(device=True, out=out, count=2)
+        assert next(stream) is out and next(stream) is out and texture.backend == "cupy"
+        frame = next(texture.frames(device=True, start=1))
     assert isinstance(frame, cupy.ndarray)
-    assert furthest(frame.get(), out.get()) <= 1
+    assert np.array_equal(frame.get(), out.get())
+
+
+def test_opening_and_short_use_do_not_touch_cupy(monkeypatch, encoded):
+    class Untouchable:
+        def __getattr__(self, name):
+            if not name.startswith("__"):
+                pytest.fail("CuPy was used")
+            raise AttributeError(name)
+
+    monkeypatch.setitem(sys.modules, "cupy", Untouchable())
+    backends.works.cache_clear()
+    assert len(frames_of(encoded(waves(6)), count=40)) == 40
+
+
+@pytest.mark.parametrize("gpu", ["quicker", "slower", "wrong", "full"])
+def test_auto_takes_a_gpu_only_if_a_trial_shows_it_quicker(log, monkeypatch, gpu):
+    render, clock = DeviceRenderer.render, SimpleNamespace(now=0.0)
+
+    def tick():
+        clock.now += 0.25
+        return clock.now
+
+    def timed(self, states, frames, *rest):
+        render(self, states, frames, *rest)
+        clock.now += 0.1 if gpu == "slower" else -0.2
+        frames[0] //= 1 + (gpu == "wrong")
+
+    monkeypatch.setattr(choosing, "perf_counter", tick)
+    monkeypatch.setattr(DeviceRenderer, "render", timed)
+    log.room = 0 if gpu == "full" else np.inf
+    with dytex.open(ALPHA) as texture:
+        stream = texture.frames()
+        frames = [next(stream) for _ in range(8 * 16)]
+        texture._chooser.trial.join()
+        assert texture.backend == ("cupy" if gpu == "quicker" else "numba")
+        before = log.launches
+        frames += [next(stream) for _ in range(16)]
+    assert (log.launches > before) == (gpu == "quicker")
+    assert furthest(np.array(frames), frames_of(ALPHA, count=144, backend="numba")) <= 1
+
+
+def test_when_the_device_is_full_auto_goes_on_and_cupy_says_why(log):
+    with dytex.open(COMPACT) as texture:
+        on_device, stream = texture.frames(device=True), texture.frames(count=20)
+        frames = [next(stream) for _ in range(16)]
+        log.room = 0
+        with pytest.warns(dytex.DytexWarning, match="Out of memory"):
+            frames += stream
+        assert log.launches and texture.backend == "numba"
+        log.room = 64 * 48 * 3
+        with pytest.raises(dytex.DytexError, match="GPU's memory ran out"):
+            next(on_device)
+    assert furthest(np.array(frames), frames_of(COMPACT, count=20, backend="numpy")) <= 1
+    with pytest.raises(dytex.DytexError, match="GPU's memory ran out"):
+        frames_of(COMPACT, count=1, backend="cupy")
 
 
 @pytest.mark.parametrize("model", MODELS[1:])
@@ -133,4 +191,6 @@ def test_without_a_gpu_auto_falls_back_and_cupy_is_an_error(files, monkeypatch, 
     assert capsys.readouterr() == ("", "")
     with pytest.raises(dytex.DytexError, match="NVIDIA GPU"):
         dytex.open(files["auto"], "cupy")
+    with pytest.raises(dytex.DytexError, match="NVIDIA GPU"):
+        dytex.open(files["auto"]).frames(device=True)
     backends.works.cache_clear()

@@ -1,6 +1,5 @@
 """A stream: the frames of one texture in order, which can be steered while it plays."""
 
-import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
@@ -12,52 +11,25 @@ import numpy as np
 from dytex.common.checks import number, whole
 from dytex.common.errors import UsageError
 from dytex.common.hints import Array
+from dytex.decoder.ahead import Ahead
+from dytex.decoder.buffers import Frames
 from dytex.decoder.motion.loop import Loop
 from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
-from dytex.decoder.render.backends import Renderer, to_host
-
-
-class Frames:
-    """Hands out frames, and takes the memory of one back when nobody refers to it any more.
-
-    Fresh memory for every frame would cost a page fault for every few kilobytes of it.
-    """
-
-    def __init__(self, shape: tuple[int, ...], xp: Any) -> None:
-        self._shape, self._xp = shape, xp
-        self._lent: deque[tuple[weakref.ref[Array], memoryview]] = deque(maxlen=48)
-
-    def take(self, count: int) -> list[Array]:
-        if self._xp is not np:  # CuPy pools its memory itself
-            return [self._xp.empty(self._shape, np.uint8) for _ in range(count)]
-        free = []
-        for _ in range(len(self._lent)):
-            lent = self._lent.popleft()
-            if lent[0]() is None:
-                free.append(lent[1])
-            else:
-                self._lent.append(lent)
-        frames = []
-        for _ in range(count):
-            memory = free.pop() if free else np.empty(int(np.prod(self._shape)), np.uint8).data
-            # Views of `owner` keep it alive, since its own base is not an array.
-            owner = np.frombuffer(memory, np.uint8)
-            self._lent.append((weakref.ref(owner), memory))
-            frames.append(owner.reshape(self._shape))
-        return frames
+from dytex.decoder.render.choosing import Batch, Chooser
 
 
 class Stream(Iterator[Array]):
     """An iterator over frames, made by `Texture.frames`. Use one stream from one thread at a time.
 
-    Frames are rendered several at once, so some calls of `next` take longer than others.
+    Frames are rendered several at once, so some calls of `next` take longer than others,
+    unless they are rendered `ahead`.
     """
 
     def __init__(
         self,
         *,
-        renderer: Callable[[], Renderer],
+        chooser: Callable[[], Chooser],
         motion: Motion,
         head: Playhead,
         frames: Frames,
@@ -65,26 +37,28 @@ class Stream(Iterator[Array]):
         count: int | None,
         loop: bool,
         out: Array | None,
-        device: bool,
+        ahead: int,
         straight: bool,
         identity: int,
     ) -> None:
-        self._renderer, self._motion, self._head, self._frames = renderer, motion, head, frames
+        self._chooser, self._motion, self._head, self._frames = chooser, motion, head, frames
         self._position, self._left = position, count
-        self._out, self._device, self._identity = out, device, identity
+        self._out, self._lead, self._identity = out, ahead, identity
         self._straight = straight
         self._ready: deque[Array] = deque()
         self._loop = None
         if loop and count != 0:
             self._loop = Loop(
                 motion.model,
-                lambda numbers: motion.states(head, numbers),
+                lambda numbers: self._motion.states(head, numbers),
                 head.pace(motion.rate),
                 position,
                 motion.end(head),
                 count,
             )
             self._position, self._left = 0, self._loop.length
+        self._ahead = Ahead() if ahead else None
+        self._order_ahead()
 
     @property
     def position(self) -> int:
@@ -154,8 +128,12 @@ class Stream(Iterator[Array]):
     def _take(self, head: Playhead) -> None:
         if head != self._head:
             self._head = head
-            self._motion.keep_only(head)
-            self._ready.clear()
+            self._discard()
+
+    def _discard(self) -> None:
+        self._ready.clear()
+        if self._ahead:
+            self._ahead.drop()
 
     def seek(self, frame: int) -> None:
         """Make frame number `frame` the next one, without rendering those before it.
@@ -168,8 +146,11 @@ class Stream(Iterator[Array]):
         ahead = whole("frame", frame, 0, MAX_FRAME) - self._position
         if not self._loop:
             self._take(self._head.sought(self._position, self._position + ahead, self._motion.rate))
-        for _ in range(ahead if 0 <= ahead < len(self._ready) else len(self._ready)):
-            self._ready.popleft()
+        if 0 <= ahead <= len(self._ready):
+            for _ in range(ahead):
+                self._ready.popleft()
+        else:
+            self._discard()
         self._position += ahead
 
     def save(self) -> dict[str, Any]:
@@ -184,26 +165,51 @@ class Stream(Iterator[Array]):
             raise UsageError(f"A loop cannot be {done}. Ask for a new one with other arguments.")
 
     def __next__(self) -> Array:
-        remaining, renderer = self.remaining, self._renderer()
+        remaining, chooser = self.remaining, self._chooser()
         if remaining == 0:
             raise StopIteration
-        if not self._ready:
-            numbers = self._position + np.arange(min(renderer.batch, remaining or renderer.batch))
-            voices_at = partial(self._motion.voices, self._head)
-            if self._loop:
-                states, voices = self._loop.states(numbers), self._loop.voices(voices_at, numbers)
-            else:
-                states, voices = self._motion.states(self._head, numbers), voices_at(numbers)
-            frames = self._frames.take(len(numbers))
-            renderer.render(states, frames, self._straight, voices)
-            self._ready.extend(frames)
+        if not self._ready and self._ahead:
+            self._order_ahead()
+            self._ready.extend(self._ahead.collect())
+        elif not self._ready:
+            count = min(chooser.batch, remaining or chooser.batch)
+            self._ready.extend(self._render(self._head, self._position, count, self._out))
         frame = self._ready.popleft()
         self._position += 1
         if self._left is not None:
             self._left -= 1
-        if not self._device:
-            frame = to_host(frame)
-        if self._out is None:
-            return frame
-        self._out[...] = frame
-        return self._out
+        if self._out is not None and frame is not self._out:
+            self._out[...] = frame
+            frame = self._out
+        self._order_ahead()
+        return frame
+
+    def _render(self, head: Playhead, first: int, count: int, out: Array | None) -> list[Array]:
+        """Return from 1 to `count` frames. The first is `out` itself, if its memory allows."""
+        numbers, voices_at = first + np.arange(count), partial(self._motion.voices, head)
+        self._motion.keep_only(head)
+        if self._loop:
+            states, voices = self._loop.states(numbers), self._loop.voices(voices_at, numbers)
+        else:
+            states, voices = self._motion.states(head, numbers), voices_at(numbers)
+        frames = [out] if out is not None and out.flags.c_contiguous else []
+        frames += self._frames.take(count - len(frames))
+        return frames[: self._chooser().fill(Batch(states, frames, self._straight, voices))]
+
+    def _render_all(self, head: Playhead, first: int, count: int) -> list[Array]:
+        frames: list[Array] = []
+        while len(frames) < count:
+            frames += self._render(head, first + len(frames), count - len(frames), None)
+        return frames
+
+    def _order_ahead(self) -> None:
+        if self._ahead is None:
+            return
+        if self._ahead.is_inherited:  # The parent's thread may have been changing the tracks.
+            self._ahead, self._motion = Ahead(), Motion(self._motion.model, self._motion.control)
+        remaining, chooser = self.remaining, self._chooser()
+        wanted = self._lead if remaining is None else min(self._lead, remaining)
+        while (have := len(self._ready) + self._ahead.count) < wanted:
+            count = chooser.batch if remaining is None else min(chooser.batch, remaining - have)
+            job = partial(self._render_all, self._head, self._position + have, count)
+            self._ahead.order(count, job)

@@ -9,11 +9,13 @@ from typing import Any, Self
 import numpy as np
 
 from dytex.common.checks import choice, whole
+from dytex.common.compiling import hurry
 from dytex.common.errors import UsageError
 from dytex.common.hints import Array, FilePath
 from dytex.common.limits import Limits
 from dytex.common.threads import MAX_THREADS, default_threads
 from dytex.decoder import notebook
+from dytex.decoder.buffers import Frames
 from dytex.decoder.container.hdf5 import FORMAT_VERSION
 from dytex.decoder.container.header import describe
 from dytex.decoder.container.reader import FileSource, Loaded, load
@@ -25,16 +27,12 @@ from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.numerics.arrays import dense
-from dytex.decoder.render.backends import (
-    Renderer,
-    array_module,
-    choose_backend,
-    make_renderer,
-    works,
-)
-from dytex.decoder.stream import Frames, Stream
+from dytex.decoder.render.backends import array_module, choose_backend, works
+from dytex.decoder.render.choosing import Chooser
+from dytex.decoder.stream import Stream
 
 _PIXELS = {"rgb": (3,), "rgba": (4,), "rgba-premultiplied": (4,), "gray": ()}
+_MOST_AHEAD = 1024
 
 
 class Texture:
@@ -48,11 +46,10 @@ class Texture:
         recorded_frames: The length of the clip that `replay` recreates.
         model: The name of the model that was fitted.
         default_mode: The mode that `auto` stands for.
-        backend: The back end in use; never `auto`.
         file_size: The size of the file in bytes.
     """
 
-    def __init__(self, loaded: Loaded, backend: str, threads: int) -> None:
+    def __init__(self, loaded: Loaded, backend: str, threads: int, is_auto: bool = False) -> None:
         model = loaded.model
         self.width, self.height = model.width, model.height
         self.rate: Fraction = model.rate
@@ -61,10 +58,15 @@ class Texture:
         self.has_alpha = model.alpha is not None
         self.recorded_frames = model.frames
         self.model, self.default_mode = model.name, model.mode
-        self.backend, self.file_size = backend, loaded.size
-        self._threads = threads
+        self.file_size = loaded.size
+        self._backend, self._is_auto = backend, is_auto
         self._loaded: Loaded | None = loaded
-        self._made: Renderer | None = None
+        self._chooser: Chooser | None = Chooser(model, backend, is_auto, threads)
+
+    @property
+    def backend(self) -> str:
+        """The back end in use; never `auto`, which may change it to `cupy` and back."""
+        return self._chooser.backend if self._chooser else self._backend
 
     def frames(
         self,
@@ -82,6 +84,7 @@ class Texture:
         control: Array | FilePath | None = None,
         resume: Mapping[str, Any] | None = None,
         device: bool = False,
+        ahead: int = 0,
     ) -> Stream:
         """Return an iterator over uint8 frames, (height, width, 3) RGB unless asked otherwise.
 
@@ -102,7 +105,9 @@ class Texture:
                 or `stored` for the inputs that it was fitted with.
             resume: What `Stream.save` returned. It replaces the arguments up to `fps`, but count,
                 and brings its own `control`.
-            device: On the `cupy` back end, yield CuPy arrays that stay on the GPU.
+            device: Yield CuPy arrays that stay on the GPU. It needs the back end `auto` or `cupy`.
+            ahead: Keep at least this many frames rendered, by a thread of the stream's own, so
+                that `next` does not wait. The frames are the same. 32 suits a game.
         """
         model = self._open().model
         mode = model.mode if choice("mode", mode, ("auto", *MODES)) == "auto" else mode
@@ -115,19 +120,23 @@ class Texture:
             raise UsageError(f"control drives the modes noise and free, not {head.mode}.")
         if control is None and resume is not None:
             control = resume.get("control")
-        if device and self.backend != "cupy":
-            raise UsageError(f"device=True needs the cupy back end, not {self.backend}.")
-        xp = array_module(self.backend)
+        if whole("ahead", ahead, 0, _MOST_AHEAD) and device:
+            raise UsageError("ahead is for frames in host memory, so not for device=True.")
+        if device and not (self._is_auto or self.backend == "cupy"):
+            raise UsageError(f"device=True needs the back end auto or cupy, not {self.backend}.")
+        if device:
+            self._open_chooser().start_device()
+        xp = array_module("cupy") if device else np
         return Stream(
-            renderer=self._renderer,
+            chooser=self._open_chooser,
             motion=Motion(model, None if control is None else _control(model, control)),
             head=head,
-            frames=Frames(self._frame_shape(pixels, out, xp if device else np), xp),
+            frames=Frames(self._frame_shape(pixels, out, xp), xp),
             position=whole("start", start, 0, MAX_FRAME),
             count=None if count is None else whole("count", count, 0),
             loop=loop,
             out=out,
-            device=device,
+            ahead=int(ahead),
             straight=pixels != "rgba-premultiplied",
             identity=self._open().checksum,
         )
@@ -204,7 +213,7 @@ class Texture:
 
     def close(self) -> None:
         """Let go of the model. The file itself is closed as soon as it has been read."""
-        self._loaded = self._made = None
+        self._backend, self._loaded, self._chooser = self.backend, None, None
 
     def __enter__(self) -> Self:
         return self
@@ -239,12 +248,10 @@ class Texture:
             raise UsageError("The texture is closed.")
         return self._loaded
 
-    def _renderer(self) -> Renderer:
-        # Two threads may each make one at first. That is harmless, and a lock could be left
-        # held by a fork.
-        if self._made is None:
-            self._made = make_renderer(self._open().model, self.backend, self._threads)
-        return self._made
+    def _open_chooser(self) -> Chooser:
+        self._open()
+        assert self._chooser is not None
+        return self._chooser
 
 
 def _has_input(model: Model) -> bool:
@@ -273,7 +280,8 @@ def open(
 
     Args:
         source: A path, the file's bytes, or a file object in binary mode.
-        backend: `numba`, `cupy`, `numpy`, or `auto` for the first of cupy, numba, numpy that works.
+        backend: `numba`, `cupy` or `numpy`. `auto` is Numba where it is installed, but starts
+            on NumPy instead of waiting for its compiler, and takes a GPU that proves quicker.
         threads: How many threads the Numba kernels may use; by default one a core, up to 8.
         limits: The most that the file may ask for.
 
@@ -284,6 +292,7 @@ def open(
         raise UsageError("limits must be a dytex.Limits.")
     if threads is None:
         threads = default_threads()
-    threads, backend = whole("threads", threads, 1, MAX_THREADS), choose_backend(backend)
-    compiled = backend != "numpy" and works("numba")
-    return Texture(load(source, limits or Limits(), compiled), backend, threads)
+    threads, chosen = whole("threads", threads, 1, MAX_THREADS), choose_backend(backend)
+    with hurry(backend != "numba"):
+        loaded = load(source, limits or Limits(), chosen != "numpy" and works("numba"))
+    return Texture(loaded, chosen, threads, backend == "auto")

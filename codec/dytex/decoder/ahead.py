@@ -1,0 +1,43 @@
+"""Rendering ahead, on a thread of a stream's own."""
+
+import os
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from dytex.common.hints import Array
+
+
+class Ahead:
+    """Runs jobs that make frames, one at a time and in order. The thread ends with this object."""
+
+    def __init__(self) -> None:
+        self._process, self._thread = os.getpid(), ThreadPoolExecutor(1, "dytex-ahead")
+        self._jobs: deque[tuple[int, Future[list[Array]]]] = deque()
+
+    @property
+    def is_inherited(self) -> bool:
+        """Whether this is a forked child's copy, which has no thread."""
+        return self._process != os.getpid()
+
+    @property
+    def count(self) -> int:
+        """How many frames have been ordered and not collected."""
+        return sum(count for count, _ in self._jobs)
+
+    def order(self, count: int, job: Callable[[], list[Array]]) -> None:
+        self._jobs.append((count, self._thread.submit(job)))
+
+    def collect(self) -> list[Array]:
+        """Wait for the oldest job. If it failed, or the wait is interrupted, all are dropped."""
+        try:
+            return self._jobs.popleft()[1].result()
+        except BaseException:
+            self.drop()
+            raise
+
+    def drop(self) -> None:
+        while self._jobs:
+            _, job = self._jobs.pop()
+            if not self.is_inherited:
+                job.cancel()
