@@ -3,16 +3,31 @@
 xvfb-run -s "-screen 0 1920x1080x24" python benchmarks/player.py
 """
 
+from itertools import pairwise
+
 from common import encoded, in_child, source, table
+
+import dytex
 
 PLAY = """
 import os, threading, time
 os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
+out["Python"] = megabytes("VmRSS")
+import dytex
+out["NumPy, h5py and dytex"] = megabytes("VmRSS")
+import numba
+out["Numba and LLVM"] = megabytes("VmRSS")
 import pygame
+from dytex_player.memory import release_spare_memory
 from dytex_player.options import Options
 from dytex_player.player import Player
+out["pygame"] = megabytes("VmRSS")
 
+Player._begin, begin = lambda self, texture: out.update(texture=texture), Player._begin
 player = Player(Options([sys.argv[1]]))
+release_spare_memory()
+out["the model, its kernels and the window"] = megabytes("VmRSS")
+begin(player, out.pop("texture"))
 
 def watch():
     while not player.shown:
@@ -35,8 +50,13 @@ player.run()
 """
 
 if __name__ == "__main__":
-    run = in_child(PLAY, encoded(source("flame"), "720p").output)
+    path = encoded(source("flame"), "720p").output
+    next(dytex.open(path, "numba").frames())
+    run = in_child(PLAY, path)
     head = ["frames shown", "dropped", "share of one core", "paused", "memory at 5 s", "at 60 s"]
     shares = (f"{run[key]:.1%}" for key in ("share", "paused"))
     memory = (f"{run[key]:.0f} MB" for key in ("early", "late"))
     table("A minute of 720p", head, [[run["shown"], run["dropped"], *shares, *memory]])
+    parts = dict(list(run.items())[:5]) | {"frames and the renderer": run["late"]}
+    sizes = (f"{b - a:.0f}" for a, b in pairwise([0, *parts.values()]))
+    table("Megabytes, by what adds them", list(parts), [sizes])

@@ -9,6 +9,7 @@ from time import perf_counter
 from typing import Any
 
 import dytex
+from dytex_player.memory import release_spare_memory
 
 _SHORTEST_QUEUE, _LONGEST_QUEUE = 3, 18
 #: Changes of intensity, mode and seed fade in over this many seconds.
@@ -107,6 +108,8 @@ class Feed:
             frame = Frame(next(stream), due, motion)
             if due:  # the first frame may have had kernels to compile
                 costs.append(perf_counter() - began)
+            else:
+                release_spare_memory()
             due, motion = due + interval, motion + interval * stream.speed
             self.skipped += self._stride - 1
             with self._condition:
