@@ -3,7 +3,6 @@
 python benchmarks/speed.py [decode] [alpha] [large] [memory] [limits] [encode] [scale]
 """
 
-import statistics
 import time
 from collections import deque
 from collections.abc import Iterable
@@ -69,7 +68,7 @@ def longer(clip: Array, count: int) -> Iterable[Array]:
 
 def decode() -> None:
     rows, ratios = [], []
-    for name in FOUR:
+    for name in (*FOUR, "cascade"):
         clip = frames_of(name)
         video = peer_video(clip, "libx264", "yuv420p", {"crf": "23"})
         with dytex.open(default_file(name), "numba", 1) as texture, threadpool_limits(1):
@@ -79,7 +78,7 @@ def decode() -> None:
             interleaved(jobs, 1)
             peer, *ours = (len(clip) / seconds for seconds in interleaved(jobs, 11))
         with dytex.open(default_file(name), "numpy") as plain:
-            (slow,) = interleaved([lambda t=plain: drain(t.frames(count=100))], 3)
+            (slow,) = interleaved([lambda t=plain: drain(t.frames(count=30))], 3)
         ratios.append([own / peer for own in ours])
         cells = [f"{own:,.0f} ({own / peer:.2f}×)" for own in ours]
         rows.append(
@@ -88,7 +87,7 @@ def decode() -> None:
                 f"{peer:,.0f}",
                 f"{cells[0]}, `{texture.default_mode}`",
                 *cells[1:],
-                f"{100 / slow:,.0f}",
+                f"{30 / slow:,.0f}",
             ]
         )
     means = [f"**{geometric_mean(column):.2f}×**" for column in zip(*ratios, strict=True)]
@@ -119,9 +118,9 @@ def large() -> None:
     rows = []
     for name in ("720p", "1080p"):
         textures = [dytex.open(default_file(name), "numba", threads) for threads in (1, 2)]
-        jobs = [lambda t=texture: drain(t.frames(count=320)) for texture in textures]
+        jobs = [lambda t=texture: drain(t.frames(count=96)) for texture in textures]
         interleaved(jobs, 1)
-        one, two = (320 / seconds for seconds in interleaved(jobs, 31))
+        one, two = (96 / seconds for seconds in interleaved(jobs, 9))
         rows.append([name, f"{one:,.0f}", f"{two:,.0f}", f"{two / one:.2f}×"])
     table("Large frames, frames a second", ["`flame` at", "one thread", "two", "gain"], rows)
 
@@ -133,25 +132,12 @@ def memory() -> None:
     rows = []
     for name in (*FOUR[:3], "720p"):
         path = default_file(name)
-        run = in_child(PLAY, path, "numba", 100_000 if name in ("flag", "720p") else 2000)
-        starts = [
-            statistics.median(in_child(PLAY, path, backend, 1)["seconds"] for _ in range(5))
-            for backend in ("numba", "numpy")
-        ]
-        growth = f"{run['late'] - run['early']:+.1f} MB" if name in ("flag", "720p") else ""
-        plain = in_child(PLAY, path, "numpy", 200)["peak"]
-        rows.append(
-            [
-                name,
-                f"{run['peak'] - base:.0f} MB",
-                growth,
-                f"{plain:.0f} MB",
-                *(f"{s:.2f} s" for s in starts),
-            ]
-        )
-    head = ["clip", "peak above 64×64", "frame 1,000 to 100,000", "NumPy process"]
-    title = f"Memory and start-up (a process that plays 64×64 peaks at {base:.0f} MB)"
-    table(title, [*head, "first frame", "with NumPy"], rows)
+        run = in_child(PLAY, path, "numba", 30_000 if name == "flag" else 1001)
+        growth = f"{run['late'] - run['early']:+.1f} MB" if name == "flag" else ""
+        plain = in_child(PLAY, path, "numpy", 40)["peak"]
+        rows.append([name, f"{run['peak'] - base:.0f} MB", growth, f"{plain:.0f} MB"])
+    head = ["clip", "peak above 64×64", "frame 1,000 to 30,000", "NumPy process"]
+    table(f"Memory (a process that plays 64×64 peaks at {base:.0f} MB)", head, rows)
 
 
 def limits() -> None:
