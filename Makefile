@@ -3,7 +3,10 @@ BIN := .venv/bin
 
 WEB := player/web
 
-.PHONY: demo web test check
+# Python compiles the modules that are used, once, in place of pip compiling them all.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo web test kernels check
 
 demo: .venv/installed
 	$(BIN)/dytex demo --force
@@ -15,8 +18,12 @@ web: $(WEB)/node_modules/.package-lock.json
 	@echo "Built $(WEB)/dist/dytex.js. To see the demo: npm --prefix $(WEB) run serve"
 
 # The browser's player is tested where Node.js and Chromium are installed; pytest says if not.
-test: .venv/developing
+test: kernels
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# Two processes share the compiling, which every worker of pytest would otherwise do for itself.
+kernels: .venv/developing
+	$(BIN)/python tests/compile_kernels.py
 
 check: .venv/developing
 	$(BIN)/ruff check .
@@ -40,5 +47,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/developing: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/installed

@@ -1,3 +1,4 @@
+import os
 from itertools import count
 
 import pytest
@@ -24,6 +25,32 @@ KINDS = {
     "dmdc": {"model": "dmdc", "rank": 10},
     "lapped-420": {"model": "lapped", "color": "ycbcr420", "psnr": 32},
 }
+
+
+def pytest_collection_modifyitems(config, items):
+    """Of a test marked `thinned(n)`, keep every n-th diagonal of its grid of parameters.
+
+    Every value of every parameter still occurs. DYTEX_THOROUGH=1 keeps the whole grid.
+    """
+    seen, dropped = {}, []
+    for item in [] if os.environ.get("DYTEX_THOROUGH") else items:
+        if marker := item.get_closest_marker("thinned"):
+            diagonal = 0
+            for mark, name in _axes(item):
+                values = seen.setdefault((item.function, mark), {})
+                diagonal += values.setdefault(repr(item.callspec.params[name]), len(values))
+            dropped += [item] * bool(diagonal % marker.args[0])
+    config.hook.pytest_deselected(items=dropped)
+    items[:] = [item for item in items if item not in dropped]
+
+
+def _axes(item):
+    """Return a number and one name for each axis of a test's grid."""
+    names = set(item.callspec.params)
+    for marker in item.iter_markers("parametrize"):
+        if not isinstance(marker.args[0], str):
+            names -= set(marker.args[0][1:])
+    return enumerate(sorted(names))
 
 
 @pytest.fixture(scope="session")

@@ -201,6 +201,7 @@ def test_a_closed_pipe_ends_an_endless_stream_quietly(here):
     assert psnr(dytex.read_clip("b.y4m"), frames_of("a.dytex", count=300)) > 48
 
 
+@pytest.mark.thinned(2)
 @pytest.mark.parametrize(
     ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
 )

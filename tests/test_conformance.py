@@ -61,6 +61,7 @@ def test_the_files_cover_the_format():
     assert codings == {"float32", "zstd", "context", "context-blocks", "cosine"}
 
 
+@pytest.mark.thinned(2)
 @pytest.mark.parametrize("mode", ["replay", "noise", "guided", "free"])
 def test_the_reference_decoder_agrees_on_new_files(each_file, mode):
     some = list(range(0, 40 if mode == "replay" else 70, 3))

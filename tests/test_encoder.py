@@ -15,6 +15,7 @@ from dytex.encoder.rate import PSNR_WINDOW
 from dytex.encoder.search import search
 
 
+@pytest.mark.thinned(3)
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("target", [28, 35, 44])
 def test_psnr_is_reached_by_the_decoded_file(tmp_path, model, target):
@@ -27,6 +28,7 @@ def test_psnr_is_reached_by_the_decoded_file(tmp_path, model, target):
     assert report.ratio == clip.size / report.bytes
 
 
+@pytest.mark.thinned(2)
 @pytest.mark.parametrize("model", ["auto", "svd", "hosvd", "fourier", "wavelet", "dmd"])
 @pytest.mark.parametrize(("size", "limit"), [("12k", 12_000), (40_000, 40_000)])
 def test_size_is_filled_and_never_exceeded(encoded, model, size, limit):
@@ -90,6 +92,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.thinned(3)
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", AWKWARD)
 @pytest.mark.parametrize("options", [{}, {"rank": 500, "dynamics": "least-squares"}])

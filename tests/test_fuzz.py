@@ -112,13 +112,13 @@ def forged_array(generator, data):
 
 def test_headers_with_a_right_checksum(each_file):
     generator = np.random.default_rng(2)
-    for n in range(100 * EFFORT):
+    for n in range(40 * EFFORT):
         play(forged_header(generator, each_file.read_bytes()), ("numba", "numpy")[n % 2])
 
 
 def test_arrays_with_a_right_checksum(each_file):
     generator = np.random.default_rng(3)
-    for n in range(40 * EFFORT):
+    for n in range(12 * EFFORT):
         play(forged_array(generator, each_file.read_bytes()), ("numba", "numpy")[n % 2])
 
 

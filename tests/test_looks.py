@@ -82,6 +82,7 @@ def test_a_flat_area_that_flickers_stays_flat_in_every_block_size(encoded, monke
     assert np.ptp(frames, axis=(1, 2)).max() <= 1
 
 
+@pytest.mark.thinned(2)
 @pytest.mark.parametrize("options", [{}, {"model": "lapped", "psnr": 30}], ids=str)
 @pytest.mark.parametrize("mode", ["replay", "guided", "noise"])
 def test_black_beside_the_motion_stays_black(encoded, options, mode):

@@ -248,6 +248,7 @@ def test_order_rules(rule, order):
     assert OrderRule.parse(rule).order(np.array([10, 8, 4, 1, 0.01, 0.009]) ** 2) == order
 
 
+@pytest.mark.thinned(3)
 @pytest.mark.parametrize("color", ["rgb", "ycbcr", "ycbcr420", "yiq", "gray"])
 @pytest.mark.parametrize("model", ["svd", "hosvd", "fourier", "wavelet", "dmd", "dmdc", "lapped"])
 def test_every_model_takes_every_colour_space(encoded, model, color):

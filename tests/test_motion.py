@@ -61,6 +61,7 @@ def test_noise_keeps_contrast_and_motion_after_quantisation(each_file):
     assert 0.8 <= ratios["motion"] <= 1.2
 
 
+@pytest.mark.thinned(2)
 @pytest.mark.parametrize("mode", ["noise", "guided"])
 @pytest.mark.parametrize("kind", ["auto", "svd"])
 def test_states_are_bounded_and_moving_after_a_million_steps(files, kind, mode):
@@ -200,6 +201,7 @@ def test_a_position_from_elsewhere_is_refused(files):
             dytex.open(files["auto"]).frames(resume=wrong)
 
 
+@pytest.mark.thinned(3)
 @pytest.mark.parametrize("mode", ["noise", "guided"])
 @pytest.mark.parametrize("length", [1, 2, 7, 30, 77, 400])
 @pytest.mark.parametrize("speed", [1, 0.3])

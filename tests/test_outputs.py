@@ -20,6 +20,7 @@ def exact(encoded):
     return lambda clip, **options: encoded(clip, model="svd", rank=99, storage="float32", **options)
 
 
+@pytest.mark.thinned(2)
 @pytest.mark.parametrize("ending", ["mp4", "mov"])
 @pytest.mark.parametrize("count", [1, 3000])
 def test_the_index_comes_before_the_frames(cli, files, ending, count):

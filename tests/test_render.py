@@ -178,6 +178,7 @@ def test_with_even_borders_a_constant_is_one_coefficient_a_block(block, blocks):
     assert furthest(lapped.inverse(lapped.forward(pictures)), pictures) < 1e-4
 
 
+@pytest.mark.thinned(2)
 @pytest.mark.parametrize("mode", ["replay", "noise", "guided", "free"])
 def test_back_ends_and_thread_counts_agree(each_file, mode):
     plain = frames_of(each_file, mode, 3, 70, backend="numpy")

@@ -55,6 +55,7 @@ def test_a_file_is_at_no_distance_from_itself(each_file, metric):
     assert dytex.compare(each_file, each_file, metric=metric) == pytest.approx(0, abs=1e-4)
 
 
+@pytest.mark.thinned(2)
 @pytest.mark.parametrize("metric", ["martin", "kl"])
 @pytest.mark.parametrize("options", [{}, {"model": "svd", "rank": 8}])
 def test_halves_of_a_clip_are_nearest_neighbours(encoded, metric, options):

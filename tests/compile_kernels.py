@@ -1,0 +1,29 @@
+"""Fills the kernel cache on two cores. `make test` runs it first; the tests do not depend on it."""
+
+import tempfile
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from clips import waves
+
+import dytex
+
+VALID = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid"
+
+
+def play(*names):
+    for name in names:
+        next(dytex.open(VALID / f"{name}.dytex", "numba").frames("guided"))
+
+
+def encode():
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        for model in ("auto", "wavelet"):
+            dytex.encode(waves(20), Path(folder, f"{model}.dytex"), model=model)
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        for job in (pool.submit(encode), pool.submit(play, "compact", "regions-held")):
+            job.result()
