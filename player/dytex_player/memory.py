@@ -6,7 +6,7 @@ from contextlib import suppress
 
 
 def release_spare_memory() -> None:
-    """Return what opening a file has freed. glibc would keep it, some 50 MB at 720p."""
+    """Return what opening a file has freed. glibc would keep it."""
     if sys.platform == "linux":
         with suppress(OSError, AttributeError):  # another C library
             ctypes.CDLL(None).malloc_trim(0)
