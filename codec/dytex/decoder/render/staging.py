@@ -21,6 +21,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.model.tone import BEND_UNIT, KNOTS, SLOPES
 from dytex.decoder.motion.voice import NOISES, Voice, picks
 from dytex.decoder.numerics.arrays import dense
+from dytex.decoder.render.coverage import any_within
 from dytex.decoder.render.patchwork import Patches
 from dytex.decoder.render.records import (
     BENDS,
@@ -58,17 +59,19 @@ class Stage:
             )
         )
         blocks = [np.arange(count) * HOP - RAMP for count in block_shape(*size)]
-        heard = _any_within(strong, blocks, SIDE, NODE) & _any_within(gaining, blocks, SIDE, NODE)
+        heard = any_within(strong, blocks, SIDE, NODE, NODE - 1) & any_within(
+            gaining, blocks, SIDE, NODE, NODE - 1
+        )
         self._tables = _tables(model.detail, heard, model.height)
         self._mixes = np.array(
             dense(model.detail.mixes) if model.detail else np.zeros((0, OCTAVES)), np.float32
         )
         steps = [np.arange(-(-n // block) + 1) * block - block // 2 for n in size]
         detailed, showing, curved = (
-            _any_within(each, steps, block, NODE) for each in (strong, gaining, bent)
+            any_within(each, steps, block, NODE, NODE - 1) for each in (strong, gaining, bent)
         )
         inside = np.outer(steps[0] < size[0], steps[1] < size[1])
-        reached = inside & _any_within(self._tables.blocks[..., 0] >= 0, steps, block, HOP, RAMP)
+        reached = inside & any_within(self._tables.blocks[..., 0] >= 0, steps, block, HOP, RAMP)
         frozen = ~showing & ~np.vstack([showing[1:], showing[-1:]])
         self._mute = (CURVED * curved + FROZEN * frozen).astype(np.uint8)
         detailed &= reached & showing
@@ -126,23 +129,6 @@ def _settings(model: Model) -> Array:
             for lane, plane in enumerate(planes, first):
                 lanes[lane] = between(plane, tone.curves.cell // NODE, shape)
     return nodes
-
-
-def _any_within(
-    marks: Array, corners: list[Array], side: int, cell: int, reach: int = NODE - 1
-) -> Array:
-    """Tell for each square at `corners` whether a marked item touches it.
-
-    Item n starts `reach` before pixel n · `cell`, and ends before pixel (n + 1) · `cell`.
-    """
-    for axis, starts in enumerate(corners):
-        count = marks.shape[axis]
-        sums = np.insert(np.cumsum(marks, axis), 0, 0, axis)
-        first, stop = (
-            np.clip(n, 0, count) for n in (starts // cell, (starts + side - 1 + reach) // cell + 1)
-        )
-        marks = sums.take(stop, axis) > sums.take(first, axis)
-    return marks
 
 
 def _tables(detail: Detail | None, heard: Array, height: int) -> Tables:

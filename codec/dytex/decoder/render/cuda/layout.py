@@ -14,6 +14,7 @@ from dytex.decoder.model.tone import BEND_UNIT, KNOTS
 from dytex.decoder.motion.voice import NOISES, Voice, picks
 from dytex.decoder.numerics.arrays import GROUP, Sparse, dense
 from dytex.decoder.numerics.cosine import segment_basis, swell, window
+from dytex.decoder.render.coverage import any_within
 from dytex.decoder.render.portable import Operations, mean_picture
 from dytex.decoder.render.shading import carriers, noises
 from dytex.decoder.transforms.lapped import BLOCKS, Blocks
@@ -134,14 +135,8 @@ def core_of(model: Model, core: Sparse) -> Core:
 
 def _reached(marks: Array, hop: int, overlap: int, size: Sequence[int]) -> Array:
     """Tell for blocks `hop` apart over `size` whether a mark is within `overlap` of each."""
-    for axis, length in enumerate(size):
-        sums = np.insert(np.cumsum(marks, axis), 0, 0, axis)
-        first, stop = (
-            sums.take(np.arange(0, length, hop) + shift, axis, mode="clip")
-            for shift in (-overlap, hop + overlap)
-        )
-        marks = stop > first
-    return marks
+    corners = [np.arange(0, length, hop) - overlap for length in size]
+    return any_within(marks, corners, hop + 2 * overlap, 1, 0)
 
 
 def spectra_of(model: Model) -> Spectra:
