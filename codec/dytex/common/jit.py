@@ -19,7 +19,16 @@ def kernel(function: Function) -> Function:
     Kernels release the GIL and are spread over Python threads: Numba's own parallel layers
     abort under concurrent callers or after a fork. They do not check bounds.
     """
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    return _cached(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Do as `kernel` does for a `function` that makes no array, without counting references."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    compiled: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     compiled._cache = NoCache()
     with suppress(Exception):  # there is nowhere to write, or no source to stamp the cache with
         compiled._cache = KernelCache(function)
