@@ -41,10 +41,13 @@ class Motion:
         Where regions are on their own walks, a row has the state of each, one after the other.
         """
         states = self._track(head).between(head.times(positions, self.rate))
+        previous = head.previous and head.fading(int(positions.min()))
+        if head.intensity == 1 and previous is None:
+            return states
         centre = np.resize(self.model.centre, states.shape[1])
         if head.intensity != 1:
             states = centre + np.float32(head.intensity) * (states - centre)
-        if (previous := head.fading(int(positions.min()))) is None:
+        if previous is None:
             return states
         progress = head.progress(positions)
         before = self.states(previous, positions)

@@ -25,14 +25,17 @@ class Track(ABC):
 
     def at(self, steps: Array) -> Array:
         """Return the states at the whole numbers `steps`, which are clamped to the track."""
-        numbers, rows = np.divmod(np.clip(steps, 0, self.last), CHUNK)
-        out = None
-        for number in sorted(set(numbers.tolist())):
+        steps = np.maximum(steps, 0)
+        numbers, rows = np.divmod(steps if self.last is None else steps.clip(0, self.last), CHUNK)
+        out, wanted = None, sorted(set(numbers.tolist()))
+        for number in wanted:
             if number not in self._chunks:
                 if len(self._chunks) == _CHUNKS_KEPT:
                     del self._chunks[next(iter(self._chunks))]
                 self._chunks[number] = self.chunk(number)
             states = self._chunks[number]
+            if len(wanted) == 1:
+                return states.take(rows, axis=0)
             if out is None:
                 out = np.empty((len(steps), states.shape[1]), np.float32)
             out[numbers == number] = states[rows[numbers == number]]
