@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from dytex.common.fields import Field
-from dytex.decoder.numerics.cosine import Lapped
+from dytex.common.hints import Array
+from dytex.decoder.numerics.cosine import Lapped, swell, window
 from dytex.decoder.numerics.validation import Shape
 from dytex.decoder.transforms.base import Device, Fetch, Inverse, Put, Transform
 
@@ -40,3 +43,20 @@ class Blocks(Transform):
     def inverse(self, canvas: Shape, device: Device) -> Inverse:
         lapped = Lapped(self.block, device.xp, self.even)
         return lambda parts: lapped.inverse(parts[0])
+
+    def folds(self, size: int) -> Array:
+        """Return for each sample the weights of the blocks before and after its nearest boundary.
+
+        They reach half a block past both ends of the blocks that cover `size` samples.
+        """
+        block, half, blocks = self.block, self.block // 2, -(-size // self.block)
+        edge, offset = np.divmod(np.arange((blocks + 1) * block), block)
+        after = offset >= half
+        distance = np.where(after, offset - half, half - 1 - offset)
+        direct, mirror = (weights[distance] for weights in window(half))
+        folds = np.where(after, [-mirror, direct], [direct, mirror]).T
+        folds[edge == 0], folds[edge == blocks] = (0, 1), (1, 0)
+        if self.even and blocks > 1:
+            scale = swell(half)[distance]
+            folds[:, 1] *= np.select([edge == 0, edge == blocks - 1], [1 / scale, scale], 1)
+        return np.ascontiguousarray(folds, np.float32)

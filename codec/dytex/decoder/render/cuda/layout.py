@@ -13,7 +13,7 @@ from dytex.decoder.model.regions import LEVELS
 from dytex.decoder.model.tone import BEND_UNIT, KNOTS
 from dytex.decoder.motion.voice import NOISES, Voice, picks
 from dytex.decoder.numerics.arrays import GROUP, Sparse, dense
-from dytex.decoder.numerics.cosine import segment_basis, swell, window
+from dytex.decoder.numerics.cosine import segment_basis
 from dytex.decoder.render.coverage import any_within
 from dytex.decoder.render.portable import Operations, mean_picture
 from dytex.decoder.render.shading import carriers, noises
@@ -152,6 +152,7 @@ def spectra_of(model: Model) -> Spectra:
 
 def picture_of(model: Model, transform: Blocks) -> Picture:
     tone, detail, regions, depth = model.tone, model.detail, model.regions, model.colour.depth
+    half = transform.block // 2
     matrix, hinges = np.zeros((4, 4)), np.zeros((len(LEVELS) - 1, 4))
     matrix[:depth, : model.colour.channels] = model.colour.matrix
     hinges[:, :depth] = regions.hinges() if regions else 0
@@ -166,28 +167,13 @@ def picture_of(model: Model, transform: Blocks) -> Picture:
         strict=True,
     )
     return Picture(
-        np.vstack([_folds(transform, size) for size in (model.height, model.width)]),
+        np.vstack([transform.folds(n)[half : half + n] for n in (model.height, model.width)]),
         mean_picture(model, Operations()) - np.float32(0.5),
         model.moving(),
         np.concatenate([matrix.ravel(), hinges.ravel(), blend], dtype=np.float32),
         np.array(cells, np.int32),
         *(np.asarray(grid, np.float32) for grid in grids),
     )
-
-
-def _folds(transform: Blocks, size: int) -> Array:
-    """Return for each sample the weights of the blocks before and after its nearest boundary."""
-    block, blocks = transform.block, -(-size // transform.block)
-    edge, offset = np.divmod(np.arange(size) + block // 2, block)
-    after = offset >= block // 2
-    distance = np.where(after, offset - block // 2, block // 2 - 1 - offset)
-    direct, mirror = (weights[distance] for weights in window(block // 2))
-    folds = np.where(after, [-mirror, direct], [direct, mirror]).T
-    folds[edge == 0], folds[edge == blocks] = (0, 1), (1, 0)
-    if transform.even and blocks > 1:
-        scale = swell(block // 2)[distance]
-        folds[:, 1] *= np.select([edge == 0, edge == blocks - 1], [1 / scale, scale], 1)
-    return np.asarray(folds, np.float32)
 
 
 def voices_of(voices: Sequence[Voice], mixes: Array) -> Array:
