@@ -254,7 +254,7 @@ def arrange_group(planes: Joined, shape: tuple[int, int, int], block: int, runs:
                 run = (top + (np.int64(y) >> shift)) * (width >> shift) + (x >> shift)
                 if placing:
                     row, column = np.int64(y) & (block - 1), x & (block - 1)
-                    index[cursors[run]] = (row * block + column) * GROUP + member
+                    index[cursors[run]] = (column * block + row) * GROUP + member
                     levels[cursors[run]] = values[n]
                     cursors[run] += 1
                     extents[run, 0] = max(extents[run, 0], row + 1)

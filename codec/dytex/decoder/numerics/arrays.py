@@ -71,7 +71,7 @@ class Sparse:
 
     A run holds one block of one channel for one group of states. Run [g, c, b] is the entries
     `starts[g, c·blocks + b]` up to the next start, and reaches `extents[g, c·blocks + b]` rows
-    and columns into the block. An entry's `index` is 16 · (row · block + column) + state % 16.
+    and columns into the block. An entry's `index` is 16 · (column · block + row) + state % 16.
     States `period` apart tend to be alike, which helps to code the core.
 
     With `grades` (blocks down, blocks across), a block's step is `step` · 2^(grade / 4).
@@ -150,7 +150,7 @@ class Sparse:
             np.arange(0, channels * height, block, dtype=np.int32) * width,
             np.arange(0, width, block, dtype=np.int32),
         )
-        within = np.add.outer(np.arange(block) * width, np.arange(block)).astype(np.int32)
+        within = np.add.outer(np.arange(block), np.arange(block) * width).astype(np.int32)
         index = self.index[starts[0] : starts[-1]]
         positions = np.repeat(corners.ravel(), np.diff(starts)) + within.ravel()[index >> 4]
         return (index & 15).astype(np.uint8), positions, self.levels[starts[0] : starts[-1]]
@@ -182,7 +182,7 @@ def arrange_group(planes: Joined, shape: tuple[int, int, int], block: int, runs:
     starts[1:] = np.cumsum(np.bincount(run, minlength=len(starts) - 1))
     np.maximum.at(extents[:, 0], run, (y + 1).astype(np.uint8))
     np.maximum.at(extents[:, 1], run, (x + 1).astype(np.uint8))
-    index[:] = ((y * block + x) * GROUP + member)[order]
+    index[:] = ((x * block + y) * GROUP + member)[order]
     levels[:] = values[order]
 
 

@@ -33,6 +33,12 @@ def window(reach: int) -> tuple[Array, Array]:
     return np.sin(angles).astype(np.float32), np.cos(angles).astype(np.float32)
 
 
+def taper(length: int) -> Array:
+    """Return the weight of each sample of an inner segment in the sample that it unfolds to."""
+    direct = window(length // 2)[0]
+    return np.concatenate([direct, direct[::-1]])
+
+
 def swell(reach: int) -> Array:
     """Return what folding makes of a constant 1, by distance after a boundary."""
     direct, mirror = window(reach)

@@ -3,33 +3,41 @@
 The kernel is in `panel`. This prepares its records, and spreads the panels over threads.
 """
 
+import ctypes
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from contextlib import suppress
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
+from dytex.common.compiling import Uncompiled
 from dytex.common.hints import Array
 from dytex.common.threads import spread
 from dytex.decoder.model.model import Model
-from dytex.decoder.model.regions import MAX_REGIONS, unlikeness
+from dytex.decoder.model.regions import LEVELS, unlikeness
 from dytex.decoder.motion.voice import Voice
 from dytex.decoder.numerics.arrays import GROUP, Sparse
-from dytex.decoder.numerics.cosine import swell, window
+from dytex.decoder.numerics.cosine import taper
+from dytex.decoder.render.bands import REGION
+from dytex.decoder.render.codelets import block_codelets
+from dytex.decoder.render.contraction import MOST_STATES, NO_SLICES, slices_of
 from dytex.decoder.render.finishing import Blend, finish
+from dytex.decoder.render.layout import layout_of
 from dytex.decoder.render.panel import render_panel
-from dytex.decoder.render.patchwork import SUMS, Patches, Seam, render_patches
 from dytex.decoder.render.portable import Operations, mean_picture
-from dytex.decoder.render.records import Picture, Scratch, Shading, Source, Target
+from dytex.decoder.render.records import Layout, Picture, Scratch, Shading, Slices, Source, Target
 from dytex.decoder.render.simd import LANES, aligned
-from dytex.decoder.render.staging import Stage, patches_of
+from dytex.decoder.render.staging import Stage
 from dytex.decoder.render.waves import Sound
 from dytex.decoder.transforms.lapped import Blocks
 
 Spare = TypeVar("Spare")
-_PANEL_PIXELS = 400
+#: Each panel repeats a column of blocks, so wide ones are quicker, but they need more memory.
+_PANEL_PIXELS = 1400
+#: From this share of the core at work, it is quicker to go through all of it by slices.
+_DENSE = 0.5
 #: Finished frames wait in memory until they are asked for; huge ones use fewer lanes.
 _BATCH_BYTES = 1 << 28
 #: A thread must have this many pixels of a frame to be worth starting.
@@ -51,8 +59,11 @@ class FusedRenderer:
         block, depth = self._core.block, model.colour.depth
         matrix = np.zeros((depth, depth), np.float32)
         matrix[:, : model.colour.channels] = model.colour.matrix
-        mean, windows = mean_picture(model, operations), _windows(transform)
-        self._picture = Picture(block, model.colour.channels, windows, matrix, mean, model.moving())
+        codelets = block_codelets(block)
+        down, across = (_over_taper(transform.folds(n), block) for n in (model.height, model.width))
+        mean = mean_picture(model, operations)
+        self._picture = Picture(block, model.colour.channels, down, across, matrix, mean, codelets)
+        self._tame_weight = _tame_weight(self._core, self._picture)
         self._additive = bool(model.alpha and model.alpha.additive)
         self._stills: dict[tuple[int, Blend], Array] = {}
         pixels = model.width * model.height
@@ -60,15 +71,17 @@ class FusedRenderer:
         self._threads = max(1, min(threads, pixels // _PIXELS_A_THREAD))
         panels = math.ceil(model.width / _PANEL_PIXELS / self._threads) * self._threads
         # The first and the last step are half as wide as the others.
-        across = self._core.shape[3] // block
-        inner = np.floor(np.linspace(0, across, panels + 1)[1:-1] + 1).astype(int)
-        edges = np.unique([0, *inner, across + 1]).tolist()
+        blocks = self._core.shape[3] // block
+        inner = np.floor(np.linspace(0, blocks, panels + 1)[1:-1] + 1).astype(int)
+        edges = np.unique([0, *inner, blocks + 1]).tolist()
         self._panels = list(pairwise(edges))
         self._columns = max(stop - start for start, stop in self._panels) * block
         self._stage = Stage(model, block, self._columns) if model.tone or model.detail else None
+        self._layouts: dict[int, Layout] = {}
+        self._entries = self._core.starts[:, -1] - self._core.starts[:, 0]
+        self._slices = NO_SLICES
         self._spare_rooms: list[tuple[Scratch, Shading | None]] = []
         self._spare_sounds: list[Sound] = []
-        self._spare_seams: list[tuple[tuple[Scratch, ...], Array]] = []
 
     def render(
         self,
@@ -84,75 +97,82 @@ class FusedRenderer:
             finish(self._picture.mean, still, blend, np)
             self._stills[depth, blend] = still
         # Lanes without a frame repeat the last one, so they may write to the same memory.
-        addresses = [frame.ctypes.data for frame in frames]
+        addresses = [_address(frame) for frame in frames]
         addresses += addresses[-1:] * (LANES - len(frames))
-        target = Target(
-            np.array(addresses, np.intp), self._stills[depth, blend].ctypes.data, depth, *blend
-        )
-
-        if states.shape[1] > self._model.order:
-            self._render_regions(states.reshape(len(states), -1, self._model.order), target)
-            return
-        stage, source = self._stage, self._source(states)
+        states = states.reshape(len(states), -1, self._model.order)
+        states = states[np.minimum(np.arange(LANES), len(states) - 1)]
+        still_at = _address(self._stills[depth, blend])
+        target = Target(np.array(addresses, np.intp), still_at, depth, *blend)
+        stage, source, layout = self._stage, self._source(states), self._layout(states.shape[1])
         sound = stage.sound(voices, _take(self._spare_sounds)) if stage else None
 
         def render_steps(steps: tuple[int, int]) -> None:
             scratch, shading = _take(self._spare_rooms) or (self._scratch(), None)
             if stage and sound:
                 shading = stage.shading(sound, shading)
-            render_panel(source, self._picture, shading, target, steps, scratch)
+            render_panel(source, self._picture, layout, shading, target, steps, scratch)
             self._spare_rooms.append((scratch, shading))
 
         spread(render_steps, self._panels, self._threads)
         if sound:
             self._spare_sounds.append(sound)
 
-    def _render_regions(self, states: Array, target: Target) -> None:
-        patches, count = self._patches, states.shape[1]
-        # Tuples of one length have one type, and so need one compiled kernel.
-        places = [min(n, count - 1) for n in range(MAX_REGIONS)]
-        sources = [self._source(states[:, n]) for n in range(count)]
-        lanes = np.minimum(np.arange(LANES), len(states) - 1)
-        unlike = unlikeness(states - self._model.centre)[lanes]
-
-        def render_steps(steps: tuple[int, int]) -> None:
-            if (room := _take(self._spare_seams)) is None:
-                own = [self._scratch() for _ in range(count)]
-                scratches = tuple(own[n]._replace(tile=own[0].tile) for n in places)
-                room = scratches, aligned(SUMS * self._core.block)
-            seam = Seam(room[1], unlike, np.zeros(steps[1] - steps[0], np.int64))
-            each = tuple(sources[n] for n in places)
-            render_patches(each, self._picture, patches, target, steps, room[0], seam)
-            self._spare_seams.append(room)
-
-        spread(render_steps, self._panels, self._threads)
-
-    @cached_property
-    def _patches(self) -> Patches:
-        return patches_of(self._model, self._core.block)
+    def _layout(self, regions: int) -> Layout:
+        if regions not in self._layouts:
+            showing = self._stage.showing if self._stage else None
+            self._layouts[regions] = layout_of(self._model, self._core.block, regions > 1, showing)
+        return self._layouts[regions]
 
     def _source(self, states: Array) -> Source:
-        core = self._core
-        weights = aligned(len(core.starts) * GROUP).reshape(-1, LANES)
-        weights[: core.shape[0], : len(states)] = states[:, self._span].T * np.float32(core.step)
-        weights[:, len(states) :] = weights[:, len(states) - 1, None]
-        groups = np.flatnonzero(weights.reshape(len(core.starts), -1).any(axis=1))
-        return Source(core.starts, core.extents, core.index, core.levels, groups, weights.ravel())
+        """Return the source of `states` [lane, region, state]."""
+        core, regions, count = self._core, states.shape[1], len(self._core.starts)
+        weights = aligned(regions * count * GROUP).reshape(regions, -1, LANES)
+        given = states[..., self._span].transpose(1, 2, 0)
+        np.multiply(given, np.float32(core.step), out=weights[:, : core.shape[0]])
+        at_work: Array = np.any(weights.reshape(regions, count, -1), axis=2)
+        groups = np.full((regions, count), -1)
+        for row, marks in zip(groups, at_work, strict=True):
+            row[: np.count_nonzero(marks)] = marks.nonzero()[0]
+        is_tame = bool(np.abs(weights).max() < self._tame_weight)
+        entries = (at_work @ self._entries).tolist()
+        sliced = sum((count > _DENSE * len(core.levels)) << n for n, count in enumerate(entries))
+        # The zeros that fill slices up would not stay zeros beside an infinite weight.
+        slices = self._sliced() if sliced and is_tame else NO_SLICES
+        sliced *= slices is not NO_SLICES
+        unlike = unlikeness(states - self._model.centre) if regions > 1 else weights[0, 0]
+        arrays = core.starts, core.extents, core.index, core.levels
+        return Source(*arrays, slices, sliced, groups, weights, unlike, is_tame)
+
+    def _sliced(self) -> Slices:
+        if self._slices is NO_SLICES and self._core.shape[0] <= MOST_STATES:
+            with suppress(Uncompiled):
+                self._slices = slices_of(self._core)
+        return self._slices
 
     def _scratch(self) -> Scratch:
-        block, planes, spill = self._core.block, len(self._picture.matrix), aligned(LANES)
-        apart = (self._columns + 1) * block // 2
+        block, channels, spill = self._core.block, self._picture.channels, aligned(LANES)
+        regions = len(self._model.regions.courses) if self._model.regions else 1
+        # A panel needs one block more than it has steps. Only what is used takes memory.
+        shape = regions, self._columns // block + 1, channels
+        frequencies = math.prod(shape) * block
         return Scratch(
-            sums=aligned(block * block),
-            across=aligned(2 * planes * block * (block + 1)),
-            down=aligned((planes + 1) * block),
-            carry=aligned(planes * apart),
-            apart=apart,
-            tile=aligned(block * (LANES + 1)),
+            sums=aligned(block * block + 1),
+            column=aligned(2 * block),
+            carry=aligned(frequencies * block // 2),
+            band=aligned(block * (frequencies + 1)).reshape(block, -1, LANES),
+            plan=np.zeros((*shape, 3), np.int64),
+            lines=aligned(regions * REGION),
+            filled=np.zeros(2 * regions, np.int64),
+            rises=aligned(len(LEVELS)),
+            tile=aligned(block + LANES),
             spill=spill,
             spilled=np.arange(LANES, dtype=np.intp) * 4 * LANES + spill.ctypes.data,
-            rows=np.zeros((2, planes), np.int64),
         )
+
+
+def _address(frame: Array) -> int:
+    """Return `frame.ctypes.data`, several times as quickly."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(frame.data))
 
 
 def _take(spares: list[Spare]) -> Spare | None:
@@ -163,13 +183,16 @@ def _take(spares: list[Spare]) -> Spare | None:
         return None
 
 
-def _windows(transform: Blocks) -> Array:
-    """Return the weights that unfold each kind of boundary, as `Picture.windows` has them.
+def _over_taper(folds: Array, block: int) -> Array:
+    return np.asarray(folds / np.resize(np.roll(taper(block), block // 2), len(folds))[:, None])
 
-    They are the own and the mirror weight of the block before it, then of the block after it.
-    """
-    reach = transform.block // 2
-    inner, plain = np.array(window(reach)), np.array([np.ones(reach), np.zeros(reach)])
-    scale = swell(reach) if transform.even else 1
-    kinds = (inner, inner), (plain, plain), (plain, plain / scale), (inner, inner * scale)
-    return np.array([np.concatenate(kind) for kind in kinds], np.float32)
+
+def _tame_weight(core: Sparse, picture: Picture) -> float:
+    """Return a size of weights below which no sample can reach 2³¹."""
+    sums = np.zeros(core.extents.shape[1])
+    for starts in core.starts:
+        sizes = np.abs(core.levels[starts[0] : starts[-1]])
+        sums += np.diff(np.concatenate([[0], sizes.cumsum(dtype=float)])[starts - starts[0]])
+    # In each channel four blocks overlap, and no basis picture exceeds a quarter.
+    reach = float(sums.max() * np.abs(picture.matrix).sum(axis=1).max())
+    return (2**30 - float(max(picture.mean.max(), -picture.mean.min()))) / (reach + 1)

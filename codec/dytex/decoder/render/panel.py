@@ -1,22 +1,27 @@
 """The fused kernel: one upright panel of sixteen frames, from a sparse core to finished pixels.
 
 Each SIMD lane is a frame. The core's non-zeros are then read once for sixteen frames, and every
-step up to the last is the scalar algorithm on vectors. A panel is narrow enough for the working
-set to stay in cache. Groups of states that are zero in all sixteen frames are skipped, and so are
-the arithmetic of high frequencies and of regions that are still.
+stage up to the last is the scalar algorithm on vectors. Groups of states that are zero in all
+sixteen frames are skipped, and so are the arithmetic of high frequencies and of what is still.
 
 A *step* is the square of pixels centred on a block's top left corner, which that block and three
-earlier ones overlap.
+earlier ones overlap. A *band* is a row of steps. Its blocks are first transformed downwards, while
+they have few columns. Then each row of pixels is transformed across and finished in the nearest
+cache, so no picture of floats is ever stored.
 """
 
 import numpy as np
 
-from dytex.common.jit import inner_kernel, kernel
-from dytex.decoder.render.columns import colour_column, settle, shaded_column, translucent_column
+from dytex.common.jit import inner_kernel, lean_kernel
+from dytex.decoder.render.bands import REGION, begin_row, expand_band, expand_line
+from dytex.decoder.render.patchwork import blended_row
 from dytex.decoder.render.records import (
     DETAILED,
-    FROZEN,
+    HOLDS,
+    LINE,
     REACHED,
+    REGIONS,
+    Layout,
     Picture,
     Scratch,
     Shading,
@@ -24,97 +29,93 @@ from dytex.decoder.render.records import (
     Spot,
     Target,
 )
-from dytex.decoder.render.simd import (
-    LANES,
-)
-from dytex.decoder.render.steps import (
-    at_work,
-    clear_carry,
-    copy_still,
-    expand_blocks,
-    expand_column,
-    fetch_frames,
-    fetch_mean,
-    flush,
-    kind_of,
-)
+from dytex.decoder.render.rows import hold, inner_row, plain_row
+from dytex.decoder.render.toning import shaded_row
 from dytex.decoder.render.waves import cover, discard
+from dytex.decoder.render.writing import copy_still, flush
 
 
-@kernel
+@lean_kernel
 def render_panel(
     source: Source,
     picture: Picture,
+    layout: Layout,
     shading: Shading | None,
     target: Target,
     steps: tuple[int, int],
     scratch: Scratch,
 ) -> None:
-    """Render a range of `steps` in every row of steps."""
-    first, stop = steps
-    block, rows = picture.block, scratch.rows
-    height, width, planes = picture.mean.shape
-    half = block // 2
-    blocks_down, blocks_across = -(-height // block), -(-width // block)
-    # For each step of the row above, how many channels it left in `carry`.
-    carried = np.zeros(stop - first, np.int64)
+    """Render a range of `steps` in every band."""
+    (first, stop), block, (height, width, planes) = steps, picture.block, picture.mean.shape
+    half, blocks = block // 2, (max(first - 1, 0), stop)
     panel = max(first * block - half, 0), min(stop * block - half, width)
-    for by in range(blocks_down + 1):
+    is_quick, last = source.is_tame and planes == 3, len(picture.across) // block - 2
+    for by in range(len(picture.down) // block):
         top = by * block - half
-        y0, y1 = max(top, 0), min(top + block, height)
-        for bx in range(max(first - 1, 0), stop):
-            expand_blocks(source, picture, (by, bx), True, scratch)
-            if bx < first:
-                continue
-            edge = bx * block - half
-            columns = max(edge, 0), min(edge + block, width)
-            flags, fewest, pitch = 0, 1 if planes == 3 else planes, 0
-            if shading is not None:
-                flags, pitch = _prepare_detail(shading, (by, bx), (y0, y1), columns, panel)
-            above, moving = carried[bx - first], 0 if flags & FROZEN else at_work(rows, fewest)
-            carried[bx - first] = moving
-            busy = max(moving, above, fewest if flags & DETAILED else 0)
-            if not busy or flags & FROZEN:
-                copy_still(target, width, (y0, y1), columns)
-                continue
-            kind_across, kind_down = kind_of(bx, blocks_across), kind_of(by, blocks_down)
-            clear_carry(scratch, block, bx - first, (above, busy))
-            for begin in range(edge, min(edge + block, width), LANES):
-                x0, x1 = max(begin, 0), min(begin + LANES, width)
-                fetch_mean(picture, (y0, y1), x1)
-                for x in range(x0, x1):
-                    fetch_frames(target, x - begin, width, (y0, y1), x1)
-                    last = by == blocks_down - 1
-                    expand_column(
-                        picture, kind_across, bx % 2, x - edge - half, last, busy, scratch
-                    )
-                    place = (x - edge + (bx - first) * block) * half
-                    spot = Spot(
-                        kind_down, top, x, place, x - begin, (x - panel[0]) * pitch, flags, busy
-                    )
-                    if shading is not None:
-                        settle(picture, shading, spot)
-                    if planes == 4:
-                        translucent_column(picture, shading, target, spot, scratch)
-                    elif shading is None:
-                        colour_column(picture, spot, scratch)
-                    else:
-                        shaded_column(picture, shading, spot, scratch)
-                flush(scratch, target, width, (top, begin), (y0, y1), (x0, x1))
+        rows = max(top, 0), min(top + block, height)
+        expand_band(source, picture, layout, by, blocks, scratch)
+        if shading is not None:
+            _make_detail(shading, by, steps, block, rows, panel)
+        for y in range(rows[0], rows[1]):
+            done, shown = panel[0], layout.shown[y]
+            end = height * width if panel[1] - panel[0] == width else y * width + panel[1]
+            if first == 0:
+                begin_row(picture, scratch)
+            for bx in range(blocks[0], stop):
+                here, busy, region = np.int64(shown[np.uint64(bx)]), 0, 0
+                needed, only = (here | shown[np.uint64(bx + 1)]) & REGIONS, 0
+                while needed >> region:
+                    if needed >> region & 1:
+                        expand_line(picture, region, y - top, bx, bx - blocks[0], scratch)
+                    if here >> region & 1:
+                        sides = np.uint64(2 * region), np.uint64(2 * region + 1)
+                        busy |= scratch.filled[sides[0]] | scratch.filled[sides[1]]
+                        only = region
+                    region += 1
+                x, flags = bx * block - half, np.int64(0)
+                if bx < first:
+                    continue
+                if shading is not None:
+                    flags = np.int64(shading.flags[by, bx])
+                if not busy and not flags & DETAILED:
+                    continue
+                left, right = 4 * LINE * (1 - bx & 1), 4 * LINE * (bx & 1)
+                spot = Spot(y, x, max(-x, 0), min(block, width - x), left, right)
+                if shading is not None:
+                    shaded_row(picture, shading, target, spot, (flags, busy, panel[0]), scratch)
+                elif here & REGIONS != 1 << only:
+                    seam = layout.firsts[y, bx], source.unlikeness
+                    blended_row(picture, layout, target, spot, seam, scratch)
+                elif not (is_quick and 0 < bx < last):
+                    plain_row(picture, target, spot, only * REGION, scratch)
+                elif busy > 3:
+                    inner_row(picture, spot, only * REGION, 3, scratch)
+                elif busy > 1:
+                    inner_row(picture, spot, only * REGION, 2, scratch)
+                else:
+                    inner_row(picture, spot, only * REGION, 1, scratch)
+                if here & HOLDS:
+                    hold(picture, layout, target, spot, scratch)
+                if spot.first < spot.stop:
+                    copy_still(target, y * width + done, y * width + x + spot.first)
+                    flush(scratch, target, spot, width, end)
+                    done = x + spot.stop
+            copy_still(target, y * width + done, y * width + panel[1])
 
 
 @inner_kernel
-def _prepare_detail(
+def _make_detail(
     shading: Shading,
-    step: tuple[int, int],
+    by: int,
+    steps: tuple[int, int],
+    block: int,
     rows: tuple[int, int],
-    columns: tuple[int, int],
     panel: tuple[int, int],
-) -> tuple[int, int]:
-    """Make the field of a step. Return its flags, and the distance between the field's columns."""
-    flags = np.int64(shading.flags[step])
-    if flags & REACHED:
-        cover(shading.tables, shading.sound, shading.canvas, rows, columns, panel)
-        if not flags & DETAILED:
-            discard(shading.canvas, rows, (columns[0] - panel[0], columns[1] - panel[0]))
-    return flags, shading.canvas.rows + 1  # type: ignore[return-value]
+) -> None:
+    """Make the field of a band. It is left zero in the steps that will not read it."""
+    for bx in range(steps[0], steps[1]):
+        columns = max(bx * block - block // 2, 0), min(bx * block + block // 2, panel[1])
+        if shading.flags[by, bx] & REACHED:
+            cover(shading.tables, shading.sound, shading.canvas, rows, columns, panel)
+            if not shading.flags[by, bx] & DETAILED:
+                discard(shading.canvas, rows, (columns[0] - panel[0], columns[1] - panel[0]))

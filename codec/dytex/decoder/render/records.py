@@ -10,20 +10,44 @@ NODE = 4
 #: Their lanes. A curve is SLOPE · v plus a hinge for each knot. TINTS and BENDS have
 #: what the curve, and its square, add to each sample of a pixel.
 STRENGTH, GAIN, GLINTS, SLOPE, HINGES, TINTS, BENDS = 0, 1, 2, 3, 4, 8, 12
-#: Flags of a step: blocks of detail reach into it; their detail shows; its curves are not straight;
-#: its gain is zero, as is that of the step below, which needs nothing from it.
-REACHED, DETAILED, CURVED, FROZEN = 1, 2, 4, 8
+#: Flags of a step: blocks of detail reach into it; their detail shows; its curves are not straight.
+REACHED, DETAILED, CURVED = 1, 2, 4
+#: In `Layout.shown`, the bits of the regions, and the flag that some pixels are held.
+REGIONS, HOLDS = 15, 16
+#: How many vectors apart the lines of two channels are: the largest block, and some more so that
+#: they use different sets of the cache.
+LINE = 75
+
+
+class Slices(NamedTuple):
+    """A sparse core sorted by coefficient. `contraction.slices_of` says how."""
+
+    #: For each run: its first slice, its first entry, and its rows and columns.
+    runs: Array
+    #: For each slice: the places of its coefficients in the block, then how many terms each has.
+    heads: Array
+    states: Array
+    levels: Array
 
 
 class Source(NamedTuple):
-    """The arrays of a `Sparse` core, its groups that are at work, and a vector for each state."""
+    """The arrays of a `Sparse` core, and the states of sixteen frames."""
 
     starts: Array
     extents: Array
     places: Array
     levels: Array
+    #: The same core sorted by coefficient, and a bit for each region that is to use that.
+    slices: Slices
+    sliced: int
+    #: For each region, the groups that are at work, followed by −1.
     groups: Array
+    #: A vector for each [region, state].
     weights: Array
+    #: A vector of `regions.unlikeness`.
+    unlikeness: Array
+    #: Whether every sample is sure to fit in a 32-bit integer.
+    is_tame: bool
 
 
 class Picture(NamedTuple):
@@ -31,14 +55,34 @@ class Picture(NamedTuple):
 
     block: int
     channels: int
-    #: For each kind of boundary (see `steps.kind_of`), the own and the mirror weights of the block
-    #: before it, then those of the block after it.
-    windows: Array
+    #: `Blocks.folds` for the rows and for the columns, over the `taper` that the transforms apply.
+    #: At an inner boundary, one of each pair is then 1.
+    down: Array
+    across: Array
     #: Square, with a row for each sample of a pixel; columns past `channels` are zero.
     matrix: Array
     mean: Array
-    #: 0 at the pixels that are held, and 1 elsewhere.
-    moving: Array
+    #: What `block_codelets` gives.
+    codelets: Array
+
+
+class Layout(NamedTuple):
+    """Which regions show where, as a bit for each. Without regions, all is the first."""
+
+    #: For each pixel. None shows where it is held.
+    owners: Array
+    #: For each [row of pixels, step], with `HOLDS`.
+    shown: Array
+    #: For each [band, column of blocks]: the regions whose block shows in that band.
+    needed: Array
+    #: `Regions.shares` of the pixels with several owners, and the first in each [row, step].
+    shares: Array
+    firsts: Array
+    #: `Regions.hinges` for four samples. Then their levels and `Regions.bounds`, both with the
+    #: half that the mean has.
+    hinges: Array
+    knees: Array
+    bounds: Array
 
 
 class Target(NamedTuple):
@@ -52,40 +96,43 @@ class Target(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One thread's working memory, in vectors but for `rows`."""
+    """One thread's working memory, in vectors but for `plan`, `spilled` and `filled`."""
 
-    #: A block's coefficients. They are all zeros between blocks.
+    #: A block's coefficients [column, row]. They are all zeros between blocks.
     sums: Array
-    #: Two blocks side by side, with their rows transformed: [side, channel, column, row].
-    across: Array
-    #: One column of each channel, fully transformed, and the input of that.
-    down: Array
-    #: The lower halves of the blocks above, [channel, column, row], and how far apart channels are.
+    #: One transformed column, and then a column of zeros.
+    column: Array
+    #: The lower halves of the blocks above: [region, block, channel, column, row].
     carry: Array
-    apart: int
-    #: Packed pixels [row, column] of sixteen columns, and room for those that cross an edge.
+    #: For each row of pixels of a band, the horizontal frequencies of all its blocks.
+    band: Array
+    #: For each [region, block, channel]: the codelet for its part of a row of `band` or 0, where
+    #: that part is, and how many columns it has in `carry`.
+    plan: Array
+    #: A row of two blocks side by side, fully transformed: [region, side, channel, `LINE`].
+    lines: Array
+    #: Whether each of those lines is other than zero.
+    filled: Array
+    #: Where regions blend, how far the level is above each knee of the palette.
+    rises: Array
+    #: A row of a step as packed pixels, and room for those that cross an edge.
     tile: Array
     spill: Array
     #: The address of each lane's part of `spill`.
     spilled: Array
-    #: How many rows of `across` [side, channel] are not zero.
-    rows: Array
 
 
 class Spot(NamedTuple):
-    """A column of a step: the kind of boundary, where it is, its place in `carry` and `tile`.
+    """A row of a step."""
 
-    With shading, it also has its place in the field, the step's flags, and the channels at work.
-    """
-
-    kind: int
-    top: int
+    y: int
+    #: The step's first column, and the range of its columns that are in the picture.
     x: int
-    place: int
-    column: int
-    field: int
-    flags: int
-    planes: int
+    first: int
+    stop: int
+    #: Where `lines` has the first region's blocks to the left and to the right.
+    left: int
+    right: int
 
 
 class Shading(NamedTuple):
@@ -97,5 +144,5 @@ class Shading(NamedTuple):
     tables: Tables
     sound: Sound
     canvas: Canvas
-    #: One thread's room for the settings of each row of a column.
+    #: One thread's room for the settings of each pixel in a row of a step.
     settings: Array

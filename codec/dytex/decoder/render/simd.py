@@ -71,6 +71,16 @@ def _shuffle(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(INT, len(order)), list(order)))
 
 
+def _function(builder: Any, name: str, result: Any, arguments: Sequence[Any]) -> Any:
+    kind = ir.FunctionType(result, arguments)
+    return cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(ir.Constant(FLOATS, None), value, INT(0))
+    return _shuffle(builder, one, one, [0] * LANES)
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def load(typing: Any, array: Any, position: Any) -> Any:
     """Return a vector of `array`."""
@@ -96,19 +106,37 @@ def splat(typing: Any, value: Any) -> Any:
     """Return `value` in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        one = builder.insert_element(ir.Constant(FLOATS, None), args[0], INT(0))
-        return _shuffle(builder, one, one, [0] * LANES)
+        return _splat(builder, args[0])
 
     return vector(types.float32), emit
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def pack_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
-    """Clamp to 0…255 (NaN to 0), round down, and return each lane's bytes R, G, B, 255."""
+def repeated(typing: Any, array: Any, index: Any) -> Any:
+    """Return one float of a contiguous `array` in every lane. The `index` counts floats."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        return _splat(builder, builder.load(builder.gep(data, [args[1]])))
+
+    return vector(array, types.intp), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load_at(typing: Any, address: Any, offset: Any) -> Any:
+    """Return the vector that is `offset` times eight bytes from `address`: one x86 operand."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        at = builder.gep(builder.inttoptr(args[0], ir.IntType(64).as_pointer()), [args[1]])
+        return builder.load(builder.bitcast(at, FLOATS.as_pointer()), align=4)
+
+    return vector(types.intp, types.intp), emit
+
+
+def _packing(is_tame: bool) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if native_lanes(context) == 8 and "+avx2" in _features(context):
-            return _packed_with_saturation(builder, args)
+            return _packed_with_saturation(builder, args, is_tame)
         # Clamping to a half rounds down to the same, and compiles to fewer instructions than zero.
         low, high = ir.Constant(FLOATS, 0.5), ir.Constant(FLOATS, 255.0)
         pixels = ir.Constant(INTS, -(1 << 24))
@@ -122,23 +150,33 @@ def pack_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
     return vector(vector, vector, vector), emit
 
 
-def _packed_with_saturation(builder: Any, colours: Sequence[Any]) -> Any:
+@intrinsic  # type: ignore[untyped-decorator]
+def pack_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
+    """Clamp to 0…255 (NaN to 0), round down, and return each lane's bytes R, G, B, 255."""
+    return _packing(False)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def pack_tame_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
+    """Do as `pack_pixels` does, for values below 2³¹."""
+    return _packing(True)
+
+
+def _packed_with_saturation(builder: Any, colours: Sequence[Any], is_tame: bool) -> Any:
     """Do as `pack_pixels` does with AVX2's instructions that narrow and clamp at once."""
     floats, ints = ir.VectorType(ir.FloatType(), 8), ir.VectorType(INT, 8)
     shorts, chars = ir.VectorType(ir.IntType(16), 16), ir.VectorType(ir.IntType(8), 32)
 
     def call(name: str, result: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(result, [value.type for value in values])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}")
-        return builder.call(function, values)
+        kinds = [value.type for value in values]
+        return builder.call(_function(builder, f"x86.{name}", result, kinds), values)
 
     halves = []
     for lanes in (range(8), range(8, 16)):
-        # What is too large for an integer becomes the lowest one, as NaN does and should.
-        high = ir.Constant(floats, 255.0)
-        parts = (
-            call("avx.min.ps.256", floats, high, _shuffle(builder, c, c, lanes)) for c in colours
-        )
+        parts = [_shuffle(builder, colour, colour, lanes) for colour in colours]
+        if not is_tame:
+            # What is too large for an integer becomes the lowest one, as NaN does and should.
+            parts = [call("avx.min.ps.256", floats, ir.Constant(floats, 255.0), p) for p in parts]
         red, green, blue = (call("avx.cvtt.ps2dq.256", ints, part) for part in parts)
         pairs = (red, green), (blue, ir.Constant(ints, 255))
         planar = call("avx2.packuswb", chars, *(call("avx2.packssdw", shorts, *p) for p in pairs))
@@ -202,7 +240,7 @@ def _transposed_quads(builder: Any, rows: list[Any]) -> list[Any]:
     return [mixed(*pair, picks) for pair in ((a, c), (b, d)) for picks in (first, second)]
 
 
-def _pixel_bytes(builder: Any, pixels: Any, depth: int) -> Any:
+def _pixel_bytes(context: Any, builder: Any, pixels: Any, depth: int) -> Any:
     """Return packed pixels as grey, RGB or RGBA bytes, at the start of each group of sixteen."""
     if depth == 1:
         total = ir.Constant(INTS, 128)
@@ -211,6 +249,10 @@ def _pixel_bytes(builder: Any, pixels: Any, depth: int) -> Any:
             channel = builder.and_(channel, ir.Constant(INTS, 255))
             total = builder.add(total, builder.mul(channel, ir.Constant(INTS, weight)))
         pixels = builder.lshr(total, ir.Constant(INTS, 8))
+    if depth < 4 and "+avx2" in _features(context):
+        # Without a fence, LLVM merges this shuffle with the one before into many more.
+        fence = _function(builder, "arithmetic.fence.v16f32", FLOATS, [FLOATS])
+        pixels = builder.call(fence, [builder.bitcast(pixels, FLOATS)])
     raw = builder.bitcast(pixels, ir.VectorType(ir.IntType(8), 4 * LANES))
     order = sorted(range(16), key=lambda n: n % 4 >= depth)
     return _shuffle(builder, raw, raw, [16 * quad + n for quad in range(4) for n in order])
@@ -237,7 +279,7 @@ def scatter_pixels(
                     # Bytes past the pixels are written over by the next ones, if there are any.
                     count = 16 if size * (LANES - column) >= 16 else 4 * size
                     for n, pixels in enumerate(_transposed_quads(builder, rows)):
-                        raw = _pixel_bytes(builder, pixels, size)
+                        raw = _pixel_bytes(context, builder, pixels, size)
                         for quad in range(4):
                             data = _shuffle(builder, raw, raw, range(16 * quad, 16 * quad + count))
                             lane = builder.load(builder.gep(table, [INT(4 * quad + n)]))
@@ -263,8 +305,7 @@ def prefetch(typing: Any, address: Any) -> Any:
     """Hint that the cache line at `address` will be needed soon. Any address is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT, INT, INT])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        hint = _function(builder, "prefetch.p0", ir.VoidType(), [cgutils.voidptr_t, INT, INT, INT])
         builder.call(hint, [builder.inttoptr(args[0], cgutils.voidptr_t), INT(0), INT(2), INT(1)])
 
     return types.void(types.intp), emit

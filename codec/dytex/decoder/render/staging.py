@@ -21,13 +21,12 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.model.tone import BEND_UNIT, KNOTS, SLOPES
 from dytex.decoder.motion.voice import NOISES, Voice, picks
 from dytex.decoder.numerics.arrays import dense
+from dytex.decoder.render.codelets import wave_codelets
 from dytex.decoder.render.coverage import any_within
-from dytex.decoder.render.patchwork import Patches
 from dytex.decoder.render.records import (
     BENDS,
     CURVED,
     DETAILED,
-    FROZEN,
     GAIN,
     GLINTS,
     HINGES,
@@ -72,8 +71,9 @@ class Stage:
         )
         inside = np.outer(steps[0] < size[0], steps[1] < size[1])
         reached = inside & any_within(self._tables.blocks[..., 0] >= 0, steps, block, HOP, RAMP)
-        frozen = ~showing & ~np.vstack([showing[1:], showing[-1:]])
-        self._mute = (CURVED * curved + FROZEN * frozen).astype(np.uint8)
+        #: Whether the gain is other than zero anywhere in each step.
+        self.showing = showing
+        self._mute = (CURVED * curved).astype(np.uint8)
         detailed &= reached & showing
         self._flags = (self._mute + REACHED * reached + DETAILED * detailed).astype(np.uint8)
 
@@ -154,27 +154,5 @@ def _tables(detail: Detail | None, heard: Array, height: int) -> Tables:
         tempos * np.int32(NOISES),
         block_window(),
         height,
-    )
-
-
-def patches_of(model: Model, block: int) -> Patches:
-    """Return the layout of the regions of a model whose core has blocks of `block`."""
-    assert model.regions is not None
-    shares = model.regions.shares(model.height, model.width)
-    bits = np.bitwise_or.reduce([(share > 0) << np.uint8(n) for n, share in enumerate(shares[:-1])])
-
-    def by_step(bits: Array) -> Array:
-        """Join the rows of each step. There is one more, with nothing in it."""
-        padded = np.pad(bits, [(block // 2, -len(bits) % block + 3 * block // 2), (0, 0)])
-        return np.asarray(np.bitwise_or.reduce(padded.reshape(-1, block, bits.shape[1]), axis=1))
-
-    shown = by_step(bits).astype(np.int64)
-    needed = np.ascontiguousarray(by_step((shown[:-1] | shown[1:]).T).T)
-    hinges = np.pad(model.regions.hinges(), [(0, 0), (0, 4 - model.colour.depth)])
-    return Patches(
-        np.ascontiguousarray(shares.T),
-        hinges,
-        np.add(model.regions.bounds, 0.5, dtype=np.float32),
-        shown,
-        needed,
+        wave_codelets(),
     )

@@ -13,7 +13,7 @@ from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, kernel
 from dytex.decoder.model.detail import HOP, RAMP, SIDE, TURNS, WAVES
 from dytex.decoder.motion.voice import NOISES, WORDS
-from dytex.decoder.render.codelets import inputs_for, inverse_dct, inverse_dct_across
+from dytex.decoder.render.codelets import INPUTS, transform
 from dytex.decoder.render.simd import LANES, load, prefetch, splat, store
 
 #: Where things are in `Canvas.work`: four squares with transformed rows, as [column, row] with a
@@ -38,6 +38,7 @@ class Tables(NamedTuple):
     pools: Array
     window: Array
     height: int
+    codelets: Array
 
 
 class Sound(NamedTuple):
@@ -120,12 +121,12 @@ def _transform_rows(tables: Tables, block: Array, sound: Sound, voice: int, work
     kind = np.uint64(block[0])
     first: Any = np.int64(block[3])
     stride: Any = np.int64(block[4])
-    inputs, leap = inputs_for(tables.extents[kind, 1]), 2 * WAVES * stride % NOISES
+    codelets, leap = tables.codelets[tables.extents[kind, 1]], 2 * WAVES * stride % NOISES
     for v in range(tables.extents[kind, 0]):
         noise, first = first, _wrapped(first + leap)
         fall, glide = (2 * v + 1) * block[1], np.int64(block[2])
         sign_down, sign = np.float32(1 - 2 * (v & 1)), np.float32(1)
-        for u in range(inputs):
+        for u in range(codelets[INPUTS]):
             at = 2 * (WAVES * v + u)
             real, imaginary = _wave(tables, (kind, at), sound, voice, (noise, leap), glide + fall)
             noise = _wrapped(noise + stride)
@@ -138,7 +139,7 @@ def _transform_rows(tables: Tables, block: Array, sound: Sound, voice: int, work
             glide, sign = glide + 2 * block[2], -sign
         for n in range(4):
             source, target = _INPUTS + n * WAVES, n * _SQUARE + v
-            inverse_dct_across(WAVES, inputs, False, work, source, work, target)
+            transform(codelets[1], work, source, work, target)
 
 
 @inner_kernel
@@ -179,7 +180,7 @@ def _add_columns(
     """Transform the columns of a block, and add them to the field through the block's window."""
     work, field, ring, window = canvas.work, canvas.field, canvas.rows - 1, tables.window
     count = tables.extents[kind, 0]
-    inputs = inputs_for(count)
+    codelet, inputs = tables.codelets[count, 0], tables.codelets[count, INPUTS]
     for v in range(count, inputs):
         store(work, _INPUTS + v, splat(0.0))
         store(work, _INPUTS + WAVES + v, splat(0.0))
@@ -199,7 +200,7 @@ def _add_columns(
                 prefetch(address + 4 * LANES * (column + (top + WAVES * n + v & ring)))
         for n in range(2):
             source, target = _INPUTS + WAVES * n, _OUTPUTS + WAVES * n
-            inverse_dct(WAVES, inputs, False, work, source, work, target)
+            transform(codelet, work, source, work, target)
         for n in range(WAVES):
             even, odd = load(work, _OUTPUTS + n), load(work, _OUTPUTS + 2 * WAVES - 1 - n)
             weight = splat(across * window[np.uint64(WAVES + n)])

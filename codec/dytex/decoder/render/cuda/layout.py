@@ -115,7 +115,7 @@ def core_of(model: Model, core: Sparse) -> Core:
     runs = np.repeat(
         np.tile(np.arange(len(extents)), len(core.starts)), np.diff(core.starts).ravel()
     )
-    row, column = np.divmod(core.index // GROUP, block)
+    column, row = np.divmod(core.index // GROUP, block)
     places = firsts[runs] + row * extents[runs, 1].astype(np.int64) + column
     groups = np.repeat(np.arange(len(core.starts)), core.starts[:, -1] - core.starts[:, 0])
     order = np.argsort(places, kind="stable")
