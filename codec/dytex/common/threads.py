@@ -29,6 +29,8 @@ def _helpers(process: int) -> ThreadPoolExecutor:
 
 def spread(work: Callable[[Job], Result], jobs: Sequence[Job], threads: int) -> list[Result]:
     """Return `work(job)` for each job, on the calling thread and up to `threads` − 1 others."""
+    if min(threads, len(jobs)) <= 1:
+        return [work(job) for job in jobs]
     waiting = deque(enumerate(jobs))
     results: dict[int, Result] = {}
 
