@@ -34,14 +34,22 @@ def bands(stretch: Array) -> tuple[Array, Array]:
     return slow, stretch[3 * reach : 5 * reach] - slow
 
 
-def fade(before: Array, after: Array, progress: Array, match: float | Array) -> Array:
-    """Mix rows by `progress` from 0 to 1, keeping the energy of rows that correlate by `match`."""
+def _shares(progress: Array, match: float | Array) -> tuple[Array, Array]:
     b = np.sin(np.pi / 2 * np.clip(progress, 0, 1))[:, None] ** 2
     a = 1 - b
     norm = np.sqrt(a * a + b * b + 2 * a * b * match)
-    return np.asarray(
-        (a / norm).astype(np.float32) * before + (b / norm).astype(np.float32) * after
-    )
+    return (a / norm).astype(np.float32), (b / norm).astype(np.float32)
+
+
+def fade(before: Array, after: Array, progress: Array, match: float | Array) -> Array:
+    """Mix rows by `progress` from 0 to 1, keeping the energy of rows that correlate by `match`."""
+    a, b = _shares(progress, match)
+    return np.asarray(a * before + b * after)
+
+
+@lru_cache(maxsize=512)
+def _handing_over(reach: int, width: int, match: float) -> tuple[Array, Array]:
+    return _shares(0.5 + (np.arange(-reach, reach) + 0.5) / max(2 * width, 1), match)
 
 
 def cross(before: Array, after: Array, fast_reach: int, matches: tuple[float, float]) -> Array:
@@ -49,15 +57,11 @@ def cross(before: Array, after: Array, fast_reach: int, matches: tuple[float, fl
 
     Both stretches are states `around` a frame, with the centre of all states removed.
     """
-    reach = len(before) // 8
-    offsets = np.arange(-reach, reach) + 0.5
-    slow, fast = (
-        fade(a, b, 0.5 + offsets / max(2 * width, 1), match)
-        for a, b, width, match in zip(
-            bands(before), bands(after), (reach, fast_reach), matches, strict=True
-        )
+    reach, leaving, coming = len(before) // 8, bands(before), bands(after)
+    slow, fast = map(_handing_over, (reach, reach), (reach, fast_reach), matches)
+    return np.asarray(
+        (slow[0] * leaving[0] + slow[1] * coming[0]) + (fast[0] * leaving[1] + fast[1] * coming[1])
     )
-    return np.asarray(slow + fast)
 
 
 def correlations(before: Array, after: Array) -> tuple[float, float]:

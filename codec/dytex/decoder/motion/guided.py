@@ -22,6 +22,8 @@ class GuidedTrack(Track):
         super().__init__()
         self._model, guide = model, model.guide
         self._noise = system_track(model, seed) if guide.deviation else None
+        #: A crossing may reach into the next chunk, so each route's last one is kept.
+        self._crossed: dict[Route, tuple[int, Array]] = {}
         self._mood = mood_direction(model) if model.regions and model.regions.sharing else None
         if model.regions:
             self.routes = routes_of(model, seed)
@@ -44,10 +46,12 @@ class GuidedTrack(Track):
         cuts: dict[int, int | None] = {}
         for leg in route.legs_over(first, stop):
             cuts |= {leg.begin: leg.entry, leg.end: leg.exit}
-        for cut, jump in cuts.items():
+        for cut, jump in sorted(cuts.items()):
             low, high = max(cut - reach, first), min(cut + reach, stop)
             if low < high and jump is not None:
-                rows = self._crossing(route, jump)
+                if route not in self._crossed or self._crossed[route][0] != jump:
+                    self._crossed[route] = jump, self._crossing(route, jump)
+                rows = self._crossed[route][1]
                 states[low - first : high - first] = rows[low - cut + reach : high - cut + reach]
         return np.asarray(states)
 

@@ -19,6 +19,8 @@ STATE_BOUND = 2.0**20
 _STARTS_KEPT = 128
 #: Seeking this many chunks ahead is worth finding out how soon the system forgets.
 _FAR = 256
+#: BLAS does not wake its threads for a product of up to so many terms, or for a single row.
+_SMALL_PRODUCT = 1 << 18
 
 
 def system_track(model: Model, seed: int | None, control: Array | None = None) -> Track:
@@ -38,7 +40,8 @@ class _ShiftTrack(Track):
     def __init__(self, model: Model, dynamics: Shift, seed: int | None) -> None:
         super().__init__()
         self._recorded, self._centre = model.recorded, model.centre
-        self._gains = dynamics.gains(model.frames)
+        self._gains = dynamics.gains(model.frames).astype(np.float32)
+        self._rows = 4 if 4 * model.recorded.size <= _SMALL_PRODUCT else 1
         self._noise = None if seed is None else Draws(seed, NOISE)
 
     def chunk(self, number: int) -> Array:
@@ -47,10 +50,9 @@ class _ShiftTrack(Track):
             states = np.tile(self._centre, (CHUNK, 1))
             states[: max(frames - first, 0)] = self._recorded[first : first + CHUNK]
             return states
-        noise = sliding_window_view(self._noise.signs(first, CHUNK + frames - 1), frames)
-        weights = (noise[:, ::-1] * self._gains).astype(np.float32)
-        # Row by row, BLAS does not wake its threads for so little work.
-        mixed = (weights[:, None] @ self._recorded)[:, 0]
+        noise = self._noise.signs(first, CHUNK + frames - 1)[::-1].astype(np.float32)
+        weights = sliding_window_view(noise, frames)[::-1] * self._gains
+        mixed = (weights.reshape(-1, self._rows, frames) @ self._recorded).reshape(CHUNK, -1)
         return np.asarray(mixed + (1 - weights.sum(axis=1, keepdims=True)) * self._centre)
 
 

@@ -38,7 +38,8 @@ class Track(ABC):
                 return states.take(rows, axis=0)
             if out is None:
                 out = np.empty((len(steps), states.shape[1]), np.float32)
-            out[numbers == number] = states[rows[numbers == number]]
+            here = (numbers == number).nonzero()[0]
+            out[here] = states.take(rows[here], axis=0)
         assert out is not None
         return out
 
