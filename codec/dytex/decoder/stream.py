@@ -13,6 +13,7 @@ from dytex.common.errors import UsageError
 from dytex.common.hints import Array
 from dytex.decoder.ahead import Ahead
 from dytex.decoder.buffers import Frames
+from dytex.decoder.motion.forecast import Forecast
 from dytex.decoder.motion.loop import Loop
 from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
@@ -41,7 +42,8 @@ class Stream(Iterator[Array]):
         straight: bool,
         identity: int,
     ) -> None:
-        self._chooser, self._motion, self._head, self._frames = chooser, motion, head, frames
+        self._chooser, self._head, self._frames = chooser, head, frames
+        self._forecast = forecast = Forecast(motion)
         self._position, self._left = position, count
         self._out, self._lead, self._identity = out, ahead, identity
         self._straight = straight
@@ -50,7 +52,7 @@ class Stream(Iterator[Array]):
         if loop and count != 0:
             self._loop = Loop(
                 motion.model,
-                lambda numbers: self._motion.states(head, numbers),
+                lambda numbers: forecast.motion.states(head, numbers),
                 head.pace(motion.rate),
                 position,
                 motion.end(head),
@@ -59,6 +61,10 @@ class Stream(Iterator[Array]):
             self._position, self._left = 0, self._loop.length
         self._ahead = Ahead() if ahead else None
         self._order_ahead()
+
+    @property
+    def _motion(self) -> Motion:
+        return self._forecast.motion
 
     @property
     def position(self) -> int:
@@ -187,11 +193,10 @@ class Stream(Iterator[Array]):
     def _render(self, head: Playhead, first: int, count: int, out: Array | None) -> list[Array]:
         """Return from 1 to `count` frames. The first is `out` itself, if its memory allows."""
         numbers, voices_at = first + np.arange(count), partial(self._motion.voices, head)
-        self._motion.keep_only(head)
         if self._loop:
             states, voices = self._loop.states(numbers), self._loop.voices(voices_at, numbers)
         else:
-            states, voices = self._motion.states(head, numbers), voices_at(numbers)
+            states, voices = self._forecast.states(head, first, count), voices_at(numbers)
         frames = [out] if out is not None and out.flags.c_contiguous else []
         frames += self._frames.take(count - len(frames))
         return frames[: self._chooser().fill(Batch(states, frames, self._straight, voices))]
@@ -206,7 +211,8 @@ class Stream(Iterator[Array]):
         if self._ahead is None:
             return
         if self._ahead.is_inherited:  # The parent's thread may have been changing the tracks.
-            self._ahead, self._motion = Ahead(), Motion(self._motion.model, self._motion.control)
+            self._ahead = Ahead()
+            self._forecast.motion = Motion(self._motion.model, self._motion.control)
         remaining, chooser = self.remaining, self._chooser()
         wanted = self._lead if remaining is None else min(self._lead, remaining)
         while (have := len(self._ready) + self._ahead.count) < wanted:
