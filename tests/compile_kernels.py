@@ -8,13 +8,17 @@ from pathlib import Path
 from clips import waves
 
 import dytex
+from dytex.decoder.render.codelets import block_codelets
+from dytex.decoder.transforms.lapped import BLOCKS
 
 VALID = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid"
 
 
 def play(*names):
     for name in names:
-        next(dytex.open(VALID / f"{name}.dytex", "numba").frames("guided"))
+        list(dytex.open(VALID / f"{name}.dytex", "numba").frames("noise", count=40))
+    for block in BLOCKS:
+        block_codelets(block)
 
 
 def encode():

@@ -1,10 +1,14 @@
 """Each fast kernel against its plain twin, and the transforms against other libraries."""
 
 import os
+import subprocess
+import sys
 import threading
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
+import llvmlite.binding
 import numpy as np
 import pytest
 import pywt
@@ -26,6 +30,7 @@ from dytex.decoder.numerics.cosine import Lapped, segment_basis, time_basis
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.fused import FusedRenderer
 from dytex.decoder.render.kernels import NumbaOperations
+from dytex.decoder.render.panel import render_panel
 from dytex.decoder.render.portable import Operations, painter
 from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 from dytex.fit.wavelet import named_wavelet
@@ -82,7 +87,9 @@ def rendered(renderer, states, shape):
 def test_the_fused_kernel_matches_its_twin(block, seed):
     generator = np.random.default_rng([block, seed])
     height, width = (
-        [(1, 1), (block, block), (130, 1100)][seed] if seed < 3 else generator.integers(1, 150, 2)
+        [(1, 1), (block, block), (130, 1100), (20, 3000)][seed]
+        if seed < 4
+        else generator.integers(1, 150, 2)
     )
     model = random_model(generator, block, int(height), int(width))
     states = generator.normal(size=(generator.integers(1, 20), model.order)).astype(np.float32)
@@ -103,6 +110,47 @@ def test_extreme_states_stay_inside_the_frame(value):
         assert (
             rendered(make_renderer(model, backend, 1), states, (20, 37, 4))[..., 3] == 255
         ).all()
+
+
+@pytest.mark.parametrize("value", [1e9, -1e9, np.inf, np.nan])
+def test_extreme_states_saturate_and_leave_nothing_behind(value):
+    model = replace(random_model(np.random.default_rng(1), 16, 40, 70), held=None)
+    fast, shape = make_renderer(model, "numba", 1), (40, 70, 3)
+    states = np.random.default_rng(2).normal(size=(3, model.order)).astype(np.float32)
+    before, _ = (rendered(fast, states, shape) for _ in range(2))
+    extreme = rendered(fast, states * np.float32(value), shape)
+    assert np.array_equal(rendered(fast, states, shape), before)
+    if np.isfinite(value):
+        plain = rendered(make_renderer(model, "numpy", 1), states * np.float32(value), shape)
+        assert (np.abs(extreme.astype(int) - plain) > 1).mean() < 0.01
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_core_gives_the_same_frames_once_it_is_sorted_into_slices(block, seed):
+    generator = np.random.default_rng([seed, block])
+    model = random_model(generator, block, 70, 140)
+    states = generator.normal(size=(16, model.order)).astype(np.float32)
+    fast = make_renderer(model, "numba", 1)
+    by_groups = rendered(fast, states, (70, 140, 3))
+    assert not len(fast._core.slices.runs)
+    assert np.array_equal(rendered(fast, states, (70, 140, 3)), by_groups)
+    assert len(fast._core.slices.runs)
+
+
+@pytest.mark.parametrize("features", ["", "avx2,fma", "avx512f,avx512bw"])
+def test_the_vector_code_for_each_kind_of_processor(features, tmp_path):
+    wanted, have = features.split(",") if features else [], llvmlite.binding.get_host_cpu_features()
+    if not all(map(have.get, wanted)):
+        pytest.skip(f"this processor lacks {features}")
+    settings = {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CPU_FEATURES": ",".join(f"+{name}" for name in wanted),
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    script = Path(__file__).with_name("vector_check.py")
+    done = subprocess.run([sys.executable, script], env=os.environ | settings, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
 
 
 @pytest.mark.parametrize("block", BLOCKS)
@@ -258,3 +306,12 @@ def test_held_pixels_show_the_mean_and_the_others_are_untouched(backend):
     held = np.kron(mask, np.ones((4, 4)))[:37, :50, None] == 1
     assert furthest(expected[1], expected[0]) > 10
     assert np.array_equal(result, np.where(held, expected[0], expected))
+
+
+@pytest.mark.parametrize("name", ["regions-held", "compact"])
+def test_the_kernel_that_is_loaded_first_is_the_one_that_runs(name):
+    path = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid" / f"{name}.dytex"
+    for mode in ("guided", "noise"):
+        frames_of(path, mode, count=40, backend="numba", pixels="rgba")
+    # One has a Shading, and the other has none.
+    assert 1 <= len(render_panel.signatures) <= 2

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from clips import frames_of, furthest
 
 import dytex
-from dytex.common.compiling import COMPILER, Order, Uncompiled, hurry
+from dytex.common.compiling import COMPILER, Order, Uncompiled, hurry, load_together
 from dytex.common.threads import spread
 from dytex.decoder.render.fused import FusedRenderer
 
@@ -91,6 +92,13 @@ def test_if_the_helper_fails_the_process_compiles_for_itself(compiler, tmp_path)
         compiler.missed(order)
         compiler.missed(order._replace(name="one that it calls"))
     assert len(compiler.announced) == 2
+
+
+def test_kernels_that_are_missed_together_go_to_one_helper(compiler, tmp_path):
+    orders = [Order("module", name, (), str(tmp_path)) for name in "ab"]
+    with hurry(), pytest.raises(Uncompiled):
+        load_together(*(partial(compiler.missed, order) for order in orders), list)
+    assert compiler._waiting == orders
 
 
 def test_without_a_cache_or_a_python_to_start_it_waits(compiler, monkeypatch):

@@ -94,3 +94,15 @@ def hurry(wanted: bool = True) -> Iterator[None]:
         yield
     finally:
         _hurried.reset(token)
+
+
+def load_together(*loads: Callable[[], object]) -> None:
+    """Call each of `loads` before raising `Uncompiled`, so that one helper gets all the orders."""
+    missed = False
+    for load in loads:
+        try:
+            load()
+        except Uncompiled:
+            missed = True
+    if missed:
+        raise Uncompiled

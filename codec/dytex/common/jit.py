@@ -35,10 +35,15 @@ def _cached(function: Function, **options: bool) -> Function:
     return cast(Function, compiled)
 
 
+def load_kernel(function: Any, *arguments: Any) -> None:
+    """Load a kernel for such `arguments`, as a call would."""
+    function.compile(tuple(map(numba.typeof, arguments)))
+
+
 def is_ready(function: Any, *arguments: Any) -> bool:
     """Load a kernel for such `arguments`. Tell whether it can be called, even in a `hurry`."""
     try:
-        function.compile(tuple(map(numba.typeof, arguments)))
+        load_kernel(function, *arguments)
     except Uncompiled:
         return False
     return True

@@ -30,7 +30,7 @@ def expand_band(
     blocks_down, blocks_across = len(picture.down) // block - 1, len(picture.across) // block - 1
     for bx in range(blocks[0], blocks[1]):
         last = np.int64(bx == blocks_across - 1)
-        for region in range(len(source.groups)):
+        for region in range(source.regions):
             shows, n = layout.needed[by, bx] >> region & 1, bx - blocks[0]
             inside = by < blocks_down and bx < blocks_across
             wanted = inside and (shows or layout.needed[by + 1, bx] >> region & 1)
@@ -38,7 +38,7 @@ def expand_band(
                 rows = columns = 0
                 if wanted:
                     run = (channel * blocks_down + by) * blocks_across + bx
-                    rows, columns = contract(source, region, run, scratch.sums)
+                    rows, columns = contract(source, region, run, scratch)
                 above = plan[region, n, channel, _CARRIED] if by else 0
                 count = max(columns, above if shows else 0)
                 carry = ((region * plan.shape[1] + n) * plan.shape[2] + channel) * block**2 // 2

@@ -22,7 +22,7 @@ from dytex.common.hints import Array
 from dytex.common.jit import kernel
 from dytex.decoder.model.detail import WAVES
 from dytex.decoder.numerics.cosine import segment_basis, taper
-from dytex.decoder.render.simd import FLOATS, INT, LANES, native_lanes, pointer
+from dytex.decoder.render.simd import FLOATS, INT, LANES, in_all_lanes, native_lanes, pointer
 
 #: A vector and a factor that has not been applied to it yet; None is zero.
 Term: TypeAlias = tuple[Any, float] | None
@@ -39,18 +39,22 @@ _LENGTHS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 class _Writer:
     """Writes a transform as instructions, folding constants into multiply-adds."""
 
-    def __init__(self, builder: Any, table: Any) -> None:
-        self._builder, self._table = builder, table
-        #: The values that `table` must hold, each in all lanes of a vector.
+    def __init__(self, builder: Any, floats: Any, table: Any) -> None:
+        self._builder, self._floats, self._table = builder, floats, table
+        #: The values that `table` must hold.
         self.constants: list[float] = []
+
+    def constant(self, number: int) -> Any:
+        entry = self._builder.load(self._builder.gep(self._table, [INT(number)]))
+        return entry if entry.type == self._floats else in_all_lanes(self._builder, entry)
 
     def value(self, term: Term) -> Any:
         if term is None:
-            return ir.Constant(self._table.type.pointee, 0.0)
+            return ir.Constant(self._floats, 0.0)
         if abs(term[1] - 1) < 1e-12:
             return term[0]
         self.constants.append(term[1])
-        factor = self._builder.load(self._builder.gep(self._table, [INT(len(self.constants) - 1)]))
+        factor = self.constant(len(self.constants) - 1)
         return self._builder.fmul(term[0], factor, flags=["contract"])
 
     def mix(self, a: Term, p: float, b: Term, q: float) -> Term:
@@ -121,7 +125,7 @@ class _Form(NamedTuple):
 def _write(builder: Any, form: _Form, apart: int) -> list[float]:
     """Write the body of a codelet, whose vectors are `apart`. Return its table of constants."""
     source, target, table = builder.function.args
-    size, writer = form.size, _Writer(builder, table)
+    size, writer = form.size, _Writer(builder, source.type.pointee, table)
     scales = taper(size).tolist() if form.tapered else [1.0] * size
 
     def read(array: Any, place: int) -> Any:
@@ -141,7 +145,7 @@ def _write(builder: Any, form: _Form, apart: int) -> list[float]:
     for n in range(size):
         total = None
         for k, value in enumerate(values):
-            part = builder.fmul(value, read(table, k * size + n), flags=["contract"])
+            part = builder.fmul(value, writer.constant(k * size + n), flags=["contract"])
             total = builder.fadd(part, total, flags=["contract"]) if total else part
         finish(n, total)
     return list((segment_basis(size, form.last).T[:_FEW] * scales).ravel().tolist())
@@ -150,7 +154,8 @@ def _write(builder: Any, form: _Form, apart: int) -> list[float]:
 def _codelet(module: Any, lanes: int, form: _Form) -> Any:
     """Return the function that transforms vectors, `lanes` at a time: as many as a register holds.
 
-    Each constant is in a table, from where an instruction can read it directly.
+    Each constant is in a table, from where an instruction can read it directly. AVX-512 reads
+    one float into all lanes, which keeps its tables in the nearest cache; others need a vector.
     """
 
     def name_of(form: _Form) -> str:
@@ -159,22 +164,21 @@ def _codelet(module: Any, lanes: int, form: _Form) -> Any:
     if (name := name_of(form)) in module.globals:
         return module.globals[name]
     floats, apart = ir.VectorType(ir.FloatType(), lanes), LANES // lanes
-    kind = ir.FunctionType(ir.VoidType(), [floats.as_pointer()] * 3)
+    entry = floats.element if lanes == LANES else floats
+    kind = ir.FunctionType(ir.VoidType(), [each.as_pointer() for each in (floats, floats, entry)])
     body = ir.Function(module, kind, f"{name}_part")
     builder = ir.IRBuilder(body.append_basic_block())
-    values = [ir.Constant(floats, [value] * lanes) for value in _write(builder, form, apart)]
+    values = [ir.Constant(entry, value) for value in _write(builder, form, apart)]
     builder.ret_void()
 
     shared = name_of(form._replace(inputs=max(form.inputs, _FEW), stride=0)) + "_table"
     if (constants := module.globals.get(shared)) is None:
-        constants = ir.GlobalVariable(module, ir.ArrayType(floats, len(values)), shared)
+        constants = ir.GlobalVariable(module, ir.ArrayType(entry, len(values)), shared)
         # A table that another module could replace is not folded back into the code.
         constants.initializer, constants.linkage = ir.Constant.literal_array(values), "weak"
     function = ir.Function(module, _CODELET, name)
     builder = ir.IRBuilder(function.append_basic_block())
-    source, target, table = (
-        builder.bitcast(at, kind.args[0]) for at in (*function.args, constants)
-    )
+    source, target, table = map(builder.bitcast, (*function.args, constants), kind.args)
     for part in range(apart):
         builder.call(body, [*(builder.gep(at, [INT(part)]) for at in (source, target)), table])
     builder.ret_void()
@@ -222,6 +226,11 @@ def _blocks_64(table: Array) -> None:
 @kernel
 def _waves(table: Array) -> None:
     _generate(WAVES, True, table)
+
+
+def blank_table(size: int) -> Array:
+    """Return room for a `_table`, so that kernels can be loaded before the codelets are."""
+    return np.zeros((size + 1, INPUTS + 1), np.intp)
 
 
 def _table(generate: Callable[[Array], None], size: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, kernel
 from dytex.decoder.numerics.arrays import GROUP, Sparse
-from dytex.decoder.render.records import Slices, Source
+from dytex.decoder.render.records import Scratch, Slices, Source
 from dytex.decoder.render.simd import LANES, load, load_at, repeated, splat, store
 
 #: A slice is so many coefficients, whose sums advance together.
@@ -81,11 +81,12 @@ def _sort(
 
 
 @inner_kernel
-def contract(source: Source, region: int, run: int, sums: Array) -> tuple[int, int]:
+def contract(source: Source, region: int, run: int, scratch: Scratch) -> tuple[int, int]:
     """Put a run's coefficients into the zeroed `sums`. Return how many rows and columns it has."""
-    starts, extents, places, levels, slices, sliced, groups, weights, _, _ = source
+    starts, extents, places, levels, slices = source.core[:5]
+    groups, weights, sums = scratch.groups, scratch.weights, scratch.sums
     first, rows, columns = region * len(starts), 0, 0
-    by_slices = sliced >> region & 1
+    by_slices = source.sliced >> region & 1
     if by_slices:
         _by_slices(slices, run, np.intp(weights.ctypes.data) + 4 * LANES * GROUP * first, sums)
         if groups[region, -1] >= 0:

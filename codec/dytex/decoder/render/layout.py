@@ -7,6 +7,18 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.model.regions import LEVELS
 from dytex.decoder.render.records import HOLDS, REGIONS, Layout
 
+#: It has the types of a layout.
+NO_LAYOUT = Layout(
+    owners=np.zeros((0, 0), np.uint8),
+    shown=np.zeros((0, 0), np.uint8),
+    needed=np.zeros((0, 0), np.uint8),
+    shares=np.zeros((0, 0), np.float32),
+    firsts=np.zeros((0, 0), np.int64),
+    hinges=np.zeros((0, 4), np.float32),
+    knees=np.zeros(0, np.float32),
+    bounds=np.zeros(0, np.float32),
+)
+
 
 def layout_of(model: Model, block: int, regional: bool, showing: Array | None) -> Layout:
     """Return the layout, in which the regions have a state each if it is `regional`.

@@ -12,6 +12,7 @@ cache, so no picture of floats is ever stored.
 
 import numpy as np
 
+from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, lean_kernel
 from dytex.decoder.render.bands import REGION, begin_row, expand_band, expand_line
 from dytex.decoder.render.patchwork import blended_row
@@ -21,31 +22,34 @@ from dytex.decoder.render.records import (
     LINE,
     REACHED,
     REGIONS,
+    Core,
     Layout,
     Picture,
     Scratch,
     Shading,
-    Source,
     Spot,
     Target,
 )
 from dytex.decoder.render.rows import hold, inner_row, plain_row
 from dytex.decoder.render.toning import shaded_row
 from dytex.decoder.render.waves import cover, discard
+from dytex.decoder.render.weighing import weigh
 from dytex.decoder.render.writing import copy_still, flush
 
 
 @lean_kernel
 def render_panel(
-    source: Source,
+    core: Core,
+    states: Array,
     picture: Picture,
     layout: Layout,
     shading: Shading | None,
     target: Target,
     steps: tuple[int, int],
     scratch: Scratch,
-) -> None:
-    """Render a range of `steps` in every band."""
+) -> bool:
+    """Render a range of `steps` in every band. Tell whether these `states` are better by slices."""
+    source, is_dense = weigh(core, states, scratch)
     (first, stop), block, (height, width, planes) = steps, picture.block, picture.mean.shape
     half, blocks = block // 2, (max(first - 1, 0), stop)
     panel = max(first * block - half, 0), min(stop * block - half, width)
@@ -84,8 +88,7 @@ def render_panel(
                 if shading is not None:
                     shaded_row(picture, shading, target, spot, (flags, busy, panel[0]), scratch)
                 elif here & REGIONS != 1 << only:
-                    seam = layout.firsts[y, bx], source.unlikeness
-                    blended_row(picture, layout, target, spot, seam, scratch)
+                    blended_row(picture, layout, target, spot, layout.firsts[y, bx], scratch)
                 elif not (is_quick and 0 < bx < last):
                     plain_row(picture, target, spot, only * REGION, scratch)
                 elif busy > 3:
@@ -101,6 +104,7 @@ def render_panel(
                     flush(scratch, target, spot, width, end)
                     done = x + spot.stop
             copy_still(target, y * width + done, y * width + panel[1])
+    return is_dense
 
 
 @inner_kernel

@@ -21,12 +21,12 @@ def blended_row(
     layout: Layout,
     target: Target,
     spot: Spot,
-    seam: tuple[int, Array],
+    seam: int,
     scratch: Scratch,
 ) -> None:
-    """Fill the tile. `seam` is the first row of `layout.shares` that it needs, and `unlikeness`."""
+    """Fill the tile. `seam` is the first row of `layout.shares` that it needs."""
     zero, regions, rises = splat(0.0), layout.shares.shape[1] - 1, scratch.rises
-    at = seam[0] * (regions + 1)
+    at = seam * (regions + 1)
     for n in range(spot.first, spot.stop):
         owners = np.int64(layout.owners[np.uint64(spot.y), np.uint64(spot.x + n)])
         sums, shared = (zero, zero, zero, zero), owners & owners - 1
@@ -45,7 +45,7 @@ def blended_row(
                 above = greater(own, repeated(layout.knees, knee))
                 store(rises, knee, load(rises, knee) + share * above)
         if shared:
-            gain = repeated(layout.shares, at + regions) * load(seam[1], 0)
+            gain = repeated(layout.shares, at + regions) * load(scratch.unlikeness, 0)
             level, rest = load(rises, 0), _level(picture, _clamped(means(picture, spot, n)))
             low, high = repeated(layout.bounds, 0), repeated(layout.bounds, 1)
             boosted = greater(level + gain * (level - rest), lesser(level, low))

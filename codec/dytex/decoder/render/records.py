@@ -30,23 +30,32 @@ class Slices(NamedTuple):
     levels: Array
 
 
-class Source(NamedTuple):
-    """The arrays of a `Sparse` core, and the states of sixteen frames."""
+class Core(NamedTuple):
+    """The arrays of a `Sparse` core, and how states drive it."""
 
     starts: Array
     extents: Array
     places: Array
     levels: Array
-    #: The same core sorted by coefficient, and a bit for each region that is to use that.
+    #: The same core sorted by coefficient, or `NO_SLICES`.
     slices: Slices
+    #: The first of its states among the model's, and their number.
+    first: int
+    order: int
+    step: float
+    centre: Array
+    #: While all weights are smaller than this, every sample fits in a 32-bit integer.
+    tame_weight: float
+
+
+class Source(NamedTuple):
+    """A core whose weights are in the `Scratch`."""
+
+    core: Core
+    regions: int
+    #: A bit for each region that is to use the slices.
     sliced: int
-    #: For each region, the groups that are at work, followed by −1.
-    groups: Array
-    #: A vector for each [region, state].
-    weights: Array
-    #: A vector of `regions.unlikeness`.
-    unlikeness: Array
-    #: Whether every sample is sure to fit in a 32-bit integer.
+    #: Whether all weights are below `Core.tame_weight`.
     is_tame: bool
 
 
@@ -96,8 +105,15 @@ class Target(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One thread's working memory, in vectors but for `plan`, `spilled` and `filled`."""
+    """One thread's working memory, in vectors but for the arrays of integers."""
 
+    #: The states [region, state], and the weights that they give the core's.
+    states: Array
+    weights: Array
+    #: For each region, the groups that are at work, followed by −1.
+    groups: Array
+    #: `regions.unlikeness`.
+    unlikeness: Array
     #: A block's coefficients [column, row]. They are all zeros between blocks.
     sums: Array
     #: One transformed column, and then a column of zeros.

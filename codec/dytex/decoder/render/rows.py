@@ -5,19 +5,22 @@ from typing import Any
 import numpy as np
 
 from dytex.common.jit import inner_kernel
+from dytex.decoder.render.pixels import pack_pixels, pack_samples, pack_tame_pixels
 from dytex.decoder.render.records import LINE, Layout, Picture, Scratch, Spot, Target
 from dytex.decoder.render.simd import (
     floor,
     greater,
     lesser,
     load,
-    pack_pixels,
-    pack_samples,
-    pack_tame_pixels,
+    prefetch,
     repeated,
     splat,
     store,
 )
+
+#: How many pixels ahead the mean is fetched. It is read from the middle outwards, which the
+#: hardware does not foresee.
+_AHEAD = 96
 
 
 @inner_kernel
@@ -46,7 +49,9 @@ def inner_row(picture: Picture, spot: Spot, line: int, channels: int, scratch: S
     matrix, mean, lines, half = picture.matrix, picture.mean, scratch.lines, picture.block // 2
     tints = _tint(matrix, 0), _tint(matrix, 1), _tint(matrix, 2)
     left, right = spot.left + line + 2 * half - 1, spot.right + line
+    ahead = np.intp(mean.ctypes.data) + 12 * pixel_of(picture, spot, _AHEAD)
     for n in range(half):
+        prefetch(ahead + 24 * n)
         slope = repeated(picture.across, 2 * (3 * half - 1 - n) + 1)
         for after in range(2):
             pixel = half + n if after else half - 1 - n

@@ -21,7 +21,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.model.tone import BEND_UNIT, KNOTS, SLOPES
 from dytex.decoder.motion.voice import NOISES, Voice, picks
 from dytex.decoder.numerics.arrays import dense
-from dytex.decoder.render.codelets import wave_codelets
+from dytex.decoder.render.codelets import blank_table, wave_codelets
 from dytex.decoder.render.coverage import any_within
 from dytex.decoder.render.records import (
     BENDS,
@@ -76,6 +76,10 @@ class Stage:
         self._mute = (CURVED * curved).astype(np.uint8)
         detailed &= reached & showing
         self._flags = (self._mute + REACHED * reached + DETAILED * detailed).astype(np.uint8)
+
+    def load(self) -> None:
+        """Fill in the addresses of the codelets. No kernel may run before."""
+        self._tables.codelets[:] = wave_codelets()
 
     def sound(self, voices: Sequence[Voice], spare: Sound | None) -> Sound:
         """Return the vectors of `voices`, in the memory of `spare` if that is as large."""
@@ -154,5 +158,5 @@ def _tables(detail: Detail | None, heard: Array, height: int) -> Tables:
         tempos * np.int32(NOISES),
         block_window(),
         height,
-        wave_codelets(),
+        blank_table(WAVES),
     )

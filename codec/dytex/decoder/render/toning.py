@@ -7,6 +7,7 @@ import numpy as np
 from dytex.common.jit import inner_kernel
 from dytex.decoder.model.detail import GLINT
 from dytex.decoder.model.tone import KNOTS
+from dytex.decoder.render.pixels import pack_pixels
 from dytex.decoder.render.records import (
     BENDS,
     CURVED,
@@ -31,7 +32,6 @@ from dytex.decoder.render.simd import (
     greater,
     lesser,
     load,
-    pack_pixels,
     prefetch,
     repeated,
     splat,

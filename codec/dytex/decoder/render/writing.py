@@ -1,8 +1,9 @@
 """The last stage of the fused kernel: from packed pixels to the frames."""
 
 from dytex.common.jit import inner_kernel
+from dytex.decoder.render.pixels import scatter_pixels
 from dytex.decoder.render.records import Scratch, Spot, Target
-from dytex.decoder.render.simd import LANES, copy_bytes, prefetch, scatter_pixels
+from dytex.decoder.render.simd import LANES, copy_bytes, prefetch
 
 #: How many bytes ahead frames are fetched. Sixteen are too many streams for the hardware.
 _AHEAD = 192
