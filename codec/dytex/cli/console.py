@@ -7,9 +7,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rich import progress as rich_progress
-from rich.console import Console
-
 from dytex.common.errors import printable
 from dytex.common.hints import Progress
 
@@ -22,6 +19,9 @@ def tell(kind: str, message: object) -> None:
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """Show one bar that follows the stages of the work, if standard error is a terminal."""
+    from rich import progress as rich_progress
+    from rich.console import Console
+
     bar = rich_progress.Progress(
         rich_progress.SpinnerColumn(),
         rich_progress.TextColumn("{task.description:<30}", markup=False),

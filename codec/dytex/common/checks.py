@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -55,3 +55,18 @@ def byte_count(name: str, value: object) -> int:
         raise UsageError(f"{name} must be a size such as 300k, 1.5M or 2G, not {quoted(value)}.")
     unit = (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1 if match[2] else 0)
     return whole(name, round(float(match[1]) * unit), 1)
+
+
+def whole_numbers(
+    name: str, value: object, form: str, counts: Sequence[int], low: int
+) -> tuple[int, ...]:
+    """Return a number, a sequence or text such as '64,48' or '64x48' as whole numbers."""
+    items: list[object] = [value]
+    if isinstance(value, str):
+        pieces = re.split(r"[,xX×]", value)
+        items = [int(p) if re.fullmatch(r"\s*-?[0-9]{1,15}\s*", p) else None for p in pieces]
+    elif np.iterable(value):
+        items = list(value)
+    if len(items) not in counts or any(item is None for item in items):
+        raise UsageError(f"{name} must be {form}, not {quoted(value)}.")
+    return tuple(whole(f"Each number of {name}", item, low, 2**31) for item in items)

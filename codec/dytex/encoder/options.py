@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from dytex.common.checks import byte_count, choice, number, plain, whole
+from dytex.common.checks import byte_count, choice, number, plain, whole, whole_numbers
 from dytex.common.errors import UsageError, quoted
 from dytex.common.hints import Array
 from dytex.decoder.model.control import read_control
 from dytex.decoder.transforms.wavelet import MAX_LEVELS, Wavelet
 from dytex.fit.order import OrderRule
-from dytex.read.selection import whole_numbers
 
 MODELS = ("auto", "svd", "hosvd", "fourier", "wavelet", "dmd", "dmdc", "lapped")
 COLOURS = ("auto", "rgb", "ycbcr", "ycbcr420", "yiq", "gray")

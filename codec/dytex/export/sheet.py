@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from dytex.common.checks import whole_numbers
 from dytex.common.errors import UsageError, quoted
 from dytex.common.files import check_output, replacing
 from dytex.common.hints import Array, FilePath, Progress
 from dytex.export.edges import bled
 from dytex.export.video import Picture
-from dytex.read.selection import whole_numbers
 
 #: The largest texture that engines and graphics cards take.
 _LONGEST_SIDE = 16384

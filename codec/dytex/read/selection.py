@@ -1,7 +1,6 @@
 """Which part of a clip to use, and how to prepare it: the options of the input."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,28 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from PIL import Image
 
-from dytex.common.checks import number, whole
+from dytex.common.checks import number, whole_numbers
 from dytex.common.errors import DytexError, FormatError, UsageError, quoted
 from dytex.common.hints import Array, FilePath
 from dytex.common.limits import MAX_RATE, MAX_SIDE
 
 Mask: TypeAlias = FilePath | Array | Image.Image | Mapping[str, Any]
 _LONGEST = 1e7
-
-
-def whole_numbers(
-    name: str, value: object, form: str, counts: Sequence[int], low: int
-) -> tuple[int, ...]:
-    """Return a number, a sequence or text such as '64,48' or '64x48' as whole numbers."""
-    items: list[object] = [value]
-    if isinstance(value, str):
-        pieces = re.split(r"[,xX×]", value)
-        items = [int(p) if re.fullmatch(r"\s*-?[0-9]{1,15}\s*", p) else None for p in pieces]
-    elif np.iterable(value):
-        items = list(value)
-    if len(items) not in counts or any(item is None for item in items):
-        raise UsageError(f"{name} must be {form}, not {quoted(value)}.")
-    return tuple(whole(f"Each number of {name}", item, low, 2**31) for item in items)
 
 
 @dataclass(frozen=True, eq=False)
