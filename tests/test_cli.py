@@ -18,6 +18,7 @@ from PIL import Image
 from tampering import editing
 
 import dytex
+from dytex.decoder.container import codings
 
 DYTEX = [sys.executable, "-m", "dytex"]
 
@@ -297,3 +298,20 @@ def test_kernels_work_with_nowhere_to_cache(files):
     path = files["svd-float32"]
     out = subprocess.check_output([sys.executable, "-c", script, path], env=environment)
     assert int(out) == frames_of(path, "replay")[0].sum()
+
+
+def test_info_tells_the_same_without_decoding_a_large_core(cli, encoded, monkeypatch):
+    clip = np.random.default_rng(0).integers(0, 255, (12, 48, 64, 3), np.uint8)
+    path = encoded(clip, psnr=30)
+    with dytex.open(path) as texture:
+        expected = texture.info()
+    decode, shapes = codings.decode, []
+    monkeypatch.setattr(
+        codings, "decode", lambda e, *rest: shapes.append(e.shape) or decode(e, *rest)
+    )
+    assert json.loads(cli("info", path, "--json")[1]) == expected
+    assert shapes and not any(len(shape) == 4 and shape[0] > 1 for shape in shapes)
+    data = bytearray(Path(path).read_bytes())
+    data[len(data) // 2] ^= 1
+    Path("damaged.dytex").write_bytes(data)
+    assert "wrong checksum" in cli("info", "damaged.dytex")[2]

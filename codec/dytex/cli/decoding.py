@@ -12,6 +12,7 @@ from dytex.cli.flags import flag, switch
 from dytex.common.checks import choice, number, whole
 from dytex.common.errors import UsageError
 from dytex.common.limits import Limits
+from dytex.decoder.container.reader import load
 from dytex.decoder.motion.table import MODES
 
 DEFAULT_SECONDS = 10
@@ -125,7 +126,8 @@ def decode(
 
 def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) -> None:
     """Describe a file."""
-    with dytex.open(file, limits=Limits.parse(limit or ())) as texture:
+    loaded = load(file, Limits.parse(limit or ()), compiled=False, skim=True)
+    with dytex.Texture(loaded, "numpy", 1) as texture:
         facts = texture.info()
     size = f"{facts['width']}×{facts['height']}"
     rows: list[tuple[str, object]] = [

@@ -21,6 +21,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import Cosine, Declared, Stored
 
 FileSource: TypeAlias = FilePath | bytes | bytearray | memoryview | IO[bytes]
+_SKIMMED_BYTES = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,15 @@ def name_of(source: FileSource) -> str:
     return quoted(os.fsdecode(source)) if isinstance(source, str | os.PathLike) else "the data"
 
 
-def load(source: FileSource, limits: Limits, compiled: bool) -> Loaded:
-    """Check and decode a file; `compiled` allows Numba kernels for the entropy decoding."""
+def load(source: FileSource, limits: Limits, compiled: bool, skim: bool = False) -> Loaded:
+    """Check and decode a file; `compiled` allows Numba kernels for the entropy decoding.
+
+    To `skim` is to leave large sparse cores `Declared`, after their checksums.
+    """
     name = name_of(source)
     try:
         with _opened(source, limits) as file, closing(Container(file)) as container:
-            return _load(container, limits, compiled)
+            return _load(container, limits, compiled, skim)
     except FormatError as error:
         raise FormatError(f"Cannot open {name}: {error}.") from error
     except OSError as error:
@@ -74,7 +78,7 @@ def _opened(source: FileSource, limits: Limits) -> Iterator[IO[bytes]]:
         yield copy
 
 
-def _load(container: Container, limits: Limits, compiled: bool) -> Loaded:
+def _load(container: Container, limits: Limits, compiled: bool, skim: bool) -> Loaded:
     """Work from the cheapest checks to the dearest, so that a refusal costs little."""
     if zlib.crc32(container.header) != container.checksum:
         raise FormatError("its header is damaged (wrong checksum)")
@@ -111,6 +115,8 @@ def _load(container: Container, limits: Limits, compiled: bool) -> Loaded:
         entry = entries[name.text()]
         if entry.coding == "cosine":
             return Cosine(entry.shape[0], entry.length)
+        if skim and entry.stays_sparse(block) and sizes[name.text()] > _SKIMMED_BYTES:
+            return Declared(entry.shape)
         with _about(name.text()):
             return codings.decode(entry, datasets[name.text()].read(), block, compiled)
 
