@@ -16,7 +16,7 @@ VALID = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid"
 
 def play(*names):
     for name in names:
-        list(dytex.open(VALID / f"{name}.dytex", "numba").frames("noise", count=40))
+        list(dytex.open(VALID / f"{name}.dytex", "numba").frames("noise", count=100))
     for block in BLOCKS:
         block_codelets(block)
 

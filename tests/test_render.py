@@ -27,11 +27,13 @@ from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import Quantised, Sparse, arrange_group, dense
 from dytex.decoder.numerics.cosine import Lapped, segment_basis, time_basis
+from dytex.decoder.render import fused
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.fused import FusedRenderer
 from dytex.decoder.render.kernels import NumbaOperations
 from dytex.decoder.render.panel import render_panel
 from dytex.decoder.render.portable import Operations, painter
+from dytex.decoder.render.preparing import scratch_for
 from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 from dytex.fit.wavelet import named_wavelet
 
@@ -117,7 +119,7 @@ def test_extreme_states_saturate_and_leave_nothing_behind(value):
     model = replace(random_model(np.random.default_rng(1), 16, 40, 70), held=None)
     fast, shape = make_renderer(model, "numba", 1), (40, 70, 3)
     states = np.random.default_rng(2).normal(size=(3, model.order)).astype(np.float32)
-    before, _ = (rendered(fast, states, shape) for _ in range(2))
+    before, *_ = (rendered(fast, states, shape) for _ in range(6))
     extreme = rendered(fast, states * np.float32(value), shape)
     assert np.array_equal(rendered(fast, states, shape), before)
     if np.isfinite(value):
@@ -134,8 +136,27 @@ def test_a_core_gives_the_same_frames_once_it_is_sorted_into_slices(block, seed)
     fast = make_renderer(model, "numba", 1)
     by_groups = rendered(fast, states, (70, 140, 3))
     assert not len(fast._core.slices.runs)
-    assert np.array_equal(rendered(fast, states, (70, 140, 3)), by_groups)
+    for _ in range(5):
+        assert np.array_equal(rendered(fast, states, (70, 140, 3)), by_groups)
     assert len(fast._core.slices.runs)
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_kernel_keeps_within_its_working_memory(block, seed, monkeypatch):
+    def ample(model, core, picture, columns, room):
+        made.append((scratch_for(model, core, picture, columns, [n + 99 for n in room]), room))
+        made[-1][0].carry[:] = made[-1][0].band[:] = 7
+        return made[-1][0]
+
+    generator, made = np.random.default_rng([block, seed, 1]), []
+    monkeypatch.setattr(fused, "scratch_for", ample)
+    model = random_model(generator, block, 150, 600)
+    states = generator.normal(size=(2, model.order)).astype(np.float32)
+    rendered(make_renderer(model, "numba", 1 + seed % 2), states, (150, 600, 3))
+    assert (made[-1][0].carry != 7).any()
+    for scratch, (kept, row) in made:
+        assert (scratch.carry[kept * block * 8 :] == 7).all() and (scratch.band[:, row:] == 7).all()
 
 
 @pytest.mark.parametrize("features", ["", "avx2,fma", "avx512f,avx512bw"])

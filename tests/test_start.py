@@ -124,3 +124,19 @@ def test_frames_run_on_across_the_change_over(monkeypatch, ahead):
         frames = np.array(list(texture.frames("noise", count=70, ahead=ahead)))
         assert set(texture._chooser._renderers) == {"numba"}
     assert furthest(frames, expected) <= 1
+
+
+def test_other_code_still_compiles_on_the_cached_runtime(cold, tmp_path):
+    script = """
+import numba, numpy
+from numba.core.runtime import nrtdynmod
+from dytex.decoder.render.codelets import block_codelets
+create, made = nrtdynmod.create_nrt_module, []
+nrtdynmod.create_nrt_module = lambda context: made.append(1) or create(context)
+block_codelets(16)
+print(len(made), numba.njit(lambda n: numpy.ones(n).sum())(5))
+"""
+    assert [cold("-c", script)[0] for _ in range(2)] == ["1 5.0\n", "0 5.0\n"]
+    for path in tmp_path.rglob("runtime-*.nbc"):
+        path.write_bytes(path.read_bytes()[:-9])
+    assert cold("-c", script)[0] == "1 5.0\n"

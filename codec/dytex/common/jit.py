@@ -19,19 +19,24 @@ def kernel(function: Function) -> Function:
     Kernels release the GIL and are spread over Python threads: Numba's own parallel layers
     abort under concurrent callers or after a fork. They do not check bounds.
     """
-    return _cached(function)
+    return _cached(function, False)
+
+
+def outer_kernel(function: Function) -> Function:
+    """Do as `kernel` does for a `function` that no kernel calls. Only its machine code is kept."""
+    return _cached(function, True)
 
 
 def lean_kernel(function: Function) -> Function:
-    """Do as `kernel` does for a `function` that makes no array, without counting references."""
-    return _cached(function, _nrt=False)
+    """Do as `outer_kernel` does, without counting references, if `function` makes no array."""
+    return _cached(function, True, _nrt=False)
 
 
-def _cached(function: Function, **options: bool) -> Function:
+def _cached(function: Function, is_outer: bool, **options: bool) -> Function:
     compiled: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     compiled._cache = NoCache()
     with suppress(Exception):  # there is nowhere to write, or no source to stamp the cache with
-        compiled._cache = KernelCache(function)
+        compiled._cache = KernelCache(function, is_outer)
     return cast(Function, compiled)
 
 

@@ -6,6 +6,7 @@ Numba stamps a kernel with its own file alone, and trusts whatever it finds unde
 import hashlib
 import pickle
 import re
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -16,7 +17,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
-from numba.core.runtime import rtsys
+from numba.core.runtime import nrtdynmod, rtsys
 
 from dytex.common.compiling import COMPILER, Order
 
@@ -77,16 +78,47 @@ class _Files(IndexDataCacheFile):  # type: ignore[misc]
             file.write(self._digest(payload) + payload)
 
 
+def _start_runtime(context: Any, folder: str) -> None:
+    """Start Numba's memory manager, from machine code that is cached in `folder`.
+
+    Numba would compile it in every process, which alone brings 20 MB of LLVM into memory.
+    """
+    original, codegen = nrtdynmod.compile_nrt_functions, context.codegen()
+
+    def cached(_: Any) -> Any:
+        files = _Files(folder, f"runtime-{sys.implementation.cache_tag}", stamp(Path(__file__)))
+        with suppress(Exception):
+            if code := files.load(codegen.magic_tuple()):
+                return codegen.unserialize_library(code)
+        module, library = nrtdynmod.create_nrt_module(context)
+        library.enable_object_caching()
+        library.add_ir_module(module)
+        library.finalize()
+        with suppress(Exception):
+            files.save(codegen.magic_tuple(), library.serialize_using_object_code())
+        return library
+
+    # The caller holds the compiler's lock, so no other thread sees the change.
+    nrtdynmod.compile_nrt_functions = cached
+    try:
+        rtsys.initialize(context)
+    finally:
+        nrtdynmod.compile_nrt_functions = original
+
+
 class KernelCache(FunctionCache):  # type: ignore[misc]
     """The cache of one kernel."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], is_outer: bool = False) -> None:
         super().__init__(function)
+        self._is_outer = is_outer
         digest = stamp(Path(function.__code__.co_filename))
         self._cache_file = _Files(self._cache_path, self._impl.filename_base, digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         module, name, found = self._py_func.__module__, self._py_func.__name__, None
+        with suppress(Exception):
+            _start_runtime(context, self._cache_path)
         with suppress(Exception):
             if not module.startswith("dytex.decoder."):
                 found = super().load_overload(signature, context)
@@ -95,6 +127,8 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
                 # These kernels need only its memory manager, and players start sooner and smaller.
                 rtsys.initialize(context)
                 found = self._impl.rebuild(context, data)
+                if self._is_outer:  # Megabytes of LLVM's code, kept for compiling into callers.
+                    found.library._shared_module = None
         if found is None:
             COMPILER.missed(Order(module, name, signature, self._cache_path))
         return found

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import is_ready, kernel
+from dytex.common.jit import is_ready, kernel, outer_kernel
 from dytex.decoder.container.context import (
     BASES,
     EXTRA_BITS,
@@ -178,7 +178,7 @@ def _read_levels(count: int, bits: Array, used: Array, work: Array, levels: Arra
     return True
 
 
-@kernel
+@outer_kernel
 def _read_plane(tree: Tree, stream: _Stream, offsets: Array, weights: Array, levels: Array) -> int:
     """Decode a plane into work[FOUND] and `levels`; return its non-zeros, or -1 if damaged."""
     found: Any = np.int64(0)  # a literal would have the kernels below compiled twice
@@ -237,7 +237,7 @@ class FastDecoder(Decoder):
         return positions, self._found_levels[:count].copy()
 
 
-@kernel
+@outer_kernel
 def arrange_group(planes: Joined, shape: tuple[int, int, int], block: int, runs: Runs) -> None:
     """The compiled twin of `arrays.arrange_group`: a counting sort."""
     (positions, values, sizes), (channels, height, width) = planes, shape

@@ -26,7 +26,7 @@ def expand_band(
     scratch: Scratch,
 ) -> None:
     """Make the `band` and its `plan` from a range of `blocks` in row `by`, and those above."""
-    block, plan, used = picture.block, scratch.plan, 0
+    block, half, plan, used = picture.block, picture.block // 2, scratch.plan, 0
     blocks_down, blocks_across = len(picture.down) // block - 1, len(picture.across) // block - 1
     for bx in range(blocks[0], blocks[1]):
         last = np.int64(bx == blocks_across - 1)
@@ -41,7 +41,7 @@ def expand_band(
                     rows, columns = contract(source, region, run, scratch)
                 above = plan[region, n, channel, _CARRIED] if by else 0
                 count = max(columns, above if shows else 0)
-                carry = ((region * plan.shape[1] + n) * plan.shape[2] + channel) * block**2 // 2
+                carry = (layout.kept[bx, region, channel] - layout.kept[blocks[0], 0, 0]) * half
                 _columns(picture, by, (rows, columns, above, count), (carry, used), scratch)
                 inputs = picture.codelets[count, INPUTS] if shows else 0
                 for row in range(block if count < inputs else 0):

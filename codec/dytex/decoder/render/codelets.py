@@ -19,7 +19,7 @@ from numba.core import types
 from numba.extending import intrinsic
 
 from dytex.common.hints import Array
-from dytex.common.jit import kernel
+from dytex.common.jit import outer_kernel
 from dytex.decoder.model.detail import WAVES
 from dytex.decoder.numerics.cosine import segment_basis, taper
 from dytex.decoder.render.simd import FLOATS, INT, LANES, in_all_lanes, native_lanes, pointer
@@ -208,24 +208,29 @@ def _generate(typing: Any, size: Any, for_waves: Any, table: Any) -> Any:
     return types.void(size, for_waves, table), emit
 
 
-@kernel
+@outer_kernel
 def _blocks_16(table: Array) -> None:
     _generate(16, False, table)
 
 
-@kernel
+@outer_kernel
 def _blocks_32(table: Array) -> None:
     _generate(32, False, table)
 
 
-@kernel
+@outer_kernel
 def _blocks_64(table: Array) -> None:
     _generate(64, False, table)
 
 
-@kernel
+@outer_kernel
 def _waves(table: Array) -> None:
     _generate(WAVES, True, table)
+
+
+def inputs_for(counts: Array) -> Array:
+    """Return how many inputs are read by the codelets for such `counts` of frequencies."""
+    return np.asarray(np.array([0, *_LENGTHS])[np.searchsorted([0, *_LENGTHS], counts)])
 
 
 def blank_table(size: int) -> Array:
@@ -237,7 +242,7 @@ def _table(generate: Callable[[Array], None], size: int) -> Array:
     """Return for each count of frequencies two addresses, and how many inputs those read."""
     addresses = np.zeros((2, size + 1), np.intp)
     generate(addresses)
-    inputs = np.array([0, *_LENGTHS])[np.searchsorted([0, *_LENGTHS], np.arange(size + 1))]
+    inputs = inputs_for(np.arange(size + 1))
     return np.ascontiguousarray(np.column_stack([*addresses[:, inputs], inputs]), np.intp)
 
 

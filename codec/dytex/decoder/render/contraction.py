@@ -8,7 +8,7 @@ the core is sorted a second time, by coefficient. Both ways add the same terms i
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import inner_kernel, kernel
+from dytex.common.jit import inner_kernel, outer_kernel
 from dytex.decoder.numerics.arrays import GROUP, Sparse
 from dytex.decoder.render.records import Scratch, Slices, Source
 from dytex.decoder.render.simd import LANES, load, load_at, repeated, splat, store
@@ -40,7 +40,7 @@ def slices_of(core: Sparse) -> Slices:
     return slices
 
 
-@kernel
+@outer_kernel
 def _sort(
     starts: Array, index: Array, levels: Array, places: int, states: int, slices: Slices
 ) -> None:

@@ -22,7 +22,7 @@ from dytex.decoder.numerics.arrays import Sparse
 from dytex.decoder.render.codelets import block_codelets
 from dytex.decoder.render.contraction import MOST_STATES, NO_SLICES, slices_of
 from dytex.decoder.render.finishing import Blend, finish
-from dytex.decoder.render.layout import NO_LAYOUT, layout_of
+from dytex.decoder.render.layout import NO_LAYOUT, layout_of, room_needed
 from dytex.decoder.render.panel import render_panel
 from dytex.decoder.render.portable import Operations
 from dytex.decoder.render.preparing import core_of, picture_of, scratch_for
@@ -34,11 +34,14 @@ from dytex.decoder.transforms.lapped import Blocks
 
 Spare = TypeVar("Spare")
 #: Each panel repeats a column of blocks, so wide ones are quicker, but they need more memory.
-_PANEL_PIXELS = 1400
+#: The bands of all threads have so many pixels together, unless a panel would be too narrow.
+_BAND_PIXELS, _FEWEST_BLOCKS = 45_000, 5
 #: Finished frames wait in memory until they are asked for; huge ones use fewer lanes.
 _BATCH_BYTES = 1 << 28
 #: A thread must have this many pixels of a frame to be worth starting.
 _PIXELS_A_THREAD = 32_768
+#: Slices take as much memory as the core, so they are made only if they keep being wanted.
+_LEAD = 4
 
 
 def suits(model: Model) -> bool:
@@ -60,7 +63,8 @@ class FusedRenderer:
         pixels = model.width * model.height
         self.batch = max(1, min(LANES, _BATCH_BYTES // (4 * pixels)))
         self._threads = max(1, min(threads, pixels // _PIXELS_A_THREAD))
-        panels = math.ceil(model.width / _PANEL_PIXELS / self._threads) * self._threads
+        widest = max(_BAND_PIXELS / block / self._threads, _FEWEST_BLOCKS * block)
+        panels = math.ceil(model.width / widest / self._threads) * self._threads
         # The first and the last step are half as wide as the others.
         blocks = sparse.shape[3] // block
         inner = np.floor(np.linspace(0, blocks, panels + 1)[1:-1] + 1).astype(int)
@@ -68,19 +72,19 @@ class FusedRenderer:
         self._panels = list(pairwise(edges))
         self._columns = max(stop - start for start, stop in self._panels) * block
         self._stage = Stage(model, block, self._columns) if model.tone or model.detail else None
-        self._layouts: dict[int, Layout] = {}
-        self._spare_rooms: list[tuple[Scratch, Shading | None]] = []
+        self._layouts: dict[int, tuple[Layout, tuple[int, int], list[Scratch]]] = {}
+        self._spare_shadings: list[Shading] = []
         self._spare_sounds: list[Sound] = []
-        self._wants_slices = False
+        #: By how many the calls that would be quicker by slices outnumber the others.
+        self._lead = 0
         self._load()
 
     def _load(self) -> None:
         """Load the kernels, and fill in the addresses of the codelets."""
         stage, picture, states = self._stage, self._picture, np.zeros((1, 1, 1), np.float32)
         shading = stage.shading(stage.sound([], None), None) if stage else None
-        scratch, target = self._scratch(), Target(np.zeros(1, np.intp), 0, 0, False, False)
+        scratch, target = self._scratch((0, 0)), Target(np.zeros(1, np.intp), 0, 0, False, False)
         records = self._core, states, picture, NO_LAYOUT, shading, target, (0, 0), scratch
-        self._spare_rooms.append((scratch, shading))
         load_together(
             lambda: load_kernel(render_panel, *records),
             lambda: np.copyto(picture.codelets, block_codelets(picture.block)),
@@ -94,26 +98,32 @@ class FusedRenderer:
         straight: bool = False,
         voices: Sequence[Voice] = (),
     ) -> None:
-        if self._wants_slices and self._core.slices is NO_SLICES:
+        if (
+            self._lead >= _LEAD
+            and self._core.slices is NO_SLICES
+            and self._core.order <= MOST_STATES
+        ):
             with suppress(Uncompiled):
                 self._core = self._core._replace(slices=slices_of(self._sparse))
         states = np.array(states, np.float32, order="C").reshape(len(states), -1, self._model.order)
-        core, stage, layout = self._core, self._stage, self._layout(states.shape[1])
-        target = self._target(frames, straight)
+        core, stage, target = self._core, self._stage, self._target(frames, straight)
+        layout, room, spare_scratches = self._layout(states.shape[1])
         sound = stage.sound(voices, _take(self._spare_sounds)) if stage else None
 
         def render_steps(steps: tuple[int, int]) -> bool:
-            scratch, shading = _take(self._spare_rooms) or (self._scratch(), None)
+            scratch, shading = _take(spare_scratches) or self._scratch(room), None
             if stage and sound:
-                shading = stage.shading(sound, shading)
+                shading = stage.shading(sound, _take(self._spare_shadings))
             is_dense = render_panel(
                 core, states, self._picture, layout, shading, target, steps, scratch
             )
-            self._spare_rooms.append((scratch, shading))
+            spare_scratches.append(scratch)
+            if shading:
+                self._spare_shadings.append(shading)
             return is_dense
 
-        if any(spread(render_steps, self._panels, self._threads)):
-            self._wants_slices = core.order <= MOST_STATES
+        is_dense = any(spread(render_steps, self._panels, self._threads))
+        self._lead = max(self._lead + (1 if is_dense else -1), -_LEAD)
         if sound:
             self._spare_sounds.append(sound)
 
@@ -128,15 +138,16 @@ class FusedRenderer:
         addresses += addresses[-1:] * (LANES - len(frames))
         return Target(np.array(addresses, np.intp), _address(still), depth, *blend)
 
-    def _layout(self, regions: int) -> Layout:
+    def _layout(self, regions: int) -> tuple[Layout, tuple[int, int], list[Scratch]]:
+        """Return a layout, the room that it needs, and working memory that no thread is using."""
         if regions not in self._layouts:
             showing = self._stage.showing if self._stage else None
-            block = self._picture.block
-            self._layouts[regions] = layout_of(self._model, block, regions > 1, showing)
+            layout = layout_of(self._model, self._sparse, regions, showing)
+            self._layouts[regions] = layout, room_needed(layout, self._sparse, self._panels), []
         return self._layouts[regions]
 
-    def _scratch(self) -> Scratch:
-        return scratch_for(self._model, self._core, self._picture, self._columns)
+    def _scratch(self, room: tuple[int, int]) -> Scratch:
+        return scratch_for(self._model, self._core, self._picture, self._columns, room)
 
 
 def _address(frame: Array) -> int:

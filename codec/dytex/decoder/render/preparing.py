@@ -1,7 +1,5 @@
 """Making the records of the fused kernel that last as long as a renderer."""
 
-import math
-
 import numpy as np
 
 from dytex.common.hints import Array
@@ -50,13 +48,12 @@ def _tame_weight(core: Sparse, picture: Picture) -> float:
     return (2**30 - float(max(picture.mean.max(), -picture.mean.min()))) / (reach + 1)
 
 
-def scratch_for(model: Model, core: Core, picture: Picture, columns: int) -> Scratch:
-    """Return working memory for panels of up to so many `columns` of pixels."""
+def scratch_for(
+    model: Model, core: Core, picture: Picture, columns: int, room: tuple[int, int]
+) -> Scratch:
+    """Return working memory for panels of up to so many `columns`, with their `room_needed`."""
     block, groups, spill = picture.block, len(core.starts), aligned(LANES)
     regions = len(model.regions.courses) if model.regions else 1
-    # A panel needs one block more than it has steps. Only what is used takes memory.
-    shape = regions, columns // block + 1, picture.channels
-    frequencies = math.prod(shape) * block
     return Scratch(
         states=aligned(regions * model.order),
         weights=aligned(regions * groups * GROUP),
@@ -64,9 +61,11 @@ def scratch_for(model: Model, core: Core, picture: Picture, columns: int) -> Scr
         unlikeness=aligned(1),
         sums=aligned(block * block + 1),
         column=aligned(2 * block),
-        carry=aligned(frequencies * block // 2),
-        band=aligned(block * (frequencies + 1)).reshape(block, -1, LANES),
-        plan=np.zeros((*shape, 3), np.int64),
+        carry=aligned(room[0] * block // 2),
+        # An odd length spreads the rows over the sets of the cache.
+        band=aligned(block * (room[1] | 1)).reshape(block, -1, LANES),
+        # A panel needs one block more than it has steps.
+        plan=np.zeros((regions, columns // block + 1, picture.channels, 3), np.int64),
         lines=aligned(regions * REGION),
         filled=np.zeros(2 * regions, np.int64),
         rises=aligned(len(LEVELS)),

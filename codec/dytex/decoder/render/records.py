@@ -84,6 +84,8 @@ class Layout(NamedTuple):
     shown: Array
     #: For each [band, column of blocks]: the regions whose block shows in that band.
     needed: Array
+    #: For each [column of blocks, region, channel], how many columns of `carry` come before it.
+    kept: Array
     #: `Regions.shares` of the pixels with several owners, and the first in each [row, step].
     shares: Array
     firsts: Array
@@ -118,7 +120,7 @@ class Scratch(NamedTuple):
     sums: Array
     #: One transformed column, and then a column of zeros.
     column: Array
-    #: The lower halves of the blocks above: [region, block, channel, column, row].
+    #: The lower halves of the blocks above: [block, region, channel, column, row].
     carry: Array
     #: For each row of pixels of a band, the horizontal frequencies of all its blocks.
     band: Array

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import inner_kernel, kernel
+from dytex.common.jit import inner_kernel, outer_kernel
 from dytex.decoder.model.detail import HOP, RAMP, SIDE, TURNS, WAVES
 from dytex.decoder.motion.voice import NOISES, WORDS
 from dytex.decoder.render.codelets import INPUTS, transform
@@ -61,7 +61,7 @@ class Canvas(NamedTuple):
     work: Array
 
 
-@kernel
+@outer_kernel
 def mix_noises(bits: Array, weights: Array, mixes: Array, noises: Array) -> None:
     """Fill `noises` [tempo, noise, part, lane] from what `Voice.draws` gave for all lanes."""
     octaves = np.empty((len(bits), 64 * LANES), np.float32)
