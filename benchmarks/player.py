@@ -15,6 +15,8 @@ os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
 out["Python"] = megabytes("VmRSS")
 import dytex
 out["NumPy, h5py and dytex"] = megabytes("VmRSS")
+import dytex.cli.app
+out["the command line"] = megabytes("VmRSS")
 import numba
 out["Numba and LLVM"] = megabytes("VmRSS")
 import pygame
@@ -38,6 +40,7 @@ def watch():
     time.sleep(55)
     out["share"] = (time.process_time() - used) / (time.monotonic() - began)
     out.update(late=megabytes("VmRSS"), shown=player.shown, dropped=player.dropped)
+    out["files"] = megabytes("RssFile")
     pygame.event.post(pygame.Event(pygame.KEYDOWN, key=pygame.K_SPACE, unicode=" "))
     time.sleep(1)
     used = time.process_time()
@@ -57,6 +60,7 @@ if __name__ == "__main__":
     shares = (f"{run[key]:.1%}" for key in ("share", "paused"))
     memory = (f"{run[key]:.0f} MB" for key in ("early", "late"))
     table("A minute of 720p", head, [[run["shown"], run["dropped"], *shares, *memory]])
-    parts = dict(list(run.items())[:5]) | {"frames and the renderer": run["late"]}
+    parts = dict(list(run.items())[:6]) | {"frames and the renderer": run["late"]}
     sizes = (f"{b - a:.0f}" for a, b in pairwise([0, *parts.values()]))
     table("Megabytes, by what adds them", list(parts), [sizes])
+    print(f"\nOf all that, {run['files']:.0f} MB are libraries' files, which processes share.")

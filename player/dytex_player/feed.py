@@ -20,7 +20,7 @@ _WINDOW = 32
 
 @dataclass(frozen=True)
 class Frame:
-    """RGBA pixels, when they are due on the player's clock, and the seconds of motion so far."""
+    """Pixels, when they are due on the player's clock, and the seconds of motion so far."""
 
     pixels: Any
     due: float
@@ -120,6 +120,7 @@ class Feed:
             if len(costs) >= _WINDOW or (len(costs) >= _WINDOW // 2 and sum(costs) > 1):
                 self._adapt(costs)
                 costs.clear()
+                release_spare_memory()
 
     def _adapt(self, costs: list[float]) -> None:
         """Choose a rate that can be kept up, and a queue that outlasts the longest render."""
@@ -128,4 +129,4 @@ class Feed:
             self._stride = min(math.ceil(load / 0.9), max(1, int(self._fps * 100)))
             self._stream.adjust(fps=self._fps / self._stride)
         longest = math.ceil(max(costs) * self._fps / self._stride)
-        self._depth = min(max(longest + 2, _SHORTEST_QUEUE), _LONGEST_QUEUE)
+        self._depth = min(max(longest + 1, _SHORTEST_QUEUE), _LONGEST_QUEUE)

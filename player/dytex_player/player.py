@@ -17,6 +17,7 @@ import pygame
 import dytex
 from dytex_player.backdrop import Backdrop
 from dytex_player.feed import Feed, Frame
+from dytex_player.memory import share_one_heap
 from dytex_player.options import Options
 from dytex_player.playlist import Playlist
 from dytex_player.screen import Screen, require_display, surface_of
@@ -70,6 +71,7 @@ class Player:
     """A window that plays a playlist. `shown` and `dropped` count frames."""
 
     def __init__(self, options: Options) -> None:
+        share_one_heap()
         self._options, self._backdrop = options, Backdrop(options.background)
         self._seed, self._speed, self._intensity = options.seed, options.speed, options.intensity
         self._fill, self._overlay, self._help = options.fill, False, False
@@ -128,7 +130,7 @@ class Player:
             speed=self._speed,
             intensity=self._intensity,
             fps=fps,
-            pixels="rgba",
+            pixels="rgba" if texture.has_alpha else "rgb",
         )
         self._mode = stream.mode
         self._feed = Feed(stream, fps, self._wake.set)
