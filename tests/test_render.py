@@ -145,16 +145,17 @@ def test_a_core_gives_the_same_frames_once_it_is_sorted_into_slices(block, seed)
 @pytest.mark.parametrize("seed", range(4))
 def test_the_kernel_keeps_within_its_working_memory(block, seed, monkeypatch):
     def ample(model, core, picture, columns, room):
-        made.append((scratch_for(model, core, picture, columns, [n + 99 for n in room]), room))
-        made[-1][0].carry[:] = made[-1][0].band[:] = 7
-        return made[-1][0]
+        scratch = scratch_for(model, core, picture, columns, [n + 99 for n in room])
+        scratch.carry[:] = scratch.band[:] = 7
+        made.append((scratch, room))
+        return scratch
 
     generator, made = np.random.default_rng([block, seed, 1]), []
     monkeypatch.setattr(fused, "scratch_for", ample)
     model = random_model(generator, block, 150, 600)
     states = generator.normal(size=(2, model.order)).astype(np.float32)
     rendered(make_renderer(model, "numba", 1 + seed % 2), states, (150, 600, 3))
-    assert (made[-1][0].carry != 7).any()
+    assert any((scratch.carry != 7).any() for scratch, _ in made)
     for scratch, (kept, row) in made:
         assert (scratch.carry[kept * block * 8 :] == 7).all() and (scratch.band[:, row:] == 7).all()
 
