@@ -1,6 +1,6 @@
 """How long the first frame takes, and how long a game waits for each next one.
 
-python benchmarks/latency.py [start] [ahead]
+python benchmarks/latency.py [start] [ahead] [seek]
 """
 
 import os
@@ -12,11 +12,12 @@ import time
 from unittest.mock import patch
 
 import numpy as np
-from common import in_child, run_sections, table
+from common import in_child, interleaved, run_sections, table
 from speed import default_file
 
 import dytex
 
+MODES = "noise", "guided"
 FIRST = """
 import dytex
 from dytex.common.compiling import COMPILER
@@ -47,7 +48,7 @@ def start() -> None:
             subprocess.run([sys.executable, "-m", "dytex", "info", path], capture_output=True)
             return time.perf_counter() - began
 
-        runs = [(first(), cold(first), cold(info)) for _ in range(3)]
+        runs = [(first(), cold(first), cold(info)) for _ in range(5)]
         warm, empty, told = map(statistics.median, zip(*runs, strict=True))
         rows.append(
             [name, f"{warm:.1f} s", f"{empty:.1f} s ({empty / warm:.1f}×)", f"{told:.1f} s"]
@@ -80,5 +81,15 @@ def ahead() -> None:
     table("Milliseconds: median / 99th percentile / most", ["frames", "plain", "`ahead=32`"], rows)
 
 
+def seek() -> None:
+    rows = []
+    for name in ("fountain", "flame"):
+        with dytex.open(default_file(name), "numba") as texture:
+            next(texture.frames("guided"))
+            jobs = [lambda m=m, t=texture: next(t.frames(m, start=10**6)) for m in MODES]
+            rows.append([name, *(f"{seconds:.2f} s" for seconds in interleaved(jobs, 3))])
+    table("To the millionth frame", ["clip", *(f"`{mode}`" for mode in MODES)], rows)
+
+
 if __name__ == "__main__":
-    run_sections({"start": start, "ahead": ahead})
+    run_sections({"start": start, "ahead": ahead, "seek": seek})

@@ -153,9 +153,9 @@ def limits() -> None:
         with dytex.open(default_file(name), "numba", 1) as texture:
             (seconds,) = interleaved([lambda t=texture: drain(t.frames("noise", count=320))], 5)
         # One multiply-add a non-zero; for each block that is not empty, a fast DCT of about
-        # 2·log₂(block) operations a sample and 2 of unfolding, down and across its rows;
+        # 2·log₂(block) operations a sample and 2 of unfolding, down its columns and across;
         # and 9 a pixel for colour.
-        used = core.extents[..., 0].max(axis=0).astype(int)
+        used = core.extents[..., 1].max(axis=0).astype(int)
         samples = core.block * (used.sum() + core.block * np.count_nonzero(used))
         pixels = model.width * model.height
         operations = len(core.levels) + samples * (2 * np.log2(core.block) + 2) + 9 * pixels
