@@ -30,7 +30,7 @@ from dytex.decoder.render.records import (
     Spot,
     Target,
 )
-from dytex.decoder.render.rows import hold, inner_row, plain_row
+from dytex.decoder.render.rows import hold, inner_alpha_row, inner_row, plain_row
 from dytex.decoder.render.toning import shaded_row
 from dytex.decoder.render.waves import cover, discard
 from dytex.decoder.render.weighing import weigh
@@ -89,6 +89,8 @@ def render_panel(
                     shaded_row(picture, shading, target, spot, (flags, busy, panel[0]), scratch)
                 elif here & REGIONS != 1 << only:
                     blended_row(picture, layout, target, spot, layout.firsts[y, bx], scratch)
+                elif planes == 4 and 0 < bx < last:
+                    inner_alpha_row(picture, target, spot, only * REGION, scratch)
                 elif not (is_quick and 0 < bx < last):
                     plain_row(picture, target, spot, only * REGION, scratch)
                 elif busy > 3:

@@ -54,7 +54,7 @@ def pack_tame_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
 
 
 def _packed_with_saturation(builder: Any, colours: Sequence[Any], is_tame: bool, wide: bool) -> Any:
-    """Do as `pack_pixels` does with x86's instructions that narrow and clamp at once."""
+    """Pack three or four `colours` with x86's instructions that narrow and clamp at once."""
     count = LANES if wide else LANES // 2
     floats, ints = ir.VectorType(ir.FloatType(), count), ir.VectorType(INT, count)
     shorts, chars = (ir.VectorType(ir.IntType(32 // n), n * count) for n in (2, 4))
@@ -77,8 +77,8 @@ def _packed_with_saturation(builder: Any, colours: Sequence[Any], is_tame: bool,
     parts = []
     for first in range(0, LANES, count):
         lanes = range(first, first + count)
-        red, green, blue = (whole(shuffle(builder, colour, colour, lanes)) for colour in colours)
-        pairs = (red, green), (blue, ir.Constant(ints, 255))
+        samples = [whole(shuffle(builder, colour, colour, lanes)) for colour in colours]
+        pairs = samples[:2], [*samples[2:], ir.Constant(ints, 255)][:2]
         narrowed = (call(packing.format("packssdw"), shorts, *pair) for pair in pairs)
         planar = call(packing.format("packuswb"), chars, *narrowed)
         order = [n // 16 * 16 + n % 4 * 4 + n // 4 % 4 for n in range(4 * count)]
@@ -91,6 +91,8 @@ def pack_samples(typing: Any, red: Any, green: Any, blue: Any, alpha: Any) -> An
     """Round down values from 0 to under 256, and return each lane's bytes R, G, B, A."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if "+avx2" in features(context):
+            return _packed_with_saturation(builder, args, True, _is_wide(context))
         pixels = ir.Constant(INTS, 0)
         for byte, value in enumerate(args):
             shifted = builder.shl(builder.fptosi(value, INTS), ir.Constant(INTS, 8 * byte))

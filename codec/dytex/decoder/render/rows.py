@@ -67,6 +67,38 @@ def inner_row(picture: Picture, spot: Spot, line: int, channels: int, scratch: S
 
 
 @inner_kernel
+def inner_alpha_row(
+    picture: Picture, target: Target, spot: Spot, line: int, scratch: Scratch
+) -> None:
+    """Do as `inner_row` does for a picture with alpha."""
+    matrix, mean, lines, half = picture.matrix, picture.mean, scratch.lines, picture.block // 2
+    tints = _tints(matrix, 0), _tints(matrix, 1), _tints(matrix, 2), _tints(matrix, 3)
+    left, right = spot.left + line + 2 * half - 1, spot.right + line
+    ahead = np.intp(mean.ctypes.data) + 16 * pixel_of(picture, spot, _AHEAD)
+    for n in range(half):
+        prefetch(ahead + 32 * n)
+        slope = repeated(picture.across, 2 * (3 * half - 1 - n) + 1)
+        for after in range(2):
+            pixel = half + n if after else half - 1 - n
+            at = 4 * pixel_of(picture, spot, pixel)
+            red, green = repeated(mean, at), repeated(mean, at + 1)
+            blue, alpha = repeated(mean, at + 2), repeated(mean, at + 3)
+            for channel in range(4):
+                a = load(lines, left - n + channel * LINE)
+                b = load(lines, right + n + channel * LINE)
+                value, tint = b - slope * a if after else a + slope * b, tints[channel]
+                red, green = red + tint[0] * value, green + tint[1] * value
+                blue, alpha = blue + tint[2] * value, alpha + tint[3] * value
+            store(scratch.tile, pixel, _packed_with_alpha(target, (red, green, blue, alpha)))
+
+
+@inner_kernel
+def _tints(matrix: Any, channel: int) -> tuple[Any, Any, Any, Any]:
+    red, green = repeated(matrix, channel), repeated(matrix, 4 + channel)
+    return red, green, repeated(matrix, 8 + channel), repeated(matrix, 12 + channel)
+
+
+@inner_kernel
 def _tint(matrix: Any, channel: int) -> tuple[Any, Any, Any]:
     return repeated(matrix, channel), repeated(matrix, 3 + channel), repeated(matrix, 6 + channel)
 
@@ -128,10 +160,14 @@ def hold(picture: Picture, layout: Layout, target: Target, spot: Spot, scratch: 
 @inner_kernel
 def packed(picture: Picture, target: Target, samples: Any) -> Any:
     """Finish four samples as `finishing.finish` does, and pack them."""
-    red, green, blue, alpha = samples
     if picture.mean.shape[2] == 3:
-        return pack_pixels(red, green, blue)
-    full = splat(255.0)
+        return pack_pixels(samples[0], samples[1], samples[2])
+    return _packed_with_alpha(target, samples)
+
+
+@inner_kernel
+def _packed_with_alpha(target: Target, samples: Any) -> Any:
+    (red, green, blue, alpha), full = samples, splat(255.0)
     alpha = _clamped(alpha, full)
     most = full if target.additive else alpha
     red, green, blue = _clamped(red, most), _clamped(green, most), _clamped(blue, most)

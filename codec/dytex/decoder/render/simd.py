@@ -161,6 +161,8 @@ def floor(typing: Any, value: Any) -> Any:
     """Round down values from 0 to 255."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if native_lanes(context) > 4:
+            return builder.call(llvm_function(builder, "floor.v16f32", FLOATS, [FLOATS]), args)
         return builder.sitofp(builder.fptosi(args[0], INTS), FLOATS)
 
     return vector(vector), emit
