@@ -153,7 +153,8 @@ def endurance() -> None:
         for mode, track in (("noise", system_track(model, 0)), ("guided", GuidedTrack(model, 0))):
             largest = 0.0
             for start in range(0, 10**6, 1000):
-                offsets = (track.at(start + np.arange(1000)) - model.centre) * model.scales
+                states = track.at(start + np.arange(1000)).reshape(-1, model.order)  # of any region
+                offsets = (states - model.centre) * model.scales
                 largest = max(largest, np.linalg.norm(offsets, axis=1).max())
             spread = np.sqrt(offsets.var(axis=0).sum() / np.square(recorded).mean())
             rows.append([name, f"`{mode}`", f"{largest / recorded.max():.2f}", f"{spread:.2f}"])
