@@ -30,7 +30,7 @@ from dytex.decoder.render.records import (
     Spot,
     Target,
 )
-from dytex.decoder.render.rows import hold, inner_alpha_row, inner_row, plain_row
+from dytex.decoder.render.rows import hold, inner_row, plain_row
 from dytex.decoder.render.toning import shaded_row
 from dytex.decoder.render.waves import cover, discard
 from dytex.decoder.render.weighing import weigh
@@ -90,15 +90,15 @@ def render_panel(
                 elif here & REGIONS != 1 << only:
                     blended_row(picture, layout, target, spot, layout.firsts[y, bx], scratch)
                 elif planes == 4 and 0 < bx < last:
-                    inner_alpha_row(picture, target, spot, only * REGION, scratch)
+                    inner_row(picture, target, spot, only * REGION, (4, 4), scratch)
                 elif not (is_quick and 0 < bx < last):
                     plain_row(picture, target, spot, only * REGION, scratch)
                 elif busy > 3:
-                    inner_row(picture, spot, only * REGION, 3, scratch)
+                    inner_row(picture, target, spot, only * REGION, (3, 3), scratch)
                 elif busy > 1:
-                    inner_row(picture, spot, only * REGION, 2, scratch)
+                    inner_row(picture, target, spot, only * REGION, (3, 2), scratch)
                 else:
-                    inner_row(picture, spot, only * REGION, 1, scratch)
+                    inner_row(picture, target, spot, only * REGION, (3, 1), scratch)
                 if here & HOLDS:
                     hold(picture, layout, target, spot, scratch)
                 if spot.first < spot.stop:

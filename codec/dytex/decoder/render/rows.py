@@ -41,66 +41,51 @@ def pixel_of(picture: Picture, spot: Spot, n: int) -> int:
 
 
 @inner_kernel
-def inner_row(picture: Picture, spot: Spot, line: int, channels: int, scratch: Scratch) -> None:
-    """Do as `plain_row` does, more quickly, from the first `channels`, which is a constant.
+def inner_row(
+    picture: Picture,
+    target: Target,
+    spot: Spot,
+    line: int,
+    counts: tuple[int, int],
+    scratch: Scratch,
+) -> None:
+    """Do as `plain_row` does, more quickly, for a whole step at an inner boundary.
 
-    It is for a whole step at an inner boundary, without alpha, and for a tame source.
+    `counts` are constants: a pixel's samples, and how many of the first channels to use. With three
+    samples the source must be tame, and the compiler drops what is computed for alpha.
     """
-    matrix, mean, lines, half = picture.matrix, picture.mean, scratch.lines, picture.block // 2
-    tints = _tint(matrix, 0), _tint(matrix, 1), _tint(matrix, 2)
+    (planes, channels), mean, half = counts, picture.mean, picture.block // 2
+    matrix, lines, last = picture.matrix, scratch.lines, planes - 1
+    first_tints = _tint(matrix, planes, 0), _tint(matrix, planes, 1), _tint(matrix, planes, 2)
+    tints = (*first_tints, _tint(matrix, planes, last))
     left, right = spot.left + line + 2 * half - 1, spot.right + line
-    ahead = np.intp(mean.ctypes.data) + 12 * pixel_of(picture, spot, _AHEAD)
+    ahead = np.intp(mean.ctypes.data) + 4 * planes * pixel_of(picture, spot, _AHEAD)
     for n in range(half):
-        prefetch(ahead + 24 * n)
+        prefetch(ahead + 8 * planes * n)
         slope = repeated(picture.across, 2 * (3 * half - 1 - n) + 1)
         for after in range(2):
             pixel = half + n if after else half - 1 - n
-            at = 3 * pixel_of(picture, spot, pixel)
-            red, green, blue = repeated(mean, at), repeated(mean, at + 1), repeated(mean, at + 2)
+            at = planes * pixel_of(picture, spot, pixel)
+            red, green = repeated(mean, at), repeated(mean, at + 1)
+            blue, alpha = repeated(mean, at + 2), repeated(mean, at + last)
             for channel in range(channels):
                 a = load(lines, left - n + channel * LINE)
                 b = load(lines, right + n + channel * LINE)
                 value, tint = b - slope * a if after else a + slope * b, tints[channel]
                 red, green = red + tint[0] * value, green + tint[1] * value
-                blue = blue + tint[2] * value
-            store(scratch.tile, pixel, pack_tame_pixels(red, green, blue))
-
-
-@inner_kernel
-def inner_alpha_row(
-    picture: Picture, target: Target, spot: Spot, line: int, scratch: Scratch
-) -> None:
-    """Do as `inner_row` does for a picture with alpha."""
-    matrix, mean, lines, half = picture.matrix, picture.mean, scratch.lines, picture.block // 2
-    tints = _tints(matrix, 0), _tints(matrix, 1), _tints(matrix, 2), _tints(matrix, 3)
-    left, right = spot.left + line + 2 * half - 1, spot.right + line
-    ahead = np.intp(mean.ctypes.data) + 16 * pixel_of(picture, spot, _AHEAD)
-    for n in range(half):
-        prefetch(ahead + 32 * n)
-        slope = repeated(picture.across, 2 * (3 * half - 1 - n) + 1)
-        for after in range(2):
-            pixel = half + n if after else half - 1 - n
-            at = 4 * pixel_of(picture, spot, pixel)
-            red, green = repeated(mean, at), repeated(mean, at + 1)
-            blue, alpha = repeated(mean, at + 2), repeated(mean, at + 3)
-            for channel in range(4):
-                a = load(lines, left - n + channel * LINE)
-                b = load(lines, right + n + channel * LINE)
-                value, tint = b - slope * a if after else a + slope * b, tints[channel]
-                red, green = red + tint[0] * value, green + tint[1] * value
                 blue, alpha = blue + tint[2] * value, alpha + tint[3] * value
-            store(scratch.tile, pixel, _packed_with_alpha(target, (red, green, blue, alpha)))
+            if planes == 3:
+                store(scratch.tile, pixel, pack_tame_pixels(red, green, blue))
+            else:
+                store(scratch.tile, pixel, _packed_with_alpha(target, (red, green, blue, alpha)))
 
 
 @inner_kernel
-def _tints(matrix: Any, channel: int) -> tuple[Any, Any, Any, Any]:
-    red, green = repeated(matrix, channel), repeated(matrix, 4 + channel)
-    return red, green, repeated(matrix, 8 + channel), repeated(matrix, 12 + channel)
-
-
-@inner_kernel
-def _tint(matrix: Any, channel: int) -> tuple[Any, Any, Any]:
-    return repeated(matrix, channel), repeated(matrix, 3 + channel), repeated(matrix, 6 + channel)
+def _tint(matrix: Any, planes: int, channel: int) -> tuple[Any, Any, Any, Any]:
+    """Return what a channel's unit adds to four samples. Without alpha, the last repeats blue."""
+    red, green = repeated(matrix, channel), repeated(matrix, planes + channel)
+    blue = repeated(matrix, 2 * planes + channel)
+    return red, green, blue, repeated(matrix, (planes - 1) * planes + channel)
 
 
 @inner_kernel
@@ -115,13 +100,9 @@ def means(picture: Picture, spot: Spot, n: int) -> tuple[Any, Any, Any, Any]:
 @inner_kernel
 def added(picture: Picture, samples: Any, channel: int, value: Any) -> tuple[Any, Any, Any, Any]:
     """Return four `samples` with the `value` of a channel added."""
-    matrix, planes = picture.matrix, picture.mean.shape[2]
-    return (
-        samples[0] + repeated(matrix, channel) * value,
-        samples[1] + repeated(matrix, planes + channel) * value,
-        samples[2] + repeated(matrix, 2 * planes + channel) * value,
-        samples[3] + repeated(matrix, (planes - 1) * planes + channel) * value,
-    )
+    tint = _tint(picture.matrix, picture.mean.shape[2], channel)
+    red, green = samples[0] + tint[0] * value, samples[1] + tint[1] * value
+    return red, green, samples[2] + tint[2] * value, samples[3] + tint[3] * value
 
 
 @inner_kernel
