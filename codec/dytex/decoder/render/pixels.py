@@ -30,13 +30,9 @@ def _packing(is_tame: bool) -> Any:
             return _packed_with_saturation(builder, args, is_tame, _is_wide(context))
         # Clamping to a half rounds down to the same, and compiles to fewer instructions than zero.
         low, high = ir.Constant(FLOATS, 0.5), ir.Constant(FLOATS, 255.0)
-        pixels = ir.Constant(INTS, -(1 << 24))
-        for byte, value in enumerate(args):
-            value = builder.select(builder.fcmp_ordered(">", value, low), value, low)
-            value = builder.select(builder.fcmp_ordered("<", value, high), value, high)
-            shifted = builder.shl(builder.fptosi(value, INTS), ir.Constant(INTS, 8 * byte))
-            pixels = builder.or_(pixels, shifted)
-        return builder.bitcast(pixels, FLOATS)
+        raised = (builder.select(builder.fcmp_ordered(">", v, low), v, low) for v in args)
+        clamped = [builder.select(builder.fcmp_ordered("<", v, high), v, high) for v in raised]
+        return _packed_by_shifts(builder, [*clamped, high])
 
     return vector(vector, vector, vector), emit
 
@@ -51,6 +47,15 @@ def pack_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
 def pack_tame_pixels(typing: Any, red: Any, green: Any, blue: Any) -> Any:
     """Do as `pack_pixels` does, for values below 2³¹."""
     return _packing(True)
+
+
+def _packed_by_shifts(builder: Any, samples: Sequence[Any]) -> Any:
+    """Pack four `samples` from 0 to under 256, on any processor."""
+    pixels = ir.Constant(INTS, 0)
+    for byte, value in enumerate(samples):
+        shifted = builder.shl(builder.fptosi(value, INTS), ir.Constant(INTS, 8 * byte))
+        pixels = builder.or_(pixels, shifted)
+    return builder.bitcast(pixels, FLOATS)
 
 
 def _packed_with_saturation(builder: Any, colours: Sequence[Any], is_tame: bool, wide: bool) -> Any:
@@ -93,11 +98,7 @@ def pack_samples(typing: Any, red: Any, green: Any, blue: Any, alpha: Any) -> An
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if "+avx2" in features(context):
             return _packed_with_saturation(builder, args, True, _is_wide(context))
-        pixels = ir.Constant(INTS, 0)
-        for byte, value in enumerate(args):
-            shifted = builder.shl(builder.fptosi(value, INTS), ir.Constant(INTS, 8 * byte))
-            pixels = builder.or_(pixels, shifted)
-        return builder.bitcast(pixels, FLOATS)
+        return _packed_by_shifts(builder, args)
 
     return vector(vector, vector, vector, vector), emit
 
