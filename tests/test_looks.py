@@ -12,14 +12,17 @@ from scenes import as_frames, brook, passing_clouds, sky, smoke, sparks
 
 import dytex
 from dytex.fit.drift import drifts
+from dytex.measure.flaws import Flaws, Inspection
 from dytex.measure.looks import BOUNDS, JUDGED, looks, outside
 from dytex.measure.survey import survey
 
 
 def looks_of(path, clip, seed=0):
     with dytex.open(path) as texture:
-        synthesis = survey(texture.frames("auto", seed, len(JUDGED), start=JUDGED.start), 1000)
-    return looks(survey(clip, len(clip)), synthesis)
+        frames = list(texture.frames("auto", seed, len(JUDGED), start=JUDGED.start))
+    inspection = Inspection(Flaws(lambda: clip, len(clip)))
+    inspection.add(frames)
+    return looks(survey(clip, len(clip)), survey(frames, 1000)) | inspection.finish()
 
 
 @pytest.mark.parametrize("scene", [sparks, smoke, brook], ids=lambda scene: scene.__name__)

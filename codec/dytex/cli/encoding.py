@@ -112,23 +112,25 @@ def summary(made: dict[str, Any]) -> list[tuple[str, object]]:
         ("ratio", f"{made['ratio']:,.1f} : 1 against raw RGB"),
         ("PSNR", in_decibels(made["psnr"]) + " (the replay is a sketch)" * made["has_detail"]),
         ("mode", made["mode"]),
-        *_looks_rows(made["looks"]),
+        *_looks_rows(made["looks"], made["undefined"]),
         ("time", f"{made['seconds']:.1f} s"),
     ]
 
 
-def _looks_rows(looks: dict[str, float]) -> list[tuple[str, object]]:
-    from dytex.measure.looks import outside
+def _looks_rows(looks: dict[str, float], undefined: Iterable[str]) -> list[tuple[str, object]]:
+    from dytex.measure.looks import outside, written
 
     missed = ", ".join(map(spaced, outside(looks)))
-    values = [f"{spaced(name)} {value:.2f}" for name, value in looks.items()]
+    values = [
+        f"{spaced(name)} {'undefined' if name in undefined else written(name, value)}"
+        for name, value in looks.items()
+    ]
     return [
         (
             "looks",
             f"unlike the source in {missed}" if missed else "like the source in every measure",
         ),
-        ("", ", ".join(values[:5])),
-        ("", ", ".join(values[5:])),
+        *(("", ", ".join(some)) for some in (values[:5], values[5:9], values[9:])),
     ]
 
 

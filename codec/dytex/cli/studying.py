@@ -50,7 +50,7 @@ def evaluate(
 
 
 def _evaluation_rows(results: dict[str, Any]) -> list[tuple[str, object]]:
-    from dytex.measure.looks import BOUNDS
+    from dytex.measure.looks import BOUNDS, written
 
     rows: list[tuple[str, object]] = [
         ("replay PSNR", in_decibels(results["psnr"])),
@@ -79,7 +79,13 @@ def _evaluation_rows(results: dict[str, Any]) -> list[tuple[str, object]]:
     ]
     for name, (low, _, high) in BOUNDS.items():
         mark = "" if low <= looks[name] <= high else "  outside"
-        rows.append((f"  {spaced(name)}", f"{looks[name]:.3f}  ({low:g} to {high:g}){mark}"))
+        value = f"{written(name, looks[name], 3)}  ({low:g} to {high:g}){mark}"
+        rows.append(
+            (
+                f"  {spaced(name)}",
+                "undefined for this clip" if name in looks["undefined"] else value,
+            )
+        )
     return [
         *rows,
         ("  novelty", f"{looks['novelty']:.3f}  (recorded frames 0, another take about 1)"),

@@ -24,6 +24,7 @@ from dytex.fit.job import Appearance, Job
 from dytex.fit.probe import Probe
 from dytex.measure.backdrop import BLACK, WHITE, over, squared_errors
 from dytex.measure.difference import decibels
+from dytex.measure.flaws import Inspection
 from dytex.measure.haze import Haze
 from dytex.measure.looks import JUDGED, looks
 from dytex.measure.survey import Survey, Surveyor
@@ -100,16 +101,20 @@ def replayed(job: Job, model: Model, numbers: Array, stage: str) -> Iterator[tup
     return rendered(job, model, Playhead("replay", 0, 1, 1, float(model.rate)), numbers, stage)
 
 
-def judge(job: Job, model: Model, most: int | None = None) -> Judged:
+def judge(job: Job, model: Model, most: int | None = None, flaws: bool = True) -> Judged:
     """Compare synthesis in the model's own mode, with seed 0, with the clip, on `most` frames."""
     affordable = max(_JUDGED_SAMPLES // job.clip.table.width, _FEWEST_JUDGED, 2 * model.frames)
     numbers = np.array(JUDGED[:affordable][:most])
     head = Playhead(model.mode, 0, 1, 1, float(model.rate))
     surveyor = Surveyor(len(numbers), model.height, model.width, job.threads)
+    inspection = Inspection(job.flaws) if flaws else None
     for _, frames in rendered(job, model, head, numbers, "Judging the looks"):
-        surveyor.add(over(frames, job.backdrops[0]))
+        surveyor.add(seen := over(frames, job.backdrops[0]))
+        if inspection:
+            inspection.add(seen)
     synthesis = surveyor.finish()
-    return Judged(model, synthesis, looks(job.source, synthesis))
+    found = looks(job.source, synthesis) | (inspection.finish() if inspection else {})
+    return Judged(model, synthesis, found)
 
 
 class Assembler:

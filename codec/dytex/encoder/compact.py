@@ -219,7 +219,9 @@ class _Maker:
         model = self._assembler.complete(measured, guide, mode)
         infill = Infill(job, model, self._areas.textured)
         for frames in _ROUNDS:
-            self._calibrate(infill, judge(job, replace(model, detail=infill.detail()), frames))
+            self._calibrate(
+                infill, judge(job, replace(model, detail=infill.detail()), frames, flaws=False)
+            )
         return _Draft(sketch, infill, replace(model, detail=infill.detail()), measured.rgb_psnr)
 
     def _calibrate(self, infill: Infill, judged: Judged) -> None:

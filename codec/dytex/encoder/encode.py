@@ -18,6 +18,7 @@ from dytex.encoder.options import Options
 from dytex.encoder.plans import fit_and_code
 from dytex.encoder.verdict import verdict
 from dytex.fit.job import Job
+from dytex.measure.looks import undefined
 from dytex.read.advice import advice
 from dytex.read.selection import Mask, Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
@@ -35,6 +36,7 @@ class Report:
         mode: The mode of motion that `auto` will stand for.
         looks: How much synthesis in that mode looks like the clip, measure by measure.
         has_detail: Whether fine detail is synthesised. The replay, and so `psnr`, is without it.
+        undefined: The `looks` that mean nothing for this clip. They have their best values.
     """
 
     output: str
@@ -53,6 +55,7 @@ class Report:
     looks: dict[str, float] = field(default_factory=dict, hash=False)
     has_alpha: bool = False
     has_detail: bool = False
+    undefined: tuple[str, ...] = ()
 
 
 def encode(
@@ -162,6 +165,7 @@ def encode(
         looks=looks,
         has_alpha=fitted.alpha is not None,
         has_detail=fitted.detail is not None,
+        undefined=(*undefined(job.source), *job.flaws.undefined),
     )
 
 

@@ -1,7 +1,7 @@
 """Telling the user what will look wrong in a file, and what to try."""
 
 from dytex.encoder.options import Options
-from dytex.measure.looks import BOUNDS, outside
+from dytex.measure.looks import BOUNDS, outside, written
 
 #: What is seen when a measure is too low, and when it is too high. None is not possible.
 _SYMPTOMS = {
@@ -14,6 +14,9 @@ _SYMPTOMS = {
     "local_motion": ("parts of the scene will freeze, or move wrongly", None),
     "flow": ("things will shimmer in place instead of travelling", None),
     "blemish": (None, "still areas will show ringing or blotches"),
+    "stray": (None, "there will be blotches or specks of colours that the scene never has"),
+    "ghosts": (None, "things will show doubled, torn or see-through"),
+    "echo": (None, "the motion will stutter, and show again what it has just shown"),
 }
 
 
@@ -27,7 +30,7 @@ def verdict(found: dict[str, float], options: Options, psnr: float, mode: str) -
         low, ideal, high = BOUNDS[name]
         above = found[name] > ideal
         bound = f"at most {high:g}" if above else f"at least {low:g}"
-        measure = f"{name.replace('_', ' ')} {found[name]:.2f}, should be {bound}"
+        measure = f"{name.replace('_', ' ')} {written(name, found[name])}, should be {bound}"
         symptoms.append(f"{_SYMPTOMS[name][above]} ({measure})")
     return f"Beside the source, {'; '.join(symptoms)}. {_remedy(options, psnr, mode)}"
 

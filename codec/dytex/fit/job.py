@@ -1,5 +1,6 @@
 """What every fitter works with, and what it returns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Stored
 from dytex.measure.backdrop import BLACK, WHITE, over
+from dytex.measure.flaws import Flaws
 from dytex.measure.survey import Survey, survey
 from dytex.read.clip import Clip
 from dytex.read.footage import Warn
@@ -70,9 +72,15 @@ class Job:
     @cached_property
     def source(self) -> Survey:
         """The survey of the clip, over the backdrop."""
-        return survey(
-            (over(frame, self.backdrops[0]) for frame in self.clip), len(self.clip), self.threads
-        )
+        return survey(self._seen(), len(self.clip), self.threads)
+
+    @cached_property
+    def flaws(self) -> Flaws:
+        """What flaws are measured against, over the backdrop."""
+        return Flaws(self._seen, len(self.clip))
+
+    def _seen(self) -> Iterator[Array]:
+        return (over(frame, self.backdrops[0]) for frame in self.clip)
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,9 @@ BOUNDS = {
     "local_motion": (0.85, 1.0, 1.0),
     "flow": (0.8, 1.0, 1.0),
     "blemish": (0.0, 0.0, 1.0),
+    "stray": (0.0, 0.0, 0.003),
+    "ghosts": (0.0, 0.0, 0.02),
+    "echo": (0.0, 0.0, 0.05),
 }
 #: Grey levels that are added to both sides of a ratio, so that invisible noise counts for little.
 FLOOR = 0.5
@@ -34,7 +37,7 @@ _STEADY_FLOW = 0.7
 
 
 def looks(source: Survey, synthesis: Survey) -> dict[str, float]:
-    """Return the measures that `BOUNDS` names. One that the source cannot define is perfect."""
+    """Return the measures that `BOUNDS` names, but for the flaws. An `undefined` one is perfect."""
     found = {
         name: (getattr(synthesis, name) + FLOOR) / (getattr(source, name) + FLOOR)
         for name in ("contrast", "motion", "drift", "jump", "detail")
@@ -43,13 +46,27 @@ def looks(source: Survey, synthesis: Survey) -> dict[str, float]:
         found["drift"] = 1.0
     local = local_ratios(source, synthesis)[moving_tiles(source)]
     right = (local > LOCAL_BOUNDS[0]) & (local < LOCAL_BOUNDS[1])
-    steady = _cosine(*source.flows) >= _STEADY_FLOW
     return found | {
         "colour_shift": colour_shift(source.colours, synthesis.colours),
         "local_motion": float(right.mean()) if right.size else 1.0,
-        "flow": _cosine(source.flow, synthesis.flow) if steady else 1.0,
+        "flow": _cosine(source.flow, synthesis.flow) if _is_steady(source) else 1.0,
         "blemish": float(blemishes(source, synthesis).max()),
     }
+
+
+def undefined(source: Survey) -> list[str]:
+    """Return the measures of `looks` that mean nothing for this source."""
+    defined = {
+        "drift": not math.isnan(source.drift),
+        "local_motion": moving_tiles(source).any(),
+        "flow": _is_steady(source),
+        "blemish": (source.variance < STILL_VARIANCE).any(),
+    }
+    return [name for name in defined if not defined[name]]
+
+
+def _is_steady(source: Survey) -> bool:
+    return _cosine(*source.flows) >= _STEADY_FLOW
 
 
 def colour_shift(a: Array, b: Array) -> float:
@@ -106,6 +123,11 @@ def outside(found: Mapping[str, float]) -> list[str]:
     """Return the names of the measures that miss their bounds, the worst first."""
     shares = strains(found)
     return sorted((name for name in shares if not shares[name] <= 1), key=lambda n: -shares[n])
+
+
+def written(name: str, value: float, places: int = 2) -> str:
+    """Return the value of a measure as text, with more decimal `places` for a small bound."""
+    return f"{value:.{max(places, 1 - math.floor(math.log10(BOUNDS[name][2])))}f}"
 
 
 def strain(found: Mapping[str, float]) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from dytex.common.hints import Array
-from dytex.measure.looks import JUDGED, looks, outside
+from dytex.measure.flaws import Flaws, Inspection
+from dytex.measure.looks import JUDGED, looks, outside, undefined
 from dytex.measure.survey import TILE, Survey, Surveyor, survey
 from dytex.read.clip import Clip
 from dytex.study.novelty import thumbnail, unlike_any_take
@@ -33,6 +34,9 @@ class Watcher:
     def __init__(self, clip: Clip, replay: Clip, threads: int) -> None:
         self._source = survey(clip, len(clip), threads)
         self._surveyor = Surveyor(len(JUDGED), clip.height, clip.width, threads)
+        flaws = Flaws(lambda: clip, len(clip))
+        self._inspection = Inspection(flaws)
+        self._undefined = [*undefined(self._source), *flaws.undefined]
         self._recorded = np.array([thumbnail(replay[n]) for n in range(len(clip))[:_MOST_RECORDED]])
         self._thumbnails: list[Array] = []
         self._place = _liveliest(self._source)
@@ -51,6 +55,7 @@ class Watcher:
         """Yield `frames` unchanged."""
         for frame in frames:
             self._surveyor.add(frame[None])
+            self._inspection.add([frame])
             self._thumbnails.append(thumbnail(frame))
             if len(self._columns) < _VIEW[1]:
                 self._columns.append(self._column(frame))
@@ -58,10 +63,14 @@ class Watcher:
             yield frame
 
     def looks(self) -> dict[str, Any]:
-        """Return the measures, whether all are within their bounds, and the novelty."""
-        found = looks(self._source, self._surveyor.finish())
-        novelty = unlike_any_take(self._recorded, np.array(self._thumbnails))
-        return {**found, "within_bounds": not outside(found), "novelty": novelty}
+        """Return the measures, the undefined ones, whether all are in bounds, and the novelty."""
+        found = looks(self._source, self._surveyor.finish()) | self._inspection.finish()
+        return {
+            **found,
+            "undefined": self._undefined,
+            "within_bounds": not outside(found),
+            "novelty": unlike_any_take(self._recorded, np.array(self._thumbnails)),
+        }
 
     @property
     def views(self) -> tuple[View, View]:

@@ -1,0 +1,88 @@
+"""Echo: motion that was seen only just before, as when a walk stutters.
+
+Each ninth of the picture is judged on its own, so that a region cannot hide behind the others.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from dytex.common.hints import Array
+
+#: A moment is this many steps from frame to frame. It is an echo of one that it correlates with
+#: this well, and that was no longer ago than the clip's length over the last number.
+_MOMENT, _ALIKE, _RECENT = 8, 0.6, 3
+#: Each ninth is seen through about this many pixels, which are picked by how much they move.
+_PIXELS = 1024
+#: Of a long clip, no more steps than this count as recent, and no more frames are learned.
+_LONGEST, _MOST_LEARNED = 300, 1000
+
+
+class Echo:
+    """Call `learn` with each of the source's `count` frames, whose `variance` is given."""
+
+    def __init__(self, variance: Array, count: int) -> None:
+        self._recent = min(count // _RECENT, _LONGEST)
+        numbers = np.arange(variance.size).reshape(variance.shape)
+        bands = (np.array_split(np.arange(n), 3) for n in variance.shape)
+        parts = [numbers[np.ix_(*part)].ravel() for part in product(*bands)]
+        picked = [_picked(part, variance.ravel()[part]) for part in parts]
+        self._pixels = np.concatenate([pixels for pixels, _ in picked])
+        self._weights = [weights for _, weights in picked]
+        self._source: list[Array] = []
+
+    def learn(self, frame: Array) -> None:
+        if len(self._source) < _MOST_LEARNED:
+            self._source.append(self.levels(frame))
+
+    def levels(self, frame: Array) -> Array:
+        """Return the brightness of the pixels that are watched."""
+        red, green, blue = frame.reshape(-1, 3).take(self._pixels, axis=0).T
+        return np.asarray(red.astype(np.int16) + green + blue)
+
+    @property
+    def is_defined(self) -> bool:
+        """Whether the clip moves, and is long enough for a moment to come again too soon."""
+        return not math.isnan(self._own)
+
+    def share(self, levels: Sequence[Array]) -> float:
+        """Return how many more of these frames' moments are echoes than of the source's own."""
+        return float(np.fmax(self._repeats(levels) - self._own, 0))
+
+    @cached_property
+    def _own(self) -> float:
+        return self._repeats(self._source)
+
+    def _repeats(self, levels: Sequence[Array]) -> float:
+        moments = len(levels) - _MOMENT
+        if not _MOMENT <= self._recent < moments:
+            return math.nan
+        first, repeated, total = 0, 0.0, 0.0
+        for weights in self._weights:
+            part = np.array([each[first : first + len(weights)] for each in levels])
+            steps, first = np.diff(part, axis=0) * weights, first + len(weights)
+            gram = steps @ steps.T
+
+            def matches(lag: int, gram: Array = gram) -> Array:
+                """Return the product of each moment, from number `lag` on, with that before it."""
+                return np.convolve(gram.diagonal(lag), np.ones(_MOMENT), "valid")
+
+            sizes, seen = np.sqrt(matches(0)), np.zeros(moments, bool)
+            for lag in range(_MOMENT, self._recent + 1):
+                seen[lag:] |= matches(lag) > _ALIKE * sizes[lag:] * sizes[:-lag]
+            motion = math.sqrt(gram.trace())
+            repeated, total = repeated + motion * seen[self._recent :].mean(), total + motion
+        return repeated / total if total else math.nan
+
+
+def _picked(pixels: Array, variances: Array) -> tuple[Array, Array]:
+    """Return a sample of `pixels`, and weights with which its sums of squares stand for all."""
+    if len(pixels) <= _PIXELS:
+        return pixels, np.ones(len(pixels), np.float32)
+    wanted = np.sqrt(variances) + 0.25
+    chances = np.minimum(wanted * (_PIXELS / wanted.sum()), 1)
+    chosen = np.random.default_rng(0).random(len(pixels)) < chances
+    return pixels[chosen], (chances[chosen] ** -0.5).astype(np.float32)

@@ -1,0 +1,89 @@
+"""Flaws: what synthesis shows and the source never does. Means over the picture cannot see them.
+
+All three are measured on frames of half the size, in which grain counts for little.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
+from dytex.measure.echo import Echo
+from dytex.measure.ghosts import Ghosts
+from dytex.measure.stray import ColourRange
+from dytex.measure.survey import samples_of
+
+FLAWS = ("stray", "ghosts", "echo")
+#: The variance that tells where the source moves is taken on one frame in so many.
+_VARIANCE_STRIDE = 3
+
+
+def halved(frame: Array) -> Array:
+    """Return the rounded means of the whole 2×2 squares of a uint8 RGB `frame`."""
+    half = np.empty((frame.shape[0] // 2, frame.shape[1] // 2, 3), np.uint8)
+    _halve(samples_of(frame), half.reshape(len(half), 3 * half.shape[1]))
+    return half
+
+
+class Flaws:
+    """What flaws are measured against. `source` yields the `count` frames anew at each call."""
+
+    def __init__(self, source: Callable[[], Iterable[Array]], count: int) -> None:
+        shape = halved(next(iter(source()))).shape
+        colours, (total, squares) = ColourRange(*shape[:2]), np.zeros((2, *shape))
+        for number, half in enumerate(map(halved, source())):
+            colours.widen(half)
+            if number % _VARIANCE_STRIDE == 0:
+                total += half
+                squares += np.square(half, dtype=np.uint16)
+        taken = -(-count // _VARIANCE_STRIDE)
+        variance = (squares / taken - np.square(total / taken)).clip(0).mean(axis=2)
+        self.stray = colours.stray()
+        self.ghosts, self.echo = Ghosts(variance, count), Echo(variance, count)
+        for half in map(halved, source()):
+            self.ghosts.learn(half)
+            self.echo.learn(half)
+
+    @property
+    def undefined(self) -> list[str]:
+        """The flaws that this source is too short, too small or too still to define."""
+        return [name for name in FLAWS if not getattr(self, name).is_defined]
+
+
+class Inspection:
+    """Looks for flaws in the consecutive frames that it is handed."""
+
+    def __init__(self, flaws: Flaws) -> None:
+        self._flaws = flaws
+        self._strays: list[float] = []
+        self._patches: list[Array] = []
+        self._levels: list[Array] = []
+
+    def add(self, frames: Iterable[Array]) -> None:
+        """Take the next uint8 RGB frames. Their memory may be reused afterwards."""
+        flaws = self._flaws
+        for half in map(halved, frames):
+            if len(self._levels) % 2 == 0:
+                self._strays.append(flaws.stray.share(half))
+            self._patches.append(flaws.ghosts.patches(half))
+            self._levels.append(flaws.echo.levels(half))
+
+    def finish(self) -> dict[str, float]:
+        """Return the share of each flaw, which is 0 if the source does not define it."""
+        return {
+            "stray": float(np.mean(self._strays)),
+            "ghosts": float(self._flaws.ghosts.shares(np.array(self._patches)).mean()),
+            "echo": self._flaws.echo.share(self._levels),
+        }
+
+
+@kernel
+def _halve(rows: Array, half: Array) -> None:
+    for y in range(len(half)):
+        upper, lower, out = rows[2 * y], rows[2 * y + 1], half[y]
+        for x in range(len(out) // 3):
+            for n in range(3):
+                left, right = np.uint64(6 * x + n), np.uint64(6 * x + n + 3)
+                total = upper[left] + upper[right] + lower[left] + lower[right]
+                out[np.uint64(3 * x + n)] = (total + 2) >> 2

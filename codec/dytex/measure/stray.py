@@ -1,0 +1,88 @@
+"""Stray colours: blotches, holes and specks of a colour that the source never has near there."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from dytex.common.hints import Array
+from dytex.common.jit import kernel
+
+#: Colours are compared in brightness, red against blue, and green against both. These are the
+#: units of each in a grey level, which make them whole numbers.
+UNITS = np.array([3, 2, 4], np.int16)[:, None, None]
+#: A colour may lie this many grey levels outside the range of the pixels around it.
+_LEEWAY = 8
+#: A pixel moves if its brightness spans this many levels, and this share of the widest spans.
+_LEAST_SPAN, _SPAN_SHARE = 12, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Stray:
+    """The colours [axis, row, column] that are allowed, and the pixels that move."""
+
+    least: Array
+    most: Array
+    moving: Array
+
+    @property
+    def is_defined(self) -> bool:
+        return bool(self.moving.any())
+
+    def at(self, pixels: Array) -> "Stray":
+        """Return the measure for pictures that are made of the `pixels` with these numbers."""
+        least, most = (each.reshape(3, -1).take(pixels, axis=1) for each in (self.least, self.most))
+        return Stray(least, most, self.moving.take(pixels))
+
+    def share(self, frame: Array) -> float:
+        """Return the share of the moving pixels whose colour is stray."""
+        moving = max(int(np.count_nonzero(self.moving)), 1)
+        return _count_outside(frame, self.least, self.most, self.moving) / moving
+
+
+class ColourRange:
+    """The least and the most that each pixel has shown."""
+
+    def __init__(self, height: int, width: int) -> None:
+        self._least = np.full((3, height, width), 1 << 12, np.int16)
+        self._most = -self._least
+
+    def widen(self, frame: Array) -> None:
+        _widen(frame, self._least, self._most)
+
+    def stray(self) -> Stray:
+        spans = (self._most[0] - self._least[0]) / UNITS[0]
+        widest = float(np.quantile(spans, 0.999)) if spans.size else 0.0
+        return Stray(
+            ndimage.minimum_filter(self._least, (1, 3, 3)) - _LEEWAY * UNITS,
+            ndimage.maximum_filter(self._most, (1, 3, 3)) + _LEEWAY * UNITS,
+            spans > max(_LEAST_SPAN, _SPAN_SHARE * widest),
+        )
+
+
+@kernel
+def _axes(frame: Array, y: int, x: int) -> tuple[Any, Any, Any]:
+    red, green, blue = np.int64(frame[y, x, 0]), np.int64(frame[y, x, 1]), np.int64(frame[y, x, 2])
+    return red + green + blue, red - blue, 2 * green - red - blue
+
+
+@kernel
+def _widen(frame: Array, least: Array, most: Array) -> None:
+    for y in range(frame.shape[0]):
+        for x in range(frame.shape[1]):
+            for n, value in enumerate(_axes(frame, y, x)):
+                least[n, y, x] = min(least[n, y, x], value)
+                most[n, y, x] = max(most[n, y, x], value)
+
+
+@kernel
+def _count_outside(frame: Array, least: Array, most: Array, moving: Array) -> int:
+    count = 0
+    for y in range(frame.shape[0]):
+        for x in range(frame.shape[1]):
+            outside = False
+            for n, value in enumerate(_axes(frame, y, x)):
+                outside |= (value < least[n, y, x]) | (value > most[n, y, x])
+            count += outside & moving[y, x]
+    return count
