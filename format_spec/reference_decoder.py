@@ -31,7 +31,7 @@ Arrays = dict[str, np.ndarray]  # the decoded arrays, by name
 Slab = list[np.ndarray]  # a grid for each tier
 
 MODES = ("replay", "noise", "guided", "free")
-FEATURES = ("held", "alpha", "tone", "detail", "regions")
+FEATURES = ("held", "alpha", "tone", "detail", "regions", "replay")
 LIMITS = {"pixels": 2**26, "frames": 2**20, "states": 8192, "memory": 2**32}
 
 
@@ -79,7 +79,7 @@ def read_file(path: str | os.PathLike[str]) -> tuple[Object, Arrays]:
         header = read_header(file)
         used = check_header(header)
         entries = {name: header["arrays"][name] for name in used}
-        stored = [name for name in used if entries[name]["coding"] != "cosine"]
+        stored = [name for name in used if entries[name]["coding"] not in COSINE_CODINGS]
         datasets = {name: open_dataset(file, name, entries[name]) for name in stored}
         check_limits(header, used, sum(dataset.nbytes for dataset in datasets.values()))
         data = {name: dataset[()].tobytes() for name, dataset in datasets.items()}
@@ -89,6 +89,7 @@ def read_file(path: str | os.PathLike[str]) -> tuple[Object, Arrays]:
     check_nodes(header, arrays)
     check_detail_values(header, arrays)
     check_region_values(header, arrays)
+    replay_states(header, arrays)
     return header, arrays
 
 
@@ -257,21 +258,24 @@ def check_header(header: Object) -> Used:
     check_tone(header, used)
     check_detail(header, used)
     check_regions(header, used, frames)
+    check_replay(header, used, n)
     return used
 
 
 # container.md: arrays and limits
 
+COSINE_CODINGS = ("cosine", "cosine-padded")
 CONTEXT_CODINGS = ("context", "context-blocks")
 
 
 def check_entry(entry: Object, is_core: bool) -> Shape:
     """Check an entry of `arrays`, and return its shape."""
-    coding = choice(entry, "coding", ("float32", "zstd", *CONTEXT_CODINGS, "cosine"))
+    coding = choice(entry, "coding", ("float32", "zstd", *CONTEXT_CODINGS, *COSINE_CODINGS))
     shape = positive_integers(entry, "shape", [2, 3, 4])
-    if coding == "cosine":
+    if coding in COSINE_CODINGS:
         integer(entry, "length", 2)
-        require(shape == (shape[0], shape[0]), "a cosine array must have a shape (N, N)")
+        fits = shape[1] == shape[0] if coding == "cosine" else shape[1] > shape[0]
+        require(len(shape) == 2 and fits, f"a {coding} array has a wrong shape")
     else:
         integer(entry, "crc", 0, 2**32 - 1)
     if coding in ("zstd", *CONTEXT_CODINGS):
@@ -304,6 +308,8 @@ def check_limits(header: Object, used: Used, stored: int) -> None:
             values += (2 + 2 * c) * sum(nodes) + min(k, entry["period"]) * c * sum(nodes[1:])
         work = max(work, values)
     frames, n = used[header["states"]]
+    if "replay" in header.get("requires", []):
+        frames = max(frames, used[header["replay"]["rows"]][1])
     memory = stored + 8 * (sum(math.prod(shape) for shape in used.values()) + work)
     found = {
         "pixels": header["width"] * header["height"],
@@ -318,8 +324,8 @@ def check_limits(header: Object, used: Used, stored: int) -> None:
 def decode_array(name: str, entry: Object, data: bytes) -> np.ndarray:
     """The values of an array, from the bytes of its dataset."""
     coding, shape = entry["coding"], tuple(entry["shape"])
-    if coding == "cosine":
-        return inverse_lapped(np.eye(shape[0]), entry["length"], axis=0)
+    if coding in COSINE_CODINGS:
+        return inverse_lapped(np.eye(*shape), entry["length"], axis=0)
     require(zlib.crc32(data) == entry["crc"], f"the crc of {name} is wrong")
     if coding == "float32":
         values = np.frombuffer(data, "<f4").reshape(shape)
@@ -900,6 +906,28 @@ def normal(seed: int, i: int) -> float:
     )
 
 
+def check_replay(header: Object, used: Used, n: int) -> None:
+    """Check `replay`, if the file requires it."""
+    if "replay" in header.get("requires", []):
+        replay = member(header, "replay", dict)
+        require(used.array(replay, "rows", 1, None)[1] >= 2, "a replay must have at least 2 frames")
+        if "extra" in replay:
+            used.array(replay, "extra", None, n)
+
+
+def replay_states(header: Object, arrays: Arrays) -> np.ndarray:
+    """The states of `replay`. This checks the values of `rows`."""
+    states = arrays[header["states"]]
+    if "replay" not in header.get("requires", []):
+        return states
+    replay = header["replay"]
+    if "extra" in replay:
+        states = np.concatenate([states, arrays[replay["extra"]]])
+    rows = arrays[replay["rows"]][0]
+    require(np.isin(rows, range(len(states))).all(), "rows must be whole numbers of states")
+    return states[rows.astype(int)]
+
+
 def system_states(
     header: Object, arrays: Arrays, mode: str, seed: int, count: int, control: np.ndarray | None
 ) -> np.ndarray:
@@ -1373,14 +1401,14 @@ def decode(
     if control is not None:
         control = checked_control(header, arrays, control)
 
-    recorded = arrays[header["states"]]
-    end = len(recorded) - 1 + 1e-9 * speed if mode == "replay" else math.inf
+    recorded, replayed = arrays[header["states"]], replay_states(header, arrays)
+    end = len(replayed) - 1 + 1e-9 * speed if mode == "replay" else math.inf
     every_time = (k * speed for k in (itertools.count() if count is None else range(count)))
     times = list(itertools.takewhile(lambda tau: tau <= end, every_time))
     times = times if frames is None else [times[k] for k in frames]
     needed = math.floor(max(times, default=0)) + 3  # the spline looks two states ahead
     if mode == "replay":
-        tracks = [recorded]
+        tracks = [replayed]
     elif mode == "guided":
         tracks = guided_states(header, arrays, int(seed), needed)
     else:

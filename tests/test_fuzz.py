@@ -22,7 +22,7 @@ ODD_VALUES = [
     None, True, -1, 0, 1, 2, 3, 16, 17, 64, 255, 2**31 - 1, 2**31, 2**64, 10**400, 0.5, 1e-20, 1e9,
     -1e9, "", "core", "mean", "context", "cosine", "zstd", "float32", "lapped", "none", "\ud800",
     "context-blocks", "lapped-even", "held", "alpha", "clear", "tone", "detail",
-    "detail_blocks", "regions", "moods",
+    "detail_blocks", "regions", "moods", "replay", "replay_rows", "cosine-padded",
     [], [1, 1], [1, 1, 1], [1, 1, 1, 1], [[]], {}, {"core": "states"},
 ]  # fmt: skip
 
@@ -78,10 +78,17 @@ def places(tree):
 
 
 @pytest.fixture(
-    params=[*KINDS, "even-held-block-steps", "alpha", "tone-detail-held", "regions-alpha"]
+    params=[
+        *KINDS,
+        "even-held-block-steps",
+        "alpha",
+        "tone-detail-held",
+        "regions-alpha",
+        "replay-extra",
+    ]
 )
 def each_file(request, files):
-    """One file of each kind, and four that use the additions to the format."""
+    """One file of each kind, and some that use the additions to the format."""
     return files.get(request.param, VALID / f"{request.param}.dytex")
 
 

@@ -94,7 +94,14 @@ def test_new_files_and_late_frames_agree_with_the_library(browse, encoded):
 
 def test_both_decoders_refuse_the_same_forged_files(browse):
     generator, files = np.random.default_rng(5), []
-    for name in ("tone-detail-held", "regions-alpha", "dmdc-control", "wavelet-420", "hdf5-dense"):
+    for name in (
+        "tone-detail-held",
+        "regions-alpha",
+        "replay-extra",
+        "dmdc-control",
+        "wavelet-420",
+        "hdf5-dense",
+    ):
         for _ in range(3 * EFFORT):
             files += [forged_header(generator, valid(name)) for _ in range(2)]
             files += [forged_array(generator, valid(name)), mutated(generator, valid(name))]

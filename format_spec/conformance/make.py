@@ -9,6 +9,7 @@ import json
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,9 @@ from tampering import Tampered, editing
 import dytex
 from dytex.decoder.container.reader import load
 from dytex.decoder.container.writer import Writer
+from dytex.decoder.model.guide import Guide
+from dytex.decoder.model.replay import Replay
+from dytex.decoder.numerics.arrays import Cosine, Quantised
 
 HERE = Path(__file__).parent
 SMALL, LARGE = waves(14, 11, 13, count=6), waves(26, 21, 35)
@@ -136,6 +140,26 @@ def with_regions(base: str, count: int) -> bytes:
     return Writer().bytes_of(in_regions(model, np.random.default_rng(count), count))
 
 
+def with_replay(base: str, extra: int) -> bytes:
+    """Return a file whose replay wanders through the recorded states, and some `extra` ones."""
+    model = load(HERE / "valid" / f"{base}.dytex", dytex.Limits(), False).model
+    generator = np.random.default_rng(extra)
+    rows = np.resize(generator.permutation(model.frames + extra)[::-1], (1, 45))
+    states = (generator.normal(size=(extra, model.frames)) / 3 @ model.recorded).astype("f4")
+    replay = Replay(Quantised(rows.astype(np.int8), 1.0), states if extra else None)
+    return Writer().bytes_of(replace(model, replay=replay))
+
+
+def with_padding() -> bytes:
+    """Return a file whose cosine states are followed by two that only the replay uses."""
+    model = load(HERE / "valid" / f"{COSINES}.dytex", dytex.Limits(), False).model
+    states = Cosine(model.order - 2, 8, 2)
+    extra = Quantised(np.eye(model.order, dtype=np.int8)[-2:], 0.25)
+    rows = Quantised(np.resize(np.arange(model.order, dtype=np.int8)[::-1], (1, 45)), 1.0)
+    guide = Guide.plain(states.frames)
+    return Writer().bytes_of(replace(model, states=states, guide=guide, replay=Replay(rows, extra)))
+
+
 def with_values(
     name: str, change: Callable[[np.ndarray], Any], base: str = "tone-detail-held"
 ) -> Change:
@@ -194,6 +218,8 @@ WITH_REGIONS = {
     "regions-deviation": ("guided-deviation", 4),
     "regions-tone-detail": ("tone-detail-420", 2),
 }
+REPLAYED, COSINES = "replay-extra", "lapped-ycbcr420"
+WITH_REPLAY = {REPLAYED: ("lapped-ycbcr420", 3), "replay-rows": ("hosvd-rgb", 0)}
 DERIVED: dict[str, tuple[str, Change]] = {
     "guided-deviation": ("hosvd-rgb", setting("guide.deviation", 0.45)),
     "guided-deviation-shift": ("lapped-ycbcr420", setting("guide.deviation", 0.7)),
@@ -255,6 +281,16 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "regions-no-weight": (SPLIT, with_values("region_weights", lambda changes: changes / 4, SPLIT)),
     "regions-mood-too-large": (SPLIT, with_values("moods", lambda moods: moods + 1024, SPLIT)),
     "regions-palette-with-alpha": (SPLIT, setting("regions.palette", [[0, 0, 0, 0]] * 7)),
+    "replay-missing-state": (REPLAYED, lambda edit: edit.header["replay"].pop("extra")),
+    "replay-negative-row": (REPLAYED, with_values("replay_rows", lambda rows: rows - 1, REPLAYED)),
+    "replay-one-frame": (REPLAYED, with_values("replay_rows", lambda rows: rows[:, :1], REPLAYED)),
+    "replay-fractional-row": (
+        REPLAYED,
+        with_values("replay_rows", lambda rows: rows / 2, REPLAYED),
+    ),
+    "replay-narrow-extra": (REPLAYED, with_values("replay_extra", lambda x: x[:, 1:], REPLAYED)),
+    "cosine-not-square": ("replay-padded", setting("arrays.states.coding", "cosine")),
+    "cosine-padded-square": (COSINES, setting("arrays.states.coding", "cosine-padded")),
     "context-cut-short": (PACKED, replacing("core", lambda data: data[:-9])),
     "context-too-long": (PACKED, replacing("core", lambda data: np.append(data, data[:1]))),
 }
@@ -277,6 +313,9 @@ def files() -> Iterator[tuple[str, bytes]]:
         yield f"valid/{name}", changed(*recipe)
     for name, (base, count) in WITH_REGIONS.items():
         yield f"valid/{name}", with_regions(base, count)
+    for name, (base, extra) in WITH_REPLAY.items():
+        yield f"valid/{name}", with_replay(base, extra)
+    yield "valid/replay-padded", with_padding()
     for name, recipe in REFUSED.items():
         yield f"refused/{name}", changed(*recipe)
     whole = (HERE / "valid" / f"{PACKED}.dytex").read_bytes()
@@ -309,6 +348,11 @@ def cases(name: str) -> list[dict[str, Any]]:
     if "regions" in name:
         own.append(
             {"mode": "guided", "count": 150, "speed": 1.7, "intensity": 0.8, "frames": [7, 77, 149]}
+        )
+    if "replay" in name:
+        own[0] = {"mode": "replay", "count": 45, "frames": list(range(45))}
+        own.append(
+            {"mode": "replay", "count": 63, "speed": 0.7, "intensity": 0.6, "frames": [1, 33, 62]}
         )
     if name == "dmdc-control":
         own.append(

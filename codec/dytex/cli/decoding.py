@@ -129,12 +129,13 @@ def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) 
     loaded = load(file, Limits.parse(limit or ()), compiled=False, skim=True)
     with dytex.Texture(loaded, "numpy", 1) as texture:
         facts = texture.info()
-    size = f"{facts['width']}×{facts['height']}"
+    size, used = f"{facts['width']}×{facts['height']}", facts["texture_frames"]
     rows: list[tuple[str, object]] = [
         ("format version", facts["format_version"]),
         ("model", f"{facts['model']}, {facts['color']} colour{extras(facts)}"),
         ("ranks", commas(facts["ranks"])),
         ("frames", f"{facts['recorded_frames']} of {size} at {facts['fps']:.4g} frames/s"),
+        *[("", f"synthesis is made of {used}")] * (used != facts["recorded_frames"]),
         ("pixel aspect", ":".join(map(str, texture.pixel_aspect.as_integer_ratio()))),
         ("dynamics", f"{facts['dynamics']}, {facts['states']} states"),
         ("mode", facts["mode"] + f", in {facts['regions']} regions" * (facts["regions"] > 1)),

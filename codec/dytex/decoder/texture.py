@@ -56,7 +56,7 @@ class Texture:
         self.fps = float(model.rate)
         self.pixel_aspect: Fraction = model.aspect
         self.has_alpha = model.alpha is not None
-        self.recorded_frames = model.frames
+        self.recorded_frames = model.length
         self.model, self.default_mode = model.name, model.mode
         self.file_size = loaded.size
         self._backend, self._is_auto = backend, is_auto
@@ -175,7 +175,8 @@ class Texture:
             "height": model.height,
             "fps": self.fps,
             "pixel_aspect": float(model.aspect),
-            "recorded_frames": model.frames,
+            "recorded_frames": model.length,
+            "texture_frames": model.frames,
             "has_alpha": self.has_alpha,
             "has_detail": model.detail is not None,
             "regions": len(model.regions.courses) if model.regions else 1,

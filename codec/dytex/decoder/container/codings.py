@@ -1,4 +1,4 @@
-"""The codings of an array: `float32`, `zstd`, `context`, `context-blocks` and `cosine`."""
+"""The codings of an array: plain, compressed, context-coded, or cosines that take no bytes."""
 
 import math
 from collections.abc import Callable
@@ -25,7 +25,7 @@ from dytex.decoder.numerics.arrays import (
 )
 from dytex.decoder.transforms.lapped import BLOCKS
 
-CODINGS = ("float32", "zstd", "context", "context-blocks", "cosine")
+CODINGS = ("float32", "zstd", "context", "context-blocks", "cosine", "cosine-padded")
 _CONTEXT_CODINGS = ("context", "context-blocks")
 MAX_PERIOD = 256
 _MAX_GRADE = 127
@@ -56,10 +56,12 @@ class Entry:
     def parse(cls, field: Field) -> "Entry":
         coding = field["coding"].known("coding", CODINGS)
         shape = tuple(size.whole(1) for size in field["shape"].items(2, 4))
-        if coding == "cosine":
-            if len(shape) != 2 or shape[0] != shape[1]:
+        if coding.startswith("cosine"):
+            if coding == "cosine" and (len(shape) != 2 or shape[0] != shape[1]):
                 field["shape"].refuse("square")
-            return cls(coding, shape, length=field["length"].whole(2))
+            if coding != "cosine" and (len(shape) != 2 or shape[0] >= shape[1]):
+                field["shape"].refuse("wider than it is high")
+            return cls("cosine", shape, length=field["length"].whole(2))
         crc = field["crc"].whole(0, 2**32 - 1)
         if coding == "float32":
             return cls(coding, shape, crc)
@@ -198,7 +200,8 @@ def encode(array: Stored) -> tuple[dict[str, Any], Array | None]:
     """Return the header entry and the dataset of `array`, in the smallest coding that fits it."""
     shape = list(array.shape)
     if isinstance(array, Cosine):
-        return {"coding": "cosine", "shape": shape, "length": array.length}, None
+        name = "cosine-padded" if array.padding else "cosine"
+        return {"coding": name, "shape": shape, "length": array.length}, None
     if not isinstance(array, Quantised | Sparse):
         return {"coding": "float32", "shape": shape}, np.ascontiguousarray(dense(array), "<f4")
     entry: dict[str, Any] = {"shape": shape, "step": array.step}

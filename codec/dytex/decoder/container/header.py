@@ -13,6 +13,7 @@ from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import FetchCore, Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.regions import Regions
+from dytex.decoder.model.replay import Replay
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.numerics.arrays import Stored
@@ -24,6 +25,7 @@ _FEATURES: dict[str, Any] = {
     "tone": Tone,
     "detail": Detail,
     "regions": Regions,
+    "replay": Replay,
 }
 
 

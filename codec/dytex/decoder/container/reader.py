@@ -97,7 +97,7 @@ def _load(container: Container, limits: Limits, compiled: bool, skim: bool) -> L
 
     outline = header.build(fields, declare)
     enforce(limits, "pixels", outline.width * outline.height)
-    enforce(limits, "frames", outline.frames)
+    enforce(limits, "frames", max(outline.frames, outline.length))
     enforce(limits, "states", outline.order)
     datasets = {
         name: container.dataset(name, entry.shape if entry.coding == "float32" else None)
@@ -114,7 +114,7 @@ def _load(container: Container, limits: Limits, compiled: bool, skim: bool) -> L
     def fetch(name: Field, block: int | None) -> Stored:
         entry = entries[name.text()]
         if entry.coding == "cosine":
-            return Cosine(entry.shape[0], entry.length)
+            return Cosine(entry.shape[0], entry.length, entry.shape[1] - entry.shape[0])
         if skim and entry.stays_sparse(block) and sizes[name.text()] > _SKIMMED_BYTES:
             return Declared(entry.shape)
         with _about(name.text()):

@@ -23,6 +23,7 @@ from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.regions import Regions
+from dytex.decoder.model.replay import Replay
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Sparse, Stored, dense, energies
 from dytex.decoder.numerics.validation import require
@@ -55,6 +56,7 @@ class Model:
     tone: Tone | None = None
     detail: Detail | None = None
     regions: Regions | None = None
+    replay: Replay | None = None
 
     def __post_init__(self) -> None:
         require(len(self.states.shape) == 2, "the states are not a matrix")
@@ -75,12 +77,20 @@ class Model:
             self.tone.check(self.height, self.width, self.colour.channels)
         if self.regions is not None:
             self.regions.check(self.height, self.width, self.frames, self.colour.depth)
+        if self.replay is not None:
+            self.replay.check(self.frames, self.order)
         self.dynamics.check(self.frames, self.order)
         self.guide.check(self.frames)
 
     @property
     def frames(self) -> int:
+        """How many recorded states there are to make synthesis of."""
         return self.states.shape[0]
+
+    @property
+    def length(self) -> int:
+        """How many frames the replay has."""
+        return self.replay.rows.shape[1] if self.replay else self.frames
 
     @property
     def order(self) -> int:

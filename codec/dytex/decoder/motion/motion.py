@@ -33,7 +33,7 @@ class Motion:
 
     def end(self, head: Playhead) -> int | None:
         """Return the first position past the end, if there is an end."""
-        return head.end(self.model.frames - 1, self.rate) if MODES[head.mode].ends else None
+        return head.end(self.model.length - 1, self.rate) if MODES[head.mode].ends else None
 
     def states(self, head: Playhead, positions: Array) -> Array:
         """Return the states at `positions`, none of which is before the playhead's anchor.

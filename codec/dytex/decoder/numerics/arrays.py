@@ -48,14 +48,18 @@ class Quantised:
 
 @dataclass(frozen=True)
 class Cosine:
-    """States that are the lapped cosine basis of `frames` samples in segments of `length`."""
+    """States that are the lapped cosine basis of `frames` samples in segments of `length`.
+
+    After them come `padding` more states, which are zero.
+    """
 
     frames: int
     length: int
+    padding: int = 0
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.frames, self.frames
+        return self.frames, self.frames + self.padding
 
 
 @dataclass(frozen=True)
@@ -195,7 +199,8 @@ def dense(array: Stored) -> Array:
         steps = array.step * (1.0 if array.grades is None else 2.0 ** (array.grades / 4))
         return np.asarray(np.multiply(array.levels, steps, dtype=np.float32))
     if isinstance(array, Cosine):
-        return time_basis(array.frames, array.length)
+        basis = time_basis(array.frames, array.length)
+        return np.pad(basis, [(0, 0), (0, array.padding)]) if array.padding else basis
     if isinstance(array, Sparse):
         out = np.zeros(array.shape, np.float32)
         flat = out.reshape(len(out), -1)

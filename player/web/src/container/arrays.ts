@@ -12,7 +12,7 @@ import { joinRows, type Sparse, toDense, toSparse } from "./sparse.js";
 import { Symbols } from "./symbols.js";
 import { decompress } from "./zstd.js";
 
-const CODINGS = ["float32", "zstd", "context", "context-blocks", "cosine"] as const;
+const CODINGS = ["float32", "zstd", "context", "context-blocks", "cosine", "cosine-padded"] as const;
 const MAX_VALUE = 1e9;
 
 /** What the header asks of an array. */
@@ -49,7 +49,7 @@ export class Stored {
       .list(2, 4)
       .map((side) => side.integer(1));
     const { numbers } = this;
-    this.coding = coding;
+    this.coding = coding === "cosine-padded" ? "cosine" : coding;
     this.shape = shape;
     if (
       shape.length !== role.shape.length ||
@@ -58,9 +58,11 @@ export class Stored {
       const wanted = role.shape.map((side) => side ?? "any").join(", ");
       this.fail(`has shape (${shape.join(", ")}) where (${wanted}) is needed`);
     }
-    if (coding === "cosine") {
+    if (this.coding === "cosine") {
       numbers.length = entry.get("length").integer(2);
-      if (shape.length !== 2 || shape[0] !== shape[1]) this.fail("must be square");
+      const [fits, form] =
+        coding === "cosine" ? [shape[0] === shape[1], "square"] : [shape[0] < shape[1], "wide"];
+      if (shape.length !== 2 || !fits) this.fail(`must be ${form}`);
       return;
     }
     numbers.crc = entry.get("crc").integer(0, 2 ** 32 - 1);
@@ -108,7 +110,7 @@ export class Stored {
   dense(): Floats {
     const { coding, shape } = this;
     let values: Floats;
-    if (coding === "cosine") values = cosineBasis(shape[0], this.numbers.length);
+    if (coding === "cosine") values = cosineBasis(shape[0], this.numbers.length, shape[1]);
     else if (coding === "float32") values = new Float32Array(this.bytes.slice().buffer);
     else if (coding === "zstd") values = this.zstd();
     else values = toDense(this.context(), product(shape.slice(-2)));

@@ -11,8 +11,9 @@ import { type Dynamics, readDynamics } from "./dynamics.js";
 import type { Outline } from "./grid.js";
 import { type Guide, type Regions, readGuide, readRegions } from "./guide.js";
 import { type Layer, readLayers } from "./layers.js";
+import { type Replay, readReplay } from "./replay.js";
 
-const FEATURES = ["held", "alpha", "tone", "detail", "regions"] as const;
+const FEATURES = ["held", "alpha", "tone", "detail", "regions", "replay"] as const;
 const MAX_SIDE = 16384;
 /** What rendering takes for a pixel: any file, then each region, tone and detail. */
 const PIXEL_BYTES = { base: 100, region: 48, tone: 48, detail: 32 };
@@ -39,6 +40,7 @@ export interface Model extends Facts {
   tone?: Tone;
   detail?: Detail;
   regions?: Regions;
+  replay?: Replay;
 }
 
 /** A file whose header, limits and checksums have been checked. */
@@ -68,6 +70,8 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
   if (frames < 2) states.fail("has fewer than two frames");
   const [width, height] = ["width", "height"].map((side) => header.get(side).integer(1, MAX_SIDE));
   const alpha = feature("alpha");
+  const replayField = feature("replay");
+  const replay = replayField && readReplay(replayField, arrays, frames, order);
   const facts: Facts = {
     model: header.get("model").text(),
     mode: header.get("mode").name(MODES),
@@ -76,7 +80,7 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
     fps: readRatio(header.get("rate"), 1000),
     pixelAspect: readRatio(header.get("aspect"), 16),
     hasAlpha: Boolean(alpha),
-    recordedFrames: frames,
+    recordedFrames: replay?.length ?? frames,
   };
   const colour = readColour(header.get("colour"), height, width, facts.hasAlpha);
   const outline: Outline = { ...facts, channels: colour.channels.length, frames, order, arrays };
@@ -98,7 +102,7 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
   const regions = optional(feature("regions"), readRegions);
 
   enforce(limits, "pixels", width * height);
-  enforce(limits, "frames", frames);
+  enforce(limits, "frames", Math.max(frames, facts.recordedFrames));
   enforce(limits, "states", order);
   const perPixel =
     PIXEL_BYTES.base +
@@ -117,6 +121,7 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
     isAdditive,
     guide: guide(),
     regions: regions?.(),
+    replay: replay?.decode(),
     held: held?.(),
     clear: clear?.(),
     tone: tone?.(),

@@ -54,7 +54,7 @@ export class Motion {
     }
     if (control) throw new DytexError("usage", "A control signal needs the mode noise or free.");
     if (mode === "guided") return guided(model, recording, seed);
-    return (step) => [recording.state(Math.min(step, recording.frames - 1))];
+    return (step) => [recording.replayed(step)];
   }
 }
 

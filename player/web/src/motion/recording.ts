@@ -11,8 +11,8 @@ export class Recording {
   readonly mean: Float64Array;
   private readonly states: Floats;
 
-  constructor(model: Model) {
-    this.frames = model.recordedFrames;
+  constructor(private readonly model: Model) {
+    this.frames = model.states.length / model.order;
     this.order = model.order;
     this.states = model.states;
     this.mean = new Float64Array(this.order);
@@ -21,6 +21,16 @@ export class Recording {
 
   state(t: number): Float64Array {
     return Float64Array.from(this.states.subarray(t * this.order, (t + 1) * this.order));
+  }
+
+  /** Returns the state of a frame of the replay, or its last. */
+  replayed(frame: number): Float64Array {
+    const { order, frames, model } = this;
+    const last = Math.min(frame, model.recordedFrames - 1);
+    const row = model.replay?.rows[last] ?? last;
+    if (row < frames || !model.replay?.extra) return this.state(row);
+    const first = (row - frames) * order;
+    return Float64Array.from(model.replay.extra.subarray(first, first + order));
   }
 
   /** Returns μ + Σₜ `weights`[t] · (X[t] − μ). */

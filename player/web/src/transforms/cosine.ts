@@ -20,14 +20,14 @@ export function foldAngle(i: number, overlap: number): number {
   return (Math.PI / 4) * (1 + (i + 0.5) / overlap);
 }
 
-/** Returns the matrix (size, size) of the inverse lapped transform with segments of `length`. */
-export function cosineBasis(size: number, length: number): Floats {
-  const matrix = new Float32Array(size * size);
+/** Returns the inverse lapped transform with segments of `length`, padded to (size, width). */
+export function cosineBasis(size: number, length: number, width = size): Floats {
+  const matrix = new Float32Array(size * width);
   for (let start = 0; start < size; start += length) {
     const count = Math.min(length, size - start);
     for (let i = 0; i < count; i++) {
       for (let k = 0; k < count; k++) {
-        matrix[(start + i) * size + start + k] = segmentWave(count, start + count === size, k, i);
+        matrix[(start + i) * width + start + k] = segmentWave(count, start + count === size, k, i);
       }
     }
   }
@@ -36,8 +36,8 @@ export function cosineBasis(size: number, length: number): Floats {
     for (let i = 0; i < overlap; i++) {
       const [sin, cos] = [Math.sin, Math.cos].map((f) => f(foldAngle(i, overlap)));
       for (let j = start - length; j < Math.min(start + length, size); j++) {
-        const at = (start + i) * size + j;
-        const mirrored = (start - 1 - i) * size + j;
+        const at = (start + i) * width + j;
+        const mirrored = (start - 1 - i) * width + j;
         const after = matrix[at];
         const before = matrix[mirrored];
         matrix[at] = sin * after - cos * before;
