@@ -130,3 +130,29 @@ def path_error(found, true, height, width):
     ).ravel()
     errors = found[:, :1] * (z * places + s) + found[:, 1:] - true[:, :1] * places - true[:, 1:]
     return np.sqrt(np.square(np.abs(errors)).mean())
+
+
+def rocks(frames=40, height=140, width=212, light=1.0):
+    """Still rock with a stream of water in it."""
+    rock = 90 + 14 * turbulence((height, width), 5, 1) + 6 * turbulence((height, width), 1.2, 2)
+    clip = np.repeat(rock[None], frames, axis=0)
+    clip[:, :, 2 * width // 3 :][:, :, :40] += 40 + 15 * turbulence((frames, height, 40), 1.5, 3)
+    return as_frames(light * (clip[..., None] + turbulence((*clip.shape, 3), 0, 4)))
+
+
+def behind_a_branch(clip, share=0.35, pixels=4.0, bending=True):
+    """Return `clip` with sharp leaves that sway in front of its left part."""
+    _, height, width, _ = clip.shape
+    y, x = np.indices((height, width), float)
+    leaves = np.clip(4 * turbulence((height, width), 4, 5) + 3, 0, 1) * (x < share * width)
+    colour = 130 + 50 * np.tanh(2 * turbulence((height, width), 2, 6))
+    reach = pixels * ((1.3 - y / height) ** 2 if bending else 1)
+    frames = []
+    for n, frame in enumerate(clip):
+        places = y, x + reach * (np.sin(0.5 * n) + 0.4 * np.sin(0.21 * n))
+        cover, own = (
+            ndimage.map_coordinates(plane, places, order=1, mode="nearest")[..., None]
+            for plane in (leaves, colour)
+        )
+        frames.append(frame + cover * (own * (0.6, 1.2, 0.4) - frame))
+    return as_frames(frames)

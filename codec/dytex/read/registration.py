@@ -10,19 +10,15 @@ scene's point p is at z·p + s in a frame, so z is the zoom and the rotation.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
 from dytex.common.hints import Array
-from dytex.common.threads import spread
-from dytex.read.clip import Clip
 
 #: The longer sides of the finest and of the coarsest level, at most.
 FINE, _COARSEST = 720, 96
-_POINTS, _STEPS, _GUESSES = 3000, 4, 4
+_POINTS, _STEPS = 3000, 4
 #: The variance that is added to each pixel's, for the camera's noise.
 _NOISE = 1.0
 #: A pixel with this variance counts half in the search for a shift.
@@ -31,6 +27,10 @@ _RESTLESS = 25.0
 #: varies in it. A scene needs this share of such patches.
 _PATTERN, _STEADY, _ENOUGH = 0.7, 10.0, 0.04
 _PATCH = 8
+#: The variance of a pixel that tells nothing.
+_UNKNOWN = 1e4
+#: A patch is plainly steadier in one scene if it varies this many times as much in another.
+_PLAINLY = 2.0
 _LUMA = np.array([0.3, 0.5, 0.2], np.float32)
 #: No hand turns or zooms more than this, as the distance of z from 1.
 _WILDEST = 0.25
@@ -132,10 +132,16 @@ def _solved(columns: Array, wanted: Array, weights: Array) -> Array:
 
 
 class Scene:
-    """The scene as some aligned frames show it, level by level."""
+    """The scene as some aligned frames show it, level by level.
 
-    def __init__(self, frames: list[list[Level]], poses: Array) -> None:
+    What is still in a scene that it is `apart` from counts for nothing in finding poses.
+    """
+
+    def __init__(
+        self, frames: list[list[Level]], poses: Array, apart: "Scene | None" = None
+    ) -> None:
         self._guides = []
+        self._anchors: list[Array] = []
         for n, own in enumerate(frames[0]):
             places = own.places()
             views = np.array(
@@ -147,14 +153,17 @@ class Scene:
             views = np.where(seen, views - mean, 0)
             # Light that changes all over is no motion.
             views -= ndimage.uniform_filter(views, (0, 9, 9))
-            variance = np.square(views).sum(axis=0) / counts + 1e4 * ~seen.all(axis=0)
+            variance = np.square(views).sum(axis=0) / counts + _UNKNOWN * ~seen.all(axis=0)
+            pattern = np.square(mean - ndimage.uniform_filter(mean, 9))
+            near, around = (ndimage.uniform_filter(each, 5) for each in (pattern, variance))
+            self._anchors.append(near > _STEADY * (around + _NOISE / 10))
+            doubt = variance + _UNKNOWN * apart._anchors[n] if apart else variance
             level = Level(mean, own.scale, own.centre)
-            self._guides.append(_Guide(level, variance))
+            self._guides.append(_Guide(level, doubt))
             if n == min(1, len(frames[0]) - 1):
                 #: A level on which shifts are searched for, and how much each of its pixels varies.
                 self._search, self.overview, self.variance = n, level, variance
-                self._spectrum = self._transform(mean, 1 / (1 + variance / _RESTLESS)).conj()
-        pattern = np.square(mean - ndimage.uniform_filter(mean, 9))
+                self._spectrum = self._transform(mean, 1 / (1 + doubt / _RESTLESS)).conj()
         patterns, varying = (shrunk(each, min(_PATCH, *mean.shape)) for each in (pattern, variance))
         self._varying = varying
         #: How much of it is still, as a share that counts nearly still patches in part.
@@ -170,8 +179,15 @@ class Scene:
 
     def gain_over(self, other: "Scene") -> float:
         """Return how many times as much its still patches vary in `other`, in the median."""
-        ratios = (other._varying + _NOISE / 10) / (self._varying + _NOISE / 10)
-        return float(np.median(ratios[self._still])) if self.holds else 1.0
+        return float(np.median(self._gains(other)[self._still])) if self.holds else 1.0
+
+    def lead_over(self, other: "Scene") -> float:
+        """Return the share of the picture that is still, and plainly steadier than in `other`."""
+        both = other._varying < _UNKNOWN / _PATCH**2
+        return float((self._still & both & (self._gains(other) > _PLAINLY)).mean())
+
+    def _gains(self, other: "Scene") -> Array:
+        return np.asarray((other._varying + _NOISE / 10) / (self._varying + _NOISE / 10))
 
     @staticmethod
     def _transform(plane: Array, weights: Array | float = 1.0) -> Array:
@@ -200,35 +216,3 @@ class Scene:
                 (p + np.arange(-2, 3)) % n for p, n in zip(peak, match.shape, strict=True)
             )
             match[np.ix_(rows, columns)] = -np.inf
-
-
-class Survey(NamedTuple):
-    """A scene, some frames' poses in it, and how many times steadier those make it."""
-
-    scene: Scene
-    poses: Array
-    gain: float
-
-
-def survey_scene(clip: Clip, numbers: Array, finest: int, threads: int) -> Survey:
-    """Return what the frames with these `numbers` show."""
-    frames = [pyramid(clip[number], finest) for number in numbers]
-    # Water matches itself for a while. So the first idea of what is still comes from frames that
-    # are far apart, each in the pose that leaves the most of it still.
-    first, unmoved = frames[0], np.array([1, 0j])
-    start, far = Scene([first], unmoved[None]), [frames[len(frames) * n // 6] for n in (3, 4)]
-
-    def best_pose(frame: list[Level]) -> Array:
-        poses = islice(start.poses_of(frame), _GUESSES)
-        return max(
-            poses, key=lambda pose: Scene([first, frame], np.array([unmoved, pose])).stillness
-        )
-
-    scene = Scene([first, *far], np.array([unmoved, *spread(best_pose, far, threads)]))
-    for _ in range(2):
-        poses = np.array(spread(scene.pose_of, frames, threads))
-        # The scene is to lie where the frames do on average, so that least of it is cropped.
-        z, s = poses.mean(axis=0)
-        poses = np.column_stack([poses[:, 0] / z, poses[:, 1] - poses[:, 0] / z * s])
-        scene = Scene(frames, poses)
-    return Survey(scene, poses, scene.gain_over(Scene(frames, np.tile(unmoved, (len(frames), 1)))))

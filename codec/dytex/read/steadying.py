@@ -11,7 +11,8 @@ from dytex.common.hints import Array, Progress
 from dytex.common.threads import default_threads, spread
 from dytex.read.clip import Clip
 from dytex.read.footage import Warn
-from dytex.read.registration import FINE, Level, Survey, pyramid, shrunk, survey_scene
+from dytex.read.registration import FINE, Level, pyramid, shrunk
+from dytex.read.scenery import Survey, survey_scene
 from dytex.read.warping import warped
 from dytex.read.workspace import Table, Workspace
 
@@ -28,6 +29,8 @@ _FLICKER = 0.4
 _KNEE = 235
 #: To tell whether a camera shakes, frames are looked at in this size; and it must do so this much.
 _GLANCE, _SHAKY = 256, 0.4
+#: A path that bends only once in so many seconds is no shake.
+_SLOW = 3.5
 #: Aligning must make still scenery this many times steadier to be done, and to be advised.
 _USEFUL_GAIN, _SHAKY_GAIN = 1.3, 3.0
 
@@ -123,8 +126,9 @@ def shakes(clip: Clip) -> bool:
     if surveyed is None or len(surveyed.poses) < 6 or surveyed.gain < _SHAKY_GAIN:
         return False
     moves = _moves(clip, surveyed.poses)
-    # A smooth path may as well be that of the clouds.
-    smooth = np.vander(np.linspace(-1, 1, len(moves)), 3)
+    # A smooth path may as well be that of the clouds, or of a bush that leans with the wind.
+    bends = min(int(len(clip) / clip.rate / _SLOW), len(moves) // 4)
+    smooth = np.vander(np.linspace(-1, 1, len(moves)), 3 + bends)
     jitter = moves - smooth @ np.linalg.lstsq(smooth, moves)[0]
     # A glance cannot tell less than a share of its own pixels.
     least = _SHAKY * max(1, max(clip.height, clip.width) / _GLANCE / 2.5)

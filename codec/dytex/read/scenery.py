@@ -1,0 +1,63 @@
+"""Telling the scenery from other things that keep their shape.
+
+A watermark, a border or a swaying branch can be aligned as well as the scenery can, and often
+better. So a second path is sought in what the first leaves moving, and the one that steadies more
+of the picture is the camera's.
+"""
+
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.common.threads import spread
+from dytex.read.clip import Clip
+from dytex.read.registration import Level, Scene, pyramid
+
+#: So many shifts are tried for a frame that is far from the first.
+_GUESSES = 4
+#: A later path must steady this share of the picture, and this many times what it unsettles.
+_LEAST_LEAD, _CLEARLY = 0.02, 1.2
+_UNMOVED = np.array([1, 0j])
+
+
+class Survey(NamedTuple):
+    """A scene, some frames' poses in it, and how many times steadier those make it."""
+
+    scene: Scene
+    poses: Array
+    gain: float
+
+
+def survey_scene(clip: Clip, numbers: Array, finest: int, threads: int) -> Survey:
+    """Return what the frames with these `numbers` show."""
+    frames = [pyramid(clip[number], finest) for number in numbers]
+    fixed = Scene(frames, np.tile(_UNMOVED, (len(frames), 1)))
+    scene, poses = _aligned(frames, None, threads)
+    other, path = _aligned(frames, scene, threads)
+    if other.lead_over(scene) > max(_LEAST_LEAD, _CLEARLY * scene.lead_over(other)):
+        scene, poses = other, path
+    return Survey(scene, poses, scene.gain_over(fixed))
+
+
+def _aligned(frames: list[list[Level]], apart: Scene | None, threads: int) -> tuple[Scene, Array]:
+    # Water matches itself for a while. So the first idea of what is still comes from frames that
+    # are far apart, each in the pose that leaves the most of it still.
+    first, far = frames[0], [frames[len(frames) * n // 6] for n in (3, 4)]
+    start = Scene([first], _UNMOVED[None], apart)
+
+    def best_pose(frame: list[Level]) -> Array:
+        poses = islice(start.poses_of(frame), _GUESSES)
+        return max(
+            poses, key=lambda pose: Scene([first, frame], np.array([_UNMOVED, pose])).stillness
+        )
+
+    scene = Scene([first, *far], np.array([_UNMOVED, *spread(best_pose, far, threads)]), apart)
+    for _ in range(2):
+        poses = np.array(spread(scene.pose_of, frames, threads))
+        # The scene is to lie where the frames do on average, so that least of it is cropped.
+        z, s = poses.mean(axis=0)
+        poses = np.column_stack([poses[:, 0] / z, poses[:, 1] - poses[:, 0] / z * s])
+        scene = Scene(frames, poses, apart)
+    return scene, poses
