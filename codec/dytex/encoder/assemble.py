@@ -65,11 +65,15 @@ class Measured:
 
 @dataclass(frozen=True, eq=False)
 class Judged:
-    """A whole model, the survey of its synthesis, and how much that looks like the clip."""
+    """A whole model, the survey of its synthesis, and how much that looks like the clip.
+
+    The encoder goes by the looks that are `aimed`, which allow for what a looped video shows.
+    """
 
     model: Model
     survey: Survey
     looks: dict[str, float]
+    aimed: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +118,7 @@ def judge(job: Job, model: Model, most: int | None = None, flaws: bool = True) -
             inspection.add(seen)
     synthesis = surveyor.finish()
     found = looks(job.source, synthesis) | (inspection.finish() if inspection else {})
-    return Judged(model, synthesis, found)
+    return Judged(model, synthesis, found, job.flaws.beside_a_loop(found))
 
 
 class Assembler:
@@ -178,7 +182,7 @@ class Assembler:
         model = replace(model, dynamics=dynamics, mode=mode, notes=self.notes | {"psnr": psnr})
         if guide is None:
             viewers = [measured.probe.finish(shade) for shade in self.job.backdrops]
-            model = choose_motion(model, viewers, self.job.source.jump)
+            model = choose_motion(self.job, model, viewers)
             if not self.options.packed:
                 model = replace(model, guide=replace(model.guide, jumps=dense(model.guide.jumps)))
         return model

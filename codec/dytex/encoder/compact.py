@@ -214,7 +214,7 @@ class _Maker:
         """Give `sketch` its motion and its detail."""
         job, measured = self._job, self._assembler.measure(sketch)
         bare = sketch.bare_model("lapped", job.clip, self._assembler.alpha)
-        guide, drifting = guide_for(bare, measured.probe.finish(job.backdrops[0]), job.source.jump)
+        guide, drifting = guide_for(job, bare, measured.probe.finish(job.backdrops[0]))
         mode = "noise" if self._noisy and not drifting else "guided"
         model = self._assembler.complete(measured, guide, mode)
         infill = Infill(job, model, self._areas.textured)

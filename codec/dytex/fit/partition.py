@@ -20,6 +20,9 @@ _FAINTEST, _FAINT_SHARE = 2.0, 0.12
 _SMALLEST, _WORTH_A_CUT = 0.03, 0.35
 #: A thing is one piece if the sides of any cut are coupled this much. A seam may have the second.
 _ONE_PIECE, _LOOSE = 0.35, 0.2
+#: Nor is it cut if it correlates this much with itself a glance later. Fish or folds would then be
+#: seen to fade at the seam, where flames are gone before the eye has caught them.
+_LASTING = 0.55
 #: The shares of a thing's motion at which cuts are tried, and between which a seam may wind.
 _PROBES, _CORRIDOR = (1 / 3, 1 / 2, 2 / 3), (0.43, 0.57)
 #: As shares of a thing's extent: the least width of a seam, and that of the sides to compare.
@@ -44,8 +47,11 @@ class Partition:
     parts: set[int]
 
 
-def partition(cells: Array) -> Partition | None:
-    """Return the regions of the motion `cells` [frame, down, across, sample], if there are any."""
+def partition(cells: Array, glance: int) -> Partition | None:
+    """Return the regions of the motion `cells` [frame, down, across, sample], if there are any.
+
+    `glance` is the number of frames for which a thing must last to be followed by eye.
+    """
     motion = quick_part(cells)
     energy = np.square(motion).mean(axis=(0, 3))
     labels, width = _things(motion, energy), 1.0
@@ -53,7 +59,9 @@ def partition(cells: Array) -> Partition | None:
     for thing in range(labels.max() + 1):
         inside = labels == thing
         if labels.max() + 1 < MAX_REGIONS and energy[inside].sum() > _WORTH_A_CUT * energy.sum():
-            cut = _cut(motion * inside[..., None], cells * inside[..., None])
+            own = cells * inside[..., None]
+            lasting = (own[glance:] * own[:-glance]).mean() / np.square(own).mean()
+            cut = _cut(motion * inside[..., None], own) if lasting < _LASTING else None
             if cut is not None:
                 parts |= {thing, labels.max() + 1}
                 labels[inside & cut[0]], width = labels.max() + 1, max(width, cut[1])

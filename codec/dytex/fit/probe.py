@@ -65,6 +65,10 @@ class Viewer:
         """Return points whose distances are the RMS differences between the states' pictures."""
         return np.asarray(states @ self._metric)
 
+    def motion(self, states: Array) -> float:
+        """Estimate the mean RMS difference between the pictures of consecutive states."""
+        return float(np.linalg.norm(self.points(np.diff(states, axis=0)), axis=1).mean())
+
     def statistics(self, states: Array) -> Statistics:
         """Estimate the statistics of a sequence of states."""
         points = self.points(states - states.mean(axis=0))

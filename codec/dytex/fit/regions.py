@@ -12,9 +12,11 @@ from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.regions import LEVELS, MAX_MOOD, Regions
 from dytex.decoder.render.seams import Blender
 from dytex.fit.drift import drifts
-from dytex.fit.guide import find_guide
+from dytex.fit.jumps import find_guide
 from dytex.fit.partition import Partition, partition
 from dytex.fit.principal import leading
+from dytex.fit.rehearsal import Rehearsal
+from dytex.measure.flaws import Flaws
 from dytex.read.clip import Clip
 from dytex.read.registration import shrunk
 
@@ -22,6 +24,8 @@ from dytex.read.registration import shrunk
 _CELLS, _FRAMES = 64, 512
 #: With fewer frames, how well one side predicts another cannot be told.
 _FEWEST_FRAMES = 32
+#: What lasts for this many seconds can be followed by eye.
+_GLANCE = 1 / 6
 _WEIGHT_STEPS = 16
 #: Jumps are sought on this many pixels of a region, and blends tried on this many of the seams.
 _PIXELS, _SEAM_PIXELS = 2048, 2048
@@ -34,13 +38,16 @@ _VARIANCE = 0.92
 _BOOSTS = np.arange(0, 2.6, 0.25)
 
 
-def fit_regions(clip: Clip) -> Regions | None:
+def fit_regions(clip: Clip, flaws: Flaws) -> Regions | None:
     """Return the regions of `clip`, unless it moves as one piece, or drifts."""
     cell = max(1, round(max(clip.height, clip.width) / _CELLS))
     if len(clip) < _FEWEST_FRAMES or min(clip.height, clip.width) < 4 * cell:
         return None
     cells = np.array([shrunk(clip[n], cell) for n in range(min(len(clip), _FRAMES))])
-    if (parts := partition(cells - cells.mean(axis=0))) is None:
+    cells -= cells.mean(axis=0)
+    if drifts(cells.reshape(len(cells), -1) / np.sqrt(cells[0].size)):
+        return None
+    if (parts := partition(cells, max(1, round(_GLANCE * clip.rate)))) is None:
         return None
     weights = _weights(parts, cell, clip)
     count = weights.changes.shape[0]
@@ -55,9 +62,12 @@ def fit_regions(clip: Clip) -> Regions | None:
         values = _pixels(clip, _places(clip, share > 0.5, _PIXELS))
         values = values.reshape(len(clip), -1) - values.mean(axis=0).ravel()
         points = _points(values)
-        guides.append(find_guide(points, part=region in parts.parts))
-        if drifts(points) or guides[-1].jumps.shape[0] < 2:  # it would loop
+        if drifts(points):
             return None
+        guide = find_guide(points, Rehearsal(flaws, share > 0.5), region in parts.parts)
+        if guide is None or guide.jumps.shape[0] < 2:  # it would loop
+            return None
+        guides.append(guide)
         levels.append(values.mean(axis=1) / (values.std() + 1e-6))
     seams = shares[-1] > 0.05
     y, x = _places(clip, seams, _SEAM_PIXELS)

@@ -32,11 +32,12 @@ class Echo:
         picked = [_picked(part, variance.ravel()[part]) for part in parts]
         self._pixels = np.concatenate([pixels for pixels, _ in picked])
         self._weights = [weights for _, weights in picked]
-        self._source: list[Array] = []
+        #: The `levels` of the source's frames.
+        self.recorded: list[Array] = []
 
     def learn(self, frame: Array) -> None:
-        if len(self._source) < _MOST_LEARNED:
-            self._source.append(self.levels(frame))
+        if len(self.recorded) < _MOST_LEARNED:
+            self.recorded.append(self.levels(frame))
 
     def levels(self, frame: Array) -> Array:
         """Return the brightness of the pixels that are watched."""
@@ -48,15 +49,15 @@ class Echo:
         """Whether the clip moves, and is long enough for a moment to come again too soon."""
         return not math.isnan(self._own)
 
-    def share(self, levels: Sequence[Array]) -> float:
+    def share(self, levels: Sequence[Array] | Array) -> float:
         """Return how many more of these frames' moments are echoes than of the source's own."""
         return float(np.fmax(self._repeats(levels) - self._own, 0))
 
     @cached_property
     def _own(self) -> float:
-        return self._repeats(self._source)
+        return self._repeats(self.recorded)
 
-    def _repeats(self, levels: Sequence[Array]) -> float:
+    def _repeats(self, levels: Sequence[Array] | Array) -> float:
         moments = len(levels) - _MOMENT
         if not _MOMENT <= self._recent < moments:
             return math.nan

@@ -3,7 +3,8 @@
 All three are measured on frames of half the size, in which grain counts for little.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from dytex.common.hints import Array
 from dytex.common.jit import kernel
 from dytex.measure.echo import Echo
 from dytex.measure.ghosts import Ghosts
+from dytex.measure.looks import BOUNDS
 from dytex.measure.stray import ColourRange
 from dytex.measure.survey import samples_of
 
 FLAWS = ("stray", "ghosts", "echo")
 #: The variance that tells where the source moves is taken on one frame in so many.
 _VARIANCE_STRIDE = 3
+#: A file is clearly better than a loop with this share of its ghosts.
+_OF_A_LOOP = 0.7
 
 
 def halved(frame: Array) -> Array:
@@ -44,6 +48,33 @@ class Flaws:
         for half in map(halved, source()):
             self.ghosts.learn(half)
             self.echo.learn(half)
+
+    def places_in(self, inside: Array | None) -> Array:
+        """Return the numbers of the ghosts' places that are mostly `inside` a map of the frame."""
+        if inside is None:
+            return np.arange(len(self.ghosts.pixels))
+        height, width = self.stray.moving.shape
+        half = inside[: 2 * height : 2, : 2 * width : 2]
+        return np.flatnonzero(half.take(self.ghosts.pixels).mean(axis=1) > 0.5)
+
+    def beside_a_loop(self, found: Mapping[str, float]) -> dict[str, float]:
+        """Return the looks `found`, with ghosts counting less if a looped video must have many."""
+        return {n: value / self.leeway if n == "ghosts" else value for n, value in found.items()}
+
+    @cached_property
+    def leeway(self) -> float:
+        """How many times the limit on ghosts a file may have, and still be better than a loop.
+
+        That is the clip played round, with its last sixth dissolving into its first.
+        """
+        recorded, fade = self.ghosts.recorded, len(self.ghosts.recorded) // 6
+        if not (fade and self.ghosts.is_defined):
+            return 1.0
+        steps = np.arange(fade)[:: -(-fade // 32)]
+        shares = ((steps + 0.5) / fade)[:, None, None]
+        joint = np.rint(recorded[steps - fade] * (1 - shares) + recorded[steps] * shares)
+        ghosts = self.ghosts.shares(joint.astype(np.uint8)).mean() * fade / (len(recorded) - fade)
+        return max(_OF_A_LOOP * float(ghosts) / BOUNDS["ghosts"][2], 1.0)
 
     @property
     def undefined(self) -> list[str]:

@@ -1,0 +1,146 @@
+"""Trying out a walk on patches of the source, which is far quicker than rendering it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.decoder.model.guide import Guide
+from dytex.decoder.motion.blend import around, cross
+from dytex.decoder.motion.walk import Route, Walk
+from dytex.decoder.numerics.arrays import dense
+from dytex.measure.flaws import Flaws
+from dytex.measure.looks import BOUNDS, FLOOR, strains
+
+#: A crossing is looked at in this many frames of its fast blend, and two more of a slower one.
+_LOOKS = 3
+#: A walk is followed for this many times the recording's length, unless that is more steps than
+#: the second number. The seed is one that users are unlikely to take.
+_LAPS, _MOST_STEPS, _SEED = 6, 3000, 1001
+#: A place moves rightly within these ratios. Coding will take the rest of the bounds' room.
+_LOCAL = (0.88, 1.2)
+#: What a measure counts in a walk's strain, if not 1. Motion that the walk loses costs bytes.
+_WEIGHTS = {"motion": 2.0, "local_motion": 0.3}
+
+
+class Crossing(NamedTuple):
+    """A jump, and how it is blended; see `Guide`."""
+
+    source: int
+    target: int
+    reach: int
+    fast_reach: int
+    matches: tuple[float, float]
+
+    @classmethod
+    def of(cls, guide: Guide, jump: Array) -> "Crossing":
+        """Return that of a row of the `guide`'s jumps."""
+        source, target, _, slow, fast = map(int, jump)
+        return cls(source, target, guide.reach, guide.fast_reach, (slow / 255, fast / 255))
+
+    def weights(self, frames: int) -> tuple[Array, Array]:
+        """Return the numbers of the frames that it is made of, and their weights at each step."""
+        numbers = np.concatenate([around(at, self.reach, frames) for at in self[:2]])
+        before, after = np.split(np.eye(len(numbers), dtype=np.float32), 2)
+        return numbers, cross(before, after, self.fast_reach, self.matches)
+
+
+class Rehearsal:
+    """Judges the whole picture, or the part that a map of its pixels is `inside`."""
+
+    def __init__(self, flaws: Flaws, inside: Array | None = None) -> None:
+        self._ghosts, self._echo = flaws.ghosts, flaws.echo if inside is None else None
+        self._most_ghosts = flaws.leeway * BOUNDS["ghosts"][2]
+        self._places = flaws.places_in(inside)
+        self._stray = flaws.stray.at(flaws.ghosts.pixels[self._places])
+        self._recorded = flaws.ghosts.recorded[:, self._places]
+        self._mean = self._recorded.mean(axis=0, dtype=np.float32)
+
+    def strain(self, guide: Guide, flaws: Sequence[float] | None = None) -> float:
+        """Return how far a walk is from the clip's looks. Its jumps' `flaws` may be known."""
+        if flaws is None:
+            flaws = self.flaws([Crossing.of(guide, jump) for jump in dense(guide.jumps)]).tolist()
+        shares = strains(self._looks(guide)).items()
+        return math.hypot(np.mean(flaws), *(_WEIGHTS.get(name, 1) * s for name, s in shares))
+
+    def flaws(self, crossings: Sequence[Crossing]) -> Array:
+        """Return the shares of the limits on ghosts and stray colours that each one uses, added.
+
+        That is for a walk that takes no other jump.
+        """
+        totals = np.zeros(len(crossings))
+        shown = [
+            (number, patches, count / (crossing.source - crossing.target))
+            for number, crossing in enumerate(crossings)
+            if crossing.reach and len(self._places)
+            for patches, count in self._shown(crossing)
+        ]
+        if shown:
+            numbers, patches, shares = map(np.array, zip(*shown, strict=True))
+            ghosts = self._ghosts.marks(patches, self._places).mean(axis=1)
+            stray = np.array([self._stray.share(p.reshape(len(p), -1, 3)) for p in patches])
+            flaws = ghosts / self._most_ghosts + stray / BOUNDS["stray"][2]
+            np.add.at(totals, numbers, flaws * shares)
+        return totals
+
+    def _shown(self, crossing: Crossing) -> list[tuple[Array, float]]:
+        """Return the patches of some frames of a crossing, and how many frames each stands for."""
+        reach, fast = crossing.reach, crossing.fast_reach
+        looks = min(_LOOKS, 2 * fast)
+        rows = [
+            (reach - fast + (2 * n + 1) * fast // looks, 2 * fast / looks) for n in range(looks)
+        ]
+        if fast < reach:
+            aside = fast + (reach - fast) // 3
+            rows += [(reach - 1 - aside, reach - fast), (reach + aside, reach - fast)]
+        numbers, weights = crossing.weights(len(self._recorded))
+        centred = self._recorded[numbers] - self._mean
+        patches = np.tensordot(weights[[row for row, _ in rows]], centred, 1) + self._mean
+        whole = np.rint(patches).clip(0, 255).astype(np.uint8)
+        return [(frame, count) for frame, (_, count) in zip(whole, rows, strict=True)]
+
+    def _looks(self, guide: Guide) -> dict[str, float]:
+        """Estimate the measures that tell whether a walk shows the recording evenly, and anew."""
+        frames = len(self._recorded)
+        if not len(self._places) or _LAPS * frames > _MOST_STEPS:
+            return {}
+        walk = _Steps(guide, frames)
+        # One sample of each pixel tells as much as three.
+        recorded = self._recorded.reshape(frames, len(self._places), -1, 3)[:, :, ::2].mean(axis=3)
+        shown, found = walk.through(recorded.astype(np.float32)), {}
+        spread, other = (np.sqrt(x.var(axis=0).mean()) for x in (shown, recorded))
+        found["contrast"] = (spread + FLOOR) / (other + FLOOR)
+        ours, theirs = (np.square(np.diff(x, axis=0)).mean(axis=2) for x in (shown, recorded))
+        motion, other = (np.sqrt(squares.mean(axis=1)).mean() for squares in (ours, theirs))
+        found["motion"] = (motion + FLOOR) / (other + FLOOR)
+        local = (np.sqrt(ours.mean(axis=0)) + FLOOR) / (np.sqrt(theirs.mean(axis=0)) + FLOOR)
+        found["local_motion"] = ((local > _LOCAL[0]) & (local < _LOCAL[1])).mean()
+        if self._echo:
+            found["echo"] = self._echo.share(
+                walk.through(np.array(self._echo.recorded, np.float32))
+            )
+        return {name: float(value) for name, value in found.items()}
+
+
+class _Steps:
+    """Some laps of the walk of a guide."""
+
+    def __init__(self, guide: Guide, frames: int) -> None:
+        route = Route(guide, lambda: Walk(guide, frames, _SEED))
+        self._frames = route.frames(frames, (_LAPS + 1) * frames)
+        self._crossings = []
+        for leg in route.legs_over(frames, (_LAPS + 1) * frames) if guide.reach else ():
+            crossing = Crossing.of(guide, route.jumps[leg.exit])
+            steps = leg.end - frames + np.arange(-guide.reach, guide.reach)
+            numbers, weights = crossing.weights(frames)
+            shown = (steps >= 0) & (steps < len(self._frames))
+            self._crossings.append((steps[shown], numbers, weights[shown]))
+
+    def through(self, recorded: Array) -> Array:
+        """Return what it shows at each step of the values `recorded` [frame, …]."""
+        shown, mean = recorded[self._frames], recorded.mean(axis=0)
+        for steps, numbers, weights in self._crossings:
+            shown[steps] = np.tensordot(weights, recorded[numbers] - mean, 1) + mean
+        return np.asarray(shown)
