@@ -1,10 +1,10 @@
 """Where the bits go: the step of each block, from how much of its motion that would keep.
 
 Every block stands on a rung of one ladder. On rung 0 it is quantised for the least error a bit.
-The next rungs round more and more small values up, until all go to the nearest level; that keeps
-the energy of faint motion, yet stores no value that takes the replay further from the source. The
-next boost the fast motion that is kept, to make up for that which is too fine to be. Above those,
-the step shrinks by a grade a rung.
+The next rungs boost the fast motion that is kept, to make up for that which is too fine to be; no
+other way buys as much motion for a bit. The next round more and more small values up, until all
+go to the nearest level, which keeps the energy of faint motion. Above those, the step shrinks by
+a grade a rung.
 """
 
 from dataclasses import dataclass, replace
@@ -25,9 +25,9 @@ from dytex.measure.survey import TILE, Survey
 _EAGER_RUNGS = 3
 #: A block's step is at most this many grades (quarter octaves) finer than the common one.
 _MOST_FINER = 16
-#: The rungs over which the fastest motion's boost grows to a half. More would save bytes, but
+#: The rungs over which the fastest motion's boost grows to two thirds. More would save bytes, but
 #: trade fine motion for ever stronger coarse motion.
-_BOOST_RUNGS = 2.5
+_BOOST_RUNGS = 3
 #: The pace of the states that carry most of the change from frame to frame.
 _USUAL_PACE = 0.7
 HIGHEST_RUNG = _EAGER_RUNGS + _MOST_FINER
@@ -60,9 +60,9 @@ def _settings(rungs: Array, finer: Array | int, lowest: float) -> tuple[Array, A
     The step is at least `finer` grades finer, and the rounding as eager as on `lowest`.
     """
     grades = np.maximum(np.ceil(rungs - _EAGER_RUNGS - _BOOST_RUNGS), finer)
-    eager = np.maximum(rungs, min(lowest, _EAGER_RUNGS)) - grades
+    eager = np.maximum(rungs - _BOOST_RUNGS, min(lowest, _EAGER_RUNGS)) - grades
     thrift = np.clip(1 - eager / _EAGER_RUNGS, 0, 1)
-    boost = 2 ** (np.maximum(rungs - grades - _EAGER_RUNGS, 0) / 4) - 1
+    boost = 2 ** (np.clip(rungs - grades, 0, _BOOST_RUNGS) / 4) - 1
     return grades.astype(int), thrift, boost
 
 
