@@ -22,6 +22,7 @@ from dytex.measure.backdrop import BLACK, WHITE, over
 from dytex.measure.flaws import Flaws
 from dytex.measure.survey import Survey, survey
 from dytex.read.clip import Clip
+from dytex.read.excerpt import Excerpt
 from dytex.read.footage import Warn
 from dytex.read.workspace import Workspace
 
@@ -45,6 +46,17 @@ class Job:
     warn: Warn
     progress: Progress
     fit_frames: int | None = None
+    #: The excerpt that `clip` is, if it is one.
+    part_of: Excerpt | None = None
+
+    @cached_property
+    def excerpt(self) -> Excerpt:
+        return self.part_of or Excerpt(self.clip, self.clip, np.arange(len(self.clip)))
+
+    @property
+    def has_rest(self) -> bool:
+        """Whether the replay has other frames too, in which any pixel may have any colour."""
+        return len(self.excerpt.rest) > 0
 
     @cached_property
     def known(self) -> Clip:
