@@ -48,9 +48,10 @@ class Measured:
     #: The mean squared error over black; with alpha, also over white and of the alpha.
     mean_squares: Array
     probe: Probe
-    #: Only if it was measured thoroughly: its survey, and the two maps of `Haze`.
+    #: Only if it was measured thoroughly: its survey, the two maps of `Haze`, and its flaws.
     survey: Survey | None = None
     haze: tuple[Array, Array] | None = None
+    flaws: dict[str, float] | None = None
 
     @property
     def psnr(self) -> float:
@@ -127,7 +128,7 @@ class Assembler:
     def __init__(self, job: Job, options: Options, name: str, notes: dict[str, Any]) -> None:
         self.job, self.options, self.name, self.notes = job, options, name, notes
         self._writer = Writer()
-        self.alpha = alpha_of(job.clip, options)
+        self.alpha = alpha_of(job.excerpt.whole, options)
 
     def _bare(self, appearance: Appearance, guide: Guide | None = None) -> Model:
         model = appearance.bare_model(self.name, self.job.clip, self.alpha)
@@ -141,22 +142,28 @@ class Assembler:
         backdrops = (BLACK, WHITE)[: clip.depth - 2] if thorough else ()
         hazes = {shade: Haze(clip.height, clip.width) for shade in backdrops}
         surveyor = Surveyor(len(clip), clip.height, clip.width, job.threads) if thorough else None
+        inspection = Inspection(job.flaws) if thorough else None
         stride = -(-len(clip) // _HAZE_FRAMES)
         for at, frames in replayed(job, model, np.arange(len(clip)), "Measuring"):
             for number, frame in enumerate(frames, at):
-                errors.append(squared_errors(frame, source := clip[number]))
+                errors += [squared_errors(frame, each) for each in job.excerpt.originals(number)]
                 probe.collect(number, frame)
                 for shade, haze in hazes.items() if number % stride == 0 else ():
                     haze.add(
-                        *(over(each, shade) for each in (frame, source, clip[abs(number - 1)]))
+                        *(
+                            over(each, shade)
+                            for each in (frame, clip[number], clip[abs(number - 1)])
+                        )
                     )
-            if surveyor:
-                surveyor.add(over(frames, job.backdrops[0]))
-        if not surveyor:
+            if surveyor and inspection:
+                surveyor.add(seen := over(frames, job.backdrops[0]))
+                inspection.add(seen[: max(len(JUDGED) - at, 0)])
+        if not (surveyor and inspection):
             return Measured(appearance, np.mean(errors, axis=0), probe)
         ratios, allowed = zip(*(haze.finish() for haze in hazes.values()), strict=True)
         worst = np.max(ratios, axis=0), np.min(allowed, axis=0)
-        return Measured(appearance, np.mean(errors, axis=0), probe, surveyor.finish(), worst)
+        flaws = job.flaws.beside_a_loop(inspection.finish())
+        return Measured(appearance, np.mean(errors, axis=0), probe, surveyor.finish(), worst, flaws)
 
     def size(self, appearance: Appearance, guide: Guide | None) -> int:
         """Return no less than the size of the file, were it finished with `guide`."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dytex.decoder.model.colour import Colour
+from dytex.decoder.model.colour import LUMA, Colour
 from dytex.fit.principal import leading
 from dytex.read.clip import Clip
 
@@ -54,3 +54,16 @@ def adaptive_colour(clip: Clip) -> Colour:
     root = np.linalg.cholesky(_SEEN_ERROR)
     matrix = np.linalg.solve(root.T, leading(root.T @ gram @ root)[1])
     return Colour.of("adaptive", matrix / np.sqrt(np.square(matrix).sum(axis=0).mean()))
+
+
+def channel_steps(colour: Colour, chroma: float) -> tuple[float, ...] | None:
+    """Return how many times the first channel's step each has, if pure `chroma` has so many.
+
+    That goes by how much luma a channel has. A named space stays as it is defined.
+    """
+    if chroma == 1 or colour.name != "adaptive" or colour.depth == 4:
+        return None
+    matrix = np.array(colour.matrix)
+    luma = np.minimum(3 * np.square(LUMA @ matrix) / np.square(matrix).sum(axis=0), 1)
+    seen = np.sqrt(luma + (1 - luma) / chroma**2)
+    return tuple(np.maximum(seen[0] / seen, 1).round(2).tolist())

@@ -40,6 +40,7 @@ class BlockSteps:
 
     At a thrift of 1 a value is rounded up only if that is worth its bits; at 0 it goes to the
     nearest level. With `boost`, values are first multiplied by 1 + boost · their state's pace.
+    With `channels`, each channel's step is so many times as large, and its colour must be too.
     """
 
     unit: float
@@ -47,6 +48,7 @@ class BlockSteps:
     grades: Array
     thrift: Array
     boost: Array | None = None
+    channels: tuple[float, ...] | None = None
 
     @classmethod
     def of(cls, step: float, block: int, finer: Array, thrift: Array | None = None) -> "BlockSteps":
@@ -87,26 +89,23 @@ def quantise(
     keys = [(state, channel) for state in range(states) for channel in range(channels)]
     marks = np.zeros((states + 2, channels, height + 4, width + 4), np.uint8)
 
-    def rule_for(gains: Array | int) -> _Rule:
-        scales = (gains / steps.each()).astype(np.float32).repeat(min(steps.block, width), axis=1)
+    def rule_for(state: int, channel: int) -> _Rule:
+        gains = 1 if steps.boost is None or paces is None else 1 + steps.boost * paces[state]
+        each = steps.each() * (steps.channels[channel] if steps.channels else 1)
+        scales = (gains / each).astype(np.float32).repeat(min(steps.block, width), axis=1)
         return _Rule(steps.block.bit_length() - 1, scales, steps.thrift)
 
-    if steps.boost is None or paces is None:
-        rules = [rule_for(1)] * states
-    else:
-        rules = [rule_for(1 + steps.boost * pace) for pace in paces[:states]]
+    rules = {key: rule_for(*key) for key in keys}
 
     def guess(key: tuple[int, int]) -> tuple[Array, float]:
-        return _candidates(core[key], rules[key[0]], marks[key[0] + 1, key[1]])
+        return _candidates(core[key], rules[key], marks[key[0] + 1, key[1]])
 
     candidates = dict(zip(keys, spread(guess, keys, threads), strict=True))
 
     def decide(key: tuple[int, int]) -> tuple[Plane, float]:
         positions, small = candidates.pop(key)
         levels = np.empty(len(positions), np.int32)
-        error = small + _decide(
-            core[key], rules[key[0]], positions, marks, key[0] + 1, key[1], levels
-        )
+        error = small + _decide(core[key], rules[key], positions, marks, key[0] + 1, key[1], levels)
         return (positions[levels != 0], levels[levels != 0]), error
 
     decided = spread(decide, keys, threads)

@@ -9,10 +9,11 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.container.context import MAX_MAGNITUDE
+from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.numerics.arrays import Plane, Quantised, dense, energies, narrowest
 from dytex.encoder.deadzone import BlockSteps, quantise, short, sparse_layer
-from dytex.encoder.still import MeanCoder, held_cells
+from dytex.encoder.still import PLAIN, Care, MeanCoder, held_cells
 from dytex.fit.job import Appearance, Job
 from dytex.fit.lapped import LappedAnalysis, block_transform
 
@@ -75,19 +76,16 @@ class LappedQuantiser:
 
         return estimate
 
-    def at(
-        self,
-        step: float,
-        blocks: BlockSteps | None = None,
-        coarsest_still: float = math.inf,
-        still_allowed: Array | None = None,
-    ) -> Appearance:
-        """Quantise with `step`, or the first canvas as `blocks` say. The rest is for the mean."""
+    def at(self, step: float, blocks: BlockSteps | None = None, care: Care = PLAIN) -> Appearance:
+        """Quantise with `step`, or the first canvas as `blocks` say, and the mean with `care`."""
         analysis = self._analysis
         layers = quantised_layers(analysis, step, blocks)
-        mean = self._mean.at(step, coarsest_still, still_allowed)
-        held = held_cells(analysis.job.clip, analysis.block, step)
-        return Appearance(analysis.colour, mean, layers, analysis.states, held=held)
+        colour, channels = analysis.colour, blocks.channels if blocks else None
+        mean = self._mean.at(step, replace(care, channels=channels))
+        if channels:
+            colour = Colour.of(colour.name, np.multiply(colour.matrix, channels))
+        held = held_cells(analysis.job, analysis.block, step)
+        return Appearance(colour, mean, layers, analysis.states, held=held)
 
 
 class DenseQuantiser:

@@ -13,7 +13,7 @@ from dytex.decoder.numerics.arrays import Sparse
 from dytex.encoder.allocation import HAZE_POWER
 from dytex.encoder.deadzone import BlockSteps
 from dytex.encoder.quantise import quantised_layers
-from dytex.encoder.still import Manner, MeanCoder, held_cells
+from dytex.encoder.still import Care, Manner, MeanCoder, held_cells
 from dytex.fit.areas import Areas
 from dytex.fit.job import Appearance, Job
 from dytex.fit.lapped import LappedAnalysis, Sample, choose_time_basis
@@ -68,7 +68,7 @@ class Sketcher:
         if first.all_colours or colour.layout != "full":
             toned = replace(toned, colourful=True)
         self._tone, self._colour = toned.tone, colour
-        latent = replace(job, clip=latent_of(job, toned, colour, areas.shaped))
+        latent = replace(job, clip=latent_of(job, toned, colour, areas.shaped), part_of=None)
         space = colour if toned.colourful else FIRST_ALONE
         step = first.shapes if areas.shaped.any() else first.texture * SPREAD
         sample = Sample(latent, space)
@@ -85,7 +85,7 @@ class Sketcher:
             np.maximum(rough / (level + 1e-3) / _ROUGH, 1 - level / FAINT), _SMOOTHEST, 1
         )
         self._cleaner = np.ones(self._shaped.shape)
-        self._held = held_cells(job.clip, analysis.block, _HELD_STEP)
+        self._held = held_cells(job, analysis.block, _HELD_STEP)
         canvases, self._root = (
             [c[0] for c in colour.split(toned.still[None])],
             np.sqrt(len(job.clip)),
@@ -108,7 +108,7 @@ class Sketcher:
         self._still = first, layers
 
     def _coded(self, coder: MeanCoder, steps: Steps) -> tuple[Layer, ...]:
-        return coder.at(steps.still * self._root, tiles=steps.allowed, thrift=steps.thrift)
+        return coder.at(steps.still * self._root, Care(tiles=steps.allowed, thrift=steps.thrift))
 
     def clean(self, haze: Array) -> None:
         """From now on, give shapes finer steps around the cells whose `haze` is above 1."""

@@ -1,18 +1,22 @@
 """Turning the quantiser's knobs until the replay meets the aims that stand for the clip's looks."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from dytex.common.hints import Array
 from dytex.encoder.allocation import HIGHEST_RUNG, Allocation, Demand
 from dytex.encoder.assemble import Judged, Measured
+from dytex.encoder.colours import channel_steps
 from dytex.encoder.quantise import LappedQuantiser
 from dytex.encoder.rate import PSNR_SLOPE, STEPS, Dial
+from dytex.encoder.still import Care
 from dytex.fit.job import Appearance
 from dytex.fit.lapped import LappedAnalysis
 from dytex.measure.cells import extended
-from dytex.measure.haze import CELL
+from dytex.measure.flaws import FLAWS
+from dytex.measure.haze import CELL, allowing, hidden
 from dytex.measure.looks import (
     BOUNDS,
     FLOOR,
@@ -28,7 +32,12 @@ from dytex.measure.survey import TILE
 #: The coarsest steps of the motion and of the mean. They give about the fidelity of ordinary web
 #: video, so that the bounds are met by picture and not by grain. A tenth more saves an eighth of
 #: the bytes and costs half a decibel.
-COARSEST_STEP, _COARSEST_STILL = 56.0, 10.0
+COARSEST_STEP, _COARSEST_STILL = 56.0, 14.0
+#: That of the mean without lenience, and the share that it may take of the error that edges hide.
+_FINEST_STILL, _HIDDEN_SHARE = 8.0, 0.5
+#: Eyes see less of an error in chroma, so its step is this many times as coarse. PSNR over RGB
+#: counts it in full, so not where that needs less than this share of the coarsest step.
+_CHROMA, _AFFORDS_CHROMA = 2.0, 0.9
 #: The shares of a bound's room to aim for, and to accept. The rest is for other seeds' sake.
 _AIM, ACCEPT = 0.93, 0.98
 #: The ratio of change to aim for in each moving tile, and the most that it may be raised to.
@@ -39,7 +48,9 @@ _SLOW_TILES = 0.12
 #: so no bits go to that. However much synthesis gains, the replay uses at most the second.
 _BLAMELESS, _LAXEST = 0.3, 1.1
 #: Measures that a higher rung for all blocks mends, and about how much of their room a rung wins.
-_BY_RUNG, _ROOM_A_RUNG = ("contrast", "drift", "detail", "colour_shift", "flow"), 0.3
+_BY_RUNG, _ROOM_A_RUNG = ("contrast", "drift", "detail", "colour_shift", "flow", *FLAWS), 0.3
+#: Flaws that are left on this rung are not the quantiser's.
+_FLAWLESS_RUNG = 8
 #: A try is close enough this many dB above the least PSNR, and this share of the room within aim.
 _PSNR_WINDOW, _ROOM_WINDOW = 0.12, 0.08
 #: The share of the blocks in which haze may be left.
@@ -58,12 +69,22 @@ class Steering:
         self, analysis: LappedAnalysis, quantiser: LappedQuantiser, step: float, psnr: float
     ) -> None:
         self._quantiser, self._source, self._psnr = quantiser, analysis.job.source, psnr
+        self._colour = analysis.colour
         self._allocation = Allocation(analysis, self._source)
         self._moving = moving_tiles(self._source)
         self._top = max(COARSEST_STEP, _COARSEST_STILL * math.sqrt(len(analysis.job.clip)))
         self._knob = self._top if step > 0.99 * COARSEST_STEP else step
         self._lowest = 0.0
+        #: How many times the step of luma that of pure chroma is.
+        self._chroma = _CHROMA if step > _AFFORDS_CHROMA * COARSEST_STEP else 1.0
+        #: From 1 to 0: how far to rely on what eyes miss. It falls if that shows as grain, or in
+        #: the colours of flat areas, which no rung would mend.
+        self._lenience = 1.0
+        #: The mean's coarsest step. A picture that lacks detail gets it cheapest from the mean.
+        self._still = _COARSEST_STILL
+        self._hidden = hidden(analysis.job.clip.mean, analysis.job.clip.variance)
         self._aims = dict.fromkeys((*_BY_RUNG, "motion"), _AIM)
+        self._grain_aim = _AIM
         self._local_aims = np.full(self._moving.shape, _LOCAL_AIM)
         self._still_allowed: Array | None = None
         #: The last try's lowest rung, counted from the coarsest step, and its looks.
@@ -86,20 +107,23 @@ class Steering:
             self._lowest,
         )
         blocks, self._lifted = self._allocation.choose(step, demand)
+        blocks = replace(blocks, channels=channel_steps(self._colour, self._chroma))
+        still = _FINEST_STILL + self._lenience * (self._still - _FINEST_STILL)
+        care = Care(still, _HIDDEN_SHARE * self._lenience * self._hidden, self._still_allowed)
 
         def at(turned: float) -> Appearance:
             scaled = blocks.scaled(turned / knob)
-            return self._quantiser.at(turned, scaled, _COARSEST_STILL, self._still_allowed)
+            return self._quantiser.at(turned, scaled, care)
 
         return Dial(at, knob)
 
     def observe(self, measured: Measured) -> None:
         """Take note of the last try, thoroughly measured."""
-        assert measured.survey and measured.haze
+        assert measured.survey and measured.haze and measured.flaws
         self._replay, self._above = measured.survey, measured.psnr - self._psnr
-        self._found = looks(self._source, self._replay)
+        self._found = looks(self._source, self._replay) | measured.flaws
         self._allocation.correct(self._replay)
-        ratios, allowed = measured.haze
+        ratios, allowed = allowing(measured.haze, self._lenience * self._hidden)
         cells = np.kron(blemishes(self._source, self._replay), np.ones((TILE // CELL,) * 2))
         cells = extended(cells[: ratios.shape[0], : ratios.shape[1]], ratios.shape)
         ratios = np.maximum(ratios, cells / _BLEMISH_SHARE)
@@ -110,12 +134,20 @@ class Steering:
 
     def _miss(self, names: tuple[str, ...], found: dict[str, float]) -> float:
         """Return by how much of its room the worst of some measures misses its aim."""
-        return max(_shortfall(name, found) - self._aims[name] for name in names)
+        misses = {name: _shortfall(name, found) - self._aims[name] for name in names}
+        if self._lowest >= _FLAWLESS_RUNG:
+            misses |= {name: min(misses[name], 0) for name in FLAWS if name in misses}
+        return max(misses.values())
 
     def _slow_share(self) -> float:
         least = self._local_aims * (LOCAL_BOUNDS[0] / _LOCAL_AIM)
         slow = (local_ratios(self._source, self._replay) < least)[self._moving]
         return float(slow.sum() / max(slow.size, 1))
+
+    @property
+    def _too_lenient(self) -> bool:
+        grain = -_shortfall("detail", self._found) > self._grain_aim
+        return self._lenience > 0 and (grain or self._miss(("colour_shift",), self._found) > 0)
 
     @property
     def strained(self) -> bool:
@@ -126,6 +158,7 @@ class Steering:
     def passes(self) -> bool:
         """Whether the last try meets the aims."""
         near = self._miss(tuple(self._aims), self._found) < 0.9 * (ACCEPT - _AIM)
+        near &= not self._too_lenient
         return near and self._above >= 0 and self._clean and self._slow_share() <= _SLOW_TILES
 
     @property
@@ -139,6 +172,12 @@ class Steering:
 
     def advance(self, cautious: bool) -> None:
         """Set the knobs for the next try. A `cautious` one errs on the side of passing."""
+        if self._too_lenient:
+            self._lenience = max(self._lenience - 0.5, 0)
+            self._chroma = min(self._chroma, _CHROMA**self._lenience)
+            return
+        if self._clean and self._miss(("detail",), self._found) > 0:
+            self._still = _FINEST_STILL
         rung = self._lowest + _rungs_below_coarsest(self._step)
         miss, slope = self._miss(_BY_RUNG, self._found), _ROOM_A_RUNG
         if self._previous and abs(rung - self._previous[0]) > 0.3:
@@ -148,6 +187,8 @@ class Steering:
         lowest = self._lowest + min(max(miss / slope, -3), 3)
         move = (self._above - _PSNR_WINDOW / 3) / -PSNR_SLOPE
         move = min(max(move * (0.7 if cautious and move > 0 else 1), -1), 0.5)
+        if move < 0 and self._chroma > 1:
+            self._chroma, move = max(self._chroma / math.sqrt(_CHROMA), 1), min(move + 0.05, 0)
         before = self._step
         # The mean's step alone changes the PSNR little, so it gives way first and in full.
         self._knob = (self._step if move < 0 else self._knob) * math.exp(move)
@@ -156,32 +197,36 @@ class Steering:
         lowest += 2 * math.log2(self._step / before) if lowest > 0 else 0
         self._lowest = min(max(lowest, 0), HIGHEST_RUNG)
 
-    def _gap(self, name: str, judged: Judged) -> float:
-        return _shortfall(name, judged.looks) - _shortfall(name, self._found)
+    def gap(self, name: str, judged: Judged) -> float:
+        """Return how much more of a measure's room synthesis lacks than the last try's replay."""
+        return _shortfall(name, judged.aimed) - _shortfall(name, self._found)
 
     def could_mend(self, judged: Judged) -> bool:
         """Tell whether a finer replay would mend all that the last try's synthesis misses."""
         replay = strains(self._found)
 
         def mendable(name: str, strain: float) -> bool:
+            if name == "detail" and judged.aimed[name] > 1:
+                return self._lenience > 0 and -self.gap(name, judged) < _BLAMELESS
             if name in self._aims:
                 return (
-                    _shortfall(name, judged.looks) > 0
-                    and _AIM - self._gap(name, judged) > _BLAMELESS
+                    _shortfall(name, judged.aimed) > 0
+                    and _AIM - self.gap(name, judged) > _BLAMELESS
                 )
             if name == "local_motion":
                 ratios = local_ratios(self._source, judged.survey)[self._moving]
                 return bool((ratios > LOCAL_BOUNDS[1]).mean() < _SLOW_TILES / 2)
             return strain - replay[name] < 1 - _BLEMISH_SHARE
 
-        shares = strains(judged.looks).items()
+        shares = strains(judged.aimed).items()
         return all(mendable(name, strain) for name, strain in shares if strain > ACCEPT)
 
     def allow_for(self, judged: Judged) -> None:
         """Move the aims by what the last try's synthesis loses, or gains, against its replay."""
         for name in self._aims:
-            aim = _AIM - self._gap(name, judged)
+            aim = _AIM - self.gap(name, judged)
             self._aims[name] = min(aim, _LAXEST) if aim > _BLAMELESS else _AIM
+        self._grain_aim = min(_AIM + self.gap("detail", judged), _LAXEST)
         replayed, synthetic = (local_ratios(self._source, s) for s in (self._replay, judged.survey))
         self._local_aims = np.clip(
             _LOCAL_AIM * replayed / synthetic, LOCAL_BOUNDS[0], _MOST_LOCAL_AIM

@@ -1,6 +1,7 @@
 """The still picture: coding the mean so that flat areas stay flat, and holding what never moves."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from dytex.decoder.model.layers import Layer
 from dytex.decoder.numerics.arrays import Plane, Quantised
 from dytex.decoder.numerics.cosine import Lapped
 from dytex.encoder.deadzone import BlockSteps, quantise, short, sparse_layer
+from dytex.fit.job import Job
 from dytex.fit.lapped import best_block, block_transform
 from dytex.measure.cells import cell_means, extended, over_reach, pooled
 from dytex.measure.haze import CELL
@@ -50,6 +52,28 @@ class Manner(NamedTuple):
 _CAREFUL = Manner()
 
 
+@dataclass(frozen=True, eq=False)
+class Care:
+    """How the mean is coded, beyond its step. Maps have mean squared errors.
+
+    Attributes:
+        coarsest: No block has a larger step, in grey levels.
+        hidden: By how much each flat cell may exceed its usual error.
+        cells, tiles: Further bounds, for cells and for whole tiles.
+        thrift, channels: As in `BlockSteps`; the thrift is for blocks that need no finer step.
+    """
+
+    coarsest: float = np.inf
+    hidden: Array | None = None
+    cells: Array | None = None
+    tiles: Array | None = None
+    thrift: float = 1.0
+    channels: tuple[float, ...] | None = None
+
+
+PLAIN = Care()
+
+
 class MeanCoder:
     """Codes the mean in lapped blocks. It shows in every frame, so its step is √frames finer.
 
@@ -79,23 +103,10 @@ class MeanCoder:
             (canvas.core * np.float32(canvas.gain * self._root), 1.0) for canvas in self._canvases
         ]
 
-    def at(
-        self,
-        step: float,
-        coarsest: float = np.inf,
-        allowed: Array | None = None,
-        tiles: Array | None = None,
-        thrift: float = 1.0,
-    ) -> tuple[Layer, ...]:
-        """Return the layers for the common `step`, with no step of their own above `coarsest`.
-
-        `allowed` is a map of cells with further bounds on the mean squared error, and `tiles` one
-        of whole tiles. `thrift` is that of `BlockSteps`, for the blocks that need no finer step.
-        """
-        return tuple(
-            canvas.at(min(step / self._root, coarsest), allowed, tiles, thrift)
-            for canvas in self._canvases
-        )
+    def at(self, step: float, care: Care = PLAIN) -> tuple[Layer, ...]:
+        """Return the layers for the common `step`."""
+        own = min(step / self._root, care.coarsest)
+        return tuple(canvas.at(own, care) for canvas in self._canvases)
 
 
 class _Canvas:
@@ -132,16 +143,17 @@ class _Canvas:
         shape = tuple(-(-n // CELL) for n in self._canvas.shape[1:])
         return cells if cells is not None and cells.shape == shape else np.full(shape, otherwise)
 
-    def at(self, step: float, allowed: Array | None, tiles: Array | None, thrift: float) -> Layer:
-        allowed = np.minimum(self._allowed, self._fitted(allowed, np.inf))
+    def at(self, step: float, care: Care) -> Layer:
+        allowed, tiles = self._allowed + self._fitted(care.hidden, 0.0), care.tiles
+        allowed = np.minimum(allowed, self._fitted(care.cells, np.inf))
         step = max(step, self._finest)
         most = min(self._most_finer, int(4 * np.log2(step / max(self._finest, 1e-3))))
         first = np.ceil(4 * np.log2(max(step / _COARSEST_FLAT, 1)))
         finer = np.zeros([n // self._block for n in self.core.shape[2:]], int)
         for remaining in reversed(range(_ROUNDS)):
-            steps = BlockSteps.of(
-                short(step / self.gain), self._block, finer, np.where(finer > _THRIFTY, 1, thrift)
-            )
+            thrift = np.where(finer > _THRIFTY, 1, care.thrift)
+            steps = BlockSteps.of(short(step / self.gain), self._block, finer, thrift)
+            steps = replace(steps, channels=care.channels)
             planes = quantise(self.core, steps)[0]
             if not remaining or (np.isinf(allowed).all() and tiles is None):
                 break
@@ -165,15 +177,17 @@ class _Canvas:
         for channel, (positions, levels) in zip(values, planes, strict=True):
             channel.ravel()[positions] = levels
         values *= steps.each().repeat(self._block, axis=0).repeat(self._block, axis=1)
+        values *= np.array(steps.channels or 1, np.float32).reshape(-1, 1, 1)
         _, height, width = self._canvas.shape
         decoded = Lapped(self._block, even=True).inverse(values)[:, :height, :width]
         return self._mean_squares(decoded - self._canvas)
 
 
-def held_cells(clip: Clip, block: int, step: float) -> Held | None:
+def held_cells(job: Job, block: int, step: float) -> Held | None:
     """Return the still cells that ringing could reach from strong motion, if there are any."""
+    clip = job.clip
     variance = pooled(clip.variance, _HELD_CELL, np.maximum)
-    still = variance < min((step / _STEP_A_LEVEL) ** 2, _MOST_HELD)
+    still = variance < (0 if job.has_rest else min((step / _STEP_A_LEVEL) ** 2, _MOST_HELD))
     # Specks would cost bytes and show as a pattern, so only patches count.
     patches = ndimage.maximum_filter(ndimage.minimum_filter(still, 3), 3)
     held = patches & ndimage.maximum_filter(variance > _RINGS, 4 * block // _HELD_CELL + 1)

@@ -5,10 +5,11 @@ gradient. `blemish` sees this only in tiles that never move.
 """
 
 import numpy as np
+from scipy import ndimage
 
 from dytex.common.hints import Array
 from dytex.common.jit import kernel
-from dytex.measure.cells import extended
+from dytex.measure.cells import cell_means, extended
 from dytex.measure.runs import RUN, halves, no_sums, products, run_at
 from dytex.measure.survey import samples_of
 
@@ -22,6 +23,25 @@ _QUIET_GRAIN, _QUIET_CHANGE = 2.0, 8.0
 _CLEAN_ERROR, _ERROR_A_NOISE = 1.0, 5.0
 #: A cell that is quiet in less than this share of the frames counts in proportion.
 _OFTEN = 1 / 4
+#: Beside an edge, still or moving, each grey level of its contrast hides this mean squared error.
+_HIDDEN = 0.15
+
+
+def hidden(mean: Array, variance: Array) -> Array:
+    """Return the map of the squared error that edges nearby hide, from a clip's two pictures.
+
+    Ringing cannot be kept out of the cells right beside a flame or a chimney but at many times
+    the bytes, and the eye does not look for it there.
+    """
+    levels = mean.mean(axis=2, dtype=np.float64)
+    contrast = cell_means(levels * levels + variance, CELL) - cell_means(levels, CELL) ** 2
+    return np.asarray(_HIDDEN * np.sqrt(ndimage.maximum_filter(contrast.clip(0), 3)))
+
+
+def allowing(haze: tuple[Array, Array], more: Array) -> tuple[Array, Array]:
+    """Return the two maps of `Haze.finish` for a mean squared error that may be `more`."""
+    ratios, allowed = haze
+    return ratios * np.sqrt(allowed / (allowed + more)), allowed + more
 
 
 class Haze:
@@ -43,10 +63,9 @@ class Haze:
         """Return the maps of the RMS error over what is allowed, and of the allowed mean square."""
         if not self._measurable:
             return np.zeros(self._shape), np.full(self._shape, _CLEAN_ERROR)
-        counts, errors, noises = self._sums
+        counts, errors, noises = (extended(sums, self._shape) for sums in self._sums)
         allowed = _CLEAN_ERROR + _ERROR_A_NOISE * noises / np.maximum(counts, 1)
-        ratios = np.sqrt(errors / np.maximum(counts, _OFTEN * self._frames) / allowed)
-        return extended(ratios, self._shape), extended(allowed, self._shape)
+        return np.sqrt(errors / np.maximum(counts, _OFTEN * self._frames) / allowed), allowed
 
 
 @kernel

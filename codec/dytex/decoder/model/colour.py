@@ -9,12 +9,12 @@ from dytex.common.fields import Field
 from dytex.common.hints import Array
 
 _LAYOUTS = ("full", "420", "420-plane")
-_LUMA = (0.299, 0.587, 0.114)
+LUMA = (0.299, 0.587, 0.114)
 #: RGB to each named space. Chroma is centred on zero.
 _FORWARD = {
     "rgb": np.eye(3),
-    "ycbcr": np.array([_LUMA, (-0.168736, -0.331264, 0.5), (0.5, -0.418688, -0.081312)]),
-    "yiq": np.array([_LUMA, (0.5959, -0.2746, -0.3213), (0.2115, -0.5227, 0.3112)]),
+    "ycbcr": np.array([LUMA, (-0.168736, -0.331264, 0.5), (0.5, -0.418688, -0.081312)]),
+    "yiq": np.array([LUMA, (0.5959, -0.2746, -0.3213), (0.2115, -0.5227, 0.3112)]),
 }
 
 
@@ -104,7 +104,7 @@ class Colour:
         if self.name == "rgb":
             return [frames.transpose(0, 3, 1, 2).astype(np.float32, order="C")]
         if self.grey:
-            forward = np.array([(*_LUMA, 0), (0, 0, 0, 1)])[: self.channels, : self.depth]
+            forward = np.array([(*LUMA, 0), (0, 0, 0, 1)])[: self.channels, : self.depth]
             forward /= np.max(self.matrix, axis=0)[:, None]
         else:
             forward = np.linalg.inv(self.matrix)
