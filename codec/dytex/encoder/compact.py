@@ -9,6 +9,7 @@ import numpy as np
 
 from dytex.decoder.container import codings
 from dytex.decoder.container.header import describe
+from dytex.decoder.container.writer import Writer
 from dytex.decoder.model.model import Model
 from dytex.encoder.assemble import Assembler, Encoded, Judged, judge
 from dytex.encoder.colours import choose_colour
@@ -22,11 +23,12 @@ from dytex.encoder.steering import ACCEPT, COARSEST_STEP
 from dytex.fit.areas import Areas, find_areas
 from dytex.fit.guide import guide_for
 from dytex.fit.job import Appearance, Job
+from dytex.measure.flaws import FLAWS
+from dytex.measure.haze import allowing, hidden
 from dytex.measure.looks import (
     FLOOR,
     STILL_VARIANCE,
     blemishes,
-    strain,
     strains,
     tolerances,
 )
@@ -47,6 +49,10 @@ _BY_STRENGTH = {"blemish", "detail", "local_motion", "motion", "jump"}
 #: A try is judged on about this many samples, which keeps encoding quick where x264 is.
 _JUDGED_SAMPLES = 1 << 29
 _TRIES, _FAR_OFF = 4, 1.5
+#: A walk with this many times the ghosts that are allowed has too coarse a sketch to be mended.
+_HOPELESS = 3.0
+#: The share of a flaw's limit that noise may use. The rest is for other seeds' sake.
+_MARGIN = 0.92
 #: To fill a size, the steps are scaled within this range.
 _KNOBS = (0.01, 200)
 #: If tone and detail are more than this share of a file, one without them may be smaller.
@@ -70,11 +76,11 @@ def encode_compact(job: Job, options: Options, notes: dict[str, Any]) -> Encoded
         if made is None:
             continue
         tries.append(made)
-        if _excess(made) == 1:
+        if _excess(job, made) == 1:
             if not areas.shaped.any() and _extra_bytes(made.model) < _DEAR * len(made.data):
                 return made
             break
-    return min([recorded(), *tries], key=lambda one: (_excess(one), len(one.data)))
+    return min([recorded(), *tries], key=lambda one: (_excess(job, one), len(one.data)))
 
 
 def improve_within_size(
@@ -85,16 +91,38 @@ def improve_within_size(
     if options.size <= _SMALLEST_FILE:
         return plain
     plain = replace(plain, looks=judge(job, plain.model).looks)
-    if _excess(plain) == 1 or not (ways := find_areas(job)):
+    if _excess(job, plain) > 1 and (plain.model.mode == "noise" or plain.model.guide.deviation):
+        plain = min(plain, _walking(job, plain, options.size), key=partial(_excess, job))
+    if _excess(job, plain) == 1 or not (ways := find_areas(job)):
         return plain
     made = _Maker(job, options, notes, ways[0]).within_size(options.size)
-    return made if made and _excess(made) < _excess(plain) else plain
+    return made if made and _excess(job, made) < _excess(job, plain) else plain
 
 
-def _excess(encoded: Encoded) -> float:
+def _walking(job: Job, noisy: Encoded, size: int) -> Encoded:
+    """Return the file with a plain walk for its motion, unless that is a loop or over `size`."""
+    guide = replace(noisy.model.guide, deviation=0.0)
+    model = replace(noisy.model, mode="guided", guide=guide)
+    if guide.jumps.shape[0] < 2 or len(data := Writer().bytes_of(model)) > size:
+        return noisy
+    return Encoded(model, data, noisy.psnr, judge(job, model).looks)
+
+
+def _excess(job: Job, encoded: Encoded) -> float:
     """Return 1 for a file within the bounds, and more the further it is outside them."""
     assert encoded.looks is not None
-    return 1 + sum(max(share - 1, 0) for share in strains(encoded.looks).values())
+    shares = _strains(encoded.model, job.flaws.beside_a_loop(encoded.looks))
+    return 1 + sum(max(share - 1, 0) for share in shares.values())
+
+
+def _strains(model: Model, aimed: dict[str, float]) -> dict[str, float]:
+    """Return the `strains`. What is made of noise must keep a margin from the flaws' limits."""
+    margin = _MARGIN if model.detail or model.mode == "noise" else 1
+    return {name: s / margin if name in FLAWS else s for name, s in strains(aimed).items()}
+
+
+def _strain(judged: Judged) -> float:
+    return max(_strains(judged.model, judged.aimed).values())
 
 
 def _extra_bytes(model: Model) -> int:
@@ -129,7 +157,7 @@ class _Maker:
         if not self._noisy and options.compact:
             haze = self._assembler.measure(self._sketcher.at(self._steps), thorough=True).haze
             assert haze is not None
-            self._sketcher.clean(haze[0])
+            self._sketcher.clean(allowing(haze, hidden(job.clip.mean, job.clip.variance))[0])
 
     def within_bounds(self, last: bool) -> Encoded | None:
         """Return the first try that is within the bounds, or else the nearest to that.
@@ -138,22 +166,27 @@ class _Maker:
         """
         draft = self._draft(self._sketcher.at(self._steps))
         judged = judge(self._job, draft.model, self._judged)
-        if strain(judged.looks) > _FAR_OFF and not last:
+        if _strain(judged) > _FAR_OFF and not last:
             return None
-        best = draft.model, draft.psnr, judged.looks
+        best, psnr = judged, draft.psnr
         for tries in range(_TRIES - 1):
-            if strain(best[2]) <= (ACCEPT if tries else _ACCEPT):
+            if _strain(best) <= (ACCEPT if tries else _ACCEPT):
+                break
+            if (
+                draft.model.mode == "guided"
+                and _strains(draft.model, judged.aimed)["ghosts"] > _HOPELESS
+            ):
                 break
             draft = self._mended(draft, judged)
             judged = judge(self._job, draft.model, self._judged)
-            if strain(judged.looks) < strain(best[2]):
-                best = draft.model, draft.psnr, judged.looks
-        return self._assembler.coded(*best)
+            if _strain(judged) < _strain(best):
+                best, psnr = judged, draft.psnr
+        return self._assembler.coded(best.model, psnr, best.looks)
 
     def _mended(self, draft: _Draft, judged: Judged) -> _Draft:
         """Return the next try. The strengths and the still are changed first, being cheaper."""
         steps, found = self._steps, judged.looks
-        missed = {name: share for name, share in strains(found).items() if share > _ACCEPT}
+        missed = {n: s for n, s in _strains(draft.model, judged.aimed).items() if s > _ACCEPT}
         if "blemish" in missed:
             over = blemishes(self._job.source, judged.survey) / _BLEMISH
             steps = replace(steps, allowed=steps.allowed / np.clip(over, 1, 1.5) ** 4)
@@ -169,8 +202,8 @@ class _Maker:
             model = self._assembler.complete(measured, draft.model.guide, draft.model.mode)
             model = replace(model, detail=draft.infill.detail())
             return _Draft(sketch, draft.infill, model, measured.rgb_psnr, mended=True)
-        # A second failure is more likely the mode's than the sketch's.
-        self._noisy &= steps.texture == _TEXTURE
+        # Ghosts, or a second failure, are more likely the mode's than the sketch's.
+        self._noisy &= steps.texture == _TEXTURE and "ghosts" not in missed
         self._steps = replace(steps, texture=0.6 * steps.texture, shapes=0.75 * steps.shapes)
         if "colour_shift" in missed and not steps.all_colours:
             self._steps = replace(self._steps, all_colours=True)
