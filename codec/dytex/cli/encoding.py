@@ -103,9 +103,10 @@ _add_model_flags(encode)
 
 def summary(made: dict[str, Any]) -> list[tuple[str, object]]:
     """Return the rows that describe an encoder's report."""
+    loops = f", which already loop, every {made['period']}" if made["period"] else ""
     return [
         ("file", made["output"]),
-        ("clip", f"{made['frames']} frames of {made['width']}×{made['height']}"),
+        ("clip", f"{made['frames']} frames of {made['width']}×{made['height']}{loops}"),
         ("model", f"{made['model']}, {made['color']} colour{extras(made)}"),
         ("ranks", commas(made["ranks"])),
         ("bytes", f"{made['bytes']:,}"),

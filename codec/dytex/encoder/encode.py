@@ -1,9 +1,10 @@
 """`dytex.encode`: a clip in, a file out."""
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from dytex.common.checks import byte_count, choice
@@ -13,16 +14,22 @@ from dytex.common.hints import Array, FilePath, Progress
 from dytex.common.limits import Limits
 from dytex.common.threads import default_threads
 from dytex.decoder.render.backends import BACKENDS, array_module, choose_backend, require_kernels
-from dytex.encoder.assemble import Encoded, judge
+from dytex.encoder.assemble import Encoded
 from dytex.encoder.options import Options
-from dytex.encoder.plans import fit_and_code
-from dytex.encoder.verdict import verdict
+from dytex.encoder.plans import encode_whole
+from dytex.encoder.rate import Unreachable
+from dytex.encoder.verdict import about_size, verdict
 from dytex.fit.job import Job
+from dytex.measure.difference import mean_square
 from dytex.measure.looks import undefined
 from dytex.read.advice import advice
+from dytex.read.excerpt import find_excerpt
 from dytex.read.selection import Mask, Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import SMALLER, Workspace
+
+#: The passes of a loop are stored once if they differ by at most this share of the allowed error.
+_NOISE_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,8 @@ class Report:
         looks: How much synthesis in that mode looks like the clip, measure by measure.
         has_detail: Whether fine detail is synthesised. The replay, and so `psnr`, is without it.
         undefined: The `looks` that mean nothing for this clip. They have their best values.
+        left_out: The frames that are not the texture, and that only the replay shows.
+        period: The frames of one pass, if the clip already loops.
     """
 
     output: str
@@ -56,6 +65,8 @@ class Report:
     has_alpha: bool = False
     has_detail: bool = False
     undefined: tuple[str, ...] = ()
+    left_out: tuple[int, ...] = ()
+    period: int | None = None
 
 
 def encode(
@@ -131,18 +142,17 @@ def encode(
             not options.no_alpha,
         )
         admit(len(clip), clip.height, clip.width)
-        for message in advice(clip):
-            warn(message)
         job = Job(clip, workspace, xp, default_threads(), warn, progress, options.fit_frames)
-        notes = {"source": clip.note} if clip.note else {}
         try:
-            encoded = fit_and_code(job, options, notes)
-            looks = encoded.looks or judge(job, encoded.model).looks
+            job, encoded = _encoded(job, options)
         except MemoryError as error:
             raise DytexError(
                 f"The memory ran out. Set a lower --max-memory, or {SMALLER}."
             ) from error
+        looks = encoded.looks or {}
         _review(job, options, encoded, looks)
+        if message := about_size(len(encoded.data), source, options):
+            warn(message)
     check_room(path, len(encoded.data))
     check_output(output, force, inputs)  # it may have appeared in the meantime
     with replacing(path) as partial:
@@ -166,7 +176,35 @@ def encode(
         has_alpha=fitted.alpha is not None,
         has_detail=fitted.detail is not None,
         undefined=(*undefined(job.source), *job.flaws.undefined),
+        left_out=tuple(n for a, b, _ in job.excerpt.interruptions for n in range(a, b)),
+        period=job.excerpt.period,
     )
+
+
+def _encoded(job: Job, options: Options) -> tuple[Job, Encoded]:
+    """Return the file, and the job with the excerpt that its synthesis is made of."""
+    whole = job.clip
+    notes = {"source": whole.note} if whole.note else {}
+    if options.takes_excerpt:
+        is_free = options.compact or options.size
+        noise = math.inf if is_free else _NOISE_SHARE * mean_square(options.quality)
+        excerpt = find_excerpt(whole, job.workspace, noise)
+        for message in advice(excerpt.clip):
+            job.warn(message)
+        own = replace(job, clip=excerpt.clip, part_of=excerpt)
+        try:
+            encoded = encode_whole(own, options, notes)
+        except Unreachable:
+            if excerpt.clip is whole:
+                raise
+        else:
+            for message in excerpt.remarks():
+                job.warn(message)
+            return own, encoded
+        job.warn("That target leaves no room to keep any frames out of synthesis.")
+    for message in advice(whole):
+        job.warn(message)
+    return job, encode_whole(job, options, notes)
 
 
 def check_options(keywords: Mapping[str, Any]) -> tuple[Options, Selection, int | None]:

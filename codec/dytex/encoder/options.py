@@ -205,6 +205,12 @@ class Options:
         return self.model == "auto" and self.goal is None
 
     @property
+    def takes_excerpt(self) -> bool:
+        """Whether synthesis may be made of less than the clip. A named model gets all of it."""
+        plain = self.dynamics == "stationary" and self.noise_rank is None
+        return self.model == "auto" and self.rank is None and plain
+
+    @property
     def goal(self) -> str | None:
         """The name of the option that sets the quality, if one does."""
         return next((name for name in _GOALS if getattr(self, name) is not None), None)

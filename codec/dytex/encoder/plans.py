@@ -5,25 +5,59 @@ from dataclasses import replace
 from typing import Any
 
 from dytex.common.errors import DytexError
-from dytex.encoder.assemble import Encoded
+from dytex.encoder.assemble import Encoded, judge
 from dytex.encoder.compact import encode_compact, improve_within_size
 from dytex.encoder.lapped import encode_lapped
 from dytex.encoder.options import Options
 from dytex.encoder.published import encode_published
 from dytex.encoder.rate import Unreachable
+from dytex.encoder.rest import with_rest
 from dytex.fit.job import Job
 
 #: A clip with at most this many samples is quick to fit twice.
 _SMALL_CLIP = 1 << 22
+#: What a size keeps back for a replay: the share for frames that were left out, at least, and the
+#: bytes of its arrays.
+_LEAST_REST, _REPLAY_BYTES = 0.08, 1200
 
 
-def fit_and_code(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
+def encode_whole(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
+    """Return the file for `job`, whose replay is the whole clip even if the job has an excerpt.
+
+    Raises:
+        Unreachable: The target cannot be reached, or not with this excerpt.
+    """
+    excerpt, own = job.excerpt, options
+    if excerpt.clip is excerpt.whole:
+        return _judged(job, _fit_and_code(job, options, notes))
+    if options.color == "auto" and job.has_rest and job.clip.is_grey and not excerpt.whole.is_grey:
+        own = replace(own, color="ycbcr")
+
+    def leaving(share: float) -> Encoded:
+        size = options.size and max(int((1 - share) * options.size) - _REPLAY_BYTES, 1)
+        encoded = _fit_and_code(job, replace(own, size=size), notes)
+        return with_rest(job, options, _judged(job, encoded))
+
+    share = max(len(excerpt.rest) / len(excerpt.whole), _LEAST_REST * job.has_rest)
+    try:
+        return leaving(share)
+    except Unreachable:
+        if not options.size:
+            raise
+        return leaving((1 + share) / 2)
+
+
+def _judged(job: Job, encoded: Encoded) -> Encoded:
+    return replace(encoded, looks=encoded.looks or judge(job, encoded.model).looks)
+
+
+def _fit_and_code(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     """Return the file for `job`. If the default quality is out of reach, come close to it."""
     try:
         return _planned(job, options, notes)
     except Unreachable as error:
         if options.model == "wavelet" and options.color == "auto" and options.size is None:
-            return fit_and_code(job, replace(options, color="ycbcr"), notes)
+            return _fit_and_code(job, replace(options, color="ycbcr"), notes)
         if options.psnr is not None or options.size is not None:
             raise
         psnr = error.nearest - 0.5
@@ -50,6 +84,7 @@ def _recorded(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
         options.model == "auto"
         and (options.psnr or options.size)
         and job.clip.samples <= _SMALL_CLIP
+        and not job.has_rest
     ):
         # A Tucker model wins on clips of very low rank, and on tiny frames.
         with suppress(DytexError):

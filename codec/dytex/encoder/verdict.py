@@ -2,6 +2,7 @@
 
 from dytex.encoder.options import Options
 from dytex.measure.looks import BOUNDS, outside, written
+from dytex.read.source import Source, paths_of
 
 #: What is seen when a measure is too low, and when it is too high. None is not possible.
 _SYMPTOMS = {
@@ -47,3 +48,19 @@ def _remedy(options: Options, psnr: float, mode: str) -> str:
     more = "Keep more with --order" if goal == "order" else f"Raise --{goal}"
     playing = ", play it with --mode guided" if mode == "noise" else ""
     return f"{more}{playing}, or let the encoder choose the model and the quality."
+
+
+def about_size(size: int, source: Source, options: Options) -> str | None:
+    """Return a warning if a file of `size` bytes is larger than the one that it was made from."""
+    paths = paths_of(source)
+    if options.size or len(paths) != 1 or not paths[0].is_file():
+        return None
+    if size <= (own := paths[0].stat().st_size):
+        return None
+    remedy = (
+        "Even --compact gains nothing here. Set" if options.compact else "Try --compact, or set"
+    )
+    return (
+        f"The file has {size:,} bytes, {size / own:.1f} times as many as its input. "
+        f"{remedy} a limit with --size."
+    )

@@ -72,7 +72,7 @@ def fit_tone(job: Job, colour: Colour, areas: Areas) -> Toned:
     )
     levels = ndimage.gaussian_filter(node_means(deviations, _GAIN_CELL), 0.5, mode="nearest")
     gains = recorded + (1 - recorded) * np.maximum(levels, FAINT) * units / SPREAD
-    gains *= near + recorded > 0
+    gains *= (near + recorded > 0) | job.has_rest
     ground = ground_of(clip, between(near * (1 - recorded), _GAIN_CELL, size))
     moving = np.where(deviations > FAINT / 2, deviations * units, np.inf)
     shapes, coloured = _fit_curves(

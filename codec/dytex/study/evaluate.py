@@ -19,6 +19,7 @@ from dytex.common.threads import default_threads
 from dytex.decoder.container.reader import FileSource, load
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.random import MAX_SEED
+from dytex.decoder.motion.replay import ReplayTrack
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.render.backends import Renderer, make_renderer, require_kernels
 from dytex.decoder.texture import Texture
@@ -28,6 +29,7 @@ from dytex.measure.difference import decibels
 from dytex.measure.looks import JUDGED
 from dytex.measure.realism import excess, statistics
 from dytex.read.clip import Clip
+from dytex.read.excerpt import Excerpt
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import Table, Workspace
@@ -74,15 +76,17 @@ def evaluate(
     loaded = load(file, limits or Limits(), True)
     model, threads = loaded.model, default_threads()
     with closing(Workspace()) as workspace:
-        clip = _source_of(model, source, given, workspace, progress)
+        whole_clip = _source_of(model, source, given, workspace, progress)
         renderer = make_renderer(model, "numba", threads)
         progress("Replaying", 0)
-        transparency = {"alpha": _transparency(model, renderer, clip)} if model.alpha else {}
-        clip = _over_black(clip, workspace)
+        transparency = {"alpha": _transparency(model, renderer, whole_clip)} if model.alpha else {}
+        whole_clip = _over_black(whole_clip, workspace)
+        clip = _excerpt(model, whole_clip, workspace)
         replay = replace(clip, table=Table(workspace, clip.table.width, np.uint8, len(clip)))
         for frame in errors.rendered(model, renderer, model.recorded):
             replay.table.append(frame)
-        replay_errors = errors.mean_squares(replay, clip)
+        shown = errors.rendered(model, renderer, _replayed(model)) if model.replay else replay
+        replay_errors = errors.mean_squares(shown, whole_clip)
         progress("Predicting", 0)
         transition, gain = model.system()
         predicted = errors.rendered(
@@ -155,13 +159,28 @@ def realism(
     }
 
 
+def _replayed(model: Model) -> Array:
+    return ReplayTrack(model).at(np.arange(model.length))
+
+
+def _excerpt(model: Model, clip: Clip, workspace: Workspace) -> Clip:
+    """Return the frames of `clip` that the recorded states stand for."""
+    if model.replay is None:
+        return clip
+    rows = model.replay.numbers()
+    rows[rows >= model.frames] = -1
+    if rows.max() < model.frames - 1:
+        raise DytexError("This file's replay does not show all that its synthesis is made of.")
+    return Excerpt.of(clip, rows, workspace).clip
+
+
 def _transparency(model: Model, renderer: Renderer, clip: Clip) -> dict[str, float]:
     """Return the replay's PSNR over white and in its alpha."""
     if clip.depth == 3:
         raise DytexError(
             "The file has alpha and the source none. Give the clip that it was made from."
         )
-    pairs = zip(errors.rendered(model, renderer, model.recorded, 4), clip, strict=True)
+    pairs = zip(errors.rendered(model, renderer, _replayed(model), 4), clip, strict=True)
     _, white, alpha = np.mean([squared_errors(*pair) for pair in pairs], axis=0)
     return {"psnr_over_white": decibels(white), "psnr_of_alpha": decibels(alpha)}
 
@@ -188,10 +207,10 @@ def _source_of(
             selection.stabilize and not exact and height >= model.height and width >= model.width
         )
         if ((height, width) != (model.height, model.width) and not cropped) or (
-            exact and frames != model.frames
+            exact and frames != model.length
         ):
             raise DytexError(
-                f"The source has {frames} frames of {width}×{height}, and the file {model.frames} "
+                f"The source has {frames} frames of {width}×{height}, and the file {model.length} "
                 f"of {model.width}×{model.height}. Give the clip that the file was made from."
             )
 
