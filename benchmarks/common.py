@@ -10,6 +10,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +23,15 @@ from dytex.measure.difference import decibels
 
 ROOT = Path(__file__).resolve().parents[1]
 CLIPS = Path(os.environ.get("DYTEX_CLIPS", ROOT.parent / "shared" / "clips"))
+SCENES = Path(os.environ.get("DYTEX_SCENES", ROOT.parent / "shared" / "scenes"))
 RESULTS = ROOT / "benchmarks" / "results"
 FOUR = ("boil", "flag", "fountain", "flame")
 ALL = (*FOUR, "fire64", "ocean64", "waterfall64", "water12")
 TEN = (*FOUR, "cascade", "cliff", "clouds", "fire64", "ocean64", "waterfall64")
+TWELVE = (
+    "aquarium", "campfire", "candle", "grass", "leaves", "palm",
+    "rapids", "steam", "stripes", "surf", "votive", "window",
+)  # fmt: skip
 #: Fixed colours and markers, so that a model looks the same in every plot.
 STYLES = {
     "auto": ("#0072b2", "o"), "svd": ("#d55e00", "s"), "hosvd": ("#009e73", "^"),
@@ -36,18 +42,32 @@ warnings.simplefilter("ignore", dytex.DytexWarning)
 
 
 def source(name: str) -> Path:
-    """Return the clip called `name`, whatever its ending."""
-    found = sorted(CLIPS.glob(f"{name}.*"))
+    """Return the clip or the scene called `name`, whatever its ending."""
+    folder, variable = (SCENES, "DYTEX_SCENES") if name in TWELVE else (CLIPS, "DYTEX_CLIPS")
+    found = sorted(folder.glob(f"{name}.*"))
     if not found:
-        sys.exit(f"There is no clip {name} in {CLIPS}. Set DYTEX_CLIPS; see docs/development.md.")
+        sys.exit(f"There is no {name} in {folder}. Set {variable}; see docs/development.md.")
     return found[0]
 
 
 @cache
 def frames_of(name: str) -> Array:
-    """Return a clip's frames, with `flame` area-scaled to 640×360 and `clouds` cut to 120."""
+    """Return the frames of a clip or a scene, cut and scaled as docs/development.md says."""
+    if name in TWELVE:
+        return _scene(name)
     frames = dytex.read_clip(source(name), resize="640x360" if name == "flame" else None)
     return frames[:120].copy() if name == "clouds" else frames
+
+
+def _scene(name: str) -> Array:
+    with av.open(source(name)) as container:
+        stream = container.streams.video[0]
+        scale = min((640 * 360 / (stream.width * stream.height)) ** 0.5, 1)
+        size = [2 * round(scale * side / 2) for side in (stream.width, stream.height)]
+        frames = islice(container.decode(stream), 2, 152)
+        return np.array(
+            [frame.reformat(*size, "rgb24", interpolation="AREA").to_ndarray() for frame in frames]
+        )
 
 
 def result(name: str) -> Path:
@@ -90,6 +110,21 @@ def peer_frames(data: bytes) -> Iterable[Array]:
         stream.codec_context.thread_count = 1
         for frame in container.decode(stream):
             yield reformatter.reformat(frame, format="rgb24", threads=1).to_ndarray()
+
+
+def luma(frame: Array) -> Array:
+    """Return the Y plane that the peer is given for an RGB `frame`, before it is rounded."""
+    return frame @ np.float32([65.481, 128.553, 24.966]) / 255 + 16
+
+
+def peer_lumas(data: bytes) -> Iterable[Array]:
+    with av.open(io.BytesIO(data)) as container:
+        yield from (frame.to_ndarray()[: frame.height] for frame in container.decode(video=0))
+
+
+def luma_psnr(planes: Iterable[Array], clip: Array) -> float:
+    pairs = zip(planes, clip, strict=True)
+    return decibels(float(np.mean([np.square(y - luma(frame)).mean() for y, frame in pairs])))
 
 
 def interleaved(jobs: Sequence[Callable[[], Any]], rounds: int) -> list[float]:

@@ -1,6 +1,6 @@
-"""Compact files: their size and looks, their speed and memory, and pictures to look at.
+"""Compact files: their speed and memory. `loop.py` has their sizes and looks.
 
-python benchmarks/compact.py [size] [speed] [memory] [pictures] [demo]
+python benchmarks/compact.py [encoding] [speed] [memory] [demo]
 """
 
 import time
@@ -9,7 +9,6 @@ from itertools import islice
 
 import numpy as np
 from common import (
-    TEN,
     encoded,
     frames_of,
     geometric_mean,
@@ -23,7 +22,6 @@ from common import (
     table,
 )
 from PIL import Image
-from realism import HEAD, SEEDS, draw, looks_row
 from speed import PLAY, drain
 from threadpoolctl import threadpool_limits
 
@@ -33,7 +31,6 @@ from dytex.cli.rival import x264_in
 from dytex.cli.waterfall import waterfall
 
 WATER = ("fountain", "boil", "cascade", "cliff")
-CLIPS = (*WATER, *(name for name in TEN if name not in WATER))
 
 
 @cache
@@ -48,25 +45,13 @@ def peer(name: str) -> tuple[bytes, float]:
     return peer_video(clip, "libx264", "yuv420p", {"crf": "23"}), time.perf_counter() - began
 
 
-def size() -> None:
-    def row(name: str) -> list[str]:
-        ours, (video, seconds) = compact(name), peer(name)
-        return [
-            name, "yes" if ours.has_detail else "no", f"{ours.bytes / 1000:,.1f}",
-            f"{ours.bytes / len(video):.3f}", f"{ours.psnr:.1f}",
-            f"{ours.seconds:.0f} s ({ours.seconds / seconds:.1f}×)",
-        ]  # fmt: skip
-
+def encoding() -> None:
     encoded(waterfall(24, 96, 128), "warm-up", compact=True)
-    head = ["clip", "detail", "kB", "of x264's", "replay dB", "encoding, and against x264"]
-    table("Compact files", head, map(row, CLIPS))
-    mean = geometric_mean(compact(name).bytes / len(peer(name)[0]) for name in WATER)
-    print(f"| geometric mean of the first four | | | **{mean:.3f}** | | |")
-    table(
-        "Their looks",
-        HEAD,
-        (looks_row(n, compact(n).output, compact(n).mode, SEEDS) for n in CLIPS),
+    rows = (
+        [name, f"{compact(name).seconds:.0f}", f"{compact(name).seconds / peer(name)[1]:.1f}×"]
+        for name in WATER
     )
+    table("Encoding", ["clip", "seconds", "against x264"], rows)
 
 
 def speed() -> None:
@@ -95,11 +80,6 @@ def memory() -> None:
     table("Memory", ["clip", "peak above a 64×64 file's"], rows)
 
 
-def pictures() -> None:
-    for name in CLIPS:
-        draw(name, compact(name).output, f"compact-{name}.png")
-
-
 def demo() -> None:
     """Draw the README's picture."""
     clip = waterfall()
@@ -115,4 +95,4 @@ def demo() -> None:
 
 
 if __name__ == "__main__":
-    run_sections({f.__name__: f for f in (size, speed, memory, pictures, demo)})
+    run_sections({f.__name__: f for f in (encoding, speed, memory, demo)})

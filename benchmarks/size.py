@@ -1,6 +1,6 @@
 """File size at equal PSNR, beside x264 and SVT-AV1.
 
-python benchmarks/size.py [ratio] [coders] [curves]
+python benchmarks/size.py [ratio] [luma] [coders] [curves]
 """
 
 import os
@@ -10,10 +10,15 @@ import numpy as np
 from common import (
     FOUR,
     STYLES,
+    TEN,
+    TWELVE,
     encoded,
     frames_of,
     geometric_mean,
+    luma,
+    luma_psnr,
     peer_frames,
+    peer_lumas,
     peer_video,
     psnr,
     result,
@@ -86,6 +91,33 @@ def ratio() -> None:
     table("The default model", head, [*rows, ["geometric mean", "", "", *means]])
 
 
+def by_luma() -> None:
+    """Set `--psnr 35` beside the x264 video, 4:2:0, whose luma has the same PSNR."""
+    ratios = {}
+
+    def row(name: str) -> list[str]:
+        clip = frames_of.__wrapped__(name)
+        report = encoded(clip, "size", psnr=35)
+        with dytex.open(report.output) as texture:
+            quality = luma_psnr(map(luma, texture.frames("replay")), clip)
+        curve, crf = [], 26
+        while 0 <= crf <= 51:
+            data = peer_video(clip, "libx264", "yuv420p", {"tune": "psnr", "crf": str(crf)})
+            curve = sorted([*curve, (luma_psnr(peer_lumas(data), clip), np.log(len(data)))])
+            if curve[0][0] <= quality <= curve[-1][0]:
+                break
+            crf += 5 if curve[0][0] > quality else -5
+        peer = np.exp(np.interp(quality, *zip(*curve, strict=True)))
+        ratios[name] = report.bytes / peer
+        sizes = (f"{size / 1000:,.1f}" for size in (report.bytes, peer))
+        return [name, f"{quality:.2f}", *sizes, f"{ratios[name]:.2f}"]
+
+    head = ["clip", "luma dB", "dytex kB", "x264 kB", "ratio"]
+    table("At equal PSNR of luma", head, map(row, TWELVE + TEN))
+    for title, group in (("the twelve scenes", TWELVE), ("the ten clips", TEN), ("all", ratios)):
+        print(f"| **{title}** | | | | **{geometric_mean(ratios[name] for name in group):.2f}** |")
+
+
 def coders() -> None:
     """Code the default model's core with each of the two codings."""
     rows = []
@@ -134,4 +166,4 @@ def curves() -> None:
 
 
 if __name__ == "__main__":
-    run_sections({"ratio": ratio, "coders": coders, "curves": curves})
+    run_sections({"ratio": ratio, "luma": by_luma, "coders": coders, "curves": curves})
