@@ -12,7 +12,14 @@ import { joinRows, type Sparse, toDense, toSparse } from "./sparse.js";
 import { Symbols } from "./symbols.js";
 import { decompress } from "./zstd.js";
 
-const CODINGS = ["float32", "zstd", "context", "context-blocks", "cosine", "cosine-padded"] as const;
+const CODINGS = [
+  "float32",
+  "zstd",
+  "context",
+  "context-blocks",
+  "cosine",
+  "cosine-padded",
+] as const;
 const MAX_VALUE = 1e9;
 
 /** What the header asks of an array. */
