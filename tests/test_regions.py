@@ -19,6 +19,7 @@ from dytex.decoder.render.fused import FusedRenderer
 from dytex.decoder.transforms.lapped import BLOCKS
 from dytex.fit.regions import fit_regions
 from dytex.measure.coupling import coupling
+from dytex.measure.flaws import Flaws
 from dytex.read.clip import Clip
 from dytex.read.workspace import Workspace
 from dytex.study.novelty import thumbnail, unlike_any_take
@@ -29,7 +30,7 @@ SHEET = sheet(72, 72, 96)
 
 
 def regions_of(frames):
-    return fit_regions(Clip.of(frames, Workspace()))
+    return fit_regions(Clip.of(frames, Workspace()), Flaws(lambda: frames, len(frames)))
 
 
 @pytest.fixture(scope="module")

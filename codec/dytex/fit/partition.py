@@ -23,6 +23,8 @@ _ONE_PIECE, _LOOSE = 0.35, 0.2
 #: Nor is it cut if it correlates this much with itself a glance later. Fish or folds would then be
 #: seen to fade at the seam, where flames are gone before the eye has caught them.
 _LASTING = 0.55
+#: In a flare, this share of all change is one way.
+_TOGETHER = 0.9
 #: The shares of a thing's motion at which cuts are tried, and between which a seam may wind.
 _PROBES, _CORRIDOR = (1 / 3, 1 / 2, 2 / 3), (0.43, 0.57)
 #: As shares of a thing's extent: the least width of a seam, and that of the sides to compare.
@@ -60,12 +62,22 @@ def partition(cells: Array, glance: int) -> Partition | None:
         inside = labels == thing
         if labels.max() + 1 < MAX_REGIONS and energy[inside].sum() > _WORTH_A_CUT * energy.sum():
             own = cells * inside[..., None]
-            lasting = (own[glance:] * own[:-glance]).mean() / np.square(own).mean()
-            cut = _cut(motion * inside[..., None], own) if lasting < _LASTING else None
+            is_brief = _lasting(own, glance) < _LASTING
+            cut = _cut(motion * inside[..., None], own) if is_brief else None
             if cut is not None:
                 parts |= {thing, labels.max() + 1}
                 labels[inside & cut[0]], width = labels.max() + 1, max(width, cut[1])
     return Partition(labels, width, parts) if labels.max() else None
+
+
+def _lasting(cells: Array, glance: int) -> float:
+    """Return how much the motion correlates with itself a `glance` later, but for its flares."""
+    values = cells.reshape(len(cells), -1)
+    flare = ndimage.gaussian_filter1d(values.mean(axis=1), glance)
+    weights = flare @ values / (flare @ flare + 1e-9)
+    if weights.sum() > _TOGETHER * np.abs(weights).sum():
+        values = values - np.outer(flare, weights)
+    return float((values[glance:] * values[:-glance]).mean() / (np.square(values).mean() + 1e-9))
 
 
 def _things(motion: Array, energy: Array) -> Array:
