@@ -33,7 +33,7 @@ def synthesis(compact):
 
 
 def test_spray_is_far_smaller_and_looks_like_itself(compact, synthesis, tmp_path_factory):
-    assert compact.has_detail and compact.mode == "noise" and not compact.warnings
+    assert compact.has_detail and not compact.warnings and not outside(compact.looks)
     assert compact.bytes < made(tmp_path_factory, SPRAY, psnr=35).bytes / 5
     found = looks(survey(SPRAY, len(SPRAY)), survey(synthesis.astype(np.uint8), len(synthesis)))
     assert not outside(found)
@@ -99,9 +99,9 @@ def test_tiny_clips_work(tmp_path_factory, monkeypatch, shape):
 
 
 def test_a_size_is_filled_with_detail_where_a_recording_would_blur(tmp_path_factory):
-    report = made(tmp_path_factory, SPRAY[:32, :64], size="20k")
+    report = made(tmp_path_factory, SPRAY[:, :64], size="20k")
     assert report.has_detail and 18_000 <= report.bytes <= 20_000 and not outside(report.looks)
-    assert not made(tmp_path_factory, SPRAY[:32, :64], size="20k", model="lapped").has_detail
+    assert not made(tmp_path_factory, SPRAY[:, :64], size="20k", model="lapped").has_detail
 
 
 def test_only_one_thread_reads_the_clip(tmp_path_factory, monkeypatch):
@@ -114,9 +114,9 @@ def test_only_one_thread_reads_the_clip(tmp_path_factory, monkeypatch):
 
 
 def test_alpha_is_synthesised_too(tmp_path_factory):
-    alpha = np.clip(2 * (SPRAY[:32, :64, :, 1:2].astype(int) - 30), 0, 255)
+    alpha = np.clip(2 * (SPRAY[:, :64, :, 1:2].astype(int) - 30), 0, 255)
     alpha[:, :, :32] = 0
-    clip = np.concatenate([np.full((32, 64, 128, 3), 240), alpha], axis=3).astype(np.uint8)
+    clip = np.concatenate([np.full((48, 64, 128, 3), 240), alpha], axis=3).astype(np.uint8)
     report = made(tmp_path_factory, clip, compact=True)
     frames = frames_of(report.output, count=64, pixels="rgba-premultiplied")
     assert report.has_detail and not frames[:, :, :32].any()

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -53,6 +53,8 @@ _TRIES, _FAR_OFF = 4, 1.5
 _HOPELESS = 3.0
 #: The share of a flaw's limit that noise may use. The rest is for other seeds' sake.
 _MARGIN = 0.92
+#: Where `noise` has less than this many times the ghosts that are allowed, a walk keeps a share.
+_NEARLY, _DEVIATION = 1.6, 0.45
 #: To fill a size, the steps are scaled within this range.
 _KNOBS = (0.01, 200)
 #: If tone and detail are more than this share of a file, one without them may be smaller.
@@ -91,21 +93,28 @@ def improve_within_size(
     if options.size <= _SMALLEST_FILE:
         return plain
     plain = replace(plain, looks=judge(job, plain.model).looks)
-    if _excess(job, plain) > 1 and (plain.model.mode == "noise" or plain.model.guide.deviation):
-        plain = min(plain, _walking(job, plain, options.size), key=partial(_excess, job))
+    plain = _or_a_walk(job, plain, options.size)
     if _excess(job, plain) == 1 or not (ways := find_areas(job)):
         return plain
-    made = _Maker(job, options, notes, ways[0]).within_size(options.size)
-    return made if made and _excess(job, made) < _excess(job, plain) else plain
+    maker = _Maker(job, options, notes, ways[0])
+    tries = [plain, made := maker.within_size(options.size)]
+    if made and made.model.mode == "noise" and _excess(job, made) > 1:
+        tries.append(maker.walking().within_size(options.size))
+    return min(filter(None, tries), key=partial(_excess, job))
 
 
-def _walking(job: Job, noisy: Encoded, size: int) -> Encoded:
-    """Return the file with a plain walk for its motion, unless that is a loop or over `size`."""
-    guide = replace(noisy.model.guide, deviation=0.0)
-    model = replace(noisy.model, mode="guided", guide=guide)
-    if guide.jumps.shape[0] < 2 or len(data := Writer().bytes_of(model)) > size:
-        return noisy
-    return Encoded(model, data, noisy.psnr, judge(job, model).looks)
+def _or_a_walk(job: Job, made: Encoded, size: int) -> Encoded:
+    """Return the file, or the same with a plain walk if that looks better and fits the `size`."""
+    guide = replace(made.model.guide, deviation=0.0)
+    is_noisy = made.model.mode == "noise" or made.model.guide.deviation
+    # A single jump would be a loop.
+    if not is_noisy or guide.jumps.shape[0] < 2 or _excess(job, made) == 1:
+        return made
+    model = replace(made.model, mode="guided", guide=guide)
+    if len(data := Writer().bytes_of(model)) > size:
+        return made
+    walking = Encoded(model, data, made.psnr, judge(job, model).looks)
+    return min(made, walking, key=partial(_excess, job))
 
 
 def _excess(job: Job, encoded: Encoded) -> float:
@@ -153,7 +162,7 @@ class _Maker:
         colour = choose_colour(job.clip, options.color, "lapped", True)
         self._sketcher = Sketcher(job, colour, areas, self._steps)
         self._judged = max(_JUDGED_SAMPLES // job.clip.table.width, 256, 2 * len(job.clip))
-        self._change, self._noisy = _CHANGE, not areas.shaped.any()
+        self._change, self._noisy, self._deviation = _CHANGE, not areas.shaped.any(), 0.0
         if not self._noisy and options.compact:
             haze = self._assembler.measure(self._sketcher.at(self._steps), thorough=True).haze
             assert haze is not None
@@ -203,12 +212,21 @@ class _Maker:
             model = replace(model, detail=draft.infill.detail())
             return _Draft(sketch, draft.infill, model, measured.rgb_psnr, mended=True)
         # Ghosts, or a second failure, are more likely the mode's than the sketch's.
+        if self._noisy and 0 < missed.get("ghosts", 0) < _NEARLY:
+            self._deviation = _DEVIATION
+        elif not self._noisy:
+            self._deviation = 0.0
         self._noisy &= steps.texture == _TEXTURE and "ghosts" not in missed
         self._steps = replace(steps, texture=0.6 * steps.texture, shapes=0.75 * steps.shapes)
         if "colour_shift" in missed and not steps.all_colours:
             self._steps = replace(self._steps, all_colours=True)
             self._sketcher = Sketcher(self._job, draft.model.colour, self._areas, self._steps)
         return self._draft(self._sketcher.at(self._steps))
+
+    def walking(self) -> Self:
+        """Take a walk from now on. Making up for all that its blends lose would be grain."""
+        self._noisy, self._change = False, _LEAST_CHANGE
+        return self
 
     def within_size(self, size: int) -> Encoded | None:
         """Return a file of at most `size` bytes, or None if tone and detail leave no room."""
@@ -249,7 +267,7 @@ class _Maker:
         bare = sketch.bare_model("lapped", job.clip, self._assembler.alpha)
         guide, drifting = guide_for(job, bare, measured.probe.finish(job.backdrops[0]))
         mode = "noise" if self._noisy and not drifting else "guided"
-        model = self._assembler.complete(measured, guide, mode)
+        model = self._assembler.complete(measured, replace(guide, deviation=self._deviation), mode)
         infill = Infill(job, model, self._areas.textured)
         for frames in _ROUNDS:
             self._calibrate(
