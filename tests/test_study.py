@@ -113,7 +113,7 @@ def test_evaluate_follows_the_papers_formulas(encoded, tmp_path):
 def test_an_unseen_frame_is_predicted_only_if_the_clip_is_predictable(encoded):
     random = np.random.default_rng(0).integers(0, 256, (60, 12, 14, 3), np.uint8)
     errors = [
-        dytex.evaluate(encoded(clip), clip)["unseen"][-1]["mean_error"]
+        dytex.evaluate(encoded(clip, model="lapped"), clip)["unseen"][-1]["mean_error"]
         for clip in (waves(60, 12, 14, count=3, noise=0), random)
     ]
     assert errors[0] < 1
