@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dytex.common.hints import Array
 from dytex.decoder.model.colour import LUMA, Colour
 from dytex.fit.principal import leading
 from dytex.read.clip import Clip
@@ -43,10 +44,7 @@ def adaptive_colour(clip: Clip) -> Colour:
 
     With alpha it is orthonormal in `_SEEN_ERROR`, up to its scale.
     """
-    stride = max(1, int(np.sqrt(clip.height * clip.width / 4096)))
-    mean = clip.mean[::stride, ::stride]
-    numbers = clip.spaced(32)
-    moving = np.array([clip[n][::stride, ::stride] - mean for n in numbers]).reshape(-1, clip.depth)
+    mean, moving = _some_motion(clip)
     still = (mean - mean.mean(axis=(0, 1))).reshape(-1, clip.depth)
     gram = moving.T @ moving / len(moving) + still.T @ still / len(still) / len(clip)
     if clip.depth == 3:
@@ -54,6 +52,21 @@ def adaptive_colour(clip: Clip) -> Colour:
     root = np.linalg.cholesky(_SEEN_ERROR)
     matrix = np.linalg.solve(root.T, leading(root.T @ gram @ root)[1])
     return Colour.of("adaptive", matrix / np.sqrt(np.square(matrix).sum(axis=0).mean()))
+
+
+def _some_motion(clip: Clip) -> tuple[Array, Array]:
+    """Return the mean at some pixels, and how some frames differ from it there [pixel, sample]."""
+    stride = max(1, int(np.sqrt(clip.height * clip.width / 4096)))
+    mean = clip.mean[::stride, ::stride]
+    moving = [clip[n][::stride, ::stride] - mean for n in clip.spaced(32)]
+    return mean, np.reshape(moving, (-1, clip.depth))
+
+
+def moves_in_colour(clip: Clip) -> bool:
+    """Tell whether more of the motion is in chroma than in luma, as under coloured lights."""
+    moving = _some_motion(clip)[1][:, :3]
+    luma = (moving @ LUMA)[:, None]
+    return bool(np.square(moving - luma).mean() > np.square(luma).mean())
 
 
 def channel_steps(colour: Colour, chroma: float) -> tuple[float, ...] | None:

@@ -27,7 +27,7 @@ from dytex.measure.looks import strain
 
 #: Tries after which any file that passes will do, for a small clip and for a large one; and how
 #: many more are made before one that does not pass will have to.
-_PATIENCE, _MORE_TRIES = (8, 4), 3
+_PATIENCE, _MORE_TRIES = (8, 6), 3
 _LARGE_CLIP = 1 << 24
 
 
@@ -35,9 +35,24 @@ def encode_to_look_alike(
     assembler: Assembler, analysis: LappedAnalysis, quantiser: LappedQuantiser, step: float
 ) -> Encoded:
     """Return the file, given a first guess at the `step` that gives the least PSNR."""
-    psnr, patience = assembler.options.quality, _PATIENCE[analysis.job.clip.samples > _LARGE_CLIP]
-    if assembler.options.compact:
-        psnr, step = 0.0, COARSEST_STEP
+    steered, psnr = partial(_steered, assembler, analysis, quantiser), assembler.options.quality
+    if not assembler.options.compact:
+        return steered(step, psnr)
+    free = steered(COARSEST_STEP, 0.0)
+    if free.psnr < psnr or step >= COARSEST_STEP:
+        return free
+    # The looks alone gave the default's quality, so the default's search may have ended lower.
+    return min(free, steered(step, psnr), key=lambda one: len(one.data))
+
+
+def _steered(
+    assembler: Assembler,
+    analysis: LappedAnalysis,
+    quantiser: LappedQuantiser,
+    step: float,
+    psnr: float,
+) -> Encoded:
+    patience = _PATIENCE[analysis.job.clip.samples > _LARGE_CLIP]
     steering = Steering(analysis, quantiser, step, psnr)
     critic = Critic(assembler, steering)
 

@@ -8,7 +8,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.encoder.allocation import HIGHEST_RUNG, Allocation, Demand
 from dytex.encoder.assemble import Judged, Measured
-from dytex.encoder.colours import channel_steps
+from dytex.encoder.colours import channel_steps, moves_in_colour
 from dytex.encoder.quantise import LappedQuantiser
 from dytex.encoder.rate import PSNR_SLOPE, STEPS, Dial
 from dytex.encoder.still import Care
@@ -35,6 +35,8 @@ from dytex.measure.survey import TILE
 COARSEST_STEP, _COARSEST_STILL = 56.0, 14.0
 #: That of the mean without lenience, and the share that it may take of the error that edges hide.
 _FINEST_STILL, _HIDDEN_SHARE = 8.0, 0.5
+#: That of the mean in a picture that lacks detail. Mending a coarser one in places costs more.
+_SHARP_STILL = 10.0
 #: Eyes see less of an error in chroma, so its step is this many times as coarse. PSNR over RGB
 #: counts it in full, so not where that needs less than this share of the coarsest step.
 _CHROMA, _AFFORDS_CHROMA = 2.0, 0.9
@@ -76,11 +78,11 @@ class Steering:
         self._knob = self._top if step > 0.99 * COARSEST_STEP else step
         self._lowest = 0.0
         #: How many times the step of luma that of pure chroma is.
-        self._chroma = _CHROMA if step > _AFFORDS_CHROMA * COARSEST_STEP else 1.0
+        affords = step > _AFFORDS_CHROMA * COARSEST_STEP
+        self._chroma = _CHROMA if affords and not moves_in_colour(analysis.job.clip) else 1.0
         #: From 1 to 0: how far to rely on what eyes miss. It falls if that shows as grain, or in
         #: the colours of flat areas, which no rung would mend.
         self._lenience = 1.0
-        #: The mean's coarsest step. A picture that lacks detail gets it cheapest from the mean.
         self._still = _COARSEST_STILL
         self._hidden = hidden(analysis.job.clip.mean, analysis.job.clip.variance)
         self._aims = dict.fromkeys((*_BY_RUNG, "motion"), _AIM)
@@ -108,7 +110,7 @@ class Steering:
         )
         blocks, self._lifted = self._allocation.choose(step, demand)
         blocks = replace(blocks, channels=channel_steps(self._colour, self._chroma))
-        still = _FINEST_STILL + self._lenience * (self._still - _FINEST_STILL)
+        still = min(_FINEST_STILL + self._lenience * (_COARSEST_STILL - _FINEST_STILL), self._still)
         care = Care(still, _HIDDEN_SHARE * self._lenience * self._hidden, self._still_allowed)
 
         def at(turned: float) -> Appearance:
@@ -123,6 +125,9 @@ class Steering:
         self._replay, self._above = measured.survey, measured.psnr - self._psnr
         self._found = looks(self._source, self._replay) | measured.flaws
         self._allocation.correct(self._replay)
+        if self._needs_a_sharper_still:
+            self._clean = False
+            return
         ratios, allowed = allowing(measured.haze, self._lenience * self._hidden)
         cells = np.kron(blemishes(self._source, self._replay), np.ones((TILE // CELL,) * 2))
         cells = extended(cells[: ratios.shape[0], : ratios.shape[1]], ratios.shape)
@@ -143,6 +148,10 @@ class Steering:
         least = self._local_aims * (LOCAL_BOUNDS[0] / _LOCAL_AIM)
         slow = (local_ratios(self._source, self._replay) < least)[self._moving]
         return float(slow.sum() / max(slow.size, 1))
+
+    @property
+    def _needs_a_sharper_still(self) -> bool:
+        return self._still > _SHARP_STILL and _shortfall("detail", self._found) > 1
 
     @property
     def _too_lenient(self) -> bool:
@@ -176,8 +185,9 @@ class Steering:
             self._lenience = max(self._lenience - 0.5, 0)
             self._chroma = min(self._chroma, _CHROMA**self._lenience)
             return
-        if self._clean and self._miss(("detail",), self._found) > 0:
-            self._still = _FINEST_STILL
+        if self._needs_a_sharper_still:
+            self._still = _SHARP_STILL
+            return
         rung = self._lowest + _rungs_below_coarsest(self._step)
         miss, slope = self._miss(_BY_RUNG, self._found), _ROOM_A_RUNG
         if self._previous and abs(rung - self._previous[0]) > 0.3:

@@ -23,8 +23,9 @@ _QUIET_GRAIN, _QUIET_CHANGE = 2.0, 8.0
 _CLEAN_ERROR, _ERROR_A_NOISE = 1.0, 5.0
 #: A cell that is quiet in less than this share of the frames counts in proportion.
 _OFTEN = 1 / 4
-#: Beside an edge, still or moving, each grey level of its contrast hides this mean squared error.
-_HIDDEN = 0.15
+#: Beside an edge, each grey level of its contrast hides this mean squared error. One that moves is
+#: not always there, so its variance counts for this share.
+_HIDDEN, _PASSING = 0.15, 0.5
 
 
 def hidden(mean: Array, variance: Array) -> Array:
@@ -34,7 +35,7 @@ def hidden(mean: Array, variance: Array) -> Array:
     the bytes, and the eye does not look for it there.
     """
     levels = mean.mean(axis=2, dtype=np.float64)
-    contrast = cell_means(levels * levels + variance, CELL) - cell_means(levels, CELL) ** 2
+    contrast = cell_means(levels**2 + _PASSING * variance, CELL) - cell_means(levels, CELL) ** 2
     return np.asarray(_HIDDEN * np.sqrt(ndimage.maximum_filter(contrast.clip(0), 3)))
 
 
