@@ -1,10 +1,11 @@
-"""Noticing clips that are not one steady texture: cuts, fades, pans, shake and repeats."""
+"""Noticing clips that are not one steady texture: cuts, fades, pans, shake, repeats and bars."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from dytex.common.hints import Array
+from dytex.read.bars import inside_bars
 from dytex.read.clip import Clip
 from dytex.read.repeats import repeats_in
 from dytex.read.steadying import shakes
@@ -18,6 +19,8 @@ _FEWEST_REPEATS, _REPEATED_SHARE = 3, 0.03
 
 def advice(clip: Clip) -> Iterator[str]:
     """Yield a warning for each way in which `clip` is unsteady."""
+    if box := inside_bars(clip):
+        yield _about_bars(clip, *box)
     if len(clip) < _FEWEST_FRAMES:
         return
     stride = max(1, -(-max(clip.height, clip.width) // _THUMBNAIL))
@@ -41,6 +44,23 @@ def advice(clip: Clip) -> Iterator[str]:
             f"{repeats} of the {len(clip)} frames repeat the one before, so the motion will "
             "stutter, and stall in slow motion. Add --drop-repeats."
         )
+
+
+def _about_bars(clip: Clip, rows: slice, columns: slice) -> str:
+    """Name the crop that removes them, in pixels of the input."""
+    x, y, width, height = clip.window or (0, 0, clip.width, clip.height)
+    (left, right), (top, bottom) = (
+        (start - (-span.start * whole // own), start + span.stop * whole // own)
+        for span, start, whole, own in (
+            (columns, x, width, clip.width),
+            (rows, y, height, clip.height),
+        )
+    )
+    resizing = ", and give --resize that shape" if clip.note.get("resize") else ""
+    return (
+        "The picture has black bars round it. To remove them, use "
+        f"--crop {left},{top},{right - left},{bottom - top}{resizing}."
+    )
 
 
 def _about_cuts(clip: Clip, cuts: Array) -> str:

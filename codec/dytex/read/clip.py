@@ -1,7 +1,7 @@
 """A clip: RGB or premultiplied RGBA frames of one size at one rate, in memory or on disk."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -26,6 +26,8 @@ class Clip:
     frozen: Array | None = None
     #: The options with which it was read, as a file notes them.
     note: Mapping[str, Any] = field(default_factory=dict)
+    #: The part of the input's frame that was read: x, y, width and height.
+    window: tuple[int, ...] | None = None
 
     @classmethod
     def of(cls, frames: Array, workspace: Workspace) -> "Clip":
@@ -47,6 +49,14 @@ class Clip:
     def spaced(self, count: int) -> Array:
         """Return the numbers of up to `count` frames, evenly spaced from the first to the last."""
         return np.unique(np.linspace(0, len(self) - 1, count).astype(int))
+
+    def part(self, box: tuple[slice, slice], numbers: Array, workspace: Workspace) -> "Clip":
+        """Return the clip of some rows and columns of the frames with these `numbers`."""
+        height, width, depth = self[0][box].shape
+        table = Table(workspace, height * width * depth, self.table.dtype, len(numbers))
+        for number in numbers:
+            table.append(self[number][box])
+        return replace(self, table=table, height=height, width=width)
 
     @property
     def depth(self) -> int:

@@ -22,6 +22,7 @@ def prepared(
     """Return `clip` as the selection asks. `picture` is the mask, and `size` that of the input."""
     selection, workspace = intake.selection, intake.workspace
     note, levels = selection.keywords(), None
+    clip = replace(clip, window=selection.crop or (0, 0, size[1], size[0]))
     if isinstance(selection.mask, Mapping):
         levels = unpack_mask(selection.mask, clip.height, clip.width)
     elif picture is not None:

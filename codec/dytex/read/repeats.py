@@ -8,7 +8,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.limits import MAX_RATE
 from dytex.read.clip import Clip
-from dytex.read.workspace import Table, Workspace
+from dytex.read.workspace import Workspace
 
 #: A step is short below this share of the clip's long ones. A run of short steps is repeats if all
 #: are below the second share of the steps around it; motion that slows down does so gradually.
@@ -41,15 +41,12 @@ def repeats_in(clip: Clip) -> Array:
 
 def without_repeats(clip: Clip, workspace: Workspace) -> Clip:
     """Return `clip` without its repeats, at the rate that keeps its length in seconds."""
-    kept = np.flatnonzero(~repeats_in(clip)).tolist()
+    kept = np.flatnonzero(~repeats_in(clip))
     if len(kept) == len(clip):
         return clip
-    table = Table(workspace, clip.table.width, np.uint8, len(kept))
-    for number in kept:
-        table.append(clip[number])
     rate = clip.rate * len(kept) / len(clip)
     # NTSC's rates are the usual ones less a thousandth.
     slowed = Fraction(1000, 1001) if clip.rate.denominator % 1001 == 0 else 1
     nearest = min((usual * slowed for usual in _USUAL_RATES), key=lambda usual: abs(usual - rate))
     rate = nearest if abs(nearest / rate - 1) <= 1 / len(kept) else rate.limit_denominator(1001)
-    return replace(clip, table=table, rate=max(rate, Fraction(1, MAX_RATE)))
+    return replace(clip.part(np.s_[:, :], kept, workspace), rate=max(rate, Fraction(1, MAX_RATE)))
