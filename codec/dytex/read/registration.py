@@ -182,9 +182,16 @@ class Scene:
         return float(np.median(self._gains(other)[self._still])) if self.holds else 1.0
 
     def lead_over(self, other: "Scene") -> float:
-        """Return the share of the picture that is still, and plainly steadier than in `other`."""
+        """Return the share of the picture that is still, and plainly steadier than in `other`.
+
+        It counts for less the less of the frame it is spread over, since scenery is all round.
+        """
         both = other._varying < _UNKNOWN / _PATCH**2
-        return float((self._still & both & (self._gains(other) > _PLAINLY)).mean())
+        leading = self._still & both & (self._gains(other) > _PLAINLY)
+        if leading.sum() < 3:
+            return 0.0
+        places = np.argwhere(leading) / leading.shape
+        return float(leading.mean() * 12 * np.sqrt(abs(np.linalg.det(np.cov(places.T)))))
 
     def _gains(self, other: "Scene") -> Array:
         return np.asarray((other._varying + _NOISE / 10) / (self._varying + _NOISE / 10))

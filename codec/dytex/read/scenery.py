@@ -12,13 +12,17 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.common.threads import spread
-from dytex.read.clip import Clip
-from dytex.read.registration import Level, Scene, pyramid
+from dytex.read.registration import Level, Scene
 
 #: So many shifts are tried for a frame that is far from the first.
 _GUESSES = 4
 #: A later path must steady this share of the picture, and this many times what it unsettles.
-_LEAST_LEAD, _CLEARLY = 0.02, 1.2
+_LEAST_LEAD, _CLEARLY = 0.01, 1.2
+#: A path that is a rival to another steadies this share of the picture, and this share of what the
+#: other does. If it is that of a fixed camera, it is taken.
+_RIVAL_LEAD, _RIVAL_SHARE = 0.02, 0.25
+#: A path that steadies less than this fits a pattern that repeats, such as stripes, by chance.
+_CHANCE = 0.002
 _UNMOVED = np.array([1, 0j])
 
 
@@ -28,17 +32,29 @@ class Survey(NamedTuple):
     scene: Scene
     poses: Array
     gain: float
+    #: Whether another part of the picture moves differently, and as one piece too.
+    is_divided: bool
 
 
-def survey_scene(clip: Clip, numbers: Array, finest: int, threads: int) -> Survey:
-    """Return what the frames with these `numbers` show."""
-    frames = [pyramid(clip[number], finest) for number in numbers]
-    fixed = Scene(frames, np.tile(_UNMOVED, (len(frames), 1)))
+def survey_scene(frames: list[list[Level]], threads: int) -> Survey:
+    """Return what the pyramids of some `frames` show."""
+    unmoved = np.tile(_UNMOVED, (len(frames), 1))
+    fixed = Scene(frames, unmoved)
     scene, poses = _aligned(frames, None, threads)
-    other, path = _aligned(frames, scene, threads)
-    if other.lead_over(scene) > max(_LEAST_LEAD, _CLEARLY * scene.lead_over(other)):
+    is_fixed = scene.lead_over(fixed) < _LEAST_LEAD
+    other, path = _aligned(frames, fixed if is_fixed else scene, threads)
+    less, more = sorted(leads := (scene.lead_over(other), other.lead_over(scene)))
+    if leads[1] > max(_LEAST_LEAD, _CLEARLY * leads[0]):
         scene, poses = other, path
-    return Survey(scene, poses, scene.gain_over(fixed))
+    lead, loss = scene.lead_over(fixed), fixed.lead_over(scene)
+    if _rivals(loss, lead):
+        return Survey(fixed, unmoved, 1.0, _rivals(lead, loss))
+    gain = scene.gain_over(fixed) if lead > _CHANCE else 1.0
+    return Survey(scene, poses, gain, _rivals(less, more))
+
+
+def _rivals(lead: float, other: float) -> bool:
+    return lead > max(_RIVAL_LEAD, _RIVAL_SHARE * other)
 
 
 def _aligned(frames: list[list[Level]], apart: Scene | None, threads: int) -> tuple[Scene, Array]:

@@ -9,14 +9,18 @@ from scipy.ndimage import gaussian_filter1d
 
 from dytex.common.hints import Array, Progress
 from dytex.common.threads import default_threads, spread
+from dytex.read.bars import inside_bars
 from dytex.read.clip import Clip
+from dytex.read.excerpt import levels_of
 from dytex.read.footage import Warn
+from dytex.read.interruptions import find_interruptions
 from dytex.read.registration import FINE, Level, pyramid, shrunk
 from dytex.read.scenery import Survey, survey_scene
 from dytex.read.warping import warped
 from dytex.read.workspace import Table, Workspace
 
 Result = TypeVar("Result")
+Box = tuple[slice, slice]
 #: The scene is pictured from this many frames. A smaller frame has nothing to hold on to.
 _SURVEYED, _SMALLEST = 20, 24
 #: Less than this many pixels of shake, or this share of exposure, is left as it is.
@@ -43,6 +47,7 @@ class Path:
     exposures: Array
     #: How many times less the still scenery varies along it.
     gain: float
+    is_divided: bool
 
 
 def _each(clip: Clip, work: Callable[[int, Array], Result]) -> Iterator[Result]:
@@ -53,17 +58,30 @@ def _each(clip: Clip, work: Callable[[int, Array], Result]) -> Iterator[Result]:
         yield from spread(lambda pair: work(*pair), frames, threads)
 
 
-def _surveyed(clip: Clip, finest: int) -> Survey | None:
-    if min(clip.height, clip.width) < _SMALLEST * -(-max(clip.height, clip.width) // finest):
+def _pictures(clip: Clip) -> Array:
+    """Tell which frames show the scene as it is: not black, nor in a fade or a flash."""
+    usable = np.ones(len(clip), bool)
+    for first, stop, _ in find_interruptions(levels_of(clip), float(clip.rate)):
+        usable[first:stop] = False
+    return usable
+
+
+def _surveyed(clip: Clip, numbers: Array, box: Box, finest: int) -> Survey | None:
+    """Return what a `box` shows in some of the frames with these `numbers`."""
+    size = clip[0][box].shape[:2]
+    if min(size) < _SMALLEST * -(-max(size) // finest):
         return None
-    numbers = clip.spaced(_SURVEYED)
-    survey = survey_scene(clip, numbers, finest, default_threads())
+    some = np.unique(np.linspace(0, len(numbers) - 1, _SURVEYED).astype(int))
+    frames = [pyramid(clip[number][box], finest) for number in numbers[some]]
+    survey = survey_scene(frames, default_threads())
     return survey if survey.scene.holds else None
 
 
 def find_path(clip: Clip, progress: Progress) -> Path | None:
     """Return how the camera moved, or None if nothing still tells of it."""
-    if (surveyed := _surveyed(clip, FINE)) is None:
+    usable = _pictures(clip)
+    numbers = np.flatnonzero(usable)
+    if (surveyed := _surveyed(clip, numbers, _whole(clip), FINE)) is None:
         return None
     scene = surveyed.scene
     view = scene.overview
@@ -86,15 +104,18 @@ def find_path(clip: Clip, progress: Progress) -> Path | None:
         found.append(pair)
         progress("Finding the camera's path", len(found) / len(clip))
     poses, colours = (np.array(each) for each in zip(*found, strict=True))
-    return Path(poses, _exposures(colours, float(clip.rate)), surveyed.gain)
+    # A frame with no scenery in it gets the pose and the exposure of the next that has some.
+    nearest = numbers[np.searchsorted(numbers, np.arange(len(clip))).clip(max=len(numbers) - 1)]
+    exposures = _exposures(colours[nearest], usable, float(clip.rate))
+    return Path(poses[nearest], exposures[nearest], surveyed.gain, surveyed.is_divided)
 
 
-def _exposures(colours: Array, rate: float) -> Array:
+def _exposures(colours: Array, usable: Array, rate: float) -> Array:
     """Return the slow changes that most of the points' `colours` [frame, RGB, point] share."""
     colours = colours[:, :, np.isfinite(colours).all(axis=(0, 1))]
     if not colours.size:
         return np.ones((len(colours), 3))
-    usual = colours.mean(axis=0, dtype=np.float32) + 1
+    usual = colours[usable].mean(axis=0, dtype=np.float32) + 1
     gains = np.log([np.median((own + np.float32(1)) / usual, axis=1) for own in colours])
     # A local line, unlike a local mean, follows a drift right up to the clip's ends.
     times = np.arange(len(gains), dtype=float)[:, None]
@@ -104,6 +125,10 @@ def _exposures(colours: Array, rate: float) -> Array:
     )
     slope = (rising * count - level * first) / (second * count - first**2)
     return np.asarray(np.exp((level + slope * (times * count - first)) / count))
+
+
+def _whole(clip: Clip) -> Box:
+    return slice(0, clip.height), slice(0, clip.width)
 
 
 def _corners(clip: Clip) -> Array:
@@ -122,7 +147,8 @@ def shakes(clip: Clip) -> bool:
     """Tell, at a glance, whether the view jitters about something still."""
     if min(clip.height, clip.width) < 2 * _SMALLEST:
         return False
-    surveyed = _surveyed(clip, _GLANCE)
+    box = inside_bars(clip, black=False) or _whole(clip)
+    surveyed = _surveyed(clip, np.flatnonzero(_pictures(clip)), box, _GLANCE)
     if surveyed is None or len(surveyed.poses) < 6 or surveyed.gain < _SHAKY_GAIN:
         return False
     moves = _moves(clip, surveyed.poses)
@@ -135,7 +161,7 @@ def shakes(clip: Clip) -> bool:
     return bool(np.median(np.abs(jitter)) > least)
 
 
-def shared_box(clip: Clip, poses: Array) -> tuple[slice, slice]:
+def shared_box(clip: Clip, poses: Array) -> Box:
     """Return the rows and columns of the scene that all frames show, in even numbers."""
     inside = (_corners(clip) - poses[:, 1:]) / poses[:, :1] - _corners(clip)[0]
 
@@ -151,15 +177,37 @@ def shared_box(clip: Clip, poses: Array) -> tuple[slice, slice]:
 
 def stabilized(
     clip: Clip, workspace: Workspace, warn: Warn, progress: Progress
-) -> tuple[Clip, tuple[slice, slice]]:
+) -> tuple[Clip, Box]:
     """Return the steady clip, and the rows and columns of the old one that it shows."""
-    box = slice(0, clip.height), slice(0, clip.width)
+    bars = inside_bars(clip, black=False)
+    inner = clip.part(bars, np.arange(len(clip)), workspace) if bars else clip
+    steady, box = _steadied(inner, workspace, warn, progress)
+    if steady is inner:
+        return clip, _whole(clip)
+    if box != _whole(inner) and shakes(steady):
+        warn("Some shake is left: not all of the scenery moves alike, as when some of it is near.")
+    if bars:
+        rows, columns = (
+            slice(outer.start + own.start, outer.start + own.stop)
+            for outer, own in zip(bars, box, strict=True)
+        )
+        box = rows, columns
+    return steady, box
+
+
+def _steadied(clip: Clip, workspace: Workspace, warn: Warn, progress: Progress) -> tuple[Clip, Box]:
+    box = _whole(clip)
     if (path := find_path(clip, progress)) is None:
         warn("--stabilize found nothing still to hold on to, and changed nothing.")
         return clip, box
     moves = np.abs(_moves(clip, path.poses))
     moving = np.sqrt(np.square(moves).mean()) > _STEADY and path.gain > _USEFUL_GAIN
     uneven = clip.depth == 3 and np.ptp(path.exposures, axis=0).max() > _EVEN
+    if path.is_divided:
+        warn(
+            "Two parts of the picture move differently, and --stabilize can hold only one. If the "
+            "scenery still shakes, --crop away the logo or the foreground that it held instead."
+        )
     if not (moving or uneven):
         return clip, box
     rows, columns = shared = shared_box(clip, path.poses) if moving else box
