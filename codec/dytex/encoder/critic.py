@@ -39,7 +39,7 @@ class _Motion:
 class Critic:
     """Judges real synthesis, and tells the steering.
 
-    The motions are `noise`, clamped if need be, or a share of it; regions; and the plain walk. The
+    The motions are `noise` or a share of it, clamped if need be; regions; and the plain walk. The
     first is kept for as long as it has no flaws, and a finer replay would mend all that it misses.
     """
 
@@ -85,7 +85,7 @@ class Critic:
         motion = _Motion(model.mode, model.guide) if noisy else next(self._others)
         judged = self._judged(measured, motion)
         shares = strains(judged.aimed)
-        if motion.mode == "noise" and shares["stray"] > _WORTH_A_CLAMP and shares["ghosts"] < 2:
+        if noisy and shares["stray"] > _WORTH_A_CLAMP and shares["ghosts"] < 2:
             motion = replace(motion, tone=Clamp(job, model.colour).tone())
             judged = self._judged(measured, motion)
         return motion, judged
