@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from clips import frames_of, psnr, waves
+from footage import write_video
 from PIL import Image
 from tampering import editing
 
@@ -260,6 +261,8 @@ def test_the_demo_makes_its_files(cli, monkeypatch):
     assert psnr(frames_of(made["texture"], "replay"), small) >= 35
     assert dytex.read_clip(made["video"]).shape == (30, 36, 128, 3)
     assert dytex.read_clip(made["water"]["video"]).shape == (30, 48, 3 * 64, 3)
+    assert made["water"]["bytes"] == Path(made["water"]["texture"]).stat().st_size
+    assert 1000 < made["x264_bytes"] < Path(made["source"]).stat().st_size
     assert "--force" in cli("demo")[2]
 
 
@@ -315,3 +318,11 @@ def test_info_tells_the_same_without_decoding_a_large_core(cli, encoded, monkeyp
     data[len(data) // 2] ^= 1
     Path("damaged.dytex").write_bytes(data)
     assert "wrong checksum" in cli("info", "damaged.dytex")[2]
+
+
+def test_a_file_that_is_larger_than_its_video_says_so(cli, tmp_path):
+    write_video(tmp_path / "small.mp4", waves(12), options={"crf": "40"})
+    np.save("large.npy", waves(12))
+    said = cli("encode", "small.mp4", "-o", "a.dytex", "--psnr", 45)[2]
+    assert re.search(r"times as many as its input.*--compact.*--size", said)
+    assert "its input" not in cli("encode", "large.npy", "-o", "b.dytex", "--psnr", 45)[2]

@@ -12,7 +12,6 @@ import typer
 import dytex
 from dytex.cli import flags
 from dytex.cli.console import progress_bar, report
-from dytex.cli.encoding import summary
 from dytex.common.files import check_output, make_folder
 from dytex.common.hints import Array, Progress
 
@@ -26,26 +25,32 @@ def demo(
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
-    """Make clips of fire and water, encode them, and write videos of source beside synthesis."""
+    """Make clips of water and fire, encode them, and write videos of source beside synthesis."""
     from dytex.cli.flames import flames
     from dytex.cli.waterfall import waterfall
 
     folder = make_folder(Path(output))
     fire, water = (_Example(folder, name, force) for name in ("fire", "water"))
     with progress_bar() as progress:
-        progress("Drawing flames", 0)
-        made = fire.make(flames(), progress, compact=False)
         progress("Drawing water", 0)
         compact = water.make(waterfall(), progress, compact=True)
+        progress("Drawing flames", 0)
+        made = fire.make(flames(), progress, compact=False)
     rows = [
-        *summary(made),
-        ("source", made["source"]),
-        ("video", f"{made['video']}  (left: the source on a loop; right: synthesis)"),
-        ("water", f"{compact['texture']}  ({compact['bytes']:,} bytes, with --compact)"),
-        ("", f"{compact['video']}  (the source, dytex, and x264 in as many bytes)"),
-        ("next", f"dytex play {made['texture']}"),
+        ("water", f"{compact['texture']}, with --compact"),
+        ("", _sizes(compact)),
+        ("", f"{compact['video']}  (the source on a loop, dytex, and x264 in as many bytes)"),
+        ("fire", f"{made['texture']}, with no options"),
+        ("", _sizes(made)),
+        ("", f"{made['video']}  (the source on a loop, and dytex)"),
+        ("next", f"dytex play {compact['texture']}"),
     ]
     report(json, made | {"water": compact}, rows)
+
+
+def _sizes(made: Mapping[str, Any]) -> str:
+    ours, video = made["bytes"], made["x264_bytes"]
+    return f"{ours:,} bytes: {ours / video:.2f} times the {video:,} of x264 at its default quality"
 
 
 class _Example:
@@ -66,7 +71,7 @@ class _Example:
 
     def make(self, clip: Array, progress: Progress, compact: bool) -> dict[str, Any]:
         """Write the files, and return the encoder's report with their paths."""
-        from dytex.cli.rival import x264_in
+        from dytex.cli.rival import x264_in, x264_size
         from dytex.export.video import Picture
 
         path = self._paths["texture"]
@@ -85,7 +90,8 @@ class _Example:
             self._source.write(clip, len(clip), Picture(texture.width, *shape), progress)
             count, wide = _RATE * _SECONDS, Picture(len(panels) * texture.width, *shape)
             self._video.write(islice(side_by_side(panels), count), count, wide, progress)
-        return asdict(made) | {role: str(path) for role, path in self._paths.items()}
+        paths = {role: str(path) for role, path in self._paths.items()}
+        return asdict(made) | paths | {"x264_bytes": x264_size(clip, _RATE)}
 
 
 def side_by_side(panels: Mapping[str, Iterable[Array]]) -> Iterator[Array]:

@@ -1,4 +1,4 @@
-"""What x264 makes of a clip in as many bytes as a dytex file has, for the demo to show."""
+"""What x264 makes of a clip, for the demo to show beside a dytex file."""
 
 import io
 import math
@@ -11,6 +11,7 @@ from dytex.encoder.search import search
 
 #: x264's range of CRF, and about how the logarithm of its size falls with that of the CRF.
 _CRFS, _SLOPE = (1, 51), 4.5
+_DEFAULT_CRF = 23
 
 
 def _encoded(clip: Array, rate: int, crf: float) -> bytes:
@@ -22,6 +23,11 @@ def _encoded(clip: Array, rate: int, crf: float) -> bytes:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, format="rgb24")))
         container.mux(stream.encode(None))
     return file.getvalue()
+
+
+def x264_size(clip: Array, rate: int) -> int:
+    """Return the size of the MP4 file that x264 makes by default."""
+    return len(_encoded(clip, rate, _DEFAULT_CRF))
 
 
 def x264_in(clip: Array, rate: int, size: int) -> tuple[Array, int]:
