@@ -43,11 +43,11 @@ def test_noise_makes_no_dark_specks_where_the_source_has_only_bright_drops(encod
     clip = as_frames((60 + 25 * np.maximum(field, -1.4))[..., None] * (0.9, 1, 1.1))
     flaws = Flaws(lambda: clip, len(clip))
 
-    def stray(path):
+    def stray(path, mode):
         inspection = Inspection(flaws)
-        inspection.add(frames_of(path, seed=3, count=1000))
+        inspection.add(frames_of(path, mode, seed=3, count=1000))
         return inspection.finish()["stray"]
 
     path = encoded(clip)
-    assert "tone_curves" in dytex.open(path).arrays()
-    assert stray(path) < BOUNDS["stray"][2] < stray(encoded(clip, model="lapped"))
+    assert stray(path, "auto") < BOUNDS["stray"][2]
+    assert stray(path, "noise") < stray(encoded(clip, model="lapped"), "noise") / 3
