@@ -54,7 +54,7 @@ _HOPELESS = 3.0
 #: The share of a flaw's limit that noise may use. The rest is for other seeds' sake.
 _MARGIN = 0.92
 #: Where `noise` has less than this many times the ghosts that are allowed, a walk keeps a share.
-_NEARLY, _DEVIATION = 1.6, 0.45
+_NEARLY, _DEVIATION = 1.6, 0.7
 #: To fill a size, the steps are scaled within this range.
 _KNOBS = (0.01, 200)
 #: If tone and detail are more than this share of a file, one without them may be smaller.
@@ -134,6 +134,12 @@ def _strain(judged: Judged) -> float:
     return max(_strains(judged.model, judged.aimed).values())
 
 
+def _missed(judged: Judged, share: float) -> dict[str, float]:
+    """Return the strains above a `share` of their room. Those of flaws have their margin in."""
+    strained = _strains(judged.model, judged.aimed).items()
+    return {name: s for name, s in strained if s > (ACCEPT if name in FLAWS else share)}
+
+
 def _extra_bytes(model: Model) -> int:
     """Return about how many bytes tone and detail take."""
     arrays = describe(model)[1].items()
@@ -179,7 +185,7 @@ class _Maker:
             return None
         best, psnr = judged, draft.psnr
         for tries in range(_TRIES - 1):
-            if _strain(best) <= (ACCEPT if tries else _ACCEPT):
+            if not _missed(best, ACCEPT if tries else _ACCEPT):
                 break
             if (
                 draft.model.mode == "guided"
@@ -195,7 +201,7 @@ class _Maker:
     def _mended(self, draft: _Draft, judged: Judged) -> _Draft:
         """Return the next try. The strengths and the still are changed first, being cheaper."""
         steps, found = self._steps, judged.looks
-        missed = {n: s for n, s in _strains(draft.model, judged.aimed).items() if s > _ACCEPT}
+        missed = _missed(judged, _ACCEPT)
         if "blemish" in missed:
             over = blemishes(self._job.source, judged.survey) / _BLEMISH
             steps = replace(steps, allowed=steps.allowed / np.clip(over, 1, 1.5) ** 4)
@@ -211,11 +217,11 @@ class _Maker:
             model = self._assembler.complete(measured, draft.model.guide, draft.model.mode)
             model = replace(model, detail=draft.infill.detail())
             return _Draft(sketch, draft.infill, model, measured.rgb_psnr, mended=True)
+        if self._noisy and missed.keys() <= set(FLAWS) and missed.get("ghosts", _NEARLY) < _NEARLY:
+            self._noisy, self._deviation = False, _DEVIATION
+            return self._draft(draft.sketch)
         # Ghosts, or a second failure, are more likely the mode's than the sketch's.
-        if self._noisy and 0 < missed.get("ghosts", 0) < _NEARLY:
-            self._deviation = _DEVIATION
-        elif not self._noisy:
-            self._deviation = 0.0
+        self._deviation = 0.0
         self._noisy &= steps.texture == _TEXTURE and "ghosts" not in missed
         self._steps = replace(steps, texture=0.6 * steps.texture, shapes=0.75 * steps.shapes)
         if "colour_shift" in missed and not steps.all_colours:
