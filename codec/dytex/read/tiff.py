@@ -4,7 +4,9 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from math import prod
 from pathlib import Path
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -34,9 +36,11 @@ class _Faults(logging.Filter):
 
     def __init__(self) -> None:
         super().__init__()
-        self.seen = False
+        self.seen, self._thread = False, get_ident()
 
     def filter(self, record: logging.LogRecord) -> bool:
+        if record.thread != self._thread:  # the program's own use of tifffile
+            return True
         self.seen |= record.levelno >= logging.ERROR
         return False
 
@@ -109,8 +113,9 @@ class _Stack:
         series = file.series[0]
         self._mapped: Array | None = None
         self._pages: Any = series
-        axes = dict(enumerate(series.get_axes(False)[:-3]))
-        shape = series.get_shape(False)
+        # The axes that pages are counted along come before those of a page.
+        shape = series.shape
+        axes = {n: a for n, a in enumerate(series.axes) if prod(shape[n:]) > series.keyframe.size}
         if not (file.is_imagej or file.is_ome) or series.kind not in ("imagej", "ome"):
             axes = {}
         if not axes:
