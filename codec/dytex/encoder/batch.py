@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import threading
 import time
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -19,7 +18,7 @@ from dytex.common.errors import DytexError, UsageError, quoted, reason
 from dytex.common.limits import Limits
 from dytex.decoder.container.reader import load
 from dytex.encoder.encode import encode
-from dytex.read.source import is_standard_input
+from dytex.read.source import is_standard_input, unannounced
 
 Outcome = dict[str, Any]
 _CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 10, 60, 0.2
@@ -65,7 +64,7 @@ def run_task(task: Task) -> Outcome:
             except DytexError as error:
                 return task.outcome("failed", error=f"{error} Use --force to replace it.")
             return task.outcome("skipped")
-        with warnings.catch_warnings(action="ignore"):  # they are in the report
+        with unannounced():  # they are in the report
             return task.outcome(
                 "encoded", **asdict(encode(task.source, task.output, **task.options))
             )

@@ -1,9 +1,7 @@
 """Fitting the systems of synthesised detail to the spectra that were measured."""
 
-import warnings
-
 import numpy as np
-from scipy.cluster.vq import kmeans2, vq
+from scipy.cluster.vq import vq
 from scipy.linalg import circulant
 from scipy.optimize import nnls
 
@@ -118,8 +116,11 @@ def _classify(power: Array, carried: Array, levels: Array) -> Array:
         min(_MOST_CLASSES, 1 + len(power) // _BLOCKS_A_CLASS),
     )
     drawn = generator.choice(len(power), 40 * count, p=(levels + 1e-3) / (levels + 1e-3).sum())
-    with warnings.catch_warnings(action="ignore"):  # of classes that end up empty
-        centres = kmeans2(features[drawn], features[drawn[:count]], _ROUNDS, minit="matrix")[0]
+    sample, centres = features[drawn], features[drawn[:count]]
+    for _ in range(_ROUNDS):  # k-means; SciPy's would warn of classes that end up empty
+        classes = vq(sample, centres)[0]
+        for own in np.unique(classes):
+            centres[own] = sample[classes == own].mean(axis=0)
     return np.asarray(np.unique(vq(features, centres)[0], return_inverse=True)[1])
 
 

@@ -1,7 +1,6 @@
 """`wavelet`: thresholded wavelet bands, each with its own SVD (Ghadekar, Chopade)."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -83,10 +82,11 @@ class WaveletBasis:
 
     def _bands(self, canvas: Array) -> list[Array]:
         """Return the bands of a canvas, without the coefficients under the threshold."""
-        with warnings.catch_warnings(action="ignore"):  # about levels that wrap around
-            low, *details = pywt.wavedec2(
-                canvas, self._wavelet.name, _BOUNDARY, self._wavelet.levels
-            )
+        # `wavedec2` would warn of levels that wrap around.
+        low, details = canvas, list[Any]()
+        for _ in range(self._wavelet.levels):
+            low, level = pywt.dwt2(low, self._wavelet.name, _BOUNDARY)
+            details = [level, *details]
         xp = self._xp
         bands = map(xp.asarray, [low, *(band for level in details for band in level)])
         return [to_host(band * (xp.abs(band) >= self._threshold)) for band in bands]

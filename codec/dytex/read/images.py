@@ -1,7 +1,6 @@
 """Pictures and animations, through Pillow."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -45,18 +44,16 @@ _CODE_POINTS = {
 
 def _open(path: Path, formats: Sequence[str]) -> Image.Image:
     Image.init()
-    with warnings.catch_warnings(action="ignore"):
-        return Image.open(path, formats=[name for name in formats if name in Image.OPEN])
+    return Image.open(path, formats=[name for name in formats if name in Image.OPEN])
 
 
 @contextmanager
 def _decoding(name: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
+        yield
     except Image.DecompressionBombError as error:
         raise DytexError(f"{name} is too large: {reason(error)}") from error
-    except (OSError, ValueError, SyntaxError, EOFError) as error:
+    except (OSError, ValueError, SyntaxError, EOFError, Warning) as error:
         raise DytexError(f"Cannot decode {name}: {reason(error)}.") from error
 
 
@@ -166,9 +163,8 @@ def _delays(
     delays: list[float] = []
     while True:
         try:
-            with warnings.catch_warnings(action="ignore"):
-                image.seek(first + len(delays))
-                image.load()
+            image.seek(first + len(delays))
+            image.load()
         except Exception as error:  # Pillow's decoders raise many kinds
             if not delays:
                 raise DytexError(f"Cannot decode {name}: {reason(error)}.") from error

@@ -6,7 +6,8 @@ import os
 import stat
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from fractions import Fraction
 from io import IOBase
@@ -34,6 +35,7 @@ from dytex.read.workspace import SMALLER, Table, Workspace
 Source: TypeAlias = FilePath | Array | Image.Image | Iterable[Array | Image.Image | FilePath]
 _ALPHA_DROPPED = "The clip has transparency (alpha), which was dropped: it is shown over black."
 _LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
+_announced = ContextVar("announced", default=True)
 
 
 class Warnings(list[str]):
@@ -42,7 +44,18 @@ class Warnings(list[str]):
     def __call__(self, message: str) -> None:
         if message not in self:
             self.append(message)
-            warnings.warn(message, DytexWarning, stacklevel=2)
+            if _announced.get():
+                warnings.warn(message, DytexWarning, stacklevel=2)
+
+
+@contextmanager
+def unannounced() -> Iterator[None]:
+    """Let `Warnings` only collect, on this thread."""
+    token = _announced.set(False)
+    try:
+        yield
+    finally:
+        _announced.reset(token)
 
 
 def no_progress(stage: str, done: float) -> None:
