@@ -2,6 +2,7 @@
 
 import errno
 import os
+import py_compile
 import shutil
 import subprocess
 import sys
@@ -32,18 +33,20 @@ def package(tmp_path):
     """A tiny package with our cache, and a function that runs its kernel in a new process."""
     folder = tmp_path / "dytex"
     (folder / "common").mkdir(parents=True)
-    for name in ("jit.py", "kernel_cache.py", "compiling.py"):
-        shutil.copy(Path(dytex.__file__).with_name("common") / name, folder / "common")
+    for name in ("jit", "kernel_cache", "compiling", "stamps", "internals", "errors"):
+        shutil.copy(Path(dytex.__file__).with_name("common") / f"{name}.py", folder / "common")
     sources = {"__init__": "", "kernels": KERNEL, "first": "from dytex.second import FACTOR"}
     for name, text in (sources | {"second": "FACTOR = 2"}).items():
         (folder / f"{name}.py").write_text(text)
     script = "from dytex.kernels import scaled as f; print(f(5), len(f.stats.cache_hits))"
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
 
-    def run():
+    environment["XDG_CACHE_HOME"] = str(tmp_path / "user")
+
+    def run(place=tmp_path, before=""):
         """Return the result, and whether it came from the cache."""
         out = subprocess.check_output(
-            [sys.executable, "-Bc", script], cwd=tmp_path, env=environment
+            [sys.executable, "-Bc", before + script], cwd=place, env=environment
         )
         return tuple(map(int, out.split()))
 
@@ -59,8 +62,22 @@ def test_a_change_to_a_file_that_a_kernel_imports_is_noticed(package):
     assert run() == (15, 0)
 
 
+def test_a_frozen_program_keeps_its_kernels_wherever_it_unpacks(package, tmp_path):
+    folder, run = package
+
+    def frozen(place):
+        for path in folder.rglob("*.py"):
+            name = path.relative_to(tmp_path)
+            py_compile.compile(path, tmp_path / place / f"{name}c", str(name), doraise=True)
+        return run(tmp_path / place, "import sys; sys.frozen = True; ")
+
+    assert [frozen("one"), frozen("other")] == [(10, 0), (10, 1)]
+    (folder / "second.py").write_text("FACTOR = 3")
+    assert frozen("updated") == (15, 0)
+
+
 DAMAGE = {
-    "empty index": ("*.nbi", lambda path, data: path.write_bytes(b"")),
+    "empty": ("*.nbc", lambda path, data: path.write_bytes(b"")),
     "cut data": ("*.nbc", lambda path, data: path.write_bytes(data[:300])),
     "zeros in the data": (
         "*.nbc",

@@ -1,13 +1,12 @@
 """How every Numba kernel is compiled."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 
 from dytex.common.compiling import Uncompiled
-from dytex.common.kernel_cache import KernelCache, NoCache
+from dytex.common.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
@@ -34,9 +33,9 @@ def lean_kernel(function: Function) -> Function:
 
 def _cached(function: Function, is_outer: bool, **options: bool) -> Function:
     compiled: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
-    compiled._cache = NoCache()
-    with suppress(Exception):  # there is nowhere to write, or no source to stamp the cache with
-        compiled._cache = KernelCache(function, is_outer)
+    if compiled is not function and not hasattr(compiled, "_cache"):
+        raise AttributeError(f"numba {numba.__version__} keeps its cache elsewhere")
+    compiled._cache = KernelCache(function, is_outer)
     return cast(Function, compiled)
 
 

@@ -7,11 +7,10 @@ from the start of a contiguous array, and are not checked.
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 RUN = 48
@@ -126,7 +125,7 @@ def total(typing: Any, sums: Any) -> Any:
 @intrinsic  # type: ignore[untyped-decorator]
 def halves(typing: Any, sums: Any) -> Any:
     """Return the totals of `sums` over the first eight pixels and over the last eight."""
-    pair = UniTuple(types.int32, 2)
+    pair = cast(Any, types).UniTuple(types.int32, 2)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first, middle, last = cgutils.unpack_tuple(builder, args[0])

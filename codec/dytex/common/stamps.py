@@ -1,0 +1,73 @@
+"""Digests of a module with all the modules of this package that it imports, directly or not."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^ *from (dytex[.\w]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def stamp(module: str) -> bytes:
+    """Return a digest of all that the code of a `module` depends on."""
+    read = _source if Path(__file__).with_suffix(".py").is_file() else _byte_code
+    found, waiting = {}, [module]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found[name], imported = read(name)
+            waiting += imported
+    return hashlib.sha256(b"".join(sorted(found.values()))).digest()
+
+
+def _path(module: str) -> Path:
+    return _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
+
+
+@cache
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """Return the digest of a module, and the modules that it imports."""
+    source, named = _path(module).read_bytes(), []
+    for place, names in _IMPORT.findall(source):
+        named += [place, *(place + b"." + name for name in re.findall(rb"\w+", names))]
+    imported = [name for name in map(bytes.decode, named) if _path(name).is_file()]
+    return hashlib.sha256(source).digest(), imported
+
+
+@cache
+def _byte_code(module: str) -> tuple[bytes, list[str]]:
+    """Do as `_source` does in a frozen program, which has none."""
+    spec: Any = find_spec(module)
+    code = spec.loader.get_code(module)
+    names = {name for each in _nested(code) for name in each.co_names}
+    imported = []
+    for place in (name for name in names if name.startswith("dytex.") and find_spec(name)):
+        members = (f"{place}.{name}" for name in names if "." not in name)
+        imported += list(filter(find_spec, members)) if _is_package(place) else [place]
+    return hashlib.sha256(_plain(code).encode()).digest(), imported
+
+
+def _is_package(module: str) -> bool:
+    spec = find_spec(module)
+    return bool(spec and spec.submodule_search_locations is not None)
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        yield from _nested(constant) if isinstance(constant, CodeType) else ()
+
+
+def _plain(value: Any) -> str:
+    """Return the `repr` of a constant, without what differs from one process to the next."""
+    if isinstance(value, CodeType):
+        return _plain((value.co_code, value.co_names, value.co_consts))
+    if isinstance(value, tuple | frozenset):
+        order = list if isinstance(value, tuple) else sorted
+        return f"({','.join(order(map(_plain, value)))})"
+    return repr(value)
