@@ -11,6 +11,7 @@ The names in `__all__` are the public interface. The subpackages are not.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dytex.common import internals as _internals
 from dytex.common.errors import DytexError, DytexWarning, FormatError, UsageError
 from dytex.common.limits import Limits
 from dytex.decoder.stream import Stream
@@ -59,4 +60,9 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _LAZY:
             raise AttributeError(f"module 'dytex' has no attribute {name!r}")
-        return getattr(import_module(f"dytex.{_LAZY[name]}"), name)
+        try:
+            return getattr(import_module(f"dytex.{_LAZY[name]}"), name)
+        except Exception as error:
+            if _internals.is_numbas(error):
+                raise _internals.refusal(f"dytex.{name}", error) from error
+            raise

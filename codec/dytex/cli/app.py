@@ -16,6 +16,7 @@ from dytex.cli.console import tell
 from dytex.common.compiling import COMPILER
 from dytex.common.errors import DytexError, DytexWarning, UsageError, reason
 from dytex.common.files import drop_standard_output, is_closed_pipe
+from dytex.common.internals import is_numbas, refusal
 from dytex.version import __version__
 from dytex_player.command import play
 
@@ -61,6 +62,7 @@ def run(arguments: Sequence[str]) -> int:
     command = typer.main.get_command(app)
     try:
         with warnings.catch_warnings(action="always", category=DytexWarning):
+            warnings.filterwarnings("ignore", module=r"PIL\.|cupy")  # ours say what matters
             warnings.showwarning = _show_warning
             status = command.main(list(arguments) or ["--help"], "dytex", standalone_mode=False)
         sys.stdout.flush()
@@ -83,6 +85,9 @@ def run(arguments: Sequence[str]) -> int:
             return 2
         if os.environ.get("DYTEX_DEBUG"):
             raise
+        if is_numbas(error):
+            tell("error", refusal("This command", error))
+            return 1
         tell(
             "error",
             f"dytex failed unexpectedly ({type(error).__name__}: {reason(error)}). This is a bug; "

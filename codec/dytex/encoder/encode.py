@@ -11,9 +11,10 @@ from dytex.common.checks import byte_count, choice
 from dytex.common.errors import DytexError
 from dytex.common.files import check_output, check_room, replacing
 from dytex.common.hints import Array, FilePath, Progress
+from dytex.common.internals import needing_kernels
 from dytex.common.limits import Limits
 from dytex.common.threads import default_threads
-from dytex.decoder.render.backends import BACKENDS, array_module, choose_backend, require_kernels
+from dytex.decoder.render.backends import BACKENDS, array_module, choose_backend
 from dytex.encoder.assemble import Encoded
 from dytex.encoder.options import Options
 from dytex.encoder.plans import encode_whole
@@ -121,12 +122,11 @@ def encode(
     """
     options, selection, limit = check_options(locals())
     began = time.perf_counter()
-    require_kernels("Encoding")
     xp = array_module(choose_backend(backend))
     inputs = paths_of(source) + paths_of(control) + paths_of(mask)
     path = check_output(output, force, inputs)
     warn, progress = Warnings(), progress or no_progress
-    with closing(Workspace(limit)) as workspace:
+    with needing_kernels("Encoding"), closing(Workspace(limit)) as workspace:
 
         def admit(frames: int, height: int, width: int) -> None:
             _admit(workspace, options, frames, height, width)

@@ -11,9 +11,10 @@ import numpy as np
 
 from dytex.common.checks import byte_count, choice
 from dytex.common.hints import Array, FilePath, Progress
+from dytex.common.internals import needing_kernels
 from dytex.common.threads import default_threads
 from dytex.decoder.model.model import Model
-from dytex.decoder.render.backends import make_renderer, require_kernels
+from dytex.decoder.render.backends import make_renderer
 from dytex.encoder.colours import choose_colour
 from dytex.encoder.options import parse_ranks
 from dytex.export.outputs import Output
@@ -98,10 +99,9 @@ def denoise(
     given = None if rank is None else parse_ranks(rank, model, None)
     selection = Selection.of(start, duration, crop, resize, fps)
     limit = None if max_memory is None else byte_count("max_memory", max_memory)
-    require_kernels("Denoising")
     target = Output(output, force, paths_of(source))
     warn, progress = Warnings(), progress or no_progress
-    with closing(Workspace(limit)) as workspace:
+    with needing_kernels("Denoising"), closing(Workspace(limit)) as workspace:
         clip = load_clip(source, selection, workspace, warn, progress, workspace.admit)
         job = Job(clip, workspace, np, default_threads(), warn, progress, MAX_FITTED_FRAMES)
         analysis, sigma = _analyse(job, model), noise_level(clip)

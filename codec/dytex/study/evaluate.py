@@ -14,6 +14,7 @@ from dytex.common.checks import choice, whole
 from dytex.common.errors import DytexError, UsageError
 from dytex.common.files import check_output
 from dytex.common.hints import Array, FilePath, Progress
+from dytex.common.internals import needing_kernels
 from dytex.common.limits import Limits
 from dytex.common.threads import default_threads
 from dytex.decoder.container.reader import FileSource, load
@@ -21,7 +22,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.motion.random import MAX_SEED
 from dytex.decoder.motion.replay import ReplayTrack
 from dytex.decoder.motion.table import MODES
-from dytex.decoder.render.backends import Renderer, make_renderer, require_kernels
+from dytex.decoder.render.backends import Renderer, make_renderer
 from dytex.decoder.texture import Texture
 from dytex.fit.principal import gram_matrix, leading
 from dytex.measure.backdrop import squared_errors
@@ -71,11 +72,10 @@ def evaluate(
     if plot is not None:
         plots.check(plot)
         target = check_output(plot, force, paths_of(source) + paths_of(file))
-    require_kernels("Evaluating")
     progress = progress or no_progress
-    loaded = load(file, limits or Limits(), True)
-    model, threads = loaded.model, default_threads()
-    with closing(Workspace()) as workspace:
+    with needing_kernels("Evaluating"), closing(Workspace()) as workspace:
+        loaded = load(file, limits or Limits(), True)
+        model, threads = loaded.model, default_threads()
         whole_clip = _source_of(model, source, given, workspace, progress)
         renderer = make_renderer(model, "numba", threads)
         progress("Replaying", 0)

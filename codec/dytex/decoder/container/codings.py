@@ -10,6 +10,7 @@ import numpy as np
 from dytex.common.errors import FormatError
 from dytex.common.fields import LARGEST, Field
 from dytex.common.hints import Array
+from dytex.common.internals import give_up, has_given_up, is_numbas
 from dytex.decoder.container import context, zstd
 from dytex.decoder.container.context_decode import Decoder
 from dytex.decoder.numerics.arrays import (
@@ -168,11 +169,16 @@ def _context_decoder(
     payload: context.Payload, geometry: context.Geometry, compiled: bool
 ) -> tuple[Decoder, Callable[..., None]]:
     """Return the decoder, and the `arrange_group` that goes with it."""
-    if compiled:
-        from dytex.decoder.container import context_kernels
+    try:
+        if compiled and not has_given_up():
+            from dytex.decoder.container import context_kernels
 
-        if (fast := context_kernels.FastDecoder(payload, geometry)).is_ready():
-            return fast, context_kernels.arrange_group
+            if (fast := context_kernels.FastDecoder(payload, geometry)).is_ready():
+                return fast, context_kernels.arrange_group
+    except Exception as error:
+        if not is_numbas(error):
+            raise
+        give_up(error)
     return Decoder(payload, geometry), arrange_group
 
 

@@ -1,6 +1,5 @@
 """Choosing a back end, and the renderer it uses for a model."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, Protocol
@@ -10,6 +9,7 @@ import numpy as np
 from dytex.common.checks import choice
 from dytex.common.errors import DytexError, reason
 from dytex.common.hints import Array
+from dytex.common.internals import check_numba, give_up, has_given_up, is_numbas
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.voice import Voice
 from dytex.decoder.render.portable import Operations, PortableRenderer
@@ -40,17 +40,13 @@ class Renderer(Protocol):
 def _probe(backend: str) -> None:
     """Raise whatever stops `backend` from working."""
     if backend == "numba":
-        import numba
-
-        if numba.config.DISABLE_JIT:
-            raise RuntimeError("NUMBA_DISABLE_JIT is set, and must be unset or 0")
+        check_numba()
     if backend == "cupy":
-        with warnings.catch_warnings(action="ignore"):
-            import cupy
+        import cupy
 
-            # Needs a driver, a device, the kernel compiler and cuBLAS, any of which may be absent.
-            ones = cupy.ones((2, 2), np.float32)
-            cupy.asnumpy(ones @ (ones + ones))
+        # Needs a driver, a device, the kernel compiler and cuBLAS, any of which may be absent.
+        ones = cupy.ones((2, 2), np.float32)
+        cupy.asnumpy(ones @ (ones + ones))
 
 
 @cache
@@ -58,7 +54,10 @@ def works(backend: str) -> bool:
     """Tell whether `backend` can run here."""
     try:
         _probe(backend)
-    except Exception:
+    except Exception as error:
+        is_absent = isinstance(error, ModuleNotFoundError) and error.name == backend
+        if backend == "numba" and is_numbas(error) and not is_absent:
+            give_up(error)
         return False
     return True
 
@@ -66,7 +65,7 @@ def works(backend: str) -> bool:
 def choose_backend(backend: str) -> str:
     """Return the back end that `backend` names; for `auto`, the CPU's best that works."""
     if choice("backend", backend, BACKENDS) == "auto":
-        return next(filter(works, ("numba", "numpy")))
+        return "numba" if works("numba") and not has_given_up() else "numpy"
     try:
         _probe(backend)
     except Exception as error:
@@ -78,17 +77,6 @@ def choose_backend(backend: str) -> str:
             "the back end auto uses whatever works."
         ) from error
     return backend
-
-
-def require_kernels(purpose: str) -> None:
-    """Refuse work that has no way round Numba's kernels, if they cannot be compiled."""
-    try:
-        _probe("numba")
-    except Exception as error:
-        raise DytexError(
-            f"{purpose} needs Numba's compiler, which cannot run: {reason(error)}. "
-            "Only decoding works without it."
-        ) from error
 
 
 def array_module(backend: str) -> Any:

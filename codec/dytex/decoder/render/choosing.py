@@ -12,10 +12,18 @@ import numpy as np
 
 from dytex.common.compiling import COMPILER, Uncompiled, hurry
 from dytex.common.errors import DytexError, DytexWarning, reason
+from dytex.common.forks import unforked
 from dytex.common.hints import Array
+from dytex.common.internals import give_up, has_given_up, is_numbas
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.voice import Voice
-from dytex.decoder.render.backends import Renderer, choose_backend, make_renderer, works
+from dytex.decoder.render.backends import (
+    Renderer,
+    array_module,
+    choose_backend,
+    make_renderer,
+    works,
+)
 
 #: Starting CUDA takes a second or two. It is tried once the CPU has rendered for this long.
 TRIAL_AFTER = 2.0
@@ -83,8 +91,24 @@ class Chooser:
                     ) from error
                 else:
                     raise
+        try:
+            return self._fill_on_cpu(batch)
+        except Exception as error:
+            if not is_numbas(error):
+                raise
+            if not self._is_auto:
+                raise DytexError(
+                    f"The numba back end cannot run: {reason(error)}. The back end auto uses "
+                    "whatever works."
+                ) from error
+            give_up(error)
+        return self._fill_on_cpu(batch)
+
+    def _fill_on_cpu(self, batch: Batch) -> int:
         if not self._is_auto:
             return self._render(self._usual, batch)
+        if has_given_up():
+            self.backend = self._usual = "numpy"
         if not (self._is_cold and COMPILER.is_busy):
             with suppress(Uncompiled), hurry():
                 return self._timed(batch)
