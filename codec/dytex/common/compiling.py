@@ -6,6 +6,7 @@ NumPy code that stands in for the kernel. It fills the cache, and finishes even 
 
 import os
 import pickle
+import selectors
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -39,18 +40,29 @@ class Compiler:
         #: A frozen or embedded Python's executable is an application, which must not be started.
         name = Path(sys.executable or "").name.lower()
         self.can_delegate = name.startswith("python") and not getattr(sys, "frozen", False)
+        self._process = os.getpid()
         self._waiting: list[Order] = []
         self._sent: list[Order] = []
         self._helper: subprocess.Popen[bytes] | None = None
 
     @property
     def is_busy(self) -> bool:
-        return self._helper is not None and self._helper.poll() is None
+        """Whether a helper is at work: this process's, or that of the one it was forked from."""
+        if (helper := self._helper) is None:
+            return False
+        if self._process == os.getpid():
+            return helper.poll() is None
+        # It writes nothing, so its output is ready only once it has ended.
+        assert helper.stdout is not None
+        with selectors.PollSelector() as ended:
+            ended.register(helper.stdout, selectors.EVENT_READ)
+            return not ended.select(0)
 
     def missed(self, order: Order | None) -> None:
         """Raise `Uncompiled`, or return to have a kernel compiled here. None has no cache."""
         if _hurried.get() and self.can_delegate:
-            if order and order not in self._sent:
+            # Of a pool of forked workers, each would start a helper.
+            if order and order not in self._sent and self._process == os.getpid():
                 self._waiting += [order] * (order not in self._waiting)
                 raise Uncompiled
             if order and self.is_busy:
@@ -61,17 +73,18 @@ class Compiler:
 
     def delegate(self) -> None:
         """Start a helper on the missed kernels, the latest first, unless one is at work."""
-        if self.is_busy or not self._waiting:
+        if not self._waiting or self.is_busy or self._process != os.getpid():
             return
         orders, self._waiting = self._waiting[::-1], []
         self._sent += orders
         job = sys.path, orders[0].folder, pickle.dumps([order[:3] for order in orders])
         folder = sys.modules["numba"].config.CACHE_DIR
+        self._forget_helper()
         try:
             self._helper = subprocess.Popen(
                 [sys.executable, "-P", Path(__file__).with_name("compile_helper.py")],
                 stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 env=os.environ | ({"NUMBA_CACHE_DIR": str(folder)} if folder else {}),
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
@@ -81,6 +94,11 @@ class Compiler:
                 pickle.dump(job, pipe)
         except OSError:
             self.can_delegate = False
+
+    def _forget_helper(self) -> None:
+        helper, self._helper = self._helper, None
+        if helper and helper.stdout:
+            helper.stdout.close()
 
 
 COMPILER = Compiler()

@@ -1,15 +1,19 @@
 """A stream: the frames of one texture in order, which can be steered while it plays."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import asdict
-from functools import partial
-from typing import Any
+from functools import partial, wraps
+from threading import RLock
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from dytex.common.checks import number, whole
 from dytex.common.errors import UsageError
+from dytex.common.forks import unforked
 from dytex.common.hints import Array
 from dytex.decoder.ahead import Ahead
 from dytex.decoder.buffers import Frames
@@ -19,9 +23,22 @@ from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
 from dytex.decoder.render.choosing import Batch, Chooser
 
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _in_turn(method: Method) -> Method:
+    @wraps(method)
+    def locked(self: "Stream", *arguments: Any, **keywords: Any) -> Any:
+        # A forked child has a lock of its own, since a thread that it lacks may hold the parent's.
+        locks, process = self._locks, os.getpid()
+        with locks.get(process) or locks.setdefault(process, RLock()):
+            return method(self, *arguments, **keywords)
+
+    return cast(Method, locked)
+
 
 class Stream(Iterator[Array]):
-    """An iterator over frames, made by `Texture.frames`. Use one stream from one thread at a time.
+    """An iterator over frames, made by `Texture.frames`. Threads that share one take turns.
 
     Frames are rendered several at once, so some calls of `next` take longer than others,
     unless they are rendered `ahead`.
@@ -46,7 +63,7 @@ class Stream(Iterator[Array]):
         self._forecast = forecast = Forecast(motion)
         self._position, self._left = position, count
         self._out, self._lead, self._identity = out, ahead, identity
-        self._straight = straight
+        self._straight, self._locks = straight, dict[int, RLock]()
         self._ready: deque[Array] = deque()
         self._loop = None
         if loop and count != 0:
@@ -61,6 +78,17 @@ class Stream(Iterator[Array]):
             self._position, self._left = 0, self._loop.length
         self._ahead = Ahead() if ahead else None
         self._order_ahead()
+
+    @_in_turn
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy goes on from the same frame, and works out its states for itself."""
+        self._refuse_loop("copied")
+        forecast = Forecast(Motion(self._motion.model, self._motion.control))
+        return vars(self) | {"_forecast": forecast, "_ready": deque(), "_locks": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        own = {name: copy(state[name]) for name in ("_ahead", "_frames")}
+        vars(self).update(state, **own, _locks={})
 
     @property
     def _motion(self) -> Motion:
@@ -107,6 +135,7 @@ class Stream(Iterator[Array]):
     def intensity(self, value: float) -> None:
         self.adjust(intensity=value)
 
+    @_in_turn
     def adjust(
         self,
         *,
@@ -141,6 +170,7 @@ class Stream(Iterator[Array]):
         if self._ahead:
             self._ahead.drop()
 
+    @_in_turn
     def seek(self, frame: int) -> None:
         """Make frame number `frame` the next one, without rendering those before it.
 
@@ -159,6 +189,7 @@ class Stream(Iterator[Array]):
             self._discard()
         self._position += ahead
 
+    @_in_turn
     def save(self) -> dict[str, Any]:
         """Return the position and settings as JSON-ready data, for `Texture.frames(resume=…)`."""
         self._refuse_loop("saved")
@@ -170,6 +201,7 @@ class Stream(Iterator[Array]):
         if self._loop:
             raise UsageError(f"A loop cannot be {done}. Ask for a new one with other arguments.")
 
+    @_in_turn
     def __next__(self) -> Array:
         remaining, chooser = self.remaining, self._chooser()
         if remaining == 0:
@@ -190,6 +222,7 @@ class Stream(Iterator[Array]):
         self._order_ahead()
         return frame
 
+    @unforked()
     def _render(self, head: Playhead, first: int, count: int, out: Array | None) -> list[Array]:
         """Return from 1 to `count` frames. The first is `out` itself, if its memory allows."""
         numbers, voices_at = first + np.arange(count), partial(self._motion.voices, head)
