@@ -3,6 +3,7 @@
 import ctypes
 import json
 import sys
+import warnings
 from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
@@ -29,7 +30,7 @@ def log(monkeypatch):
     """Put the stand-in in CuPy's place, and return its log."""
     monkeypatch.setitem(sys.modules, "cupy", stand_in.CUPY)
     monkeypatch.setitem(sys.modules, "cupyx", stand_in.CUPYX)
-    vars(stand_in.LOG).update(launches=0, pinned=[], room=np.inf, overlaps=0)
+    vars(stand_in.LOG).update(launches=0, pinned=[], room=np.inf, overlaps=0, devices=set())
     backends.works.cache_clear()
     yield stand_in.LOG
     backends.works.cache_clear()
@@ -119,6 +120,30 @@ def test_auto_takes_the_gpu_for_frames_that_stay_on_it(cupy):
         frame = next(texture.frames(device=True, start=1))
     assert isinstance(frame, cupy.ndarray)
     assert np.array_equal(frame.get(), out.get())
+
+
+def test_a_texture_keeps_to_the_gpu_that_it_began_on(log):
+    with stand_in.Device(1):
+        textures = dytex.open(COMPACT, "cupy"), dytex.open(COMPACT)
+        textures[1].frames(device=True)
+    for texture in textures:
+        assert next(texture.frames(device=True)).device.id == 1
+        assert len(list(texture.frames(count=3, ahead=2))) == 3
+        with pytest.raises(dytex.UsageError, match="on GPU 1"):
+            texture.frames(device=True, out=stand_in.empty((48, 64, 3), np.uint8))
+    assert log.devices == {1}
+
+
+def test_the_trial_is_on_the_programs_gpu_and_leaves_its_warnings_alone(log, monkeypatch):
+    monkeypatch.setattr(choosing, "TRIAL_AFTER", 0)
+    filters, seen, ones = warnings.filters, [], stand_in.CUPY.ones
+    monkeypatch.setattr(
+        stand_in.CUPY, "ones", lambda *given: seen.append(warnings.filters) or ones(*given)
+    )
+    with stand_in.Device(1), dytex.open(ALPHA) as texture:
+        list(texture.frames(count=32))
+        texture._chooser.trial.join()
+    assert log.devices == {1} and seen[0] is filters
 
 
 def test_opening_and_short_use_do_not_touch_cupy(monkeypatch, encoded):

@@ -11,7 +11,6 @@ import subprocess
 import tempfile
 import threading
 from collections import deque
-from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -24,8 +23,23 @@ FUNCTIONS = "abs ascontiguousarray clip concatenate fmax fmin maximum ones roll 
 ATTRIBUTES = "T astype copy imag mean ndim real repeat reshape shape size swapaxes take transpose"
 OPERATORS = "add iadd sub mul imul truediv rmul radd matmul rshift ge getitem setitem"
 #: What has happened, for tests to look at; and a count of bytes past which allocation fails.
-LOG = SimpleNamespace(launches=0, pinned=[], room=np.inf, overlaps=0)
+LOG = SimpleNamespace(launches=0, pinned=[], room=np.inf, overlaps=0, devices=set())
 _RUNNING = threading.RLock()
+
+
+class Device:
+    """One of several GPUs. Each thread starts on the first."""
+
+    _entered = threading.local()
+
+    def __init__(self, number=None):
+        self.id = getattr(self._entered, "stack", [0])[-1] if number is None else number
+
+    def __enter__(self):
+        self._entered.stack = [*getattr(self._entered, "stack", [0]), self.id]
+
+    def __exit__(self, *_):
+        self._entered.stack.pop()
 
 
 class Stream:
@@ -78,7 +92,7 @@ class DeviceArray:
     __array_ufunc__ = None
 
     def __init__(self, host):
-        self._host, self.dtype = host, host.dtype
+        self._host, self.dtype, self.device = host, host.dtype, Device()
         self.flags = SimpleNamespace(c_contiguous=host.flags.c_contiguous)
 
     def __array__(self, *_, **__):
@@ -155,7 +169,10 @@ class RawModule:
         def launch(grid, block, arguments):
             (across, down), (threads,) = (*grid, 1)[:2], block
             assert 0 < across < 2**31 and 0 < down < 2**16 and 0 < threads <= 1024
+            devices = {each.device.id for each in arguments if isinstance(each, DeviceArray)}
+            assert devices == {Device().id}, "an array is on another GPU"
             LOG.launches += 1
+            LOG.devices |= devices
             CURRENT.queue.append(lambda: run(np.array([across, down, threads], "u4"), arguments))
 
         return launch
@@ -177,7 +194,7 @@ CUPY = SimpleNamespace(
     empty=empty,
     add=SimpleNamespace(at=on_device(np.add.at)),
     fft=SimpleNamespace(fft2=on_device(np.fft.fft2)),
-    cuda=SimpleNamespace(Device=nullcontext, Stream=Stream, get_current_stream=lambda: CURRENT),
+    cuda=SimpleNamespace(Device=Device, Stream=Stream, get_current_stream=lambda: CURRENT),
     get_default_memory_pool=lambda: SimpleNamespace(free_all_blocks=lambda: None),
     RawModule=RawModule,
     **{name: on_device(getattr(np, name)) for name in FUNCTIONS.split()},

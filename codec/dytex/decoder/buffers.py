@@ -15,13 +15,21 @@ class Frames:
     Fresh memory for every frame would cost a page fault for every few kilobytes of it.
     """
 
-    def __init__(self, shape: tuple[int, ...], xp: Any) -> None:
-        self._shape, self._xp = shape, xp
+    def __init__(self, shape: tuple[int, ...], device: Any = None) -> None:
+        self._shape, self._device = shape, device
         self._lent: deque[tuple[weakref.ref[Array], memoryview]] = deque(maxlen=48)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._device is not None:
+            raise TypeError("A stream with device=True cannot be pickled. Pass Stream.save().")
+        return Frames, (self._shape,)
+
     def take(self, count: int) -> list[Array]:
-        if self._xp is not np:  # CuPy pools its memory itself
-            return [self._xp.empty(self._shape, np.uint8) for _ in range(count)]
+        if self._device is not None:
+            import cupy
+
+            with self._device:  # CuPy pools its memory itself
+                return [cupy.empty(self._shape, np.uint8) for _ in range(count)]
         free = []
         for _ in range(len(self._lent)):
             lent = self._lent.popleft()

@@ -4,13 +4,14 @@ import os
 from collections.abc import Mapping
 from fractions import Fraction
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from dytex.common.checks import choice, whole
 from dytex.common.compiling import hurry
 from dytex.common.errors import UsageError
+from dytex.common.forks import unforked
 from dytex.common.hints import Array, FilePath
 from dytex.common.limits import Limits
 from dytex.common.threads import MAX_THREADS, default_threads
@@ -36,7 +37,7 @@ _MOST_AHEAD = 1024
 
 
 class Texture:
-    """A dynamic texture in memory, made by `dytex.open`. Threads may share one.
+    """A dynamic texture in memory, made by `dytex.open`. Threads may share one, and it pickles.
 
     Attributes:
         width, height: The size of a frame in pixels.
@@ -124,14 +125,16 @@ class Texture:
             raise UsageError("ahead is for frames in host memory, so not for device=True.")
         if device and not (self._is_auto or self.backend == "cupy"):
             raise UsageError(f"device=True needs the back end auto or cupy, not {self.backend}.")
-        if device:
-            self._open_chooser().start_device()
+        place = self._open_chooser().start_device() if device else None
         xp = array_module("cupy") if device else np
+        shape = self._frame_shape(pixels, out, xp)
+        if place is not None and out is not None and cast(Any, out.device).id != place.id:
+            raise UsageError(f"out must be on GPU {place.id}, which this texture began on.")
         return Stream(
             chooser=self._open_chooser,
             motion=Motion(model, None if control is None else _control(model, control)),
             head=head,
-            frames=Frames(self._frame_shape(pixels, out, xp), xp),
+            frames=Frames(shape, place),
             position=whole("start", start, 0, MAX_FRAME),
             count=None if count is None else whole("count", count, 0),
             loop=loop,
@@ -293,7 +296,8 @@ def open(
         raise UsageError("limits must be a dytex.Limits.")
     if threads is None:
         threads = default_threads()
-    threads, chosen = whole("threads", threads, 1, MAX_THREADS), choose_backend(backend)
-    with hurry(backend != "numba"):
+    threads = whole("threads", threads, 1, MAX_THREADS)
+    with unforked(), hurry(backend != "numba"):
+        chosen = choose_backend(backend)
         loaded = load(source, limits or Limits(), chosen != "numpy" and works("numba"))
-    return Texture(loaded, chosen, threads, backend == "auto")
+        return Texture(loaded, chosen, threads, backend == "auto")

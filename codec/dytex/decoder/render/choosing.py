@@ -1,12 +1,13 @@
 """Which renderer makes a texture's frames. With `auto`, that may change while it plays."""
 
 import math
+import sys
 import threading
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,11 +65,25 @@ class Chooser:
         self._renderers: dict[str, Renderer] = {}
         self._is_cold = False
         self._spent, self._quickest = 0.0, math.inf
+        self._device: Any = None
+        if backend == "cupy":
+            self._own_device()
 
-    def start_device(self) -> None:
-        """Make sure that frames can stay on a GPU. They are then all made there."""
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy makes its own renderers, which hold addresses in the process that made them."""
+        return Chooser, (self._model, self._usual, self._is_auto, self._threads)
+
+    def _own_device(self) -> Any:
+        """Return the GPU that was current when this was first asked. All its work is done there."""
+        if self._device is None:
+            self._device = array_module("cupy").cuda.Device()
+        return self._device
+
+    def start_device(self) -> Any:
+        """Make sure that frames can stay on a GPU, and return it. They are then all made there."""
         if self.backend != "cupy":
             self.backend = choose_backend("cupy")
+        return self._own_device()
 
     def fill(self, batch: Batch) -> int:
         """Fill at least the first of a batch's frames, and return how many."""
@@ -118,7 +133,9 @@ class Chooser:
 
     def _renderer(self, backend: str) -> Renderer:
         if (renderer := self._renderers.get(backend)) is None:
-            renderer = self._renderers[backend] = make_renderer(self._model, backend, self._threads)
+            with self._own_device() if backend == "cupy" else nullcontext():
+                renderer = make_renderer(self._model, backend, self._threads)
+            self._renderers[backend] = renderer
         return renderer
 
     def _render(self, backend: str, batch: Batch, most: int | None = None) -> int:
@@ -138,16 +155,22 @@ class Chooser:
             self._quickest = min(self._quickest, seconds / count)
             self._spent += min(seconds, TRIAL_AFTER / 4)
             if self._spent >= TRIAL_AFTER:
+                # The trial's thread would take GPU 0, whichever the program has chosen here.
+                with suppress(Exception):
+                    if "cupy" in sys.modules:
+                        self._own_device()
                 given = batch._replace(frames=[batch.frames[0].copy()] * count)
                 self.trial = threading.Thread(target=self._try_device, args=[given], name="dytex")
                 with suppress(RuntimeError):  # no more threads can start
                     self.trial.start()
         return count
 
+    @unforked()
     def _try_device(self, batch: Batch) -> None:
         """Change to the GPU if it makes the batch's first frame rightly, and is quicker."""
-        if not works("cupy"):
-            return
+        with self._device or nullcontext():
+            if not works("cupy"):
+                return
         expected, seconds = batch.frames[0].astype(np.int16), []
         batch = batch._replace(frames=[np.empty_like(frame) for frame in batch.frames])
         with suppress(Exception):
@@ -171,7 +194,5 @@ class Chooser:
 
     def _free_device(self) -> None:
         self._renderers.pop("cupy", None)
-        with suppress(Exception):
-            import cupy
-
-            cupy.get_default_memory_pool().free_all_blocks()
+        with suppress(Exception), self._own_device():
+            array_module("cupy").get_default_memory_pool().free_all_blocks()
