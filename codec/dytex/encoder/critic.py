@@ -23,8 +23,9 @@ MARGIN = 0.65
 _WORTH_A_CLAMP = 0.5
 #: Where bounds are missed either way, a motion with newer frames may miss by this much more.
 _NOVELTY_WORTH = 0.5
-#: The judged seed and others. This share of them may have less motion than is aimed at.
-_SEEDS, _SLOW_SEEDS = (0, *range(1001, 1025)), 0.1
+#: This share of other seeds may have less motion than is aimed at. They hardly differ if a clip
+#: is played more than this many times in the frames that are judged.
+_SEEDS, _SLOW_SEEDS, _MANY_LAPS = range(1001, 1025), 0.1, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +69,13 @@ class Critic:
     def _for_slow_seeds(self, measured: Measured, judged: Judged) -> Judged:
         """Allow for walks that see less of a clip's gusts than the judged one did."""
         model = judged.model
-        if model.mode != "guided" or model.regions or judged.aimed["motion"] >= 1:
+        is_short = _MANY_LAPS * model.frames < len(JUDGED)
+        if is_short or model.mode != "guided" or model.regions or judged.aimed["motion"] >= 1:
             return judged
         viewer = measured.probe.finish(self._assembler.job.backdrops[0])
-        own, *others = (
-            viewer.motion(GuidedTrack(model, seed).at(np.array(JUDGED))) for seed in _SEEDS
-        )
+        own = viewer.motion(GuidedTrack(model, 0).at(np.array(JUDGED)))
+        steps = model.frames + np.arange(len(JUDGED))
+        others = [viewer.motion(GuidedTrack(model, seed).at(steps)) for seed in _SEEDS]
         share = min(float(np.quantile(others, _SLOW_SEEDS)) / (own + 1e-6), 1)
         return replace(judged, aimed=judged.aimed | {"motion": share * judged.aimed["motion"]})
 

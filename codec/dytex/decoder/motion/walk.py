@@ -1,8 +1,9 @@
 """The walk of `guided`: which stretches of the recording follow each other."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from dytex.decoder.model.guide import Guide
 from dytex.decoder.motion.random import REGION, START, WALK, Draws
 from dytex.decoder.numerics.arrays import dense
 
-_LEGS_KEPT = 2048
+_LEGS_KEPT, _DRAWN_AT_ONCE = 2048, 1024
 #: The heat that a frame gains by being played, and a jump by being taken.
 _VISIT, _TAKEN = 256, 256
+_BARRED = np.iinfo(np.int64).max
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,14 @@ class Leg:
     frame: int
     entry: int | None
     exit: int
+
+
+def _chances(draws: Draws, jumps: int) -> Iterator[Array]:
+    """Yield for each leg a random amount for each jump."""
+    legs = max(_DRAWN_AT_ONCE // jumps, 1)
+    for first in count(0, legs * jumps):
+        bits = draws.bits(first, legs * jumps) >> np.uint64(56)
+        yield from bits.astype(np.int64).reshape(legs, jumps)
 
 
 class Walk:
@@ -39,8 +49,9 @@ class Walk:
         jumps, gap = dense(guide.jumps).astype(np.int64), guide.gap
         self._sources, self._targets, self._penalties = jumps[:, :3].T
         self._gap = gap
-        self._draws = Draws(seed, REGION + region if region else WALK)
+        self._chances = _chances(Draws(seed, REGION + region if region else WALK), len(jumps))
         self._frame_heat = np.zeros(frames, np.int64)
+        self._heat_below = np.zeros(frames + 1, np.int64)
         self._jump_heat = np.zeros(len(jumps), np.int64)
         self._taken = 0
         self._leg = Leg(0, 0, 0, None, 0)
@@ -54,13 +65,13 @@ class Walk:
         entry = self._leg.exit if self._taken else None
         frame = self._start if entry is None else int(self._targets[entry])
         sources, targets, gap, heat = self._sources, self._targets, self._gap, self._frame_heat
-        below = np.concatenate([[0], np.cumsum(heat)])
+        below = self._heat_below
+        heat.cumsum(out=below[1:])
         way = below[sources] - below[frame] + below[targets + gap] - below[targets]
         way += self._further(frame, self._leg.end)
-        chance = self._draws.bits(self._taken * len(sources), len(sources)) >> np.uint64(56)
         scores = way // np.maximum(sources - frame + gap, 1) + self._jump_heat + self._penalties
-        scores += chance.astype(np.int64)
-        jump = int(np.where(sources >= frame + gap, scores, np.iinfo(np.int64).max).argmin())
+        scores += next(self._chances)
+        jump = int(np.where(sources >= frame + gap, scores, _BARRED).argmin())
         length = int(sources[jump]) - frame
         for cooling in (heat, self._jump_heat):
             cooling -= cooling * length // (4 * len(heat))
