@@ -10,6 +10,7 @@ scene's point p is at z·p + s in a frame, so z is the zoom and the rotation.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, ndimage
@@ -19,6 +20,8 @@ from dytex.common.hints import Array
 #: The longer sides of the finest and of the coarsest level, at most.
 FINE, _COARSEST = 720, 96
 _POINTS, _STEPS = 3000, 4
+#: A pose has settled once a step moves no point by this share of a pixel.
+_SETTLED = 0.02
 #: The variance that is added to each pixel's, for the camera's noise.
 _NOISE = 1.0
 #: A pixel with this variance counts half in the search for a shift.
@@ -120,6 +123,8 @@ class _Guide:
             if abs(pose[0] * (1 - turn) - 1) > _WILDEST:
                 break
             pose = np.array([pose[0] * (1 - turn), pose[1] - pose[0] * shift])
+            if abs(shift) + abs(turn * level.centre) < _SETTLED * level.scale:
+                break
         return pose
 
 
@@ -140,7 +145,7 @@ class Scene:
     def __init__(
         self, frames: list[list[Level]], poses: Array, apart: "Scene | None" = None
     ) -> None:
-        self._guides = []
+        self._levels: list[tuple[Level, Array]] = []
         self._anchors: list[Array] = []
         for n, own in enumerate(frames[0]):
             places = own.places()
@@ -159,7 +164,7 @@ class Scene:
             self._anchors.append(near > _STEADY * (around + _NOISE / 10))
             doubt = variance + _UNKNOWN * apart._anchors[n] if apart else variance
             level = Level(mean, own.scale, own.centre)
-            self._guides.append(_Guide(level, doubt))
+            self._levels.append((level, doubt))
             if n == min(1, len(frames[0]) - 1):
                 #: A level on which shifts are searched for, and how much each of its pixels varies.
                 self._search, self.overview, self.variance = n, level, variance
@@ -172,10 +177,18 @@ class Scene:
         )
         self._still = (patterns > _PATTERN**2) & (patterns > _STEADY * varying)
 
+    @cached_property
+    def _guides(self) -> list[_Guide]:
+        return [_Guide(*each) for each in self._levels]
+
+    @property
+    def still_share(self) -> float:
+        return float(self._still.mean())
+
     @property
     def holds(self) -> bool:
         """Whether enough of it is still to go by."""
-        return bool(self._still.mean() >= _ENOUGH)
+        return self.still_share >= _ENOUGH
 
     def gain_over(self, other: "Scene") -> float:
         """Return how many times as much its still patches vary in `other`, in the median."""

@@ -23,6 +23,7 @@ _LEAST_LEAD, _CLEARLY = 0.01, 1.2
 _RIVAL_LEAD, _RIVAL_SHARE = 0.02, 0.25
 #: A path that steadies less than this fits a pattern that repeats, such as stripes, by chance.
 _CHANCE = 0.002
+_MOST = 0.5
 _UNMOVED = np.array([1, 0j])
 
 
@@ -42,7 +43,10 @@ def survey_scene(frames: list[list[Level]], threads: int) -> Survey:
     fixed = Scene(frames, unmoved)
     scene, poses = _aligned(frames, None, threads)
     is_fixed = scene.lead_over(fixed) < _LEAST_LEAD
-    other, path = _aligned(frames, fixed if is_fixed else scene, threads)
+    other, path = scene, poses
+    # If nothing was held, or most of the picture, no other search can find more.
+    if _CHANCE < (held := fixed if is_fixed else scene).still_share < _MOST:
+        other, path = _aligned(frames, held, threads)
     less, more = sorted(leads := (scene.lead_over(other), other.lead_over(scene)))
     if leads[1] > max(_LEAST_LEAD, _CLEARLY * leads[0]):
         scene, poses = other, path
