@@ -31,7 +31,7 @@ Arrays = dict[str, np.ndarray]  # the decoded arrays, by name
 Slab = list[np.ndarray]  # a grid for each tier
 
 MODES = ("replay", "noise", "guided", "free")
-FEATURES = ("held", "alpha", "tone", "detail", "regions", "replay")
+FEATURES = ("held", "alpha", "tone", "detail", "regions", "replay", "solid")
 LIMITS = {"pixels": 2**26, "frames": 2**20, "states": 8192, "memory": 2**32}
 
 
@@ -623,6 +623,9 @@ def check_appearance(header: Object, used: Used, n: int) -> None:
         integer(alpha, "additive", 0, 1)
         if "clear" in alpha:
             used.array(alpha, "clear", header["height"], header["width"])
+    if "solid" in header.get("requires", []):
+        require(depth == 4, "solid needs alpha")
+        used.array(member(header, "solid", dict), "mask", header["height"], header["width"])
     require(
         len(matrix) == depth and all(type(row) is list for row in matrix),
         f"matrix must have {depth} rows",
@@ -709,8 +712,8 @@ def check_masks(header: Object, arrays: Arrays) -> None:
     if "alpha" in header.get("requires", []) and "clear" in header["alpha"]:
         mask = arrays[header["alpha"]["clear"]]
         require(np.isin(mask, (0, 1)).all(), "a mask's values must be 0 or 1")
-    if "held" in header.get("requires", []):
-        mask = arrays[header["held"]["mask"]]
+    for name in {"held", "solid"}.intersection(header.get("requires", [])):
+        mask = arrays[header[name]["mask"]]
         require(np.isin(mask, (0, 1)).all(), "a mask's values must be 0 or 1")
     for layer in header["mean"] + header["layers"]:
         if layer["transform"] == "fourier":
@@ -729,6 +732,13 @@ def values_of(header: Object, arrays: Arrays, mean: np.ndarray, moving: np.ndarr
     v = np.moveaxis(mean + moving, 0, -1) @ np.array(header["colour"]["matrix"], np.float64).T
     if "alpha" in header.get("requires", []) and "clear" in header["alpha"]:
         v[arrays[header["alpha"]["clear"]] == 1] = 0
+    return opaque_where_solid(header, arrays, v)
+
+
+def opaque_where_solid(header: Object, arrays: Arrays, v: np.ndarray) -> np.ndarray:
+    """The values v, with an alpha of 255 at the solid pixels."""
+    if "solid" in header.get("requires", []):
+        v[arrays[header["solid"]["mask"]] == 1, 3] = 255
     return v
 
 
@@ -1431,7 +1441,7 @@ def decode(
             moving[0] += added
             values.append(values_of(header, arrays, mean, tone.applied(moving) if tone else moving))
         v = blended(header, arrays, centred, values, still) if len(values) > 1 else values[0]
-        out[k] = frame_of(header, v)
+        out[k] = frame_of(header, opaque_where_solid(header, arrays, v))
     return out
 
 

@@ -148,3 +148,14 @@ def test_a_codecs_residue_in_a_clear_background_is_cleared_unless_it_is_asked_fo
     clip[..., 3] = np.maximum(clip[..., 3], 1)
     assert not replay(encoded(clip, psnr=35))[:, :3].any()
     assert (replay(encoded(clip, **EXACT))[:, :3, :, 3] == 1).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"size": "9k"}, {"model": "hosvd", "psnr": 28}])
+def test_what_is_always_opaque_stays_so(encoded, options):
+    y, x = np.mgrid[:40, :48]
+    edges = 14 + 3 * np.sin(np.arange(24) * 0.9)[:, None, None]
+    alpha = np.clip((edges - np.hypot(x - 24, y - 20)) * 90, 0, 255).astype(np.uint8)
+    path = encoded(np.concatenate([waves(24, 40, 48), alpha[..., None]], axis=3), **options)
+    for backend in ("numba", "numpy"):
+        frames = frames_of(path, "noise", 0, 20, backend=backend, pixels="rgba", intensity=4)
+        assert frames[:, alpha.min(axis=0) == 255, 3].min() == 255

@@ -17,7 +17,7 @@ from dytex.decoder.motion.playhead import Playhead
 from dytex.decoder.numerics.arrays import dense
 from dytex.decoder.render.backends import make_renderer
 from dytex.encoder.options import Options
-from dytex.encoder.transparency import alpha_of
+from dytex.encoder.transparency import alpha_of, solid_of
 from dytex.fit.dynamics import Estimator, side_by_side
 from dytex.fit.guide import choose_motion
 from dytex.fit.job import Appearance, Job
@@ -129,11 +129,13 @@ class Assembler:
         self.job, self.options, self.name, self.notes = job, options, name, notes
         self._writer = Writer()
         self.alpha = alpha_of(job.excerpt.whole, options)
+        self._solid = solid_of(job.excerpt.whole, options)
 
     def _bare(self, appearance: Appearance, guide: Guide | None = None) -> Model:
         model = appearance.bare_model(self.name, self.job.clip, self.alpha)
         # No measured PSNR takes more characters than this one.
-        return replace(model, guide=guide or model.guide, notes=self.notes | {"psnr": 100.001})
+        notes = self.notes | {"psnr": 100.001}
+        return replace(model, guide=guide or model.guide, solid=self._solid, notes=notes)
 
     def measure(self, appearance: Appearance, thorough: bool = False) -> Measured:
         """Decode the replay as a player would, and compare it with the clip."""

@@ -2,15 +2,17 @@
 
 import numpy as np
 
+from dytex.common.hints import Array
 from dytex.decoder.model.alpha import Alpha
-from dytex.decoder.numerics.arrays import Quantised
+from dytex.decoder.model.solid import Solid
+from dytex.decoder.numerics.arrays import Quantised, Stored
 from dytex.encoder.options import Options
 from dytex.read.clip import Clip
 
 #: Colours may exceed their alpha by this much from rounding alone.
 _ROUNDING = 2
-#: Video codecs leave a level or two in a clear background. That counts as clear where the PSNR to
-#: aim for is at most this, and the clip is elsewhere this many times as strong.
+#: Video codecs leave a level or two in what is clear or opaque. That is forgiven where the PSNR to
+#: aim for is at most this; in what is clear, if the clip is elsewhere this many times as strong.
 _FORGIVING_PSNR, _STRONGER = 39, 32
 
 
@@ -22,10 +24,25 @@ def alpha_of(clip: Clip, options: Options) -> Alpha | None:
     for frame in clip:
         np.maximum(brightest, frame, out=brightest)
         additive = additive or bool((frame[..., :3] > frame[..., 3:] + np.uint16(_ROUNDING)).any())
-    forgiving = options.goal in (None, "psnr") and options.quality <= _FORGIVING_PSNR
-    faint = min(_ROUNDING, int(brightest.max()) // _STRONGER) if forgiving else 0
+    faint = min(_forgiven(options), int(brightest.max()) // _STRONGER)
     clear = np.asarray(brightest.max(axis=2) <= faint)
-    if not clear.any():
-        return Alpha(additive)
-    mask = Quantised(clear.view(np.int8), 1.0) if options.packed else clear.astype(np.float32)
-    return Alpha(additive, mask)
+    return Alpha(additive, _stored(clear, options) if clear.any() else None)
+
+
+def solid_of(clip: Clip, options: Options) -> Solid | None:
+    """Return where a `clip` with alpha is always opaque, if it is anywhere."""
+    if clip.depth == 3:
+        return None
+    least = np.full((clip.height, clip.width), 255, np.uint8)
+    for frame in clip:
+        np.minimum(least, frame[..., 3], out=least)
+    solid = least >= 255 - _forgiven(options)
+    return Solid(_stored(solid, options)) if solid.any() else None
+
+
+def _forgiven(options: Options) -> int:
+    return _ROUNDING * (options.goal in (None, "psnr") and options.quality <= _FORGIVING_PSNR)
+
+
+def _stored(mask: Array, options: Options) -> Stored:
+    return Quantised(mask.view(np.int8), 1.0) if options.packed else mask.astype(np.float32)

@@ -14,6 +14,7 @@ from dytex.decoder.model.layers import FetchCore, Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.replay import Replay
+from dytex.decoder.model.solid import Solid
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.numerics.arrays import Stored
@@ -26,6 +27,7 @@ _FEATURES: dict[str, Any] = {
     "detail": Detail,
     "regions": Regions,
     "replay": Replay,
+    "solid": Solid,
 }
 
 

@@ -24,6 +24,7 @@ from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.replay import Replay
+from dytex.decoder.model.solid import Solid
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Sparse, Stored, dense, energies
 from dytex.decoder.numerics.validation import require
@@ -57,6 +58,7 @@ class Model:
     detail: Detail | None = None
     regions: Regions | None = None
     replay: Replay | None = None
+    solid: Solid | None = None
 
     def __post_init__(self) -> None:
         require(len(self.states.shape) == 2, "the states are not a matrix")
@@ -70,7 +72,8 @@ class Model:
             for layer, canvas in zip(layers, self.canvases, strict=True):
                 layer.check(canvas, order)
         require(self.colour.depth == (4 if self.alpha else 3), "its colours and alpha disagree")
-        for feature in (self.held, self.alpha, self.detail):
+        require(bool(self.alpha or not self.solid), "it has solid pixels and no alpha")
+        for feature in (self.held, self.alpha, self.solid, self.detail):
             if feature is not None:
                 feature.check(self.height, self.width)
         if self.tone is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel
 from dytex.decoder.model.regions import LEVELS
+from dytex.decoder.model.solid import SOLID_ALPHA
 from dytex.decoder.render.bands import REGION
 from dytex.decoder.render.records import Layout, Picture, Scratch, Spot, Target
 from dytex.decoder.render.rows import means, packed, samples_of
@@ -46,10 +47,12 @@ def blended_row(
                 store(rises, knee, load(rises, knee) + share * above)
         if shared:
             gain = repeated(layout.shares, at + regions) * load(scratch.unlikeness, 0)
-            level, rest = load(rises, 0), _level(picture, _clamped(means(picture, spot, n)))
+            mean = means(picture, spot, n)
+            level, rest = load(rises, 0), _level(picture, _clamped(mean))
             low, high = repeated(layout.bounds, 0), repeated(layout.bounds, 1)
             boosted = greater(level + gain * (level - rest), lesser(level, low))
             sums = _recoloured(layout, sums, lesser(boosted, greater(level, high)), rises)
+            sums = sums[0], sums[1], sums[2], sums[3] + greater(mean[3] - splat(SOLID_ALPHA), zero)
             at += regions + 1
         store(scratch.tile, n, packed(picture, target, sums))
 

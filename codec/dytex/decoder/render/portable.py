@@ -12,6 +12,7 @@ from dytex.common.hints import Array
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.regions import unlikeness
+from dytex.decoder.model.solid import SOLID_ALPHA
 from dytex.decoder.motion.voice import Voice
 from dytex.decoder.numerics.arrays import GROUP, Quantised, Sparse, Stored, dense
 from dytex.decoder.numerics.validation import Shape
@@ -117,12 +118,23 @@ def mean_picture(model: Model, operations: Operations) -> Array:
     return xp.ascontiguousarray(picture)  # type: ignore[no-any-return]
 
 
+def backdrop(model: Model, operations: Operations) -> Array:
+    """Return what motion is added to: the `mean_picture`, with its solid pixels marked."""
+    picture = mean_picture(model, operations)
+    if model.solid:
+        marks = dense(model.solid.mask)[..., None] * np.array(
+            [0, 0, 0, 2 * SOLID_ALPHA], np.float32
+        )
+        picture += operations.xp.asarray(marks)
+    return picture
+
+
 class PortableRenderer:
     """Renders any model. The model stays where `operations` keeps its arrays."""
 
     def __init__(self, model: Model, operations: Operations) -> None:
         self._operations = operations
-        self._mean = mean_picture(model, operations)
+        self._mean = backdrop(model, operations)
         self._paint = channel_painter(model, model.layers, operations)
         self._matrix = operations.xp.asarray(np.array(model.colour.matrix, np.float32))
         self._moving = operations.xp.asarray(model.moving()) if model.held or model.alpha else None

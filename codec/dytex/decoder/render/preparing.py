@@ -10,7 +10,7 @@ from dytex.decoder.numerics.cosine import taper
 from dytex.decoder.render.bands import REGION
 from dytex.decoder.render.codelets import blank_table
 from dytex.decoder.render.contraction import NO_SLICES
-from dytex.decoder.render.portable import Operations, mean_picture
+from dytex.decoder.render.portable import Operations, backdrop
 from dytex.decoder.render.records import Core, Picture, Scratch
 from dytex.decoder.render.simd import LANES, aligned
 from dytex.decoder.transforms.lapped import Blocks
@@ -22,7 +22,7 @@ def picture_of(model: Model, transform: Blocks, operations: Operations) -> Pictu
     matrix = np.zeros((depth, depth), np.float32)
     matrix[:, :channels] = model.colour.matrix
     down, across = (_over_taper(transform.folds(n), block) for n in (model.height, model.width))
-    mean = mean_picture(model, operations)
+    mean = backdrop(model, operations)
     return Picture(block, channels, down, across, matrix, mean, blank_table(block))
 
 

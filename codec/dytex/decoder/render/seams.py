@@ -6,6 +6,7 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.regions import LEVELS, Regions
+from dytex.decoder.model.solid import SOLID_ALPHA
 
 
 class Blender:
@@ -19,6 +20,8 @@ class Blender:
         )
         self._bounds = [bound + 0.5 for bound in regions.bounds]
         self._rest = self._clamped(mean).mean(axis=2)
+        #: What makes solid pixels opaque again, once the palette has moved their alpha.
+        self._solid = xp.fmax(mean - SOLID_ALPHA, 0) if mean.shape[2] == 4 else 0
 
     def _clamped(self, values: Array) -> Array:
         clamped: Array = self._xp.fmin(self._xp.fmax(values, 0.5), 255.5)
@@ -40,5 +43,5 @@ class Blender:
         xp, (darkest, brightest) = self._xp, self._bounds
         boosted = level + np.float32(unlikeness) * self._shares[-1] * (level - self._rest)
         level = xp.clip(boosted, xp.fmin(level, darkest), xp.fmax(level, brightest))
-        blended: Array = colours + self._palette(level)
+        blended: Array = colours + self._palette(level) + self._solid
         return blended

@@ -104,12 +104,12 @@ export function finishShader(
 uniform vec4 settings;
 out vec4 colour;
 vec2 centre, at;
-vec4 still, gain, x, y;
+vec4 still, lowest, gain, x, y;
 float grain;
 ${folded(layer)}
 ${detail ? field(detail) : ""}
 vec4 coloured(vec4 channels) {
-  return clamp(channels * mat4(${model.colour.matrix.map(float)}), 0.0, 255.0);
+  return clamp(channels * mat4(${model.colour.matrix.map(float)}), lowest, vec4(255.0));
 }
 vec4 painted(float region) {
   vec4 c = folded(region);
@@ -122,6 +122,7 @@ void main() {
   centre = vec2(gl_FragCoord.x, ${float(model.height)} - gl_FragCoord.y);
   at = centre * ${vector([1 / model.width, 1 / model.height])};
   still = texture(mean, at);
+  lowest = ${model.solid ? "texture(least, at)" : "vec4(0.0)"};
   gain = texture(gains, at);
   grain = 0.0;
   vec4 v;
@@ -133,7 +134,7 @@ void main() {
   } else {
     v = coloured(still);
   }
-  v = clamp(floor(v + 0.5), 0.0, 255.0);
+  v = clamp(floor(v + 0.5), lowest, vec4(255.0));
   ${hasAlpha ? "" : "v.a = 255.0;"}
   ${model.isAdditive ? "v.a = max(v.a, settings.z * max(v.r, max(v.g, v.b)));" : "v = min(v, v.a);"}
   colour = v * ${float(1 / 255)};

@@ -13,10 +13,10 @@ import { type Guide, type Regions, readGuide, readRegions } from "./guide.js";
 import { type Layer, readLayers } from "./layers.js";
 import { type Replay, readReplay } from "./replay.js";
 
-const FEATURES = ["held", "alpha", "tone", "detail", "regions", "replay"] as const;
+const FEATURES = ["held", "alpha", "tone", "detail", "regions", "replay", "solid"] as const;
 const MAX_SIDE = 16384;
 /** What rendering takes for a pixel: any file, then each region, tone and detail. */
-const PIXEL_BYTES = { base: 100, region: 48, tone: 48, detail: 32 };
+const PIXEL_BYTES = { solid: 16, base: 100, region: 48, tone: 48, detail: 32 };
 
 /** Squares of `cell` pixels, each 0 or 1. */
 export interface Mask {
@@ -37,6 +37,7 @@ export interface Model extends Facts {
   isAdditive: boolean;
   held?: Mask;
   clear?: Mask;
+  solid?: Mask;
   tone?: Tone;
   detail?: Detail;
   regions?: Regions;
@@ -97,6 +98,8 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
     readMask(field.get("mask"), field.get("cell").integer(1, 64), outline),
   );
   const clear = optional(alpha?.optional("clear"), (name) => readMask(name, 1, outline));
+  if (!alpha) feature("solid")?.fail("needs alpha");
+  const solid = optional(feature("solid"), (field) => readMask(field.get("mask"), 1, outline));
   const tone = optional(feature("tone"), readTone);
   const detail = optional(feature("detail"), readDetail);
   const regions = optional(feature("regions"), readRegions);
@@ -108,6 +111,7 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
     PIXEL_BYTES.base +
     PIXEL_BYTES.region * (feature("regions")?.get("walks").list().length ?? 0) +
     (tone ? PIXEL_BYTES.tone : 0) +
+    (solid ? PIXEL_BYTES.solid : 0) +
     (detail ? PIXEL_BYTES.detail : 0);
   let memory = perPixel * roundUp(width, 16) * roundUp(height, 16);
   for (const stored of arrays.claimed.values()) memory += stored.locate(container);
@@ -124,6 +128,7 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
     replay: replay?.decode(),
     held: held?.(),
     clear: clear?.(),
+    solid: solid?.(),
     tone: tone?.(),
     detail: detail?.(),
     states: states.dense(),

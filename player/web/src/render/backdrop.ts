@@ -15,6 +15,8 @@ export interface Backdrop {
   bends?: Floats;
   /** With regions: each one's share. */
   shares?: Floats;
+  /** With solid pixels: the least that each sample may be. */
+  least?: Floats;
 }
 
 export function bake(model: Model): Backdrop {
@@ -52,6 +54,11 @@ export function bake(model: Model): Backdrop {
   }
   if (model.held) erase(gains, model.held, width, height);
   if (model.clear) for (const target of [gains, mean]) erase(target, model.clear, width, height);
+  if (model.solid) {
+    const least = picture();
+    for (const [n, value] of model.solid.values.entries()) least[4 * n + 3] = 255 * value;
+    backdrop.least = least;
+  }
   return backdrop;
 }
 

@@ -24,6 +24,7 @@ export class PlainRenderer implements Renderer {
     if (model.regions) {
       this.still = new Float32Array(this.backdrop.mean.length);
       this.colour(this.still);
+      this.harden(this.still);
     }
   }
 
@@ -37,15 +38,23 @@ export class PlainRenderer implements Renderer {
       if (field) this.addDetail(picture, field);
       this.tone(picture);
       this.colour(picture);
+      if (states.length > 1) this.harden(picture);
       return picture;
     });
     if (regions && states.length > 1) this.blend(pictures, regions, unlikeness);
+    this.harden(pictures[0]);
     const samples = new Uint8ClampedArray(pictures[0]);
     for (let i = 0; i < samples.length && !(hasAlpha && isAdditive); i += 4) {
       if (!hasAlpha) samples[i + 3] = 255;
       else for (let c = i; c < i + 3; c++) samples[c] = Math.min(samples[c], samples[i + 3]);
     }
     return samples;
+  }
+
+  /** Makes the solid pixels opaque. */
+  private harden(picture: Floats): void {
+    const { least } = this.backdrop;
+    for (let i = 3; least && i < picture.length; i += 4) if (least[i]) picture[i] = least[i];
   }
 
   bitmap(pose: Pose): Promise<ImageBitmap> {

@@ -296,6 +296,7 @@ extern "C" __global__ void finish_pixels(const Sizes* sizes, const unsigned char
             level + unlikeness * bounds[0] * (1 / sqrtf(squares) - 1) * (level - rest);
         add_palette(samples, hinges,
                     clamped(boosted, fminf(level, bounds[1]), fmaxf(level, bounds[2])), 1);
+        if (still[3] > SOLID_ALPHA) samples[3] = 255;
     }
     write_pixel(sizes, samples, depth, is_straight, frame + pixel * depth);
 }

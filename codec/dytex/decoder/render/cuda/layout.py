@@ -10,12 +10,13 @@ from dytex.common.hints import Array
 from dytex.decoder.model import detail as waves
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.regions import LEVELS
+from dytex.decoder.model.solid import SOLID_ALPHA
 from dytex.decoder.model.tone import BEND_UNIT, KNOTS
 from dytex.decoder.motion.voice import NOISES, Voice, picks
 from dytex.decoder.numerics.arrays import GROUP, Sparse, dense
 from dytex.decoder.numerics.cosine import segment_basis
 from dytex.decoder.render.coverage import any_within
-from dytex.decoder.render.portable import Operations, mean_picture
+from dytex.decoder.render.portable import Operations, backdrop
 from dytex.decoder.render.shading import carriers, noises
 from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 
@@ -25,6 +26,7 @@ _CONSTANTS = {
     "KNEES": len(LEVELS) - 1,
     "INNER_KNOT": f"{KNOTS[-2]}f",
     "OUTER_KNOT": f"{KNOTS[-1]}f",
+    "SOLID_ALPHA": f"{SOLID_ALPHA}f",
     "BEND_UNIT": BEND_UNIT,
     "GLINT": f"{waves.GLINT}f",
     **{name: getattr(waves, name) for name in ("SIDE", "RAMP", "HOP", "WAVES", "TURNS")},
@@ -168,7 +170,7 @@ def picture_of(model: Model, transform: Blocks) -> Picture:
     )
     return Picture(
         np.vstack([transform.folds(n)[half : half + n] for n in (model.height, model.width)]),
-        mean_picture(model, Operations()) - np.float32(0.5),
+        backdrop(model, Operations()) - np.float32(0.5),
         model.moving(),
         np.concatenate([matrix.ravel(), hinges.ravel(), blend], dtype=np.float32),
         np.array(cells, np.int32),
