@@ -27,6 +27,7 @@ from dytex.decoder.container.reader import load
 from dytex.decoder.container.writer import Writer
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.replay import Replay
+from dytex.decoder.model.solid import Solid
 from dytex.decoder.numerics.arrays import Cosine, Quantised
 
 HERE = Path(__file__).parent
@@ -160,6 +161,23 @@ def with_padding() -> bytes:
     return Writer().bytes_of(replace(model, states=states, guide=guide, replay=Replay(rows, extra)))
 
 
+def with_solid(base: str) -> bytes:
+    """Return a file with solid pixels all over, some of them clear and some in seams."""
+    model = load(HERE / "valid" / f"{base}.dytex", dytex.Limits(), False).model
+    mask = np.random.default_rng(0).integers(0, 2, (model.height, model.width), np.int8)
+    return Writer().bytes_of(replace(model, solid=Solid(Quantised(mask, 1.0))))
+
+
+def enlarged(height: int, width: int) -> bytes:
+    """Return a file of this size with tone, detail and regions."""
+    with tempfile.TemporaryDirectory() as folder:
+        clip = waves(12, height, width, count=3, noise=0)
+        made = dytex.encode(clip, Path(folder) / "new.dytex", model="lapped", psnr=28)
+        model = load(made.output, dytex.Limits(), False).model
+    generator = np.random.default_rng(width)
+    return Writer().bytes_of(in_regions(shaded(model, generator, holes=False), generator, 2))
+
+
 def with_values(
     name: str, change: Callable[[np.ndarray], Any], base: str = "tone-detail-held"
 ) -> Change:
@@ -197,6 +215,12 @@ def dense_storage(edit: Tampered) -> None:
         edit.file.attrs[f"unused_{n}"] = n
 
 
+def as_solid(edit: Tampered) -> None:
+    edit.header["arrays"]["solid"] = {"coding": "float32", "shape": [40, 96]}
+    edit.put("solid", np.ones((40, 96), "<f4"))
+    edit.header |= {"requires": ["solid"], "solid": {"mask": "solid"}}
+
+
 def linked(edit: Tampered) -> None:
     edit.file.move("states", "moved")
     edit.file["states"] = h5py.SoftLink("/moved")
@@ -220,6 +244,14 @@ WITH_REGIONS = {
 }
 REPLAYED, COSINES = "replay-extra", "lapped-ycbcr420"
 WITH_REPLAY = {REPLAYED: ("lapped-ycbcr420", 3), "replay-rows": ("hosvd-rgb", 0)}
+SOLID = "solid-regions-alpha"
+#: Copies of small files, whose cases lie far into their streams.
+FAR = {
+    "far-linear": "svd-yiq-noise-rank",
+    "far-deviation": "guided-deviation-shift",
+    "far-regions-tone-detail": "regions-tone-detail",
+}
+LARGE_FRAMES = {"large-wide": (67, 1031), "large-tall": (523, 69)}
 DERIVED: dict[str, tuple[str, Change]] = {
     "guided-deviation": ("hosvd-rgb", setting("guide.deviation", 0.45)),
     "guided-deviation-shift": ("lapped-ycbcr420", setting("guide.deviation", 0.7)),
@@ -257,6 +289,9 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "alpha-not-required": ("alpha", setting("requires", [])),
     "alpha-three-rows": ("alpha", setting("colour.matrix", np.eye(4)[:3].tolist())),
     "alpha-mask-scaled": ("alpha", setting("arrays.clear.step", 2)),
+    "solid-without-alpha": (ADDED, as_solid),
+    "solid-mask-scaled": (SOLID, setting("arrays.solid.step", 2)),
+    "solid-wrong-shape": (SOLID, with_values("solid", lambda mask: mask[1:], SOLID)),
     "held-scaled": (ADDED, setting("arrays.held.step", 2)),
     "block-steps-cut-short": (ADDED, setting("arrays.core.grade_bytes", 3)),
     "block-steps-other-block": (ADDED, setting("arrays.core.block", 64)),
@@ -316,6 +351,12 @@ def files() -> Iterator[tuple[str, bytes]]:
     for name, (base, extra) in WITH_REPLAY.items():
         yield f"valid/{name}", with_replay(base, extra)
     yield "valid/replay-padded", with_padding()
+    for name, base in (("solid-alpha", "alpha-420"), (SOLID, "regions-alpha")):
+        yield f"valid/{name}", with_solid(base)
+    for name, base in FAR.items():
+        yield f"valid/{name}", (HERE / "valid" / f"{base}.dytex").read_bytes()
+    for name, size in LARGE_FRAMES.items():
+        yield f"valid/{name}", enlarged(*size)
     for name, recipe in REFUSED.items():
         yield f"refused/{name}", changed(*recipe)
     whole = (HERE / "valid" / f"{PACKED}.dytex").read_bytes()
@@ -325,6 +366,13 @@ def files() -> Iterator[tuple[str, bytes]]:
 
 def cases(name: str) -> list[dict[str, Any]]:
     """Return what to decode of a valid file: arguments, and which of the frames to keep."""
+    if name in LARGE_FRAMES:
+        return [{"mode": "guided", "seed": 7, "count": 40, "frames": [39]}]
+    if name in FAR:
+        far = {"seed": 7, "count": 8195, "frames": [1023, 4097, 8194]}
+        slow = {"mode": "guided", "speed": 0.11, "count": 70_004, "frames": [70_003]}
+        further = {"mode": "noise", "count": 66_001, "frames": [66_000]}
+        return [{"mode": "noise", **far}, {"mode": "guided", **far}, slow, further]
     late = (
         [0, 1, 31, 32, 57, 58, 59, 60, 99]
         if not any(large in name for large in ("block", "held", "alpha", "compact"))
