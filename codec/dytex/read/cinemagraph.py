@@ -27,15 +27,11 @@ _STRIP = 32
 
 
 def mask_levels(picture: Array, height: int, width: int) -> Array:
-    """Return the levels of an RGB `picture`, scaled to a frame of this size."""
-    grey = (
-        Image.fromarray(picture[..., :3])
-        .convert("L")
-        .resize((width, height), Image.Resampling.BILINEAR)
-    )
+    """Return the levels of a grey `picture`, scaled to a frame of this size."""
+    grey = Image.fromarray(picture).resize((width, height), Image.Resampling.BILINEAR)
     levels = np.rint(np.asarray(grey) * (_WHITE / 255)).astype(np.uint8)
     if not levels.any():
-        raise DytexError("The mask is all black, so nothing would move. White marks what moves.")
+        raise DytexError("The mask is all black over this picture, so nothing would move.")
     return np.asarray(levels)
 
 

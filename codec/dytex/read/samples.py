@@ -75,6 +75,8 @@ class Converter:
         for _, samples in self._open_ranges("u"):
             if (high := max(high, int(samples.max()))) >= 4096:
                 return 65535
+        if high == 1:  # as in a mask
+            return 1
         if high:
             self._warn(
                 "The 16-bit values stay under 4096, and were read on a range of 0 to 65535. "

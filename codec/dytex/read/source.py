@@ -25,6 +25,7 @@ from dytex.read.clip import Clip
 from dytex.read.footage import Footage, Shot, Warn
 from dytex.read.images import read_animation
 from dytex.read.intake import Admit, Intake
+from dytex.read.masks import mask_of
 from dytex.read.pipes import read_pipe, standard_input
 from dytex.read.preparation import prepared
 from dytex.read.selection import Mask, Selection
@@ -169,16 +170,14 @@ def load_clip(
 
 
 def _mask_picture(intake: Intake) -> Array | None:
-    """Read the picture that is the mask, over black, before the far longer work on the clip."""
+    """Read the picture that is the mask, before the far longer work on the clip."""
     mask = intake.selection.mask
     if mask is None or isinstance(mask, Mapping):
         return None
-    if isinstance(mask, np.ndarray) and mask.dtype == bool:
-        mask = mask * np.uint8(255)
     if isinstance(mask, str | os.PathLike) and not Path(mask).is_file():
         raise DytexError(f"The mask {quoted(os.fsdecode(mask))} is not a file.")
     plain = replace(intake, selection=Selection(), admit=None)
-    return next(_footage([mask], plain).shots).pixels()[..., :3]
+    return mask_of(next(_footage([mask], plain).shots).pixels(), intake.warn)
 
 
 def _collect(
