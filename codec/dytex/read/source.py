@@ -19,7 +19,7 @@ from PIL import Image, ImageSequence
 
 from dytex.common.errors import DytexError, DytexWarning, UsageError, quoted, reason
 from dytex.common.hints import Array, FilePath, Progress
-from dytex.read import tiff
+from dytex.read import telecine, tiff
 from dytex.read.arrays import open_npy, read_array
 from dytex.read.clip import Clip
 from dytex.read.footage import Footage, Shot, Warn
@@ -188,7 +188,7 @@ def _collect(
     expected = intake.expected(footage.duration, footage.rate)
     intake.check_clip(expected, *footage.size)
     clip: Clip | None = None
-    previous, size, depth = None, None, 3
+    previous, size, depth, fields = None, None, 3, telecine.Fields()
     for shot in _resampled(footage, selection, rate):
         if shot is not previous:
             previous, whole = shot, shot.pixels()
@@ -197,6 +197,7 @@ def _collect(
                     f"The frames differ in size: {shot.name} is {whole.shape[1]}×{whole.shape[0]}, "
                     f"and those before it are {size[1]}×{size[0]}."
                 )
+            fields.add(whole)
             frame = selection.reshape(whole)
             translucent = frame.shape[2] == 4 and frame[..., 3].min() < 255
             if translucent and alpha is None:
@@ -231,6 +232,8 @@ def _collect(
                 "(see --start, --duration and --fps)"
             )
         raise DytexError(f"{cause}, and a dynamic texture needs at least 2.")
+    if fields.is_telecined:
+        intake.warn(telecine.WARNING)
     assert size is not None
     return clip, size
 
