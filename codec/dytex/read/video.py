@@ -17,6 +17,7 @@ import numpy as np
 
 from dytex.common.errors import DytexError, quoted, reason
 from dytex.read import timeline
+from dytex.read.aperture import Box, aperture
 from dytex.read.footage import Footage, Shot, Warn, cut_off, steady_rate
 from dytex.read.intake import Intake
 from dytex.read.video_frames import FrameConverter
@@ -149,7 +150,8 @@ def read_video(path: Path, intake: Intake) -> Footage:
     with path.open("rb") as file:
         bt601 = bool(_OUR_Y4M.match(file.read(256)))
     frames = _decoded(shifted(), stream, faults, intake.warn)
-    footage = _footage(frames, stream, rate, even, bt601, intake.warn)
+    shown_part = aperture(path, stream.codec_context.width, stream.codec_context.height)
+    footage = _footage(frames, stream, rate, even, bt601, intake.warn, shown_part)
     if footage is None:
         cause = f" ({faults[-1]})" if faults else ""
         raise DytexError(f"No frame of {quoted(path)} can be decoded{cause}.")
@@ -176,12 +178,18 @@ def stream_y4m(header: bytes, pipe: IO[bytes], name: str, intake: Intake) -> Foo
 
 
 def _footage(
-    frames: Iterator[Any], stream: Any, rate: Fraction, even: bool, bt601: bool, warn: Warn
+    frames: Iterator[Any],
+    stream: Any,
+    rate: Fraction,
+    even: bool,
+    bt601: bool,
+    warn: Warn,
+    box: Box | None = None,
 ) -> Footage | None:
     """Return footage of unknown length, or None if there is no frame."""
     if (first := next(frames, None)) is None:
         return None
-    convert = FrameConverter(first, warn, bt601)
+    convert = FrameConverter(first, warn, bt601, box)
 
     def shots() -> Iterator[Shot]:
         time = 0.0

@@ -9,6 +9,7 @@ from av.video.reformatter import VideoReformatter
 
 from dytex.common.errors import DytexError, reason
 from dytex.common.hints import Array
+from dytex.read.aperture import Box
 from dytex.read.colour import Space
 from dytex.read.footage import Warn
 from dytex.read.samples import Raw, to_bytes
@@ -19,9 +20,12 @@ _HD_WIDTH, _SD_HEIGHT = 1280, 576
 
 
 class FrameConverter:
-    """Converts the frames of one stream, given the `first`. `bt601` is for an untagged matrix."""
+    """Converts the frames of one stream, given the `first`, and keeps a `box` of each.
 
-    def __init__(self, first: Any, warn: Warn, bt601: bool = False) -> None:
+    `bt601` is for an untagged matrix.
+    """
+
+    def __init__(self, first: Any, warn: Warn, bt601: bool = False, box: Box | None = None) -> None:
         self._reformatter: Any = VideoReformatter()
         self._warn, self._bt601 = warn, bt601
         data = first.side_data.get("DISPLAYMATRIX")
@@ -33,8 +37,13 @@ class FrameConverter:
         self._flips = tuple(slice(None, None, -1 if sign < 0 else 1) for sign in (down, across))
         profile = first.side_data.get("ICC_PROFILE")
         self._profile = bytes(profile) if profile else None
+        self._box = box or np.s_[:, :]
+        height, width = (
+            len(range(first.height)[self._box[0]]),
+            len(range(first.width)[self._box[1]]),
+        )
         #: The height and width of an upright frame.
-        self.size = (first.width, first.height) if self._swaps else (first.height, first.width)
+        self.size = (width, height) if self._swaps else (height, width)
 
     def aspect(self, stored: Fraction) -> Fraction:
         """Return the shape of an upright pixel."""
@@ -59,7 +68,7 @@ class FrameConverter:
         try:
             pixels = self._reformatter.reformat(
                 frame, format=layout, threads=1, **matrix
-            ).to_ndarray()
+            ).to_ndarray()[self._box]
         except av.FFmpegError as error:
             raise DytexError(
                 f"The clip's colours cannot be converted to RGB ({reason(error)})."
