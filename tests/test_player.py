@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -33,17 +34,38 @@ def until(condition, seconds=20):
     return result
 
 
+@contextmanager
+def bare_x():
+    screen = ["-screen", "0", "{}x{}x24".format(*SCREEN), "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(
+        ["Xvfb", "-displayfd", "1", *screen], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as server:
+        try:
+            number = int(server.stdout.readline())
+            yield os.environ | {"DISPLAY": f":{number}", "SDL_VIDEODRIVER": "x11"}
+        finally:
+            server.terminate()
+
+
+@needs_x
+@pytest.mark.parametrize("flag", ["--kiosk", "--fullscreen"])
+def test_the_screen_is_filled_without_a_window_manager(files, flag):
+    command = [*PLAY, files["auto"], flag, "--fill", "--backend", "numpy"]
+    with bare_x() as environment, subprocess.Popen(command, env=environment) as player:
+
+        def lit():
+            return np.asarray(ImageGrab.grab(xdisplay=environment["DISPLAY"])).any(axis=2).mean()
+
+        try:
+            assert until(lambda: lit() > 0.99)
+        finally:
+            player.kill()
+
+
 @pytest.fixture(scope="module")
 def display():
-    screen = ["-screen", "0", "{}x{}x24".format(*SCREEN), "-nolisten", "tcp", "-noreset"]
     quiet = {"stderr": subprocess.DEVNULL}
-    with subprocess.Popen(
-        ["Xvfb", "-displayfd", "1", *screen], stdout=subprocess.PIPE, **quiet
-    ) as server:
-        environment = os.environ | {
-            "DISPLAY": f":{int(server.stdout.readline())}",
-            "SDL_VIDEODRIVER": "x11",
-        }
+    with bare_x() as environment:
         with subprocess.Popen(["openbox"], env=environment, **quiet) as manager:
             until(
                 lambda: (
@@ -54,7 +76,6 @@ def display():
             )
             yield environment
             manager.kill()
-        server.terminate()
 
 
 class Window:

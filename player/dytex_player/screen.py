@@ -56,8 +56,9 @@ class Screen:
         desktop = pygame.display.get_desktop_sizes()[0]
         scale = max(1, -(-_SMALLEST // max(width, height)))
         scale = min(scale, desktop[0] / width, desktop[1] / height)
-        opening = max(1, round(width * scale)), max(1, round(height * scale))
-        self.window = pygame.Window("dytex", opening, resizable=True)
+        self._opening = opening = max(1, round(width * scale)), max(1, round(height * scale))
+        # On X, full screen is a request to the window manager. A kiosk may have none.
+        self.window = pygame.Window("dytex", desktop if fullscreen else opening, resizable=True)
         self._font = pygame.font.Font(None, 22)
         self._scaled: dict[int, pygame.Surface] = {}
         self.fullscreen = False
@@ -70,6 +71,8 @@ class Screen:
             self.window.set_fullscreen(desktop=True)
         else:
             self.window.set_windowed()
+            if self.window.size in pygame.display.get_desktop_sizes():
+                self.window.size, self.window.position = self._opening, pygame.WINDOWPOS_CENTERED
 
     def draw(self, pictures: Sequence[pygame.Surface], shape: float, fill: bool) -> None:
         """Draw pictures side by side, each `shape` times as wide as it is high."""
