@@ -31,7 +31,7 @@ CODECS = {
 }
 #: The endings that keep alpha, and what replaces an encoder that cannot.
 WITH_ALPHA = (".mov", ".webm", ".webp", ".gif", ".apng", ".png")
-_PRORES = "mov", "prores_ks", {"profile": "4444", "vendor": "apl0", "qscale": "4"}
+_PRORES = "mov", "prores_ks", {"profile": "4444", "vendor": "apl0", "global_quality": "472"}
 _LOOPING = {"gif": {"loop": "0"}, "webp": {"loop": "0"}, "apng": {"plays": "0"}}
 _BT709, _LIMITED = 1, 1
 _ROOM_FOR_ASPECT = "pixelaspect"
