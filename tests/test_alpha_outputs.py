@@ -1,6 +1,8 @@
 """Outputs with transparency, and flipbooks."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import av
@@ -104,3 +106,38 @@ def test_a_bad_sheet_is_refused_and_nothing_is_written(cli, smoke_file, argument
     status, _, messages = cli("decode", smoke_file, *arguments.split())
     assert status != 0 and cause in messages
     assert [path.read_text() for path in Path().iterdir()] == ["mine"]
+
+
+def test_padding_repeats_the_edge_of_each_frame(cli, smoke_file):
+    for name, padding in (("plain.png", 0), ("padded.png", 3)):
+        assert cli("decode", smoke_file, "-o", name, "--sheet", "3x2", "--padding", padding)[0] == 0
+    layout = json.loads(Path("padded.json").read_text())
+    assert [layout[key] for key in ("padding", "cell_width", "frame_width")] == [3, 62, 56]
+    plain = np.reshape(Image.open("plain.png"), (2, 40, 3, 56, 4))
+    rows, columns = (np.arange(-3, n + 3).clip(0, n - 1) for n in (40, 56))
+    assert np.array_equal(
+        np.reshape(Image.open("padded.png"), (2, 46, 3, 62, 4)), plain[:, rows][:, :, :, columns]
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("-o a.png --padding 2", "Add --sheet"),
+        ("-o a.png --sheet 2x2 --padding -1", "--padding"),
+        ("-o a.png --sheet 200x2 --padding 20", "At most 170x"),
+        ("-o a.mp4 --raw rgba", "standard output"),
+        ("-o - --raw yuv", "--raw"),
+    ],
+)
+def test_padding_and_raw_are_refused_where_they_mean_nothing(cli, smoke_file, words, cause):
+    status, _, said = cli("decode", smoke_file, *words.split())
+    assert status == 2 and cause in said
+
+
+@pytest.mark.parametrize("pixels", ["rgba", "rgba-premultiplied"])
+def test_raw_pixels_keep_their_alpha_on_a_pipe(smoke_file, pixels):
+    words = "decode", smoke_file, "-o", "-", "--raw", pixels, "--frames", "5", "--backend", "numpy"
+    done = subprocess.run([sys.executable, "-m", "dytex", *words], capture_output=True, check=True)
+    expected = frames_of(smoke_file, count=5, pixels=pixels, backend="numpy")
+    assert done.stdout == expected.tobytes() and not done.stderr

@@ -16,6 +16,7 @@ from dytex.decoder.container.reader import load
 from dytex.decoder.motion.table import MODES
 
 DEFAULT_SECONDS = 10
+_RAW = "rgb", "rgba", "rgba-premultiplied"
 
 
 def decode(
@@ -44,6 +45,12 @@ def decode(
     sheet: Annotated[
         str | None, flag("8x8", "Write one loop as a .png flipbook of COLUMNSxROWS.")
     ] = None,
+    padding: Annotated[
+        int, flag("N", "Repeat the edge of each frame of a --sheet for this many pixels.")
+    ] = 0,
+    raw: Annotated[
+        str | None, flag("rgba", "Write bare rgb, rgba or rgba-premultiplied pixels to -o -.")
+    ] = None,
     control: Annotated[
         str | None, flag("FILE.npy", "The input of a dmdc model, or stored for its own.")
     ] = None,
@@ -65,7 +72,15 @@ def decode(
     count = None if frames is None else whole("--frames", frames, 1, 2**40)
     seconds = None if seconds is None else number("--seconds", seconds, 1e-3, 1e9)
     inputs = [file] + ([control] if control else [])
-    target = Output(output, force, inputs) if sheet is None else Sheet(output, sheet, force, inputs)
+    if padding and sheet is None:
+        raise UsageError("--padding is for a flipbook. Add --sheet.")
+    if raw is not None and choice("--raw", raw, _RAW) and output != STANDARD_OUTPUT:
+        raise UsageError("--raw is for standard output. Use -o -, or write a .npy file.")
+    target = (
+        Output(output, force, inputs, raw is not None)
+        if sheet is None
+        else Sheet(output, sheet, force, inputs, padding)
+    )
     piped = isinstance(target, Output) and target.kind == STANDARD_OUTPUT
     if piped and json:
         raise UsageError("--json cannot share standard output with the video.")
@@ -80,7 +95,7 @@ def decode(
         rate, alpha = texture.rate if fps is None else frame_rate(fps), texture.has_alpha
         if isinstance(target, Sheet):
             target.check_size(texture.width, texture.height)
-        else:
+        elif not raw:
             rate, alpha = target.usable_rate(rate), target.usable_alpha(alpha)
         chosen = texture.default_mode if mode == "auto" else choice("mode", mode, ("auto", *MODES))
         if count is None and seconds is None and not MODES[chosen].ends and (loop or not piped):
@@ -97,7 +112,7 @@ def decode(
             fps=float(rate),
             loop=loop,
             control=control,
-            pixels="rgba" if alpha else "rgb",
+            pixels=raw or ("rgba" if alpha else "rgb"),
         )
         length = stream.remaining
         if length == 0 or (length is None and not piped):

@@ -33,10 +33,12 @@ _FRAME_FILE = re.compile(r"frame_[0-9]+\.png")
 
 
 class Output:
-    """A destination that has been checked and not yet touched."""
+    """A destination that has been checked and not yet touched. A `raw` pipe gets bare pixels."""
 
-    def __init__(self, name: FilePath, force: bool, inputs: Iterable[FilePath]) -> None:
-        text = os.fspath(name)
+    def __init__(
+        self, name: FilePath, force: bool, inputs: Iterable[FilePath], raw: bool = False
+    ) -> None:
+        text, self._raw = os.fspath(name), raw
         self.kind = Path(text).suffix.lower()
         if text == STANDARD_OUTPUT:
             self.kind = STANDARD_OUTPUT
@@ -61,9 +63,10 @@ class Output:
         """Return `alpha`, or with a warning False if this kind of output cannot keep it."""
         if not alpha or self.kind in (*WITH_ALPHA, ".npy", FOLDER):
             return alpha
+        piping = "add --raw rgba, or " * (self.kind == STANDARD_OUTPUT)
         _warn(
             "This kind of output has no transparency, so the frames are over black. "
-            "To keep the alpha, write .webm, .mov, .webp, .apng or a FOLDER/."
+            f"To keep the alpha, {piping}write .webm, .mov, .webp, .apng or a FOLDER/."
         )
         return False
 
@@ -92,7 +95,7 @@ class Output:
                     progress("Writing", n / count)
 
         if self.kind == STANDARD_OUTPUT:
-            _to_pipe(counted(), picture)
+            _to_pipe(counted(), picture, self._raw)
             return
         assert count is not None
         path = self._check()
@@ -145,9 +148,12 @@ def _to_folder(path: Path, frames: Iterator[Array], count: int, picture: Picture
         Image.fromarray(frame).save(path / f"frame_{n:0{digits}}.png", compress_level=2, **shape)  # type: ignore[arg-type]
 
 
-def _to_pipe(frames: Iterator[Array], picture: Picture) -> None:
+def _to_pipe(frames: Iterator[Array], picture: Picture, raw: bool) -> None:
     try:
-        write_y4m(sys.stdout.buffer, frames, picture)
+        if raw:
+            sys.stdout.buffer.writelines(np.ascontiguousarray(frame).data for frame in frames)
+        else:
+            write_y4m(sys.stdout.buffer, frames, picture)
         sys.stdout.buffer.flush()
     except OSError as error:
         drop_standard_output()
