@@ -229,6 +229,7 @@ def huge_png(side):
     return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", head) + chunk(b"IDAT", b"") + chunk(b"IEND", b"")
 
 
+@pytest.mark.filterwarnings("ignore::PIL.Image.DecompressionBombWarning")
 @pytest.mark.parametrize("kind", ["npy", "array", "list", "png", "folder", "tiff", "y4m", "dpx"])
 def test_frames_over_the_limit_are_refused_before_their_pixels_are_read(tmp_path, kind):
     source, vast = tmp_path / f"a.{kind}", np.broadcast_to(np.float32(0), (2, 10_000, 10_000))

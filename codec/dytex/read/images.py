@@ -51,7 +51,7 @@ def _open(path: Path, formats: Sequence[str]) -> Image.Image:
 def _decoding(name: str) -> Iterator[None]:
     try:
         yield
-    except Image.DecompressionBombError as error:
+    except (Image.DecompressionBombError, Image.DecompressionBombWarning) as error:
         raise DytexError(f"{name} is too large: {reason(error)}") from error
     except (OSError, ValueError, SyntaxError, EOFError, Warning) as error:
         raise DytexError(f"Cannot decode {name}: {reason(error)}.") from error
