@@ -10,8 +10,8 @@ from common import ROOT, encoded, frames_of, table
 
 from dytex.common.hints import Array
 from dytex.read.clip import Clip
+from dytex.read.preparing.steadying import find_path, shared_box
 from dytex.read.source import no_progress
-from dytex.read.steadying import find_path, shared_box
 from dytex.read.workspace import Workspace
 
 sys.path.insert(0, str(ROOT / "tests"))

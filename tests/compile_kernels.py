@@ -8,7 +8,7 @@ from pathlib import Path
 from clips import waves
 
 import dytex
-from dytex.decoder.render.codelets import block_codelets
+from dytex.decoder.render.compiled.codelets import block_codelets
 from dytex.decoder.transforms.lapped import BLOCKS
 
 VALID = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid"

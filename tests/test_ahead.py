@@ -10,7 +10,7 @@ import pytest
 from clips import frames_of
 
 import dytex
-from dytex.decoder.render.fused import FusedRenderer
+from dytex.decoder.render.compiled.renderer import FusedRenderer
 
 
 @pytest.fixture

@@ -9,11 +9,11 @@ from footage import write_video
 from scenes import as_frames
 
 import dytex
-from dytex.read.aperture import aperture
 from dytex.read.clip import Clip
-from dytex.read.repeats import repeats_in
+from dytex.read.preparing.repeats import repeats_in
 from dytex.read.selection import Selection
 from dytex.read.source import load_clip
+from dytex.read.sources.aperture import aperture
 from dytex.read.workspace import Workspace
 
 FILM = waves(24, 48, 64)

@@ -17,7 +17,7 @@ from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.tone import KNOTS, curved
 from dytex.decoder.motion.voice import Voice
 from dytex.decoder.render.backends import make_renderer
-from dytex.decoder.render.fused import FusedRenderer
+from dytex.decoder.render.compiled.renderer import FusedRenderer
 from dytex.decoder.transforms.lapped import BLOCKS
 from dytex.fit.latent import uncurved
 

@@ -9,9 +9,9 @@ from scenes import as_frames, turbulence
 from scipy import ndimage
 
 import dytex
-from dytex.read.excerpt import levels_of
-from dytex.read.interruptions import find_interruptions
-from dytex.read.periods import find_period
+from dytex.read.preparing.excerpt import levels_of
+from dytex.read.preparing.interruptions import find_interruptions
+from dytex.read.preparing.periods import find_period
 
 pytestmark = pytest.mark.filterwarnings("ignore::dytex.DytexWarning")
 

@@ -13,11 +13,11 @@ from scenes import as_frames, path_error, shaken, turbulence
 from tampering import editing
 
 import dytex
-from dytex.read.advice import advice
 from dytex.read.clip import Clip
+from dytex.read.preparing.advice import advice
+from dytex.read.preparing.steadying import find_path
+from dytex.read.preparing.warping import warped
 from dytex.read.source import no_progress
-from dytex.read.steadying import find_path
-from dytex.read.warping import warped
 from dytex.read.workspace import Workspace
 from dytex_player.source import source_of
 

@@ -15,7 +15,7 @@ import dytex
 from dytex.cli.flames import flames
 from dytex.decoder.motion.guided import GuidedTrack
 from dytex.decoder.render.backends import make_renderer
-from dytex.decoder.render.fused import FusedRenderer
+from dytex.decoder.render.compiled.renderer import FusedRenderer
 from dytex.decoder.transforms.lapped import BLOCKS
 from dytex.fit.regions import fit_regions
 from dytex.measure.coupling import coupling

@@ -27,13 +27,13 @@ from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import Quantised, Sparse, arrange_group, dense
 from dytex.decoder.numerics.cosine import Lapped, segment_basis, time_basis
-from dytex.decoder.render import fused
 from dytex.decoder.render.backends import make_renderer
-from dytex.decoder.render.fused import FusedRenderer
-from dytex.decoder.render.kernels import NumbaOperations
-from dytex.decoder.render.panel import render_panel
-from dytex.decoder.render.portable import Operations, painter
-from dytex.decoder.render.preparing import scratch_for
+from dytex.decoder.render.compiled import renderer as fused
+from dytex.decoder.render.compiled.operations import NumbaOperations
+from dytex.decoder.render.compiled.panel import render_panel
+from dytex.decoder.render.compiled.preparing import scratch_for
+from dytex.decoder.render.compiled.renderer import FusedRenderer
+from dytex.decoder.render.plain.renderer import Operations, painter
 from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 from dytex.fit.wavelet import named_wavelet
 

@@ -9,12 +9,12 @@ from scenes import as_frames, behind_a_branch, rocks, shaken, sheet, sparks
 
 import dytex
 from dytex.cli.flames import flames
-from dytex.read.advice import advice
-from dytex.read.bars import inside_bars
 from dytex.read.clip import Clip
+from dytex.read.preparing.advice import advice
+from dytex.read.preparing.bars import inside_bars
+from dytex.read.preparing.steadying import shakes
 from dytex.read.selection import Selection
 from dytex.read.source import load_clip
-from dytex.read.steadying import shakes
 from dytex.read.workspace import Workspace
 
 ROCKS = rocks(20)

@@ -14,7 +14,7 @@ from clips import frames_of, furthest
 import dytex
 from dytex.common.compiling import COMPILER, Order, Uncompiled, hurry, load_together
 from dytex.common.threads import spread
-from dytex.decoder.render.fused import FusedRenderer
+from dytex.decoder.render.compiled.renderer import FusedRenderer
 
 VALID = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid"
 #: Its kernels, unlike the fused ones, compile in a few seconds.
@@ -22,7 +22,7 @@ PUBLISHED = VALID / "svd-rgb-float32.dytex"
 PLAY = """
 import json, sys, time, dytex, numpy
 from dytex.common.compiling import COMPILER
-from dytex.decoder.render.kernels import _pixels
+from dytex.decoder.render.compiled.operations import _pixels
 
 stream = dytex.open(sys.argv[1]).frames("noise")
 frames = [next(stream)]
@@ -130,7 +130,7 @@ def test_other_code_still_compiles_on_the_cached_runtime(cold, tmp_path):
     script = """
 import numba, numpy
 from numba.core.runtime import nrtdynmod
-from dytex.decoder.render.codelets import block_codelets
+from dytex.decoder.render.compiled.codelets import block_codelets
 create, made = nrtdynmod.create_nrt_module, []
 nrtdynmod.create_nrt_module = lambda context: made.append(1) or create(context)
 block_codelets(16)

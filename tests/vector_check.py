@@ -4,9 +4,9 @@ import numba
 import numpy as np
 
 from dytex.decoder.numerics.cosine import segment_basis, taper
-from dytex.decoder.render.codelets import block_codelets, transform
-from dytex.decoder.render.pixels import pack_pixels, scatter_pixels
-from dytex.decoder.render.simd import load, store
+from dytex.decoder.render.compiled.codelets import block_codelets, transform
+from dytex.decoder.render.compiled.pixels import pack_pixels, scatter_pixels
+from dytex.decoder.render.compiled.simd import load, store
 
 
 @numba.njit

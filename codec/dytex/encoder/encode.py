@@ -23,8 +23,8 @@ from dytex.encoder.verdict import about_size, verdict
 from dytex.fit.job import Job
 from dytex.measure.difference import mean_square
 from dytex.measure.looks import undefined
-from dytex.read.advice import advice
-from dytex.read.excerpt import find_excerpt
+from dytex.read.preparing.advice import advice
+from dytex.read.preparing.excerpt import find_excerpt
 from dytex.read.selection import Mask, Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import SMALLER, Workspace

@@ -22,8 +22,8 @@ from dytex.measure.backdrop import BLACK, WHITE, over
 from dytex.measure.flaws import Flaws
 from dytex.measure.survey import Survey, survey
 from dytex.read.clip import Clip
-from dytex.read.excerpt import Excerpt
 from dytex.read.footage import Warn
+from dytex.read.preparing.excerpt import Excerpt
 from dytex.read.workspace import Workspace
 
 #: Motion is dark if it has this many times the variance over white that it has over black.

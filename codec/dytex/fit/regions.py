@@ -10,7 +10,7 @@ from dytex.common.hints import Array
 from dytex.decoder.model.grid import CELLS, Grid, node_shape
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.regions import LEVELS, MAX_MOOD, Regions
-from dytex.decoder.render.seams import Blender
+from dytex.decoder.render.plain.regions import Blender
 from dytex.fit.drift import drifts
 from dytex.fit.jumps import find_guide
 from dytex.fit.partition import Partition, partition
@@ -18,7 +18,7 @@ from dytex.fit.principal import leading
 from dytex.fit.rehearsal import Rehearsal
 from dytex.measure.flaws import Flaws
 from dytex.read.clip import Clip
-from dytex.read.registration import shrunk
+from dytex.read.preparing.registration import shrunk
 
 #: The picture is divided on about this many cells along its longer side, and this many frames.
 _CELLS, _FRAMES = 64, 512

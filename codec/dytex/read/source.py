@@ -19,18 +19,19 @@ from PIL import Image, ImageSequence
 
 from dytex.common.errors import DytexError, DytexWarning, UsageError, quoted, reason
 from dytex.common.hints import Array, FilePath, Progress
-from dytex.read import telecine, tiff
-from dytex.read.arrays import open_npy, read_array
 from dytex.read.clip import Clip
+from dytex.read.conversion import telecine
 from dytex.read.footage import Footage, Shot, Warn
-from dytex.read.images import read_animation
-from dytex.read.intake import Admit, Intake
-from dytex.read.masks import mask_of
-from dytex.read.pipes import read_pipe, standard_input
-from dytex.read.preparation import prepared
+from dytex.read.preparing.masks import mask_of
+from dytex.read.preparing.preparation import prepared
 from dytex.read.selection import Mask, Selection
-from dytex.read.sequences import read_folder, read_items
-from dytex.read.video import read_video
+from dytex.read.sources import tiff
+from dytex.read.sources.arrays import open_npy, read_array
+from dytex.read.sources.images import read_animation
+from dytex.read.sources.intake import Admit, Intake
+from dytex.read.sources.pipes import read_pipe, standard_input
+from dytex.read.sources.sequences import read_folder, read_items
+from dytex.read.sources.video import read_video
 from dytex.read.workspace import SMALLER, Table, Workspace
 
 Source: TypeAlias = FilePath | Array | Image.Image | Iterable[Array | Image.Image | FilePath]

@@ -30,7 +30,7 @@ from dytex.measure.difference import decibels
 from dytex.measure.looks import JUDGED
 from dytex.measure.realism import excess, statistics
 from dytex.read.clip import Clip
-from dytex.read.excerpt import Excerpt
+from dytex.read.preparing.excerpt import Excerpt
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import Table, Workspace

@@ -12,7 +12,7 @@ from dytex.common.hints import Array
 from dytex.common.internals import check_numba, give_up, has_given_up, is_numbas
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.voice import Voice
-from dytex.decoder.render.portable import Operations, PortableRenderer
+from dytex.decoder.render.plain.renderer import Operations, PortableRenderer
 
 BACKENDS = ("auto", "numba", "cupy", "numpy")
 
@@ -96,8 +96,8 @@ def to_host(array: Any) -> Array:
 def make_renderer(model: Model, backend: str, threads: int) -> Renderer:
     """Return the fastest renderer that a chosen back end has for `model`."""
     if backend == "numba":
-        from dytex.decoder.render import fused
-        from dytex.decoder.render.kernels import NumbaOperations
+        from dytex.decoder.render.compiled import renderer as fused
+        from dytex.decoder.render.compiled.operations import NumbaOperations
 
         compiled = NumbaOperations(threads)
         if fused.suits(model):

@@ -16,8 +16,8 @@ from dytex.decoder.motion.voice import NOISES, Voice, picks
 from dytex.decoder.numerics.arrays import GROUP, Sparse, dense
 from dytex.decoder.numerics.cosine import segment_basis
 from dytex.decoder.render.coverage import any_within
-from dytex.decoder.render.portable import Operations, backdrop
-from dytex.decoder.render.shading import carriers, noises
+from dytex.decoder.render.plain.detail import carriers, noises
+from dytex.decoder.render.plain.renderer import Operations, backdrop
 from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 
 _CONSTANTS = {

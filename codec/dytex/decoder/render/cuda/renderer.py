@@ -10,7 +10,7 @@ from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.voice import Voice
 from dytex.decoder.render.cuda.fused import FusedKernels
-from dytex.decoder.render.portable import Operations, PortableRenderer
+from dytex.decoder.render.plain.renderer import Operations, PortableRenderer
 
 
 class _ArrayCode:

@@ -1,0 +1,75 @@
+"""Repeated frames, as in film that was padded to a video's rate."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.common.limits import MAX_RATE
+from dytex.read.clip import Clip
+from dytex.read.preparing.registration import shrunk
+from dytex.read.workspace import Workspace
+
+#: A step is short below this share of the clip's long ones. A run of short steps is repeats if all
+#: are below the second share of the steps around it; motion that slows down does so gradually.
+_SHORT, _REPEAT = 0.35, 0.25
+#: A step is the RMS change of the tile that changes most. Below these grey levels, nothing moves.
+_TILE, _STILL = 16, 0.3
+_PIXELS = 1 << 17
+#: Long steps that are few must come this evenly, with at most this noise between. Others are cuts.
+_UNEVEN, _NOISIEST = 2.5, 4.0
+#: A corrected rate becomes one of these, if the count of frames cannot tell it from that.
+_USUAL_RATES = [Fraction(n, 2) for n in (12, 16, 20, 24, 25, 30, 40, 48, 50, 60, 96, 100, 120)]
+
+
+def repeats_in(clip: Clip) -> Array:
+    """Tell for each frame whether it repeats the one before it, give or take a codec's noise."""
+    steps = _steps(clip)
+    repeats, usual = np.zeros(len(clip), bool), _long_step(steps[1:])
+    if usual == 0:
+        return repeats
+    steps[0] = np.inf
+    long = np.flatnonzero(np.append(steps, np.inf) >= _SHORT * usual)
+    for first, stop in zip(long[:-1] + 1, long[1:], strict=True):
+        around = min(steps[first - 1], steps[stop] if stop < len(clip) else np.inf)
+        repeats[first:stop] = (steps[first:stop] < _REPEAT * around).all()
+    return np.asarray((repeats & (usual >= _STILL)) | (steps == 0))
+
+
+def _steps(clip: Clip) -> Array:
+    stride = max(1, int(np.sqrt(clip.height * clip.width / _PIXELS)))
+    steps, before = np.empty(len(clip)), clip[0]
+    for number, frame in enumerate(clip):
+        change = np.subtract(frame[::stride, ::stride], before[::stride, ::stride], dtype="f4")
+        squares = shrunk(np.square(change), min(_TILE, *change.shape[:2])).mean(axis=2)
+        # What moves may lie between the pixels that are looked at.
+        steps[number] = np.sqrt(squares.max()) or 1e-3 * (not np.array_equal(frame, before))
+        before = frame
+    return steps
+
+
+def _long_step(steps: Array) -> float:
+    """Return the size of the steps from one picture to the next, however few they are."""
+    ranked = np.sort(steps)[::-1]
+    usual = float(np.quantile(steps, 0.85, method="higher"))
+    for count in np.flatnonzero(ranked[1:] < _REPEAT * ranked[:-1])[::-1] + 1:
+        least, noise = float(ranked[count - 1]), ranked[count]
+        runs = np.diff(np.flatnonzero(steps >= least))
+        is_even = count > 2 and runs.max() <= _UNEVEN * runs.min()
+        if least > usual and (noise == 0 or (is_even and noise <= _NOISIEST)):
+            return least
+    return usual
+
+
+def without_repeats(clip: Clip, workspace: Workspace) -> Clip:
+    """Return `clip` without its repeats, at the rate that keeps its length in seconds."""
+    kept = np.flatnonzero(~repeats_in(clip))
+    if len(kept) == len(clip):
+        return clip
+    rate = clip.rate * len(kept) / len(clip)
+    # NTSC's rates are the usual ones less a thousandth.
+    slowed = Fraction(1000, 1001) if clip.rate.denominator % 1001 == 0 else 1
+    nearest = min((usual * slowed for usual in _USUAL_RATES), key=lambda usual: abs(usual - rate))
+    rate = nearest if abs(nearest / rate - 1) <= 1 / len(kept) else rate.limit_denominator(1001)
+    return replace(clip.part(np.s_[:, :], kept, workspace), rate=max(rate, Fraction(1, MAX_RATE)))
