@@ -22,6 +22,7 @@ from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import dense
 from dytex.decoder.render.backends import make_renderer
+from dytex.decoder.render.renderer import rendered
 from dytex.fit.analysis import Analysis
 from dytex.fit.basis import PixelBasis
 from dytex.fit.dmd import Dmdc
@@ -66,7 +67,7 @@ def prediction(analysis: Analysis, ranks: list[int]) -> tuple[float, int]:
     """Return a model's one-step prediction PSNR, and its count of coefficients."""
     model, clip = published("", analysis, ranks), analysis.job.clip
     predicted = model.recorded[:-1] @ model.system()[0].T
-    frames = errors.rendered(model, make_renderer(model, "numba", 2), predicted)
+    frames = rendered(model, make_renderer(model, "numba", 2), predicted)
     quality = errors.prediction_psnr(errors.mean_squares(frames, islice(clip, 1, None)))
     return quality, errors.coefficient_counts(model)["total"]
 
@@ -172,7 +173,7 @@ def coefficients() -> None:
 def by_their_count(analysis: Analysis, ranks: list[int]) -> tuple[float, int]:
     """Return the PSNR of a replay, and its mean, bases and states as Ghadekar's Table 2 counts."""
     model, clip = analysis.fit(ranks).bare_model("", analysis.job.clip), analysis.job.clip
-    frames = errors.rendered(model, make_renderer(model, "numba", 2), model.recorded)
+    frames = rendered(model, make_renderer(model, "numba", 2), model.recorded)
     counts = errors.coefficient_counts(model)
     count = analysis.table.width + counts["decomposition"] + counts["states"]
     return errors.prediction_psnr(errors.mean_squares(frames, clip)), count

@@ -33,7 +33,7 @@ from dytex.decoder.render.compiled.operations import NumbaOperations
 from dytex.decoder.render.compiled.panel import render_panel
 from dytex.decoder.render.compiled.preparing import scratch_for
 from dytex.decoder.render.compiled.renderer import FusedRenderer
-from dytex.decoder.render.plain.renderer import Operations, painter
+from dytex.decoder.render.plain.painting import Operations, painter
 from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 from dytex.fit.wavelet import named_wavelet
 

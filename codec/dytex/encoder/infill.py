@@ -13,7 +13,8 @@ from dytex.decoder.model.detail import GLINT, HOP, RAMP, SIDE, Detail, block_sha
 from dytex.decoder.model.grid import between, node_shape
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.voice import Voice
-from dytex.decoder.render.backends import Renderer, make_renderer
+from dytex.decoder.render.backends import make_renderer
+from dytex.decoder.render.renderer import Renderer
 from dytex.fit.detail import DetailFit
 from dytex.fit.job import Job
 from dytex.fit.nodes import around_nodes, node_means, sticky_grid

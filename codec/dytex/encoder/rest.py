@@ -18,7 +18,7 @@ from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.replay import Replay
 from dytex.decoder.numerics.arrays import Cosine, Plane, Quantised, Sparse, Stored, narrowest
-from dytex.decoder.render.plain.renderer import Operations, mean_picture
+from dytex.decoder.render.plain.painting import Operations, mean_picture
 from dytex.encoder.assemble import Encoded, replayed
 from dytex.encoder.deadzone import BlockSteps, quantise, short, sparse_layer
 from dytex.encoder.options import Options

@@ -11,7 +11,7 @@ from dytex.common.hints import Array
 from dytex.decoder.model.colour import Colour, halve
 from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.render.backends import to_host
-from dytex.decoder.render.plain.renderer import Operations, painter
+from dytex.decoder.render.plain.painting import Operations, painter
 from dytex.decoder.transforms.base import Transform
 from dytex.decoder.transforms.wavelet import Wavelet
 from dytex.fit.basis import each_frame

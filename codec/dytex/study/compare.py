@@ -16,7 +16,7 @@ from dytex.decoder.model.grid import between
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.sketch import sketch
 from dytex.decoder.render.backends import works
-from dytex.decoder.render.plain.renderer import Operations, channel_painter, mean_picture
+from dytex.decoder.render.plain.painting import Operations, channel_painter, mean_picture
 from dytex.fit.principal import leading
 from dytex.measure.difference import mean_square
 from dytex.read.source import Warnings

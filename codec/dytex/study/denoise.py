@@ -15,6 +15,7 @@ from dytex.common.internals import needing_kernels
 from dytex.common.threads import default_threads
 from dytex.decoder.model.model import Model
 from dytex.decoder.render.backends import make_renderer
+from dytex.decoder.render.renderer import rendered
 from dytex.encoder.colours import choose_colour
 from dytex.encoder.options import parse_ranks
 from dytex.export.outputs import Output
@@ -29,7 +30,7 @@ from dytex.read.clip import Clip
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import Workspace
-from dytex.study.errors import published_drive, rendered, simulate
+from dytex.study.errors import published_drive, simulate
 
 MODELS = ("hosvd", "svd", "dmd", "dmdc")
 

@@ -1,7 +1,7 @@
 """The papers' measures of error."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -11,19 +11,9 @@ from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.systems import STATE_BOUND
 from dytex.decoder.numerics.arrays import Sparse, dense
-from dytex.decoder.render.backends import Renderer
 from dytex.fit.principal import combine, leading
 from dytex.measure.difference import decibels
 from dytex.read.clip import Clip
-
-
-def rendered(model: Model, renderer: Renderer, states: Array, depth: int = 3) -> Iterator[Array]:
-    """Yield the RGB, or the premultiplied RGBA, frame of each state."""
-    for at in range(0, len(states), renderer.batch):
-        some = np.asarray(states[at : at + renderer.batch], np.float32)
-        frames = list(np.empty((len(some), model.height, model.width, depth), np.uint8))
-        renderer.render(some, frames)
-        yield from frames
 
 
 def mean_squares(frames: Iterable[Array], others: Iterable[Array]) -> Array:

@@ -22,7 +22,8 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.motion.random import MAX_SEED
 from dytex.decoder.motion.replay import ReplayTrack
 from dytex.decoder.motion.table import MODES
-from dytex.decoder.render.backends import Renderer, make_renderer
+from dytex.decoder.render.backends import make_renderer
+from dytex.decoder.render.renderer import Renderer, rendered
 from dytex.decoder.texture import Texture
 from dytex.fit.principal import gram_matrix, leading
 from dytex.measure.backdrop import squared_errors
@@ -83,21 +84,19 @@ def evaluate(
         whole_clip = _over_black(whole_clip, workspace)
         clip = _excerpt(model, whole_clip, workspace)
         replay = replace(clip, table=Table(workspace, clip.table.width, np.uint8, len(clip)))
-        for frame in errors.rendered(model, renderer, model.recorded):
+        for frame in rendered(model, renderer, model.recorded):
             replay.table.append(frame)
-        shown = errors.rendered(model, renderer, _replayed(model)) if model.replay else replay
+        shown = rendered(model, renderer, _replayed(model)) if model.replay else replay
         replay_errors = errors.mean_squares(shown, whole_clip)
         progress("Predicting", 0)
         transition, gain = model.system()
-        predicted = errors.rendered(
-            model, renderer, model.recorded[:-1] @ transition.T + model.offset
-        )
+        predicted = rendered(model, renderer, model.recorded[:-1] @ transition.T + model.offset)
         prediction_errors = errors.mean_squares(predicted, islice(clip, 1, None))
         spread = errors.mean_squares(clip, [clip.mean] * len(clip)).mean()
 
         def synthesis_error(drive: Any) -> float | None:
             states = errors.simulate(transition, model.recorded[0], drive + model.offset)
-            miss = errors.mean_squares(errors.rendered(model, renderer, states), clip).mean()
+            miss = errors.mean_squares(rendered(model, renderer, states), clip).mean()
             return math.sqrt(miss / spread) if spread else None
 
         drive = errors.published_drive(model, gain, seed)
@@ -180,7 +179,7 @@ def _transparency(model: Model, renderer: Renderer, clip: Clip) -> dict[str, flo
         raise DytexError(
             "The file has alpha and the source none. Give the clip that it was made from."
         )
-    pairs = zip(errors.rendered(model, renderer, _replayed(model), 4), clip, strict=True)
+    pairs = zip(rendered(model, renderer, _replayed(model), 4), clip, strict=True)
     _, white, alpha = np.mean([squared_errors(*pair) for pair in pairs], axis=0)
     return {"psnr_over_white": decibels(white), "psnr_of_alpha": decibels(alpha)}
 

@@ -1,7 +1,7 @@
 """A whole dynamic texture, checked for agreement between its pieces when it is made."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -132,6 +132,16 @@ class Model:
             for part in layer.parts:
                 total[part.span] += gain**2 * energies(part.core)
         return np.sqrt(total)
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """The names of the optional attributes that it has, which a header `requires`."""
+        optional = (field.name for field in fields(self) if field.default is None)
+        return frozenset(name for name in optional if getattr(self, name))
+
+    @property
+    def is_additive(self) -> bool:
+        return bool(self.alpha and self.alpha.additive)
 
     @property
     def is_blocked(self) -> bool:

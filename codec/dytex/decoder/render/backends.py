@@ -1,8 +1,8 @@
 """Choosing a back end, and the renderer it uses for a model."""
 
-from collections.abc import Sequence
+from collections.abc import Set
 from functools import cache
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -11,30 +11,12 @@ from dytex.common.errors import DytexError, reason
 from dytex.common.hints import Array
 from dytex.common.internals import check_numba, give_up, has_given_up, is_numbas
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.voice import Voice
-from dytex.decoder.render.plain.renderer import Operations, PortableRenderer
+from dytex.decoder.render.plain.painting import Operations
+from dytex.decoder.render.plain.renderer import PortableRenderer
+from dytex.decoder.render.renderer import Renderer
+from dytex.decoder.render.stages import FRAME_STAGES, Staged
 
 BACKENDS = ("auto", "numba", "cupy", "numpy")
-
-
-class Renderer(Protocol):
-    """Turns states into frames. Several threads may use one renderer at once."""
-
-    #: The most states that one call takes.
-    batch: int
-
-    def render(
-        self,
-        states: Array,
-        frames: list[Array],
-        straight: bool = False,
-        voices: Sequence[Voice] = (),
-    ) -> None:
-        """Fill one contiguous uint8 grey, RGB or RGBA frame for each row of float32 `states`.
-
-        RGBA is premultiplied unless it is to be `straight`. `voices` drive the model's detail.
-        A row may hold a state for each of the model's regions, one after the other.
-        """
 
 
 def _probe(backend: str) -> None:
@@ -95,16 +77,23 @@ def to_host(array: Any) -> Array:
 
 def make_renderer(model: Model, backend: str, threads: int) -> Renderer:
     """Return the fastest renderer that a chosen back end has for `model`."""
-    if backend == "numba":
-        from dytex.decoder.render.compiled import renderer as fused
-        from dytex.decoder.render.compiled.operations import NumbaOperations
+    first = _first_renderer(model, model.features - FRAME_STAGES.keys(), backend, threads)
+    if model.features.isdisjoint(FRAME_STAGES):
+        return first
+    return Staged(first, model, backend, array_module(backend))
 
-        compiled = NumbaOperations(threads)
-        if fused.suits(model):
-            return fused.FusedRenderer(model, compiled, threads)
-        return PortableRenderer(model, compiled)
+
+def _first_renderer(model: Model, features: Set[str], backend: str, threads: int) -> Renderer:
+    """A fused renderer lists the `features` that it plays, and leaves others to the plain one."""
+    if backend == "numba":
+        from dytex.decoder.render.compiled.operations import NumbaOperations
+        from dytex.decoder.render.compiled.renderer import FusedRenderer, plays
+
+        if plays(model, features):
+            return FusedRenderer(model, NumbaOperations(threads), threads)
+        return PortableRenderer(model, NumbaOperations(threads))
     if backend == "cupy":
         from dytex.decoder.render.cuda.renderer import DeviceRenderer
 
-        return DeviceRenderer(model)
+        return DeviceRenderer(model, features)
     return PortableRenderer(model, Operations())

@@ -47,6 +47,8 @@ export interface Model extends Facts {
 /** A file whose header, limits and checksums have been checked. */
 export interface Checked {
   facts: Facts;
+  /** The features that its header requires. */
+  features: readonly string[];
   /** Set if one lapped layer paints every channel at full size, as in default and compact files. */
   lapping?: Lapping;
   /** Decodes the arrays, and checks their values. */
@@ -137,7 +139,7 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
     layers: layers.decode(),
   });
   const isSubsampled = colour.channels.some(({ shift }) => shift);
-  return { facts, lapping: isSubsampled ? undefined : layers.lapping, decode };
+  return { facts, features, lapping: isSubsampled ? undefined : layers.lapping, decode };
 }
 
 /** Reads a fraction that is from 1/`most` to `most`. */

@@ -1,7 +1,7 @@
 import { DytexError, reason } from "../errors.js";
 import { Atlas } from "../gl/atlas.js";
 import { Device } from "../gl/device.js";
-import { WebGLRenderer } from "../gl/renderer.js";
+import { plays, WebGLRenderer } from "../gl/renderer.js";
 import type { Checked, Model } from "../model/model.js";
 import type { Backend, Facts } from "../protocol.js";
 import { PlainRenderer } from "../render/plain.js";
@@ -30,7 +30,7 @@ export class Studio {
     private readonly onLoss: () => void,
   ) {
     this.facts = file.facts;
-    this.lapping = wanted === "plain" ? undefined : file.lapping;
+    this.lapping = wanted === "plain" || !plays(file.features) ? undefined : file.lapping;
     if (wanted === "webgl2" && !this.lapping) {
       throw new DytexError(
         "usage",

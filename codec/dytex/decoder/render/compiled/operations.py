@@ -10,7 +10,7 @@ from dytex.common.jit import kernel
 from dytex.common.threads import spread
 from dytex.decoder.numerics.arrays import Quantised, Stored
 from dytex.decoder.render.plain.finishing import Blend
-from dytex.decoder.render.plain.renderer import Linear, Operations
+from dytex.decoder.render.plain.painting import Linear, Operations
 from dytex.decoder.transforms.base import Function
 from dytex.decoder.transforms.wavelet import Wavelet, merge_bands
 

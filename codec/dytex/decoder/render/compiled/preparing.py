@@ -12,7 +12,7 @@ from dytex.decoder.render.compiled.codelets import blank_table
 from dytex.decoder.render.compiled.contraction import NO_SLICES
 from dytex.decoder.render.compiled.records import Core, Picture, Scratch
 from dytex.decoder.render.compiled.simd import LANES, aligned
-from dytex.decoder.render.plain.renderer import Operations, backdrop
+from dytex.decoder.render.plain.painting import Operations, backdrop
 from dytex.decoder.transforms.lapped import Blocks
 
 

@@ -5,7 +5,7 @@ The kernel is in `panel`. This hands it its records, and spreads the panels over
 
 import ctypes
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from contextlib import suppress
 from itertools import pairwise
 from typing import TypeVar
@@ -29,7 +29,7 @@ from dytex.decoder.render.compiled.simd import LANES
 from dytex.decoder.render.compiled.tone_detail_layout import Stage
 from dytex.decoder.render.compiled.waves import Sound
 from dytex.decoder.render.plain.finishing import Blend, finish
-from dytex.decoder.render.plain.renderer import Operations
+from dytex.decoder.render.plain.painting import Operations
 from dytex.decoder.transforms.lapped import Blocks
 
 Spare = TypeVar("Spare")
@@ -42,15 +42,17 @@ _BATCH_BYTES = 1 << 28
 _PIXELS_A_THREAD = 32_768
 #: Slices take as much memory as the core, so they are made only if they keep being wanted.
 _LEAD = 4
+_FEATURES = {"alpha", "held", "replay", "solid"}
 
 
-def suits(model: Model) -> bool:
-    """Tell whether `FusedRenderer` can render `model`."""
-    return model.is_blocked and not (model.regions and (model.tone or model.detail))
+def plays(model: Model, features: Set[str]) -> bool:
+    """Tell whether the kernel can render these `features` of `model`. It knows only those here."""
+    known = _FEATURES | {"regions"}, _FEATURES | {"tone", "detail"}
+    return model.is_blocked and any(features <= each for each in known)
 
 
 class FusedRenderer:
-    """Renders the models that `suits` accepts."""
+    """Renders the models that it `plays`."""
 
     def __init__(self, model: Model, operations: Operations, threads: int) -> None:
         transform, sparse = model.layers[0].transform, model.layers[0].parts[0].core
@@ -58,7 +60,6 @@ class FusedRenderer:
         self._model, self._sparse, block = model, sparse, sparse.block
         self._picture = picture_of(model, transform, operations)
         self._core = core_of(model, sparse, self._picture)
-        self._additive = bool(model.alpha and model.alpha.additive)
         self._stills: dict[tuple[int, Blend], Array] = {}
         pixels = model.width * model.height
         self.batch = max(1, min(LANES, _BATCH_BYTES // (4 * pixels)))
@@ -129,7 +130,7 @@ class FusedRenderer:
 
     def _target(self, frames: list[Array], straight: bool) -> Target:
         depth = frames[0].shape[2] if frames[0].ndim == 3 else 1
-        blend = Blend(self._additive, straight and depth == 4)
+        blend = Blend(self._model.is_additive, straight and depth == 4)
         if (still := self._stills.get((depth, blend))) is None:
             finish(self._picture.mean, still := np.empty_like(frames[0]), blend, np)
             still = self._stills.setdefault((depth, blend), still)

@@ -1,6 +1,6 @@
 """Default and compact files on a GPU, by the kernels in kernels.cu."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,16 @@ from dytex.decoder.render.cuda import layout
 from dytex.decoder.transforms.lapped import Blocks
 
 _THREADS = 128
+_FEATURES = {"alpha", "detail", "held", "regions", "replay", "solid", "tone"}
+
+
+def plays(model: Model, features: Set[str]) -> bool:
+    """Tell whether the kernels can render these `features` of `model`."""
+    return model.is_blocked and features <= _FEATURES
 
 
 class FusedKernels:
-    """Keeps a model for which `model.is_blocked` holds on the present device."""
+    """Keeps a model that it `plays` on the present device."""
 
     batch = 16
 

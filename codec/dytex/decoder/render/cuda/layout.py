@@ -17,7 +17,7 @@ from dytex.decoder.numerics.arrays import GROUP, Sparse, dense
 from dytex.decoder.numerics.cosine import segment_basis
 from dytex.decoder.render.coverage import any_within
 from dytex.decoder.render.plain.detail import carriers, noises
-from dytex.decoder.render.plain.renderer import Operations, backdrop
+from dytex.decoder.render.plain.painting import Operations, backdrop
 from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 
 _CONSTANTS = {
@@ -106,7 +106,7 @@ def sizes_of(model: Model, core: Sparse) -> Sizes:
         waves.block_shape(model.height, model.width)[1],
         model.detail.mixes.shape[0] if model.detail else 0,
         model.tone is not None,
-        bool(model.alpha and model.alpha.additive),
+        model.is_additive,
     )
 
 

@@ -1,7 +1,7 @@
 """The CuPy back end: it fills frames on the device, or downloads them while the next are made."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,13 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.voice import Voice
-from dytex.decoder.render.cuda.fused import FusedKernels
-from dytex.decoder.render.plain.renderer import Operations, PortableRenderer
+from dytex.decoder.render.cuda.fused import FusedKernels, plays
+from dytex.decoder.render.plain.painting import Operations
+from dytex.decoder.render.plain.renderer import PortableRenderer
 
 
 class _ArrayCode:
-    """The published models, by the array code that NumPy runs too."""
+    """All other models, by the array code that NumPy runs too."""
 
     def __init__(self, model: Model, cupy: Any) -> None:
         operations = Operations(cupy)
@@ -26,11 +27,11 @@ class _ArrayCode:
 class DeviceRenderer:
     """Renders on the device that was current when it was made, into its arrays or NumPy's."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, features: Set[str]) -> None:
         import cupy
 
         self._cupy, self._device = cupy, cupy.cuda.Device()
-        self._kernels = (FusedKernels if model.is_blocked else _ArrayCode)(model, cupy)
+        self._kernels = (FusedKernels if plays(model, features) else _ArrayCode)(model, cupy)
         # Another thread, with another stream, may be the first to use what was uploaded.
         cupy.cuda.get_current_stream().synchronize()
         self._copying, self._own = cupy.cuda.Stream(non_blocking=True), threading.local()

@@ -1,4 +1,4 @@
-"""Synthesised detail and tone curves as array code: the plain twin of `waves` and `columns`."""
+"""The stage of the feature `detail`."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -19,12 +19,10 @@ from dytex.decoder.model.detail import (
 )
 from dytex.decoder.model.grid import between
 from dytex.decoder.model.model import Model
-from dytex.decoder.model.tone import BEND_UNIT, SLOPES, curved
 from dytex.decoder.motion.voice import NOISES, Voice, picks
 from dytex.decoder.numerics.arrays import dense
 
-#: This many blocks are made at once, and the curves of about this many pixels.
-_BLOCKS_AT_ONCE, _PIXELS_AT_ONCE = 256, 1 << 16
+_BLOCKS_AT_ONCE = 256
 
 
 def noises(voice: Voice, mixes: Array) -> Array:
@@ -82,30 +80,14 @@ class Waves:
         return field[: self._size[0], : self._size[1]]
 
 
-class Shader:
-    """Applies a model's detail and tone to the channels that its layers paint."""
-
+class AddDetail:
     def __init__(self, model: Model, xp: Any) -> None:
-        self._xp, self._waves, self._curves = xp, None, None
-        size = model.height, model.width
-        if detail := model.detail:
-            self._waves = Waves(detail, *size, xp)
-            self._strength = xp.asarray(between(detail.strengths(), detail.strength.cell, size))
-        if tone := model.tone:
-            self._gain = xp.asarray(between(tone.gains(), tone.gain.cell, size))
-            self._curves = xp.asarray(between(tone.shapes(), tone.curves.cell, size))
+        assert model.detail is not None
+        detail, size = model.detail, (model.height, model.width)
+        self._xp, self._waves = xp, Waves(detail, *size, xp)
+        self._strength = xp.asarray(between(detail.strengths(), detail.strength.cell, size))
 
-    def apply(self, planes: Array, voices: Sequence[Voice]) -> None:
-        """Change one frame's channels (channels, height, width) in place."""
-        if self._waves is not None and voices:
+    def __call__(self, planes: Array, voices: Sequence[Voice]) -> None:
+        if voices:
             field, (strength, glint) = sum(map(self._waves.field, voices)), self._strength
             planes[0] += strength * (field + glint * self._xp.maximum(field - GLINT, 0))
-        if self._curves is None:
-            return
-        rows = max(1, _PIXELS_AT_ONCE // planes.shape[2])
-        for top in range(0, planes.shape[1], rows):
-            strip, curves = planes[:, top : top + rows], self._curves[:, top : top + rows]
-            strip[0] = curved(strip[0], curves[:SLOPES], self._xp)
-            tints, bends = curves[SLOPES:].reshape(2, len(strip) - 1, *strip.shape[1:])
-            strip[1:] += strip[0] * (tints + bends * (strip[0] / BEND_UNIT))
-            strip *= self._gain[top : top + rows]

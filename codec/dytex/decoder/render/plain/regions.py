@@ -1,11 +1,11 @@
-"""Blending regions as array code: the plain twin of `patchwork`."""
+"""The stage of the feature `regions`."""
 
 from typing import Any
 
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.decoder.model.regions import LEVELS, Regions
+from dytex.decoder.model.regions import LEVELS, Regions, unlikeness
 from dytex.decoder.model.solid import SOLID_ALPHA
 
 
@@ -32,7 +32,11 @@ class Blender:
         colours: Array = self._xp.fmax(levels[..., None], self._knees) @ self._hinges
         return colours
 
-    def blended(self, pictures: list[Array], unlikeness: float) -> Array:
+    def at(self, pictures: list[Array], centred: Array) -> Array:
+        """Return the `blended` pictures of these states [region, state], less their centre."""
+        return self.blended(pictures, float(unlikeness(centred[None])[0]))
+
+    def blended(self, pictures: list[Array], unlike: float) -> Array:
         """Return one picture (height, width, samples) from that of each region."""
         colours: Any = 0
         level: Any = 0
@@ -41,7 +45,7 @@ class Blender:
             colours += share[..., None] * (picture - self._palette(own))
             level += share * own
         xp, (darkest, brightest) = self._xp, self._bounds
-        boosted = level + np.float32(unlikeness) * self._shares[-1] * (level - self._rest)
+        boosted = level + np.float32(unlike) * self._shares[-1] * (level - self._rest)
         level = xp.clip(boosted, xp.fmin(level, darkest), xp.fmax(level, brightest))
         blended: Array = colours + self._palette(level) + self._solid
         return blended

@@ -1,0 +1,53 @@
+"""Stages on finished frames, which follow the renderer of any back end.
+
+A renderer goes from a state to a frame in the row of stages of `plain.renderer`, or in a kernel
+that fuses them. A feature that only changes finished frames needs no place in either.
+"""
+
+from collections.abc import Callable, Sequence
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+from dytex.common.hints import Array
+from dytex.decoder.model.model import Model
+from dytex.decoder.motion.voice import Voice
+from dytex.decoder.render.plain.finishing import Blend, finish
+from dytex.decoder.render.renderer import Renderer
+
+#: It is made of a model and an array module. It takes a uint8 frame, RGB or premultiplied RGBA,
+#: and that frame's state, and returns such a frame.
+FrameStage = Callable[[Array, Array], Array]
+#: In order, the features that are such stages, and where each is: as "module:name" for the back
+#: end `numpy`, which serves the others too, and for any that has a faster twin.
+FRAME_STAGES: dict[str, dict[str, str]] = {}
+
+
+class Staged:
+    """A `Renderer` that passes the frames of another through the stages of its `model`."""
+
+    def __init__(self, first: Renderer, model: Model, backend: str, xp: Any) -> None:
+        places = (twins for name, twins in FRAME_STAGES.items() if name in model.features)
+        self._stages: list[FrameStage] = [
+            resolve_name(twins.get(backend, twins["numpy"]))(model, xp) for twins in places
+        ]
+        self._first, self._model, self._xp, self.batch = first, model, xp, first.batch
+
+    def render(
+        self,
+        states: Array,
+        frames: list[Array],
+        straight: bool = False,
+        voices: Sequence[Voice] = (),
+    ) -> None:
+        model, xp = self._model, self._xp
+        made = [xp.empty((model.height, model.width, model.colour.depth), np.uint8) for _ in frames]
+        self._first.render(states, made, False, voices)
+        for state, picture, frame in zip(states, made, frames, strict=True):
+            for stage in self._stages:
+                picture = stage(picture, state)
+            own = frame if isinstance(frame, xp.ndarray) else xp.empty(frame.shape, np.uint8)
+            finish(picture, own, Blend(model.is_additive, straight), xp)
+            if own is not frame:
+                frame[...] = own.get()
