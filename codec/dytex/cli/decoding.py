@@ -81,7 +81,7 @@ def decode(
         if sheet is None
         else Sheet(output, sheet, force, inputs, padding)
     )
-    piped = isinstance(target, Output) and target.kind == STANDARD_OUTPUT
+    piped = target.kind == STANDARD_OUTPUT
     if piped and json:
         raise UsageError("--json cannot share standard output with the video.")
     if isinstance(target, Sheet):
@@ -93,9 +93,7 @@ def decode(
         count, loop, fps, seconds = cells, True, cells / seconds if seconds else fps, None
     with dytex.open(file, backend, threads, limits=Limits.parse(limit or ())) as texture:
         rate, alpha = texture.rate if fps is None else frame_rate(fps), texture.has_alpha
-        if isinstance(target, Sheet):
-            target.check_size(texture.width, texture.height)
-        elif not raw:
+        if not raw:
             rate, alpha = target.usable_rate(rate), target.usable_alpha(alpha)
         chosen = texture.default_mode if mode == "auto" else choice("mode", mode, ("auto", *MODES))
         if count is None and seconds is None and not MODES[chosen].ends and (loop or not piped):
@@ -122,10 +120,7 @@ def decode(
             tell("warning", f"The replay ends after {length} frames. Other modes are endless.")
         with progress_bar() as progress:
             picture = Picture(texture.width, texture.height, rate, texture.pixel_aspect, alpha)
-            if isinstance(target, Sheet):
-                target.write(stream, picture, progress)
-            else:
-                target.write(stream, length, picture, progress)
+            target.write(stream, length, picture, progress)
     if not piped:
         made = {"output": output, "frames": length, "fps": float(rate), "mode": stream.mode}
         made |= {"seed": seed, "backend": texture.backend, "seconds": time.perf_counter() - began}

@@ -5,7 +5,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from dytex.common.compiling import Uncompiled
 from dytex.common.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -42,15 +41,6 @@ def _cached(function: Function, is_outer: bool, **options: bool) -> Function:
 def load_kernel(function: Any, *arguments: Any) -> None:
     """Load a kernel for such `arguments`, as a call would."""
     function.compile(tuple(map(numba.typeof, arguments)))
-
-
-def is_ready(function: Any, *arguments: Any) -> bool:
-    """Load a kernel for such `arguments`. Tell whether it can be called, even in a `hurry`."""
-    try:
-        load_kernel(function, *arguments)
-    except Uncompiled:
-        return False
-    return True
 
 
 def inner_kernel(function: Function) -> Function:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import Playhead
 from dytex.decoder.numerics.arrays import dense
 from dytex.decoder.render.backends import make_renderer
+from dytex.decoder.render.renderer import batches
 from dytex.encoder.options import Options
 from dytex.encoder.transparency import alpha_of, solid_of
 from dytex.fit.dynamics import Estimator, side_by_side
@@ -87,23 +89,21 @@ class Encoded:
     looks: dict[str, float] | None = None
 
 
-def rendered(
+def _played(
     job: Job, model: Model, head: Playhead, numbers: Array, stage: str
 ) -> Iterator[tuple[int, Array]]:
-    """Yield the frames with these `numbers` in batches, each with its place, in the same memory."""
-    renderer, motion = make_renderer(model, "numba", job.threads), Motion(model)
-    count = max(1, min(renderer.batch, job.workspace.working // 8 // job.clip.table.width))
-    room = np.empty((count, model.height, model.width, job.clip.depth), np.uint8)
-    for at in range(0, len(numbers), count):
-        some, frames = numbers[at : at + count], room[: len(numbers) - at]
-        renderer.render(motion.states(head, some), list(frames), False, motion.voices(head, some))
+    """Yield `batches` of the frames with these `numbers`, each with its place."""
+    renderer, motion, at = make_renderer(model, "numba", job.threads), Motion(model), 0
+    feeds = partial(motion.states, head), partial(motion.voices, head)
+    most = job.workspace.working // 8 // job.clip.table.width
+    for frames in batches(model, renderer, numbers, *feeds, most):
         yield at, frames
-        job.progress(stage, (at + len(frames)) / len(numbers))
+        job.progress(stage, (at := at + len(frames)) / len(numbers))
 
 
 def replayed(job: Job, model: Model, numbers: Array, stage: str) -> Iterator[tuple[int, Array]]:
-    """Yield frames of the replay, as `rendered` does."""
-    return rendered(job, model, Playhead("replay", 0, 1, 1, float(model.rate)), numbers, stage)
+    """Yield frames of the replay, as `_played` does."""
+    return _played(job, model, Playhead("replay", 0, 1, 1, float(model.rate)), numbers, stage)
 
 
 def judge(job: Job, model: Model, most: int | None = None, flaws: bool = True) -> Judged:
@@ -113,7 +113,7 @@ def judge(job: Job, model: Model, most: int | None = None, flaws: bool = True) -
     head = Playhead(model.mode, 0, 1, 1, float(model.rate))
     surveyor = Surveyor(len(numbers), model.height, model.width, job.threads)
     inspection = Inspection(job.flaws) if flaws else None
-    for _, frames in rendered(job, model, head, numbers, "Judging the looks"):
+    for _, frames in _played(job, model, head, numbers, "Judging the looks"):
         surveyor.add(seen := over(frames, job.backdrops[0]))
         if inspection:
             inspection.add(seen)

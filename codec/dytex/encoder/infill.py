@@ -14,7 +14,7 @@ from dytex.decoder.model.grid import between, node_shape
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.voice import Voice
 from dytex.decoder.render.backends import make_renderer
-from dytex.decoder.render.renderer import Renderer
+from dytex.decoder.render.renderer import Renderer, batches
 from dytex.fit.detail import DetailFit
 from dytex.fit.job import Job
 from dytex.fit.nodes import around_nodes, node_means, sticky_grid
@@ -98,12 +98,13 @@ class Infill:
 
     def _frames(self, renderer: Renderer, numbers: Array) -> Iterator[Array]:
         """Yield frames of the replay with whatever detail the renderer's model has."""
-        clip = self._job.clip
-        for some in np.split(numbers, range(renderer.batch, len(numbers), renderer.batch)):
-            frames = np.empty((len(some), clip.height, clip.width, clip.depth), np.uint8)
-            voice = Voice(0, some.astype(float), np.ones(len(some)))
-            renderer.render(self._sketch.recorded[some], list(frames), False, [voice])
-            yield from frames
+
+        def voices_at(some: Array) -> list[Voice]:
+            return [Voice(0, some.astype(float), np.ones(len(some)))]
+
+        model = self._sketch
+        for frames in batches(model, renderer, numbers, model.recorded.__getitem__, voices_at):
+            yield from frames.copy()
 
     def _spectra(self, frames: Callable[[Array], Iterator[Array]]) -> Spectra:
         """Measure how the `frames` of some numbers differ from the sketch's, in latent units."""

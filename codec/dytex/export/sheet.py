@@ -3,6 +3,8 @@
 import json
 import os
 from collections.abc import Iterable
+from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from dytex.common.errors import UsageError, quoted
 from dytex.common.files import check_output, replacing
 from dytex.common.hints import Array, FilePath, Progress
 from dytex.export.edges import bled
+from dytex.export.outputs import Output
 from dytex.export.video import Picture
 
 #: The largest texture that engines and graphics cards take.
@@ -20,41 +23,34 @@ _LONGEST_SIDE = 16384
 _MOST_PADDING = 256
 
 
-class Sheet:
-    """A destination that has been checked and not yet touched."""
-
+class Sheet(Output):
     def __init__(
-        self, name: FilePath, grid: str, force: bool, inputs: Iterable[FilePath], padding: int = 0
+        self, name: FilePath, grid: str, force: bool, inputs: list[str], padding: int
     ) -> None:
         self._padding = whole("--padding", padding, 0, _MOST_PADDING)
         self.columns, self.rows = whole_numbers("--sheet", grid, "COLUMNSxROWS", [2], 1)
         if Path(name).suffix.lower() != ".png":
             raise UsageError(f"A sheet is a .png file, not {quoted(os.fspath(name))}.")
-        self._names = name, Path(name).with_suffix(".json")
-        self._force, self._inputs = force, list(inputs)
-        self._checked()
+        super().__init__(name, force, inputs)
+        self._name, self.layout_name = Path(name).name, os.fspath(Path(name).with_suffix(".json"))
+        self._check_layout = partial(check_output, self.layout_name, force, inputs)
+        self._check_layout()
 
-    @property
-    def layout_name(self) -> str:
-        return os.fspath(self._names[1])
+    def usable_rate(self, rate: Fraction) -> Fraction:
+        return rate
 
-    def _checked(self) -> list[Path]:
-        return [check_output(name, self._force, self._inputs) for name in self._names]
-
-    def check_size(self, width: int, height: int) -> None:
-        """Refuse frames that make the sheet too large."""
-        width, height = width + 2 * self._padding, height + 2 * self._padding
+    def write(
+        self, frames: Iterable[Array], count: int | None, picture: Picture, progress: Progress
+    ) -> None:
+        """Write a frame to each cell, row by row from the top left."""
+        height, width = picture.height + 2 * self._padding, picture.width + 2 * self._padding
         if max(self.columns * width, self.rows * height) > _LONGEST_SIDE:
             raise UsageError(
                 f"A sheet of {self.columns * width}×{self.rows * height} is over the "
                 f"{_LONGEST_SIDE} a side that engines take. At most "
                 f"{_LONGEST_SIDE // width}x{_LONGEST_SIDE // height} of these frames fit."
             )
-
-    def write(self, frames: Iterable[Array], picture: Picture, progress: Progress) -> None:
-        """Write a frame to each cell, row by row from the top left."""
         count, depth = self.columns * self.rows, 4 if picture.alpha else 3
-        height, width = picture.height + 2 * self._padding, picture.width + 2 * self._padding
         cells = np.zeros((self.rows, height, self.columns, width, depth), np.uint8)
         around = [(self._padding,) * 2] * 2 + [(0, 0)]
         for n, frame in enumerate(frames):
@@ -62,7 +58,7 @@ class Sheet:
             cells[n // self.columns, :, n % self.columns] = np.pad(filled, around, "edge")
             progress("Writing", (n + 1) / count)
         layout = {
-            "image": Path(self._names[0]).name,
+            "image": self._name,
             "columns": self.columns,
             "rows": self.rows,
             "frames": count,
@@ -75,8 +71,9 @@ class Sheet:
         }
         if self._padding:
             layout |= {"padding": self._padding, "cell_width": width, "cell_height": height}
-        image_path, layout_path = self._checked()
+        image_path, layout_path = self._check(), self._check_layout()
         with replacing(layout_path) as hidden_layout, replacing(image_path) as hidden_image:
             hidden_layout.write_text(json.dumps(layout, indent=2) + "\n")
             Image.fromarray(cells.reshape(self.rows * height, -1, depth)).save(hidden_image, "PNG")
-            self._checked()  # something may have appeared in the meantime
+            self._check_layout()
+            self._check()  # something may have appeared in the meantime

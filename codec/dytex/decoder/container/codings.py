@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dytex.common.compiling import Uncompiled
 from dytex.common.errors import FormatError
 from dytex.common.fields import LARGEST, Field
 from dytex.common.hints import Array
@@ -173,8 +174,10 @@ def _context_decoder(
         if compiled and not has_given_up():
             from dytex.decoder.container import context_kernels
 
-            if (fast := context_kernels.FastDecoder(payload, geometry)).is_ready():
-                return fast, context_kernels.arrange_group
+            (fast := context_kernels.FastDecoder(payload, geometry)).load()
+            return fast, context_kernels.arrange_group
+    except Uncompiled:
+        pass
     except Exception as error:
         if not is_numbas(error):
             raise

@@ -1,11 +1,13 @@
 """Numba kernels for the `context` coding: the walk through a plane, and the fast decoder."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dytex.common.compiling import load_together
 from dytex.common.hints import Array
-from dytex.common.jit import is_ready, kernel, outer_kernel
+from dytex.common.jit import kernel, load_kernel, outer_kernel
 from dytex.decoder.container.context import (
     BASES,
     EXTRA_BITS,
@@ -207,8 +209,8 @@ class FastDecoder(Decoder):
         self._stream = _Stream(self.lanes, payload.words, self.bits, self.used, *tables)
         self._found_levels = np.empty(self._tree.work.shape[1], np.int32)
 
-    def is_ready(self) -> bool:
-        """Tell whether this and `arrange_group` can run. In a hurry, they may not be compiled."""
+    def load(self) -> None:
+        """Load its kernels and `arrange_group`. In a hurry, that may raise `Uncompiled`."""
         history, whole = self.history, np.empty(0, np.int32)
         taps = history.offsets(0), self.payload.tables.tap_weights(history, 0)
         runs = Runs(
@@ -217,13 +219,11 @@ class FastDecoder(Decoder):
             np.empty(0, np.uint16),
             np.empty(0, np.float32),
         )
-        # All are asked for, so that one helper compiles them.
-        return all(
-            [
-                is_ready(_read_plane, self._tree, self._stream, *taps, whole),
-                is_ready(close_plane, *history.slabs(0)),
-                is_ready(arrange_group, Joined(whole, whole, runs.starts), (0, 0, 0), 0, runs),
-            ]
+        joined = Joined(whole, whole, runs.starts)
+        load_together(
+            partial(load_kernel, _read_plane, self._tree, self._stream, *taps, whole),
+            partial(load_kernel, close_plane, *history.slabs(0)),
+            partial(load_kernel, arrange_group, joined, (0, 0, 0), 0, runs),
         )
 
     def plane(self, plane: int, offsets: Array, weights: Array) -> Plane:

@@ -1,6 +1,6 @@
 """What every back end provides."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -30,10 +30,24 @@ class Renderer(Protocol):
         """
 
 
+def batches(
+    model: Model,
+    renderer: Renderer,
+    numbers: Array,
+    states_at: Callable[[Array], Array],
+    voices_at: Callable[[Array], Sequence[Voice]] = lambda _: (),
+    most: int = 16,
+) -> Iterator[Array]:
+    """Yield the RGB or premultiplied RGBA frames with these `numbers`, all in the same memory."""
+    count = max(1, min(renderer.batch, most))
+    room = np.empty((count, model.height, model.width, model.colour.depth), np.uint8)
+    for some in np.split(numbers, range(count, len(numbers), count)):
+        states = np.asarray(states_at(some), np.float32)
+        renderer.render(states, list(room[: len(some)]), False, voices_at(some))
+        yield room[: len(some)]
+
+
 def rendered(model: Model, renderer: Renderer, states: Array, depth: int = 3) -> Iterator[Array]:
-    """Yield the RGB, or the premultiplied RGBA, frame of each state."""
-    for at in range(0, len(states), renderer.batch):
-        some = np.asarray(states[at : at + renderer.batch], np.float32)
-        frames = list(np.empty((len(some), model.height, model.width, depth), np.uint8))
-        renderer.render(some, frames)
-        yield from frames
+    """Yield the first `depth` samples of each state's frame, in memory of their own."""
+    for frames in batches(model, renderer, np.arange(len(states)), states.__getitem__):
+        yield from frames[..., :depth].copy()
