@@ -18,6 +18,7 @@ from dytex.decoder.model.tone import KNOTS, curved
 from dytex.decoder.motion.voice import Voice
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.compiled.renderer import FusedRenderer
+from dytex.decoder.render.renderer import Batch
 from dytex.decoder.transforms.lapped import BLOCKS
 from dytex.fit.latent import uncurved
 
@@ -26,7 +27,9 @@ def rendered(renderer, states, voices, shape):
     frames = np.zeros((len(states), *shape), np.uint8)
     for at in range(0, len(states), renderer.batch):
         some = slice(at, at + renderer.batch)
-        renderer.render(states[some], list(frames[some]), False, [v.of(some) for v in voices])
+        renderer.render(
+            Batch(states[some], list(frames[some]), False, [v.of(some) for v in voices])
+        )
     return frames
 
 

@@ -166,10 +166,10 @@ def test_auto_takes_a_gpu_only_if_a_trial_shows_it_quicker(log, monkeypatch, gpu
         clock.now += 0.25
         return clock.now
 
-    def timed(self, states, frames, *rest):
-        render(self, states, frames, *rest)
+    def timed(self, batch):
+        render(self, batch)
         clock.now += 0.1 if gpu == "slower" else -0.2
-        frames[0] //= 1 + (gpu == "wrong")
+        batch.frames[0] //= 1 + (gpu == "wrong")
 
     monkeypatch.setattr(choosing, "perf_counter", tick)
     monkeypatch.setattr(DeviceRenderer, "render", timed)

@@ -66,7 +66,8 @@ def test_the_screen_is_filled_without_a_window_manager(files, flag):
 def display():
     quiet = {"stderr": subprocess.DEVNULL}
     with bare_x() as environment:
-        with subprocess.Popen(["openbox"], env=environment, **quiet) as manager:
+        manager = subprocess.Popen(["openbox"], env=environment, **quiet)
+        with manager:
             until(
                 lambda: (
                     not subprocess.run(

@@ -34,6 +34,7 @@ from dytex.decoder.render.compiled.panel import render_panel
 from dytex.decoder.render.compiled.preparing import scratch_for
 from dytex.decoder.render.compiled.renderer import FusedRenderer
 from dytex.decoder.render.plain.painting import Operations, painter
+from dytex.decoder.render.renderer import Batch
 from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 from dytex.fit.wavelet import named_wavelet
 
@@ -79,7 +80,7 @@ def rendered(renderer, states, shape):
     memory = np.full((len(states), size + 256), 77, np.uint8)
     frames = [row[128:-128].reshape(shape) for row in memory]
     for at in range(0, len(states), renderer.batch):
-        renderer.render(states[at : at + renderer.batch], frames[at : at + renderer.batch])
+        renderer.render(Batch(states[at : at + renderer.batch], frames[at : at + renderer.batch]))
     assert (memory[:, :128] == 77).all() and (memory[:, -128:] == 77).all()
     return np.array(frames)
 

@@ -14,6 +14,7 @@ from dytex.decoder.container.reader import load
 from dytex.decoder.model.model import Model
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.plain.renderer import CHANNEL_STAGES
+from dytex.decoder.render.renderer import Batch
 from dytex.decoder.render.stages import FRAME_STAGES
 
 BACKENDS = "numpy", "numba", "cupy"
@@ -36,7 +37,7 @@ def models(request, monkeypatch):
 
 def frames_of(model, backend, states, depth, straight=False):
     frames = np.empty((len(states), model.height, model.width, *depth), np.uint8)
-    make_renderer(model, backend, 1).render(states, list(frames), straight)
+    make_renderer(model, backend, 1).render(Batch(states, list(frames), straight))
     return frames
 
 

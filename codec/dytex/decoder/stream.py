@@ -21,7 +21,8 @@ from dytex.decoder.motion.forecast import Forecast
 from dytex.decoder.motion.loop import Loop
 from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
-from dytex.decoder.render.choosing import Batch, Chooser
+from dytex.decoder.render.choosing import Chooser
+from dytex.decoder.render.renderer import Batch
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 

@@ -4,48 +4,29 @@ import math
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from dytex.common.compiling import COMPILER, Uncompiled, hurry
 from dytex.common.errors import DytexError, DytexWarning, reason
 from dytex.common.forks import unforked
-from dytex.common.hints import Array
 from dytex.common.internals import give_up, has_given_up, is_numbas
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.voice import Voice
 from dytex.decoder.render.backends import (
-    Renderer,
     array_module,
     choose_backend,
     make_renderer,
     works,
 )
+from dytex.decoder.render.renderer import Batch, Renderer
 
 #: Starting CUDA takes a second or two. It is tried once the CPU has rendered for this long.
 TRIAL_AFTER = 2.0
 #: The GPU must take at most this share of the CPU's time.
 _WORTHWHILE = 0.8
-
-
-class Batch(NamedTuple):
-    """The arguments of `Renderer.render`."""
-
-    states: Array
-    frames: list[Array]
-    straight: bool
-    voices: Sequence[Voice]
-
-    def render(self, renderer: Renderer, most: int | None = None) -> int:
-        """Fill as many of the first frames as one call takes, and return their number."""
-        some = slice(min(renderer.batch, most or renderer.batch, len(self.frames)))
-        voices = [voice.of(some) for voice in self.voices]
-        renderer.render(self.states[some], self.frames[some], self.straight, voices)
-        return int(some.stop)
 
 
 class Chooser:
@@ -140,8 +121,9 @@ class Chooser:
 
     def _render(self, backend: str, batch: Batch, most: int | None = None) -> int:
         renderer = self._renderer(backend)
-        count, self.batch = batch.render(renderer, most), renderer.batch
-        return count
+        renderer.render(some := batch.part(slice(most or renderer.batch)))
+        self.batch = renderer.batch
+        return len(some.frames)
 
     def _timed(self, batch: Batch) -> int:
         began = perf_counter()
@@ -177,8 +159,8 @@ class Chooser:
             renderer = self._renderer("cupy")
             for _ in range(3):
                 began = perf_counter()
-                count = batch.render(renderer)
-                seconds.append((perf_counter() - began) / count)
+                renderer.render(some := batch.part(slice(renderer.batch)))
+                seconds.append((perf_counter() - began) / len(some.frames))
             # Straight alpha magnifies a rounding, so a few samples may be further apart.
             agrees = (np.abs(batch.frames[0] - expected) > 1).mean() < 0.001
             if agrees and min(seconds) < _WORTHWHILE * self._quickest:

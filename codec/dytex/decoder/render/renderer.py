@@ -1,7 +1,7 @@
 """What every back end provides."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,24 +10,31 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.motion.voice import Voice
 
 
+class Batch(NamedTuple):
+    """Contiguous uint8 grey, RGB or RGBA `frames` to fill, one for each row of float32 `states`.
+
+    A row may hold a state for each region in turn. RGBA is premultiplied unless it is to be
+    `straight`. `voices` feed the model's detail.
+    """
+
+    states: Array
+    frames: list[Array]
+    straight: bool = False
+    voices: Sequence[Voice] = ()
+
+    def part(self, some: slice) -> "Batch":
+        voices = [voice.of(some) for voice in self.voices]
+        return Batch(self.states[some], self.frames[some], self.straight, voices)
+
+
 class Renderer(Protocol):
     """Turns states into frames. Several threads may use one renderer at once."""
 
     #: The most states that one call takes.
     batch: int
 
-    def render(
-        self,
-        states: Array,
-        frames: list[Array],
-        straight: bool = False,
-        voices: Sequence[Voice] = (),
-    ) -> None:
-        """Fill one contiguous uint8 grey, RGB or RGBA frame for each row of float32 `states`.
-
-        RGBA is premultiplied unless it is to be `straight`. `voices` feed the model's detail.
-        A row may hold a state for each of the model's regions, one after the other.
-        """
+    def render(self, batch: Batch) -> None:
+        """Fill the frames of `batch`."""
 
 
 def batches(
@@ -43,7 +50,7 @@ def batches(
     room = np.empty((count, model.height, model.width, model.colour.depth), np.uint8)
     for some in np.split(numbers, range(count, len(numbers), count)):
         states = np.asarray(states_at(some), np.float32)
-        renderer.render(states, list(room[: len(some)]), False, voices_at(some))
+        renderer.render(Batch(states, list(room[: len(some)]), False, voices_at(some)))
         yield room[: len(some)]
 
 

@@ -4,7 +4,7 @@ A renderer goes from a state to a frame in the row of stages of `plain.renderer`
 that fuses them. A feature that only changes finished frames needs no place in either.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import Any
 
@@ -12,9 +12,8 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.voice import Voice
 from dytex.decoder.render.plain.finishing import Blend, finish
-from dytex.decoder.render.renderer import Renderer
+from dytex.decoder.render.renderer import Batch, Renderer
 
 #: It is made of a model and an array module. It takes a uint8 frame, RGB or premultiplied RGBA,
 #: and that frame's state, and returns such a frame.
@@ -34,20 +33,17 @@ class Staged:
         ]
         self._first, self._model, self._xp, self.batch = first, model, xp, first.batch
 
-    def render(
-        self,
-        states: Array,
-        frames: list[Array],
-        straight: bool = False,
-        voices: Sequence[Voice] = (),
-    ) -> None:
+    def render(self, batch: Batch) -> None:
         model, xp = self._model, self._xp
-        made = [xp.empty((model.height, model.width, model.colour.depth), np.uint8) for _ in frames]
-        self._first.render(states, made, False, voices)
-        for state, picture, frame in zip(states, made, frames, strict=True):
+        made = [
+            xp.empty((model.height, model.width, model.colour.depth), np.uint8)
+            for _ in batch.frames
+        ]
+        self._first.render(batch._replace(frames=made, straight=False))
+        for state, picture, frame in zip(batch.states, made, batch.frames, strict=True):
             for stage in self._stages:
                 picture = stage(picture, state)
             own = frame if isinstance(frame, xp.ndarray) else xp.empty(frame.shape, np.uint8)
-            finish(picture, own, Blend(model.is_additive, straight), xp)
+            finish(picture, own, Blend(model.is_additive, batch.straight), xp)
             if own is not frame:
                 frame[...] = own.get()

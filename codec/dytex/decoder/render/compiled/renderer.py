@@ -5,7 +5,7 @@ The kernel is in `panel`. This hands it its records, and spreads the panels over
 
 import ctypes
 import math
-from collections.abc import Sequence, Set
+from collections.abc import Set
 from contextlib import suppress
 from itertools import pairwise
 from typing import TypeVar
@@ -17,7 +17,6 @@ from dytex.common.hints import Array
 from dytex.common.jit import load_kernel
 from dytex.common.threads import spread
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.voice import Voice
 from dytex.decoder.numerics.arrays import Sparse
 from dytex.decoder.render.compiled.codelets import block_codelets
 from dytex.decoder.render.compiled.contraction import MOST_STATES, NO_SLICES, slices_of
@@ -30,6 +29,7 @@ from dytex.decoder.render.compiled.tone_detail_layout import Stage
 from dytex.decoder.render.compiled.waves import Sound
 from dytex.decoder.render.plain.finishing import Blend, finish
 from dytex.decoder.render.plain.painting import Operations
+from dytex.decoder.render.renderer import Batch
 from dytex.decoder.transforms.lapped import Blocks
 
 Spare = TypeVar("Spare")
@@ -92,13 +92,8 @@ class FusedRenderer:
             *([stage.load] if stage else []),
         )
 
-    def render(
-        self,
-        states: Array,
-        frames: list[Array],
-        straight: bool = False,
-        voices: Sequence[Voice] = (),
-    ) -> None:
+    def render(self, batch: Batch) -> None:
+        states, frames, straight, voices = batch
         if (
             self._lead >= _LEAD
             and self._core.slices is NO_SLICES

@@ -1,6 +1,6 @@
 """Default and compact files on a GPU, by the kernels in kernels.cu."""
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Set
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,9 @@ from dytex.common.hints import Array
 from dytex.decoder.model.detail import SIDE
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.regions import unlikeness
-from dytex.decoder.motion.voice import Voice
 from dytex.decoder.numerics.arrays import Sparse, dense
 from dytex.decoder.render.cuda import layout
+from dytex.decoder.render.renderer import Batch
 from dytex.decoder.transforms.lapped import Blocks
 
 _THREADS = 128
@@ -45,10 +45,9 @@ class FusedKernels:
     def _upload(self, array: Array) -> Any:
         return self._cupy.asarray(np.ascontiguousarray(array))
 
-    def launch(
-        self, states: Array, frames: list[Array], straight: bool, voices: Sequence[Voice]
-    ) -> Iterator[None]:
+    def launch(self, batch: Batch) -> Iterator[None]:
         """Queue the work for each frame on the device, and yield after each."""
+        states, frames, straight, voices = batch
         model, sizes, cupy = self._model, self._sizes, self._cupy
         states = states.reshape(len(states), -1, model.order)
         unlike = np.full(len(states), -1, np.float32)

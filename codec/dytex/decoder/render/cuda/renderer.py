@@ -1,17 +1,17 @@
 """The CuPy back end: it fills frames on the device, or downloads them while the next are made."""
 
 import threading
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Set
 from typing import Any
 
 import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.voice import Voice
 from dytex.decoder.render.cuda.fused import FusedKernels, plays
 from dytex.decoder.render.plain.painting import Operations
 from dytex.decoder.render.plain.renderer import PortableRenderer
+from dytex.decoder.render.renderer import Batch
 
 
 class _ArrayCode:
@@ -37,22 +37,17 @@ class DeviceRenderer:
         self._copying, self._own = cupy.cuda.Stream(non_blocking=True), threading.local()
         self.batch = self._kernels.batch
 
-    def render(
-        self,
-        states: Array,
-        frames: list[Array],
-        straight: bool = False,
-        voices: Sequence[Voice] = (),
-    ) -> None:
+    def render(self, batch: Batch) -> None:
+        frames = batch.frames
         with self._device:
             try:
                 if isinstance(frames[0], np.ndarray):
                     slots = self._slots(frames[0].shape)
                     targets = [slots[n % len(slots)][0] for n in range(len(frames))]
-                    launches = self._kernels.launch(states, targets, straight, voices)
+                    launches = self._kernels.launch(batch._replace(frames=targets))
                     self._download(launches, frames, slots)
                 else:
-                    for _ in self._kernels.launch(states, frames, straight, voices):
+                    for _ in self._kernels.launch(batch):
                         pass
             finally:
                 self._cupy.cuda.get_current_stream().synchronize()

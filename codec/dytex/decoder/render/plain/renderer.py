@@ -17,6 +17,7 @@ from dytex.decoder.render.plain.finishing import Blend, finish
 from dytex.decoder.render.plain.painting import Operations, backdrop, channel_painter
 from dytex.decoder.render.plain.regions import Blender
 from dytex.decoder.render.plain.tone import ApplyTone
+from dytex.decoder.render.renderer import Batch
 
 #: It changes one frame's channels (channels, height, width) in place.
 ChannelStage = Callable[[Array, Sequence[Voice]], None]
@@ -42,27 +43,19 @@ class PortableRenderer:
             )
         self.batch = max(1, min(16, operations.batch_samples // self._mean.size))
 
-    def render(
-        self,
-        states: Array,
-        frames: list[Array],
-        straight: bool = False,
-        voices: Sequence[Voice] = (),
-    ) -> None:
-        for _ in self.render_each(states, frames, straight, voices):
+    def render(self, batch: Batch) -> None:
+        for _ in self.render_each(batch):
             pass
 
-    def render_each(
-        self, states: Array, frames: list[Array], straight: bool, voices: Sequence[Voice]
-    ) -> Iterator[None]:
+    def render_each(self, batch: Batch) -> Iterator[None]:
         """Do as `render` does, and yield after each frame."""
-        blend = Blend(self._model.is_additive, straight)
-        states = states.reshape(len(states), -1, self._model.order)
+        blend = Blend(self._model.is_additive, batch.straight)
+        states = batch.states.reshape(len(batch.states), -1, self._model.order)
         # An unstable system may overflow; its frames saturate.
         with np.errstate(all="ignore"):
             painted = [self._paint(np.ascontiguousarray(own)) for own in states.swapaxes(0, 1)]
-        for n, frame in enumerate(frames):
-            pictures, own = [p[n] for p in painted], [v.of(slice(n, n + 1)) for v in voices]
+        for n, frame in enumerate(batch.frames):
+            pictures, own = [p[n] for p in painted], batch.part(slice(n, n + 1)).voices
             with np.errstate(all="ignore"):
                 for planes in pictures:
                     for stage in self._stages:
