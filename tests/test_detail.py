@@ -28,7 +28,7 @@ def rendered(renderer, states, voices, shape):
     for at in range(0, len(states), renderer.batch):
         some = slice(at, at + renderer.batch)
         renderer.render(
-            Batch(states[some], list(frames[some]), False, [v.of(some) for v in voices])
+            Batch(Batch(states[some], list(frames[some]), False, [v.of(some) for v in voices]))
         )
     return frames
 

@@ -13,8 +13,8 @@ from dytex.decoder.motion.guided import GuidedTrack
 from dytex.decoder.motion.random import Draws
 from dytex.decoder.motion.systems import system_track
 from dytex.decoder.motion.walk import Walk
-from dytex.measure.looks import JUDGED
-from dytex.measure.realism import BOUNDS, excess, statistics
+from dytex.measure.looks import BOUNDS, JUDGED, Statistics, outside
+from dytex.measure.survey import survey
 
 
 def model_of(path):
@@ -23,8 +23,12 @@ def model_of(path):
 
 def realism(path, mode, seed):
     with dytex.open(path) as texture:
-        synthesis = statistics(texture.frames(mode, seed, len(JUDGED), start=JUDGED.start))
-        return synthesis.against(statistics(texture.frames("replay")))
+        streams = (
+            texture.frames(mode, seed, len(JUDGED), start=JUDGED.start),
+            texture.frames("replay"),
+        )
+        synthesis, replay = (Statistics.of(survey(own, own.remaining)) for own in streams)
+        return synthesis.against(replay)
 
 
 def test_the_generator_is_splitmix64():
@@ -92,8 +96,8 @@ def test_auto_prefers_noise_and_falls_back_on_guided(encoded, blob_file):
     ripples = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 200, (120, 80, 80)), 1.2)
     assert dytex.open(encoded((128 + ripples).astype(np.uint8))).default_mode == "noise"
     assert dytex.open(blob_file).default_mode == "guided"
-    assert realism(blob_file, "noise", 0)["colour_shift"] > BOUNDS["colour_shift"][1]
-    assert all(excess(realism(blob_file, "auto", seed)) <= 1 for seed in range(3))
+    assert realism(blob_file, "noise", 0)["colour_shift"] > BOUNDS["colour_shift"][2]
+    assert not any(outside(realism(blob_file, "auto", seed)) for seed in range(3))
 
 
 def test_the_walk_covers_the_recording_and_has_no_period(blob_file):

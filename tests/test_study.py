@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from clips import frames_of, psnr, steps, waves
+from clips import frames_of, psnr, smoke, steps, waves
 
 import dytex
-from dytex.measure.realism import statistics
+from dytex.measure.looks import Statistics
+from dytex.measure.survey import survey
 from dytex.study.distances import System, kullback_leibler
 
 
@@ -76,13 +77,13 @@ def test_textures_of_different_sizes_are_not_compared(files, blob_file):
 
 
 def test_statistics_follow_their_definitions():
-    clip = waves()
-    wide, result = clip.astype(float), statistics(clip)
+    clip = waves(40, 32, 48)
+    wide, result = clip.astype(float), Statistics.of(survey(clip, len(clip)))
     assert result.contrast == pytest.approx(np.sqrt(wide.var(axis=0).mean()))
     assert (result.motion, result.jump) == pytest.approx((steps(clip).mean(), steps(clip).max()))
     assert result.detail == pytest.approx(sum(np.abs(np.diff(wide, axis=a)).mean() for a in (1, 2)))
-    counts = np.histogramdd(clip.reshape(-1, 3), 16, [(0, 256)] * 3)[0]
-    assert result.histogram == pytest.approx(counts.ravel() / counts.sum())
+    counts = np.histogramdd(clip[:, ::2, ::2].reshape(-1, 3), 16, [(0, 256)] * 3)[0]
+    assert result.colours == pytest.approx(counts.ravel() / counts.sum())
 
 
 def test_evaluate_follows_the_papers_formulas(encoded, tmp_path):
@@ -143,3 +144,13 @@ def test_dmd_denoises_by_running_its_system(tmp_path, model):
     noisy = np.rint(clean + np.random.default_rng(0).normal(0, 6, clean.shape)).astype(np.uint8)
     dytex.denoise(noisy, tmp_path / "out.npy", model=model, rank=7)
     assert psnr(np.load(tmp_path / "out.npy"), clean) > psnr(noisy, clean) + 3
+
+
+@pytest.mark.parametrize("shade", [0, 230])
+def test_encode_and_evaluate_agree_on_a_clip_with_alpha(tmp_path, shade):
+    clip = smoke()
+    clip[..., :3] = shade
+    made = dytex.encode(clip, tmp_path / "a.dytex", psnr=36)
+    found = dytex.evaluate(made.output, clip)["looks"]
+    assert {name: found[name] for name in made.looks} == pytest.approx(made.looks, abs=0.003)
+    assert tuple(found["undefined"]) == made.undefined

@@ -48,7 +48,7 @@ def encode_published(job: Job, options: Options, notes: dict[str, Any]) -> Encod
             f"The model is identified on the first {MAX_FITTED_FRAMES:,} frames; "
             "the rest get states from it."
         )
-    analysis = _analyse(job, options)
+    analysis = analyse(job, options)
     assembler = Assembler(job, options, options.model, notes | analysis.basis.notes)
     budget = mean_square(options.quality) * job.clip.samples
     if options.order:
@@ -80,10 +80,11 @@ def encode_published(job: Job, options: Options, notes: dict[str, Any]) -> Encod
     return reached(_TRUNCATION_SHARES[-1])
 
 
-def _analyse(job: Job, options: Options) -> Analysis:
+def analyse(job: Job, options: Options) -> Analysis:
     """Return the decomposition of the published model that `options` name."""
     clip, model, frames = job.clip, options.model, len(job.known)
-    job.workspace.require(40 * frames**2, f"Decomposing {frames:,} frames", "use --fit-frames")
+    remedy = [] if job.fit_frames else ["use --fit-frames"]
+    job.workspace.require(40 * frames**2, f"Decomposing {frames:,} frames", *remedy)
     colour = choose_colour(job.known, options.color, model, options.packed)
     fitted, error = range(frames), mean_square(options.quality)
     if options.wavelet:

@@ -14,8 +14,7 @@ from dytex.fit.job import Job
 from dytex.fit.jumps import find_guide
 from dytex.fit.probe import Viewer
 from dytex.fit.rehearsal import Rehearsal
-from dytex.measure.looks import JUDGED
-from dytex.measure.realism import excess
+from dytex.measure.looks import JUDGED, strains
 
 #: `noise` may use this much of the bounds' room for a share of it to be worth trying.
 _NEARLY = 1.5
@@ -24,6 +23,8 @@ _DEVIATIONS = (0.7, 0.45)
 #: Trials use seeds that users are unlikely to, and keep clear of the bounds for the sake of theirs.
 _SEEDS = (1001, 1002, 1003)
 _SAFE = 0.75
+#: Motion counts for less, since a finer replay makes up for what a mode loses of it.
+_WEIGHTS = {"motion": 0.75}
 
 
 def guide_for(job: Job, model: Model, viewer: Viewer) -> tuple[Guide, bool]:
@@ -54,7 +55,8 @@ def choose_motion(job: Job, model: Model, viewers: list[Viewer]) -> Model:
         with np.errstate(all="ignore"):
             states = track.at(np.arange(len(JUDGED)) + JUDGED.start)
             trials = [viewer.statistics(states).against(replay) for viewer, replay in replays]
-        return float(np.nan_to_num([excess(trial) for trial in trials], nan=np.inf).max())
+        shares = [s * _WEIGHTS.get(n, 1) for trial in trials for n, s in strains(trial).items()]
+        return float(np.nan_to_num(shares, nan=np.inf).max())
 
     stable = model.stationary or model.spectral_radius() < 1
     noise = judge(system_track(model, _SEEDS[0])) if stable else np.inf

@@ -18,18 +18,13 @@ from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Stored
-from dytex.measure.backdrop import BLACK, WHITE, over
+from dytex.measure.backdrop import backdrops_of, over
 from dytex.measure.flaws import Flaws
 from dytex.measure.survey import Survey, survey
 from dytex.read.clip import Clip
 from dytex.read.footage import Warn
 from dytex.read.preparing.excerpt import Excerpt
 from dytex.read.workspace import Workspace
-
-#: Motion is dark if it has this many times the variance over white that it has over black.
-_DARK_MOTION = 2
-#: A backdrop that leaves less than this share of the motion's variance shows mostly rounding.
-_HIDDEN_MOTION = 0.1
 
 
 @dataclass(frozen=True)
@@ -67,19 +62,7 @@ class Job:
 
     @cached_property
     def backdrops(self) -> tuple[int, ...]:
-        """The backdrops on which the motion shows. Looks are measured on the first.
-
-        That is black, unless the motion is dark and shows far more on white.
-        """
-        if self.clip.depth == 3:
-            return (BLACK,)
-        some = np.array(
-            [self.clip[n][::4, ::4] for n in np.linspace(0, len(self.clip) - 1, 16).astype(int)]
-        )
-        on_black, on_white = (over(some, shade).var(axis=0).mean() for shade in (BLACK, WHITE))
-        if min(on_black, on_white) < _HIDDEN_MOTION * max(on_black, on_white):
-            return (WHITE if on_white > on_black else BLACK,)
-        return (WHITE, BLACK) if on_white > _DARK_MOTION * on_black else (BLACK, WHITE)
+        return backdrops_of(self.clip.__getitem__, len(self.clip))
 
     @cached_property
     def source(self) -> Survey:

@@ -5,7 +5,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.measure.backdrop import over
-from dytex.measure.realism import Statistics, colour_counts
+from dytex.measure.looks import Statistics
 
 _MOST_PIXELS, _FEWEST_PIXELS = 4096, 256
 _MOST_VALUES = 1 << 24
@@ -78,7 +78,7 @@ class Viewer:
         values += self._offset + np.float32(0.5)
         pixels = values.clip(0, 255, out=values).astype(np.uint8).reshape(len(some), 3, -1, 3)
         gradients = np.abs(pixels[:, 1:] - pixels[:, :1].astype(np.int16))
-        counts = colour_counts(pixels[:, 0])
+        counts = np.bincount(((pixels[:, 0] >> 4) @ (256, 16, 1)).ravel(), minlength=4096)
         return Statistics(
             float(np.sqrt(np.square(points).sum(axis=1).mean())),
             float(steps.mean()),

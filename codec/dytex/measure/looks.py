@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from dytex.common.hints import Array
-from dytex.measure.survey import Survey, tile_means
+from dytex.measure.survey import BINS, Survey, tile_means
 
 #: The frames of synthesis that are judged.
 JUDGED = range(2000, 3000)
-#: Each measure's lowest value, its value for a perfect likeness, and its highest.
+#: Each measure's lowest value, its perfect value, and its highest.
 BOUNDS = {
     "contrast": (0.8, 1.0, 1.2),
     "motion": (0.85, 1.0, 1.15),
@@ -52,6 +53,31 @@ def looks(source: Survey, synthesis: Survey) -> dict[str, float]:
         "flow": _cosine(source.flow, synthesis.flow) if _is_steady(source) else 1.0,
         "blemish": float(blemishes(source, synthesis).max()),
     }
+
+
+class Statistics(NamedTuple):
+    """What is compared with the file's own replay, which tells how well a mode moves.
+
+    The first four are as in a `Survey`, and `colours` has 16 bins a channel.
+    """
+
+    contrast: float
+    motion: float
+    jump: float
+    detail: float
+    colours: Array
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Statistics":
+        colours = survey.colours.reshape([16, BINS // 16] * 3).sum(axis=(1, 3, 5)).ravel()
+        return cls(survey.contrast, survey.motion, survey.jump, survey.detail, colours)
+
+    def against(self, replay: "Statistics") -> dict[str, float]:
+        """Return plain ratios, which are 1 where nothing moves in either, and the colour shift."""
+        ratios = {
+            n: (getattr(self, n) + 1e-6) / (getattr(replay, n) + 1e-6) for n in self._fields[:4]
+        }
+        return ratios | {"colour_shift": float(np.abs(self.colours - replay.colours).sum() / 2)}
 
 
 def undefined(source: Survey) -> list[str]:

@@ -16,15 +16,13 @@ from dytex.common.threads import default_threads
 from dytex.decoder.model.model import Model
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.renderer import rendered
-from dytex.encoder.colours import choose_colour
+from dytex.encoder.encode import check_options
 from dytex.encoder.options import parse_ranks
+from dytex.encoder.published import analyse
 from dytex.export.outputs import Output
 from dytex.export.video import Picture
-from dytex.fit.analysis import MAX_FITTED_FRAMES, Analysis
-from dytex.fit.basis import PixelBasis
-from dytex.fit.dmd import Dmdc
+from dytex.fit.analysis import MAX_FITTED_FRAMES
 from dytex.fit.dynamics import Estimator
-from dytex.fit.hosvd import Hosvd
 from dytex.fit.job import Appearance, Job
 from dytex.read.clip import Clip
 from dytex.read.selection import Selection
@@ -49,17 +47,6 @@ def noise_level(clip: Clip) -> float:
                 detail = np.diff(detail, 2, axis) / math.sqrt(6)
         levels.append(np.median(np.abs(detail)) / 0.6745)
     return float(np.median(levels))
-
-
-def _analyse(job: Job, model: str) -> Analysis:
-    frames, colour = len(job.known), choose_colour(job.clip, "auto", model, False)
-    job.workspace.require(40 * frames**2, f"Decomposing {frames:,} frames")
-    pixels = PixelBasis(job, colour, centre=model in ("hosvd", "svd"))
-    if model == "hosvd":
-        return Hosvd(job, pixels, range(frames), refine=False)
-    if model == "dmdc":
-        return Dmdc(job, pixels, frames, control=None, exact=True)
-    return Analysis(job, pixels, range(frames - (model == "dmd")))
 
 
 def _simulated(model: Model, appearance: Appearance) -> Array:
@@ -100,12 +87,14 @@ def denoise(
     given = None if rank is None else parse_ranks(rank, model, None)
     selection = Selection.of(start, duration, crop, resize, fps)
     limit = None if max_memory is None else byte_count("max_memory", max_memory)
+    plain = {"model": model, "storage": "float32", "dynamics": "least-squares"}
+    options = check_options(plain | {"no_mean": model.startswith("dmd")})[0]
     target = Output(output, force, paths_of(source))
     warn, progress = Warnings(), progress or no_progress
     with needing_kernels("Denoising"), closing(Workspace(limit)) as workspace:
         clip = load_clip(source, selection, workspace, warn, progress, workspace.admit)
         job = Job(clip, workspace, np, default_threads(), warn, progress, MAX_FITTED_FRAMES)
-        analysis, sigma = _analyse(job, model), noise_level(clip)
+        analysis, sigma = analyse(job, options), noise_level(clip)
         ranks = analysis.ranks_given(given) if given else analysis.ranks_under_noise(sigma**2)
         appearance = analysis.fit(ranks)
     fit = appearance.bare_model(model, clip)

@@ -1,7 +1,7 @@
 """`dytex.evaluate`: how well a file recreates, predicts and continues its source."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
@@ -26,17 +26,15 @@ from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.renderer import Renderer, rendered
 from dytex.decoder.texture import Texture
 from dytex.fit.principal import gram_matrix, leading
-from dytex.measure.backdrop import squared_errors
+from dytex.measure.backdrop import BLACK, backdrops_of, over, squared_errors
 from dytex.measure.difference import decibels
 from dytex.measure.looks import JUDGED
-from dytex.measure.realism import excess, statistics
 from dytex.read.clip import Clip
 from dytex.read.preparing.excerpt import Excerpt
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import Table, Workspace
 from dytex.study import errors, plots
-from dytex.study.novelty import Novelty
 from dytex.study.watcher import Watcher
 
 #: The singular values and the prediction of unseen frames use at most this many frames.
@@ -81,13 +79,21 @@ def evaluate(
         renderer = make_renderer(model, "numba", threads)
         progress("Replaying", 0)
         transparency = {"alpha": _transparency(model, renderer, whole_clip)} if model.alpha else {}
-        whole_clip = _over_black(whole_clip, workspace)
-        clip = _excerpt(model, whole_clip, workspace)
-        replay = replace(clip, table=Table(workspace, clip.table.width, np.uint8, len(clip)))
-        for frame in rendered(model, renderer, model.recorded):
-            replay.table.append(frame)
-        shown = rendered(model, renderer, _replayed(model)) if model.replay else replay
-        replay_errors = errors.mean_squares(shown, whole_clip)
+        texture_clip = _excerpt(model, whole_clip, workspace)
+        backdrop = backdrops_of(texture_clip.__getitem__, len(texture_clip))[0]
+
+        def seen(frames: Iterable[Array], count: int, shade: int) -> Clip:
+            """Return the clip of `count` frames as they are seen over a `shade`."""
+            if isinstance(frames, Clip) and frames.depth == 3:
+                return frames
+            table = Table(workspace, 3 * model.height * model.width, np.uint8, count)
+            for frame in frames:
+                table.append(over(frame, shade))
+            return replace(texture_clip, table=table)
+
+        clip = seen(texture_clip, model.frames, BLACK)
+        shown = rendered(model, renderer, _replayed(model))
+        replay_errors = errors.mean_squares(shown, (frame[..., :3] for frame in whole_clip))
         progress("Predicting", 0)
         transition, gain = model.system()
         predicted = rendered(model, renderer, model.recorded[:-1] @ transition.T + model.offset)
@@ -115,12 +121,21 @@ def evaluate(
             **transparency,
         }
         progress("Synthesising", 0)
-        texture = Texture(loaded, "numba", threads)
+        stream = Texture(loaded, "numba", threads).frames(
+            mode,
+            seed,
+            len(JUDGED),
+            start=JUDGED.start,
+            pixels="rgba-premultiplied" if model.alpha else "rgb",
+        )
+        if MODES[stream.mode].ends:
+            raise UsageError("This file's own mode is replay. Choose one to judge with --mode.")
+        clip = clip if backdrop == BLACK else seen(texture_clip, model.frames, backdrop)
+        replay = seen(rendered(model, renderer, model.recorded, 4), model.frames, backdrop)
         # Beside a sketch, all detail would count as too much.
-        recorded = clip if model.detail else replay
-        watcher = Watcher(clip, replay, threads)
-        results["realism"] = realism(texture, recorded, mode, seed, watcher.watch)
-        results["looks"] = {"mode": results["realism"]["mode"], "seed": seed, **watcher.looks()}
+        watcher = Watcher(clip, replay, clip if model.detail else replay, threads)
+        for key, found in watcher.watch(over(frame, backdrop) for frame in stream).items():
+            results[key] = {"mode": stream.mode, "seed": seed, **found}
     if plot is not None:
         singular_values, eigenvalues = np.sqrt(leading(gram)[0]), np.linalg.eigvals(transition)
         kind = Path(plot).suffix[1:].lower()
@@ -134,28 +149,6 @@ def evaluate(
             watcher.views,
         )
     return results
-
-
-def realism(
-    texture: Texture,
-    replay: Clip,
-    mode: str,
-    seed: int,
-    watch: Callable[[Iterable[Array]], Iterable[Array]] = iter,
-) -> dict[str, Any]:
-    """Return the statistics of synthesis beside the replay. Its frames pass through `watch`."""
-    stream = texture.frames(mode, seed, len(JUDGED), start=JUDGED.start)
-    if MODES[stream.mode].ends:
-        raise UsageError("This file's own mode is replay. Choose one to judge with --mode.")
-    novelty, recorded = Novelty(replay), statistics(replay)
-    ratios = statistics(novelty.watch(watch(stream))).against(recorded)
-    return {
-        "mode": stream.mode,
-        "seed": seed,
-        **ratios,
-        "within_bounds": excess(ratios) <= 1,
-        "novelty": novelty.mean_distance() / recorded.motion if recorded.motion else 0.0,
-    }
 
 
 def _replayed(model: Model) -> Array:
@@ -182,15 +175,6 @@ def _transparency(model: Model, renderer: Renderer, clip: Clip) -> dict[str, flo
     pairs = zip(rendered(model, renderer, _replayed(model), 4), clip, strict=True)
     _, white, alpha = np.mean([squared_errors(*pair) for pair in pairs], axis=0)
     return {"psnr_over_white": decibels(white), "psnr_of_alpha": decibels(alpha)}
-
-
-def _over_black(clip: Clip, workspace: Workspace) -> Clip:
-    if clip.depth == 3:
-        return clip
-    table = Table(workspace, 3 * clip.height * clip.width, np.uint8, len(clip))
-    for frame in clip:
-        table.append(frame[..., :3])
-    return replace(clip, table=table)
 
 
 def _source_of(

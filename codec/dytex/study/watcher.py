@@ -1,6 +1,6 @@
 """Watching synthesis go by: how much it looks like the source, and views of both to look at."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from dytex.common.hints import Array
 from dytex.measure.flaws import Flaws, Inspection
-from dytex.measure.looks import JUDGED, looks, outside, undefined
+from dytex.measure.looks import JUDGED, Statistics, looks, outside, undefined
 from dytex.measure.survey import TILE, Survey, Surveyor, survey
 from dytex.read.clip import Clip
-from dytex.study.novelty import thumbnail, unlike_any_take
+from dytex.study.novelty import Novelty, thumbnail, unlike_any_take
 
 #: The most rows and columns of a view.
 _VIEW = 360, 660
@@ -29,9 +29,11 @@ class View:
 
 
 class Watcher:
-    """Takes the judged frames of synthesis through `watch`, and compares them with `clip`."""
+    """Compares the judged frames of synthesis with `clip`, and with what was `recorded` of it."""
 
-    def __init__(self, clip: Clip, replay: Clip, threads: int) -> None:
+    def __init__(self, clip: Clip, replay: Clip, recorded: Clip, threads: int) -> None:
+        self._novelty = Novelty(recorded)
+        self._statistics = Statistics.of(survey(recorded, len(recorded), threads))
         self._source = survey(clip, len(clip), threads)
         self._surveyor = Surveyor(len(JUDGED), clip.height, clip.width, threads)
         flaws = Flaws(lambda: clip, len(clip))
@@ -51,25 +53,30 @@ class Watcher:
         crop = frame[self._place]
         return crop[:, crop.shape[1] // 2].copy()
 
-    def watch(self, frames: Iterable[Array]) -> Iterator[Array]:
-        """Yield `frames` unchanged."""
-        for frame in frames:
+    def watch(self, frames: Iterable[Array]) -> dict[str, dict[str, Any]]:
+        """Return the `realism` and the `looks` of `evaluate`."""
+        for frame in self._novelty.watch(frames):
             self._surveyor.add(frame[None])
             self._inspection.add([frame])
             self._thumbnails.append(thumbnail(frame))
             if len(self._columns) < _VIEW[1]:
                 self._columns.append(self._column(frame))
                 self._crop = frame[self._place].copy()
-            yield frame
-
-    def looks(self) -> dict[str, Any]:
-        """Return the measures, the undefined ones, whether all are in bounds, and the novelty."""
-        found = looks(self._source, self._surveyor.finish()) | self._inspection.finish()
+        synthesis, motion = self._surveyor.finish(), self._statistics.motion
+        ratios = Statistics.of(synthesis).against(self._statistics)
+        found = looks(self._source, synthesis) | self._inspection.finish()
         return {
-            **found,
-            "undefined": self._undefined,
-            "within_bounds": not outside(found),
-            "novelty": unlike_any_take(self._recorded, np.array(self._thumbnails)),
+            "realism": {
+                **ratios,
+                "within_bounds": not outside(ratios),
+                "novelty": self._novelty.mean_distance() / motion if motion else 0.0,
+            },
+            "looks": {
+                **found,
+                "undefined": self._undefined,
+                "within_bounds": not outside(found),
+                "novelty": unlike_any_take(self._recorded, np.array(self._thumbnails)),
+            },
         }
 
     @property
