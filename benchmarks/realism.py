@@ -53,7 +53,7 @@ def regions() -> None:
     rows = []
     for name in ("flame", "fire64", "burner", "the demo's fire", "flag"):
         ours = default_report(name)
-        with patch("dytex.encoder.critic.fit_regions", return_value=None):
+        with patch("dytex.encoder.motion.fit_regions", return_value=None):
             whole = encoded(source(name) if name == "burner" else clip_of(name), "one-region")
         streams = [dytex.open(made.output, "numba", 1).frames() for made in (ours, whole)]
         jobs = [lambda s=stream: deque(islice(s, 192), maxlen=0) for stream in streams]

@@ -1185,9 +1185,9 @@ def check_detail_values(header: Object, arrays: Arrays) -> None:
     for name, values, low, high in (
         ("a class", blocks[0], 0, spectra.shape[1] - 1),
         ("a velocity", blocks[1:], -64, 64),
-        ("a loudness", spectra[0], 0, 63),
+        ("a magnitude", spectra[0], 0, 63),
         ("a turn", spectra[1], -256, 256),
-        ("a tempo", spectra[2], 0, len(mixes) - 1),
+        ("a timescale", spectra[2], 0, len(mixes) - 1),
     ):
         require(
             ((values == np.floor(values)) & (values >= low) & (values <= high)).all(),
@@ -1197,12 +1197,12 @@ def check_detail_values(header: Object, arrays: Arrays) -> None:
 
 
 def waves_of(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The amplitude, turn and tempo of every wave, each with the axes (class, s, v, u)."""
+    """The amplitude, turn and timescale of every wave, each with the axes (class, s, v, u)."""
     stored, weights = spectra.reshape(3, -1, 2, 8, 8), linear_weights(16, WAVE_NODES)
-    loudness, turn, tempo = weights @ stored @ weights.T
+    magnitude, turn, timescale = weights @ stored @ weights.T
     silent = weights @ (stored[0] == 0) @ weights.T > 0
-    amplitude = np.where(silent, 0, 2 ** ((loudness - 63) / 4))
-    return amplitude, np.floor(turn + 0.5).astype(int), np.floor(tempo + 0.5).astype(int)
+    amplitude = np.where(silent, 0, 2 ** ((magnitude - 63) / 4))
+    return amplitude, np.floor(turn + 0.5).astype(int), np.floor(timescale + 0.5).astype(int)
 
 
 @functools.lru_cache(maxsize=1024)  # a frame takes 238, most of them the same as the frame before
@@ -1231,7 +1231,7 @@ class Detail:
         detail = header["detail"]
         self.strength, self.glint = maps_of(header, arrays, detail["strength"], squared=2)
         self.blocks, self.mixes = arrays[detail["blocks"]].astype(int), arrays[detail["mixes"]]
-        self.amplitude, self.turn, self.tempo = waves_of(arrays[detail["spectra"]])
+        self.amplitude, self.turn, self.timescale = waves_of(arrays[detail["spectra"]])
 
     def added(self, seed: int, tau: float, intensity: float) -> np.ndarray:
         """What is added to channel 0 at the time tau."""
@@ -1256,7 +1256,7 @@ class Detail:
             p = (b % NOISES + (2 * (16 * v + u) + s) * (1 + (b >> 32) % 540)) % NOISES
             omega = (self.turn[k] - (2 * u + 1) * dx - sigma * (2 * v + 1) * dy + 512) % 1024 - 512
             for_time = np.exp(2j * math.pi * omega * (tau % 256) / 256)
-            waves = self.amplitude[k] * z[self.tempo[k], p] * for_time
+            waves = self.amplitude[k] * z[self.timescale[k], p] * for_time
             block = (for_y @ waves.reshape(32, 16) @ for_x).real
             field[24 * i : 24 * i + 32, 24 * j : 24 * j + 32] += np.outer(h, h) * block
         height, width = self.strength.shape

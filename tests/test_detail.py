@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from clips import frames_of, furthest
-from shaded import even_detail, shaded
+from features import even_detail, with_tone_and_detail
 from test_render import random_model
 
 import dytex
@@ -15,7 +15,7 @@ from dytex.decoder.container.writer import Writer
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.tone import KNOTS, curved
-from dytex.decoder.motion.voice import Voice
+from dytex.decoder.motion.drive import Drive
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.compiled.renderer import FusedRenderer
 from dytex.decoder.render.renderer import Batch
@@ -23,13 +23,11 @@ from dytex.decoder.transforms.lapped import BLOCKS
 from dytex.fit.latent import uncurved
 
 
-def rendered(renderer, states, voices, shape):
+def rendered(renderer, states, drives, shape):
     frames = np.zeros((len(states), *shape), np.uint8)
     for at in range(0, len(states), renderer.batch):
         some = slice(at, at + renderer.batch)
-        renderer.render(
-            Batch(Batch(states[some], list(frames[some]), False, [v.of(some) for v in voices]))
-        )
+        renderer.render(Batch(states, list(frames), False, drives).part(some))
     return frames
 
 
@@ -38,19 +36,19 @@ def test_the_kernel_matches_its_twin(seed):
     generator = np.random.default_rng(seed)
     size = [(1, 1), (17, 41), (70, 900)][seed] if seed < 3 else generator.integers(1, 200, 2)
     model = random_model(generator, BLOCKS[seed % 3], *map(int, size), size=4, alpha=seed % 4 == 3)
-    model = shaded(model, generator, tone=seed % 5 != 4, detail=seed % 7 != 6)
+    model = with_tone_and_detail(model, generator, tone=seed % 5 != 4, detail=seed % 7 != 6)
     count = int(generator.integers(1, 19))
     states = generator.normal(size=(count, model.order)).astype(np.float32) * (seed % 6 != 5)
-    voices = [
-        Voice(n, generator.uniform(0, 10.0 ** (2 + 9 * n), count), generator.random(count))
+    drives = [
+        Drive(n, generator.uniform(0, 10.0 ** (2 + 9 * n), count), generator.random(count))
         for n in range([1, 2, 1, 1, 0][seed % 5])
     ]
     shape = (model.height, model.width, *[(3,), (4,), ()][seed % 3])
     fast = make_renderer(model, "numba", 1 + seed % 3)
     assert isinstance(fast, FusedRenderer)
-    plain = rendered(make_renderer(model, "numpy", 1), states, voices, shape)
+    plain = rendered(make_renderer(model, "numpy", 1), states, drives, shape)
     for _ in range(2):  # the second time, its working memory has been used
-        assert furthest(rendered(fast, states, voices, shape), plain) <= 1
+        assert furthest(rendered(fast, states, drives, shape), plain) <= 1
 
 
 def with_detail(size=(72, 96), **options):

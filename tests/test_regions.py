@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from clips import frames_of, furthest
+from features import in_regions
 from scenes import as_frames, sheet, turbulence
-from shaded import in_regions
 from test_render import random_model, rendered
 
 import dytex

@@ -1,4 +1,4 @@
-"""A feature that no fused renderer has heard of, as a stage on the channels or on frames."""
+"""A feature that no fused renderer has shown of, as a stage on the channels or on frames."""
 
 import sys
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ def frames_of(model, backend, states, depth, straight=False):
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_a_feature_that_is_not_listed_takes_the_plain_path(models, monkeypatch, backend):
-    def halving(planes, voices):
+    def halving(planes, drives):
         planes *= 0.5
 
     monkeypatch.setitem(CHANNEL_STAGES, "made_up", lambda model, xp: halving)

@@ -18,8 +18,8 @@ import numpy as np
 import reference_decoder
 import zstandard
 from clips import blob, smoke, waves
+from features import in_regions, with_tone_and_detail
 from scenes import sparks, spray
-from shaded import in_regions, shaded
 from tampering import Tampered, editing
 
 import dytex
@@ -130,10 +130,12 @@ def with_block(block: int) -> Change:
     return change
 
 
-def with_shading(base: str, seed: int, **parts: bool) -> bytes:
+def toned(base: str, seed: int, **parts: bool) -> bytes:
     """Return a file with random tone and detail, which reach every branch of a decoder."""
     model = load(HERE / "valid" / f"{base}.dytex", dytex.Limits(), False).model
-    return Writer().bytes_of(shaded(model, np.random.default_rng(seed), holes=False, **parts))
+    return Writer().bytes_of(
+        with_tone_and_detail(model, np.random.default_rng(seed), holes=False, **parts)
+    )
 
 
 def with_regions(base: str, count: int) -> bytes:
@@ -175,7 +177,9 @@ def enlarged(height: int, width: int) -> bytes:
         made = dytex.encode(clip, Path(folder) / "new.dytex", model="lapped", psnr=28)
         model = load(made.output, dytex.Limits(), False).model
     generator = np.random.default_rng(width)
-    return Writer().bytes_of(in_regions(shaded(model, generator, holes=False), generator, 2))
+    return Writer().bytes_of(
+        in_regions(with_tone_and_detail(model, generator, holes=False), generator, 2)
+    )
 
 
 def with_values(
@@ -227,9 +231,9 @@ def linked(edit: Tampered) -> None:
 
 
 PACKED, PLAIN, ADDED = "lapped-adaptive", "svd-rgb-float32", "even-held-block-steps"
-SHADED = "tone-detail-held"
-WITH_SHADING: dict[str, tuple[str, dict[str, bool]]] = {
-    SHADED: (ADDED, {}),
+TONED = "tone-detail-held"
+WITH_TONE: dict[str, tuple[str, dict[str, bool]]] = {
+    TONED: (ADDED, {}),
     "tone-detail-alpha": ("alpha", {}),
     "tone-detail-420": ("lapped-ycbcr420", {}),
     "tone-grey": ("lapped-gray-rank", {"detail": False}),
@@ -295,21 +299,21 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "held-scaled": (ADDED, setting("arrays.held.step", 2)),
     "block-steps-cut-short": (ADDED, setting("arrays.core.grade_bytes", 3)),
     "block-steps-other-block": (ADDED, setting("arrays.core.block", 64)),
-    "tone-other-cell": (SHADED, setting("tone.gain.cell", 12)),
-    "tone-beyond-range": (SHADED, with_values("tone_gain", lambda changes: changes * 0 + 17)),
-    "tone-too-few-curves": (SHADED, with_values("tone_curves", lambda changes: changes[:5])),
-    "detail-unknown-class": (SHADED, with_values("detail_spectra", lambda nodes: nodes[:, :1])),
-    "detail-unknown-tempo": (SHADED, with_values("detail_mixes", lambda mixes: mixes[:1])),
+    "tone-other-cell": (TONED, setting("tone.gain.cell", 12)),
+    "tone-beyond-range": (TONED, with_values("tone_gain", lambda changes: changes * 0 + 17)),
+    "tone-too-few-curves": (TONED, with_values("tone_curves", lambda changes: changes[:5])),
+    "detail-unknown-class": (TONED, with_values("detail_spectra", lambda nodes: nodes[:, :1])),
+    "detail-unknown-timescale": (TONED, with_values("detail_mixes", lambda mixes: mixes[:1])),
     "detail-too-loud": (
-        SHADED,
+        TONED,
         with_values("detail_spectra", lambda nodes: nodes * [[[[2]]], [[[1]]], [[[1]]]]),
     ),
     "detail-too-fast": (
-        SHADED,
+        TONED,
         with_values("detail_blocks", lambda blocks: blocks * [[[1]], [[9]], [[1]]]),
     ),
-    "detail-large-mix": (SHADED, with_values("detail_mixes", lambda mixes: mixes + 2)),
-    "detail-scaled": (SHADED, setting("arrays.detail_blocks.step", 0.5)),
+    "detail-large-mix": (TONED, with_values("detail_mixes", lambda mixes: mixes + 2)),
+    "detail-scaled": (TONED, setting("arrays.detail_blocks.step", 0.5)),
     "regions-only-one": (SPLIT, lambda edit: edit.header["regions"]["walks"].pop()),
     "regions-rows-disagree": (SPLIT, setting("regions.walks.0.rows", 4)),
     "regions-dead-end": (SPLIT, setting("regions.walks.1.gap", 12)),
@@ -342,8 +346,8 @@ def files() -> Iterator[tuple[str, bytes]]:
         with tempfile.TemporaryDirectory() as folder:
             report = dytex.encode(clip, Path(folder) / "new.dytex", **options)
             yield f"valid/{name}", Path(report.output).read_bytes()
-    for seed, (name, (base, parts)) in enumerate(WITH_SHADING.items()):
-        yield f"valid/{name}", with_shading(base, seed, **parts)
+    for seed, (name, (base, parts)) in enumerate(WITH_TONE.items()):
+        yield f"valid/{name}", toned(base, seed, **parts)
     for name, recipe in DERIVED.items():
         yield f"valid/{name}", changed(*recipe)
     for name, (base, count) in WITH_REGIONS.items():

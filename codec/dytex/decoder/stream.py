@@ -226,14 +226,14 @@ class Stream(Iterator[Array]):
     @unforked()
     def _render(self, head: Playhead, first: int, count: int, out: Array | None) -> list[Array]:
         """Return from 1 to `count` frames. The first is `out` itself, if its memory allows."""
-        numbers, voices_at = first + np.arange(count), partial(self._motion.voices, head)
+        numbers, drives_at = first + np.arange(count), partial(self._motion.drives, head)
         if self._loop:
-            states, voices = self._loop.states(numbers), self._loop.voices(voices_at, numbers)
+            states, drives = self._loop.states(numbers), self._loop.drives(drives_at, numbers)
         else:
-            states, voices = self._forecast.states(head, first, count), voices_at(numbers)
+            states, drives = self._forecast.states(head, first, count), drives_at(numbers)
         frames = [out] if out is not None and out.flags.c_contiguous else []
         frames += self._frames.take(count - len(frames))
-        return frames[: self._chooser().fill(Batch(states, frames, self._straight, voices))]
+        return frames[: self._chooser().fill(Batch(states, frames, self._straight, drives))]
 
     def _render_all(self, head: Playhead, first: int, count: int) -> list[Array]:
         frames: list[Array] = []

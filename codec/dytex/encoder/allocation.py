@@ -1,10 +1,9 @@
 """Where the bits go: the step of each block, from how much of its motion that would keep.
 
-Every block stands on a rung of one ladder. On rung 0 it is quantised for the least error a bit.
-The next rungs boost the fast motion that is kept, to make up for that which is too fine to be; no
-other way buys as much motion for a bit. The next round more and more small values up, until all
-go to the nearest level, which keeps the energy of faint motion. Above those, the step shrinks by
-a grade a rung.
+Every block has a *refinement*. At 0 it is quantised for the least error a bit. The first three
+boost the fast motion that is kept, to make up for that which is too fine to be; no other way buys
+as much motion for a bit. The next three narrow the dead zone, until all values go to the nearest
+level, which keeps the energy of faint motion. Each further one makes the step a grade finer.
 """
 
 from dataclasses import dataclass, replace
@@ -21,19 +20,19 @@ from dytex.measure.cells import cell_means, extended, over_reach, pooled
 from dytex.measure.haze import CELL
 from dytex.measure.survey import TILE, Survey
 
-#: The rungs over which thrift falls from 1 to 0. The threshold falls by about a grade on each.
-_EAGER_RUNGS = 3
+#: So many refinements narrow the dead zone from 1 to 0, each by about a grade.
+_NARROWING = 3
 #: A block's step is at most this many grades (quarter octaves) finer than the common one.
 _MOST_FINER = 16
-#: The rungs over which the fastest motion's boost grows to two thirds. More would save bytes, but
-#: trade fine motion for ever stronger coarse motion.
-_BOOST_RUNGS = 3
+#: So many raise the boost of the fastest motion to two thirds. More would save bytes, but trade
+#: fine motion for ever stronger coarse motion.
+_BOOSTING = 3
 #: The pace of the states that carry most of the change from frame to frame.
 _USUAL_PACE = 0.7
-HIGHEST_RUNG = _EAGER_RUNGS + _MOST_FINER
-_RUNGS = np.arange(0, HIGHEST_RUNG + _BOOST_RUNGS + 0.1, 0.125)
-#: This share of the moving tiles is not lifted above the others, or above this rung.
-_DEAREST, _DEAR_RUNG = 0.04, 8
+HIGHEST_REFINEMENT = _NARROWING + _MOST_FINER
+_REFINEMENTS = np.arange(0, HIGHEST_REFINEMENT + _BOOSTING + 0.1, 0.125)
+#: This share of the moving tiles is not refined beyond the others, or beyond this.
+_DEAREST, _DEAR_REFINEMENT = 0.04, 8
 #: Magnitudes are tallied by a float's exponent and first two bits, from 1 to 2²⁰.
 _BINS, _FIRST_BIN = 80, 127 << 2
 _MAGNITUDES = (
@@ -47,23 +46,23 @@ _ROUNDING = 1 / 6
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """The least change of each tile, their least RMS, and a rung without boost for all blocks."""
+    """The least change of each tile, their least RMS, and the least refinement of all blocks."""
 
     changes: Array
     motion: float
     lowest: float
 
 
-def _settings(rungs: Array, finer: Array | int, lowest: float) -> tuple[Array, Array, Array]:
-    """Return by how many grades the step is finer on `rungs`, the thrift, and the boost.
+def _settings(refinements: Array, finer: Array | int, lowest: float) -> tuple[Array, Array, Array]:
+    """Return by how many grades the step is finer, the dead zone, and the boost.
 
     The step is at least `finer` grades finer, and the rounding as eager as on `lowest`.
     """
-    grades = np.maximum(np.ceil(rungs - _EAGER_RUNGS - _BOOST_RUNGS), finer)
-    eager = np.maximum(rungs - _BOOST_RUNGS, min(lowest, _EAGER_RUNGS)) - grades
-    thrift = np.clip(1 - eager / _EAGER_RUNGS, 0, 1)
-    boost = 2 ** (np.clip(rungs - grades, 0, _BOOST_RUNGS) / 4) - 1
-    return grades.astype(int), thrift, boost
+    grades = np.maximum(np.ceil(refinements - _NARROWING - _BOOSTING), finer)
+    eager = np.maximum(refinements - _BOOSTING, min(lowest, _NARROWING)) - grades
+    deadzone = np.clip(1 - eager / _NARROWING, 0, 1)
+    boost = 2 ** (np.clip(refinements - grades, 0, _BOOSTING) / 4) - 1
+    return grades.astype(int), deadzone, boost
 
 
 def _first_to_reach(values: Array, wanted: Array) -> Array:
@@ -74,7 +73,7 @@ def _first_to_reach(values: Array, wanted: Array) -> Array:
 
 
 class Allocation:
-    """Predicts each tile's change from frame to frame on every rung, and chooses the rungs.
+    """Predicts each tile's change from frame to frame at every refinement, and chooses one.
 
     The prediction is corrected by what the last choice was measured to give.
     """
@@ -99,8 +98,8 @@ class Allocation:
 
     def choose(self, step: float, demand: Demand) -> tuple[BlockSteps, bool]:
         """Return the settings for the common `step`, and whether motion lifted all blocks."""
-        # Past the eager rungs, the common step itself shrinks, and so by less than whole grades.
-        step *= 2 ** (min(_EAGER_RUNGS - demand.lowest, 0) / 4)
+        # Once the dead zone is gone, the common step shrinks, and so by less than whole grades.
+        step *= 2 ** (min(_NARROWING - demand.lowest, 0) / 4)
         self._common = step
         finer = np.clip(np.ceil(4 * np.log2(np.maximum(step / self._coarsest, 1))), 0, _MOST_FINER)
         kept = (
@@ -111,33 +110,35 @@ class Allocation:
         # The dearest tiles hold little but noise, and the bound leaves room for a few.
         if demand.changes.any():
             dear = np.quantile(needed[demand.changes > 0], 1 - _DEAREST, method="higher")
-            needed = np.minimum(needed, max(dear, np.searchsorted(_RUNGS, _DEAR_RUNG)))
+            needed = np.minimum(needed, max(dear, np.searchsorted(_REFINEMENTS, _DEAR_REFINEMENT)))
         needed = self._per_block(needed, np.maximum)
         # No block is lifted to more motion than it has in the source.
         full = self._per_block(_first_to_reach(powers, np.square(self._source.change)), np.minimum)
-        lifted = np.maximum(needed[..., None], np.minimum(full[..., None], np.arange(len(_RUNGS))))
-        at_tiles = lifted.reshape(-1, len(_RUNGS))[self._blocks]
+        lifted = np.maximum(
+            needed[..., None], np.minimum(full[..., None], np.arange(len(_REFINEMENTS)))
+        )
+        at_tiles = lifted.reshape(-1, len(_REFINEMENTS))[self._blocks]
         totals = np.take_along_axis(powers, at_tiles, 2).mean(axis=(0, 1))
         floor = int(_first_to_reach(totals, np.array(demand.motion**2)))
         self._predicted = np.take_along_axis(kept, at_tiles[..., floor, None], 2)[..., 0]
-        grades, thrift, boost = _settings(_RUNGS[lifted[..., floor]], finer, demand.lowest)
+        grades, deadzone, boost = _settings(_REFINEMENTS[lifted[..., floor]], finer, demand.lowest)
         self._steps = step * 2 ** (-grades / 4)
-        steps = BlockSteps.of(step / self._gain, self._block, grades, thrift)
+        steps = BlockSteps.of(step / self._gain, self._block, grades, deadzone)
         return replace(steps, boost=boost), floor > 0
 
     def _per_block(self, tiles: Array, combine: np.ufunc) -> Array:
         return pooled(extended(tiles, self._padded), self._block // TILE, combine)
 
     def _kept(self, step: float, finer: Array, lowest: float) -> Array:
-        """Return the squared change [block, rung] that is left after quantising."""
-        kept = np.empty((len(finer), len(_RUNGS)), np.float32)
+        """Return the squared change [block, refinement] that is left after quantising."""
+        kept = np.empty((len(finer), len(_REFINEMENTS)), np.float32)
         for least in np.unique(finer):
-            grades, thrift, boost = (
-                setting[:, None, None] for setting in _settings(_RUNGS, least, lowest)
+            grades, deadzone, boost = (
+                setting[:, None, None] for setting in _settings(_REFINEMENTS, least, lowest)
             )
             steps = step * 2 ** (-grades / 4)
             sizes = _MAGNITUDES * self._gain * (1 + _USUAL_PACE * boost) / steps
-            levels = np.floor(sizes + 0.5) * (sizes > 2 ** (thrift * _EAGER_RUNGS / 4) / 2)
+            levels = np.floor(sizes + 0.5) * (sizes > 2 ** (deadzone * _NARROWING / 4) / 2)
             kept[finer == least] = self._tally[finer == least] @ np.square(levels * steps).mean(2).T
         return kept
 

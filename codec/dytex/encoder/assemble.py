@@ -21,7 +21,7 @@ from dytex.decoder.render.renderer import batches
 from dytex.encoder.options import Options
 from dytex.encoder.transparency import alpha_of, solid_of
 from dytex.fit.dynamics import Estimator, side_by_side
-from dytex.fit.guide import choose_motion
+from dytex.fit.guide import guess_motion
 from dytex.fit.job import Appearance, Job
 from dytex.fit.probe import Probe
 from dytex.measure.backdrop import BLACK, WHITE, over, squared_errors
@@ -94,7 +94,7 @@ def _played(
 ) -> Iterator[tuple[int, Array]]:
     """Yield `batches` of the frames with these `numbers`, each with its place."""
     renderer, motion, at = make_renderer(model, "numba", job.threads), Motion(model), 0
-    feeds = partial(motion.states, head), partial(motion.voices, head)
+    feeds = partial(motion.states, head), partial(motion.drives, head)
     most = job.workspace.working // 8 // job.clip.table.width
     for frames in batches(model, renderer, numbers, *feeds, most):
         yield at, frames
@@ -191,7 +191,7 @@ class Assembler:
         model = replace(model, dynamics=dynamics, mode=mode, notes=self.notes | {"psnr": psnr})
         if guide is None:
             viewers = [measured.probe.finish(shade) for shade in self.job.backdrops]
-            model = choose_motion(self.job, model, viewers)
+            model = guess_motion(self.job, model, viewers)
             if not self.options.packed:
                 model = replace(model, guide=replace(model.guide, jumps=dense(model.guide.jumps)))
         return model

@@ -36,7 +36,7 @@ from dytex.measure.survey import tile_means
 
 #: The coarsest steps. The bounds alone would allow more, since grain over a blur can meet them:
 #: beyond these, the large slow shapes of the motion go, and the still picture turns soft.
-_TEXTURE, _STILL, _THRIFT = 10.0, 22.0, 0.6
+_TEXTURE, _STILL, _DEADZONE = 10.0, 22.0, 0.6
 #: The share of a bound's room to accept at the first try. The rest is for other seeds' sake.
 _ACCEPT = 0.93
 #: The share of the allowed blemish to aim for, and that of the still where detail adds its own.
@@ -164,7 +164,9 @@ class _Maker:
         allowed = np.where(
             source.variance < STILL_VARIANCE, (shares * tolerances(source.mean)) ** 2, np.inf
         )
-        self._steps = Steps(_TEXTURE, COARSEST_STEP, _STILL, _THRIFT, allowed, options.flat_grades)
+        self._steps = Steps(
+            _TEXTURE, COARSEST_STEP, _STILL, _DEADZONE, allowed, options.flat_grades
+        )
         colour = choose_colour(job.clip, options.color, "lapped", True)
         self._sketcher = Sketcher(job, colour, areas, self._steps)
         self._judged = max(_JUDGED_SAMPLES // job.clip.table.width, 256, 2 * len(job.clip))
@@ -206,7 +208,7 @@ class _Maker:
             over = blemishes(self._job.source, judged.survey) / _BLEMISH
             steps = replace(steps, allowed=steps.allowed / np.clip(over, 1, 1.5) ** 4)
         if "detail" in missed and found["detail"] < 1:
-            steps = replace(steps, still=0.85 * steps.still, thrift=max(steps.thrift - 0.2, 0))
+            steps = replace(steps, still=0.85 * steps.still, deadzone=max(steps.deadzone - 0.2, 0))
         elif "detail" in missed:
             self._change = _LEAST_CHANGE
         if missed.keys() <= _BY_STRENGTH and (not draft.mended or max(missed.values()) < 1):

@@ -36,9 +36,9 @@ def short(value: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class BlockSteps:
-    """How to quantise each block: with the step `unit` · 2^(grade / 4), and with some thrift.
+    """How to quantise each block: with the step `unit` · 2^(grade / 4), and with some dead zone.
 
-    At a thrift of 1 a value is rounded up only if that is worth its bits; at 0 it goes to the
+    At a `deadzone` of 1 a value is rounded up only if that is worth its bits; at 0 it goes to the
     nearest level. With `boost`, values are first multiplied by 1 + boost · their state's pace.
     With `channels`, each channel's step is so many times as large, and its colour must be too.
     """
@@ -46,16 +46,20 @@ class BlockSteps:
     unit: float
     block: int
     grades: Array
-    thrift: Array
+    deadzone: Array
     boost: Array | None = None
     channels: tuple[float, ...] | None = None
 
     @classmethod
-    def of(cls, step: float, block: int, finer: Array, thrift: Array | None = None) -> "BlockSteps":
+    def of(
+        cls, step: float, block: int, finer: Array, deadzone: Array | None = None
+    ) -> "BlockSteps":
         """Return steps that are each `finer` than `step` by some grades."""
-        thrift = np.ones(finer.shape) if thrift is None else thrift
+        deadzone = np.ones(finer.shape) if deadzone is None else deadzone
         grades = (finer.max() - finer).astype(np.uint8)
-        return cls(short(step * 2 ** (-finer.max() / 4)), block, grades, thrift.astype(np.float32))
+        return cls(
+            short(step * 2 ** (-finer.max() / 4)), block, grades, deadzone.astype(np.float32)
+        )
 
     @classmethod
     def uniform(cls, step: float) -> "BlockSteps":
@@ -71,11 +75,11 @@ class BlockSteps:
 
 
 class _Rule(NamedTuple):
-    """`BlockSteps` for the kernels: 1 / step [row of blocks, column], and thrift [block]."""
+    """`BlockSteps` for the kernels: 1 / step [row of blocks, column], and deadzone [block]."""
 
     shift: int
     scales: Array
-    thrift: Array
+    deadzone: Array
 
 
 def quantise(
@@ -93,7 +97,7 @@ def quantise(
         gains = 1 if steps.boost is None or paces is None else 1 + steps.boost * paces[state]
         each = steps.each() * (steps.channels[channel] if steps.channels else 1)
         scales = (gains / each).astype(np.float32).repeat(min(steps.block, width), axis=1)
-        return _Rule(steps.block.bit_length() - 1, scales, steps.thrift)
+        return _Rule(steps.block.bit_length() - 1, scales, steps.deadzone)
 
     rules = {key: rule_for(*key) for key in keys}
 
@@ -158,7 +162,7 @@ def _decide(
 ) -> float:
     """Choose the level at each position from its neighbours' marks; return the squared error."""
     width, channels = plane.shape[1], marks.shape[1]
-    shift, scales, thrifts = rule
+    shift, scales, deadzones = rule
     values, stride = plane.reshape(-1), width + 4
     here = marks[state, channel].reshape(-1)
     before, after = marks[state - 1, channel].reshape(-1), marks[state + 1, channel].reshape(-1)
@@ -169,8 +173,8 @@ def _decide(
             y += 1
         x = positions[n] - y * width
         size = abs(values[positions[n]]) * scales[y >> shift, x]
-        thrift = thrifts[y >> shift, x >> shift]
-        level = min(int(size + 0.5 - thrift * _RELUCTANCE), MAX_MAGNITUDE)
+        deadzone = deadzones[y >> shift, x >> shift]
+        level = min(int(size + 0.5 - deadzone * _RELUCTANCE), MAX_MAGNITUDE)
         if size < 1.3:
             at = positions[n] + 4 * y + 2 * stride + 2
             busy = 3 * (here[at - 1] + here[at + 1] + here[at - stride] + here[at + stride])
@@ -180,7 +184,7 @@ def _decide(
             busy += 2 * (before[at] + after[at]) + (2 * other[at] if channels > 1 else 0)
             for near in (at - 1, at + 1, at - stride, at + stride):
                 busy += before[near] + after[near]
-            level = int(size > 0.5 + thrift * (_THRESHOLDS[busy] - 0.5))
+            level = int(size > 0.5 + deadzone * (_THRESHOLDS[busy] - 0.5))
         error += (size - level) ** 2
         levels[n] = level if values[positions[n]] > 0 else -level
     return error

@@ -12,7 +12,7 @@ from dytex.common.jit import kernel
 from dytex.decoder.model.detail import GLINT, HOP, RAMP, SIDE, Detail, block_shape
 from dytex.decoder.model.grid import between, node_shape
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.voice import Voice
+from dytex.decoder.motion.drive import Drive
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.renderer import Renderer, batches
 from dytex.fit.detail import DetailFit
@@ -99,11 +99,11 @@ class Infill:
     def _frames(self, renderer: Renderer, numbers: Array) -> Iterator[Array]:
         """Yield frames of the replay with whatever detail the renderer's model has."""
 
-        def voices_at(some: Array) -> list[Voice]:
-            return [Voice(0, some.astype(float), np.ones(len(some)))]
+        def drives_at(some: Array) -> list[Drive]:
+            return [Drive(0, some.astype(float), np.ones(len(some)))]
 
         model = self._sketch
-        for frames in batches(model, renderer, numbers, model.recorded.__getitem__, voices_at):
+        for frames in batches(model, renderer, numbers, model.recorded.__getitem__, drives_at):
             yield from frames.copy()
 
     def _spectra(self, frames: Callable[[Array], Iterator[Array]]) -> Spectra:

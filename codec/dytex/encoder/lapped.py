@@ -6,7 +6,7 @@ from typing import Any
 
 from dytex.encoder.assemble import Assembler, Encoded
 from dytex.encoder.colours import choose_colour
-from dytex.encoder.likeness import encode_to_look_alike
+from dytex.encoder.default_quality import encode_to_look_alike
 from dytex.encoder.options import Options
 from dytex.encoder.quantise import LappedQuantiser
 from dytex.encoder.rate import (

@@ -26,6 +26,7 @@ from dytex.fit.fourier import FourierBasis
 from dytex.fit.hosvd import Hosvd
 from dytex.fit.job import Appearance, Job
 from dytex.measure.difference import mean_square
+from dytex.read.workspace import SMALLER
 
 #: The shares of the allowed error to leave to truncation, tried in turn. Quantising gets the rest.
 _TRUNCATION_SHARES = (0.4, 0.05, 0.0)
@@ -83,8 +84,8 @@ def encode_published(job: Job, options: Options, notes: dict[str, Any]) -> Encod
 def analyse(job: Job, options: Options) -> Analysis:
     """Return the decomposition of the published model that `options` name."""
     clip, model, frames = job.clip, options.model, len(job.known)
-    remedy = [] if job.fit_frames else ["use --fit-frames"]
-    job.workspace.require(40 * frames**2, f"Decomposing {frames:,} frames", *remedy)
+    remedy = SMALLER if job.fit_frames else "use --fit-frames"
+    job.workspace.require(40 * frames**2, f"Decomposing {frames:,} frames", remedy)
     colour = choose_colour(job.known, options.color, model, options.packed)
     fitted, error = range(frames), mean_square(options.quality)
     if options.wavelet:

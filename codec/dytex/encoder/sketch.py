@@ -25,8 +25,8 @@ from dytex.measure.survey import TILE
 
 #: Flat cells of the still may have this many times the error that a default file allows them.
 _LENIENCE = 3.0
-#: How thriftily shapes are rounded. Their faint motion has no detail to stand in for it.
-_SHAPE_THRIFT = 0.5
+#: The dead zone of shapes. Their faint motion has no detail to stand in for it.
+_SHAPE_DEADZONE = 0.5
 #: Against haze, their step shrinks by at most this factor.
 _CLEANEST = 8
 #: Cells are held as in a default file with this step.
@@ -45,7 +45,7 @@ class Steps:
     Attributes:
         texture: The step of rough texture, in standard deviations of its motion.
         shapes, still: The steps of the motion of shapes, and of the still picture.
-        thrift: With which the still is rounded; see `BlockSteps`.
+        deadzone: That of the still; see `BlockSteps`.
         allowed: The mean squared error that the still may have in each whole tile.
         flat_grades: By how many grades its step may shrink in flat areas.
         all_colours: Record faint colours that the tone does not give. A `Sketcher` keeps its first.
@@ -54,7 +54,7 @@ class Steps:
     texture: float
     shapes: float
     still: float
-    thrift: float
+    deadzone: float
     allowed: Array
     flat_grades: int
     all_colours: bool = False
@@ -108,7 +108,9 @@ class Sketcher:
         self._still = first, layers
 
     def _coded(self, coder: MeanCoder, steps: Steps) -> tuple[Layer, ...]:
-        return coder.at(steps.still * self._root, Care(tiles=steps.allowed, thrift=steps.thrift))
+        return coder.at(
+            steps.still * self._root, Care(tiles=steps.allowed, deadzone=steps.deadzone)
+        )
 
     def clean(self, haze: Array) -> None:
         """From now on, give shapes finer steps around the cells whose `haze` is above 1."""
@@ -130,7 +132,7 @@ class Sketcher:
             each.max() / analysis.colour.canvas_gains()[0],
             analysis.block,
             np.round(4 * np.log2(each.max() / each)).astype(int),
-            np.where(self._shaped, _SHAPE_THRIFT, 1),
+            np.where(self._shaped, _SHAPE_DEADZONE, 1),
         )
         layers = quantised_layers(analysis, float(each.min()), blocks)
         if analysis.colour is FIRST_ALONE:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.encoder.allocation import HIGHEST_RUNG, Allocation, Demand
+from dytex.encoder.allocation import HIGHEST_REFINEMENT, Allocation, Demand
 from dytex.encoder.assemble import Judged, Measured
 from dytex.encoder.colours import channel_steps, moves_in_colour
 from dytex.encoder.quantise import LappedQuantiser
@@ -49,10 +49,10 @@ _SLOW_TILES = 0.12
 #: A replay that uses less than the first share of a bound's room is not why synthesis misses it,
 #: so no bits go to that. However much synthesis gains, the replay uses at most the second.
 _BLAMELESS, _LAXEST = 0.3, 1.1
-#: Measures that a higher rung for all blocks mends, and about how much of their room a rung wins.
-_BY_RUNG, _ROOM_A_RUNG = ("contrast", "drift", "detail", "colour_shift", "flow", *FLAWS), 0.3
-#: Flaws that are left on this rung are not the quantiser's.
-_FLAWLESS_RUNG = 8
+#: Measures that refining all blocks mends, and about how much of their room a refinement wins.
+_BY_REFINING, _ROOM_WON = ("contrast", "drift", "detail", "colour_shift", "flow", *FLAWS), 0.3
+#: Flaws that are left at this refinement are not the quantiser's.
+_FLAWLESS_REFINEMENT = 8
 #: A try is close enough this many dB above the least PSNR, and this share of the room within aim.
 _PSNR_WINDOW, _ROOM_WINDOW = 0.12, 0.08
 #: The share of the blocks in which haze may be left.
@@ -81,15 +81,15 @@ class Steering:
         affords = step > _AFFORDS_CHROMA * COARSEST_STEP
         self._chroma = _CHROMA if affords and not moves_in_colour(analysis.job.clip) else 1.0
         #: From 1 to 0: how far to rely on what eyes miss. It falls if that shows as grain, or in
-        #: the colours of flat areas, which no rung would mend.
+        #: the colours of flat areas, which no refinement would mend.
         self._lenience = 1.0
         self._still = _COARSEST_STILL
         self._hidden = hidden(analysis.job.clip.mean, analysis.job.clip.variance)
-        self._aims = dict.fromkeys((*_BY_RUNG, "motion"), _AIM)
+        self._aims = dict.fromkeys((*_BY_REFINING, "motion"), _AIM)
         self._grain_aim = _AIM
         self._local_aims = np.full(self._moving.shape, _LOCAL_AIM)
         self._still_allowed: Array | None = None
-        #: The last try's lowest rung, counted from the coarsest step, and its looks.
+        #: The last try's lowest refinement, counted from the coarsest step, and its looks.
         self._previous: tuple[float, dict[str, float]] | None = None
         self._replay = self._source
 
@@ -140,7 +140,7 @@ class Steering:
     def _miss(self, names: tuple[str, ...], found: dict[str, float]) -> float:
         """Return by how much of its room the worst of some measures misses its aim."""
         misses = {name: _shortfall(name, found) - self._aims[name] for name in names}
-        if self._lowest >= _FLAWLESS_RUNG:
+        if self._lowest >= _FLAWLESS_REFINEMENT:
             misses |= {name: min(misses[name], 0) for name in FLAWS if name in misses}
         return max(misses.values())
 
@@ -175,7 +175,7 @@ class Steering:
         """Whether the last try is better than it need be."""
         return (
             (self._above > _PSNR_WINDOW and self._knob < COARSEST_STEP)
-            or (self._lowest > 0 and self._miss(_BY_RUNG, self._found) < -_ROOM_WINDOW)
+            or (self._lowest > 0 and self._miss(_BY_REFINING, self._found) < -_ROOM_WINDOW)
             or (self._lifted and self._miss(("motion",), self._found) < -_ROOM_WINDOW)
         )
 
@@ -188,12 +188,12 @@ class Steering:
         if self._needs_a_sharper_still:
             self._still = _SHARP_STILL
             return
-        rung = self._lowest + _rungs_below_coarsest(self._step)
-        miss, slope = self._miss(_BY_RUNG, self._found), _ROOM_A_RUNG
-        if self._previous and abs(rung - self._previous[0]) > 0.3:
-            gained = self._miss(_BY_RUNG, self._previous[1]) - miss
-            slope = min(max(gained / (rung - self._previous[0]), 0.07), 0.6)
-        self._previous = rung, self._found
+        refinement = self._lowest + _grades_below_coarsest(self._step)
+        miss, slope = self._miss(_BY_REFINING, self._found), _ROOM_WON
+        if self._previous and abs(refinement - self._previous[0]) > 0.3:
+            gained = self._miss(_BY_REFINING, self._previous[1]) - miss
+            slope = min(max(gained / (refinement - self._previous[0]), 0.07), 0.6)
+        self._previous = refinement, self._found
         lowest = self._lowest + min(max(miss / slope, -3), 3)
         move = (self._above - _PSNR_WINDOW / 3) / -PSNR_SLOPE
         move = min(max(move * (0.7 if cautious and move > 0 else 1), -1), 0.5)
@@ -203,9 +203,9 @@ class Steering:
         # The mean's step alone changes the PSNR little, so it gives way first and in full.
         self._knob = (self._step if move < 0 else self._knob) * math.exp(move)
         self._knob = min(max(self._knob, STEPS[0]), self._top)
-        # A coarser step with the same rounding loses detail only half as fast as rungs win it.
+        # A coarser step with the same rounding loses detail half as fast as refining wins it.
         lowest += 2 * math.log2(self._step / before) if lowest > 0 else 0
-        self._lowest = min(max(lowest, 0), HIGHEST_RUNG)
+        self._lowest = min(max(lowest, 0), HIGHEST_REFINEMENT)
 
     def gap(self, name: str, judged: Judged) -> float:
         """Return how much more of a measure's room synthesis lacks than the last try's replay."""
@@ -253,5 +253,5 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.square(values).mean()))
 
 
-def _rungs_below_coarsest(step: float) -> float:
+def _grades_below_coarsest(step: float) -> float:
     return 4 * math.log2(COARSEST_STEP / step)

@@ -31,7 +31,7 @@ _FLAT_ERROR, _ERROR_A_GRAIN, _ERROR_A_VARIANCE = 0.5, 4.0, 0.25
 _COARSEST_FLAT = 96.0
 _ROUNDS = 6
 #: A block that is more grades finer than this is flat, and has no texture to round eagerly for.
-_THRIFTY = 3
+_FLAT_GRADES = 3
 #: The side of the squares that are held. Smaller ones follow an outline better, and cost more.
 _HELD_CELL = 4
 #: A pixel is held if its variance over time is below (step / this)², and at most `_MOST_HELD`.
@@ -60,14 +60,14 @@ class Care:
         coarsest: No block has a larger step, in grey levels.
         hidden: By how much each flat cell may exceed its usual error.
         cells, tiles: Further bounds, for cells and for whole tiles.
-        thrift, channels: As in `BlockSteps`; the thrift is for blocks that need no finer step.
+        deadzone, channels: As in `BlockSteps`; the first is for blocks with no finer step.
     """
 
     coarsest: float = np.inf
     hidden: Array | None = None
     cells: Array | None = None
     tiles: Array | None = None
-    thrift: float = 1.0
+    deadzone: float = 1.0
     channels: tuple[float, ...] | None = None
 
 
@@ -151,8 +151,8 @@ class _Canvas:
         first = np.ceil(4 * np.log2(max(step / _COARSEST_FLAT, 1)))
         finer = np.zeros([n // self._block for n in self.core.shape[2:]], int)
         for remaining in reversed(range(_ROUNDS)):
-            thrift = np.where(finer > _THRIFTY, 1, care.thrift)
-            steps = BlockSteps.of(short(step / self.gain), self._block, finer, thrift)
+            deadzone = np.where(finer > _FLAT_GRADES, 1, care.deadzone)
+            steps = BlockSteps.of(short(step / self.gain), self._block, finer, deadzone)
             steps = replace(steps, channels=care.channels)
             planes = quantise(self.core, steps)[0]
             if not remaining or (np.isinf(allowed).all() and tiles is None):

@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 
 from dytex.common.hints import Array
 from dytex.decoder.model.detail import (
-    LOUDEST,
+    LARGEST_MAGNITUDE,
     NODES,
     OCTAVES,
     SIDE,
@@ -23,7 +23,7 @@ from dytex.decoder.numerics.arrays import Quantised, narrowest
 from dytex.fit.spectra import ACROSS, DOWN, LAGS, Spectra, overlap
 
 _MOST_CLASSES, _BLOCKS_A_CLASS = 24, 10
-#: The share of a wave of each tempo that is new after a frame.
+#: The share of a wave of each timescale that is new after a frame.
 _LOSSES = 2 ** (-0.6 * np.arange(12))
 #: Interpolation [wave, node] across, and down with the two sides one after the other.
 _ACROSS = node_weights()
@@ -57,8 +57,8 @@ class DetailFit:
         self._losses = _losses(found[0], full[0])
         self._wanted = _pooled(self._power), self._losses
         importance = np.bincount(classes, levels**2)[:, None, None]
-        tempos = np.floor(_spread(_tempos(self._losses)) + 0.5)
-        self._mixes = _mixes(tempos, found * importance, full * importance)
+        timescales = np.floor(_spread(_timescales(self._losses)) + 0.5)
+        self._mixes = _mixes(timescales, found * importance, full * importance)
 
     def _by_class(self, power: Array, products: Array, shares: Array) -> tuple[Array, Array, Array]:
         """Return the power, the products at each lag, and those of waves that never change."""
@@ -80,8 +80,8 @@ class DetailFit:
         self._losses = self._losses * np.clip(self._wanted[1] / losses, 0.5, 1.5)
 
     def detail(self, strength: Grid) -> Detail:
-        loudness = _loudness(self._power, self._levels)
-        nodes = np.array([loudness, self._turns, _tempos(self._losses)]) * (loudness > 0)
+        magnitude = _magnitude(self._power, self._levels)
+        nodes = np.array([magnitude, self._turns, _timescales(self._losses)]) * (magnitude > 0)
         blocks, spectra = (Quantised(narrowest(whole), 1.0) for whole in (self._blocks, nodes))
         return Detail(strength, blocks, spectra, self._mixes)
 
@@ -91,7 +91,7 @@ def _losses(found: Array, full: Array) -> Array:
     return np.asarray(np.maximum(1 - _pooled(found) / _pooled(full), _LOSSES[-1]))
 
 
-def _tempos(losses: Array) -> Array:
+def _timescales(losses: Array) -> Array:
     return np.asarray(np.abs(losses[..., None] - _LOSSES).argmin(axis=-1))
 
 
@@ -132,7 +132,7 @@ def _turns(coherences: Array) -> Array:
     return np.asarray(np.round(np.angle(coherences) * TURN / (2 * np.pi) / steps) * steps)
 
 
-def _loudness(power: Array, levels: Array) -> Array:
+def _magnitude(power: Array, levels: Array) -> Array:
     """Return the nodes whose waves, through their window and that of measuring, have `power`."""
     lags = np.fft.fftfreq(SIDE, 1 / SIDE)
     both = sum(overlap(d) * overlap(d, block_window()) for d in (lags, SIDE - np.abs(lags)))
@@ -146,7 +146,10 @@ def _loudness(power: Array, levels: Array) -> Array:
         half = 2 ** _spread(logs)
         seen = blur @ np.concatenate([half, np.roll(half, WAVES, axis=1)], axis=2) @ blur[:, :WAVES]
         logs += np.log2(wanted / _pooled(np.maximum(seen, 1e-12)))
-    loudness, waves = np.clip(np.round(LOUDEST + 2 * logs), 1, LOUDEST), 2 ** _spread(logs)
+    magnitude, waves = (
+        np.clip(np.round(LARGEST_MAGNITUDE + 2 * logs), 1, LARGEST_MAGNITUDE),
+        2 ** _spread(logs),
+    )
     steep = (waves * _STEEPNESS).sum(axis=(1, 2))
     for first in (WAVES // 2, WAVES // 4):
         for places in (np.abs(DOWN)[:, None], ACROSS[None]):
@@ -155,20 +158,20 @@ def _loudness(power: Array, levels: Array) -> Array:
             unseen = np.sqrt(high.sum(axis=(1, 2))) * levels < _UNSEEN
             beyond = np.array(NODES) >= first
             nodes = np.tile(beyond, 2)[:, None] if len(places) > 1 else beyond
-            loudness *= ~((slight | unseen)[:, None, None] & nodes)
-    return np.asarray(loudness)
+            magnitude *= ~((slight | unseen)[:, None, None] & nodes)
+    return np.asarray(magnitude)
 
 
-def _mixes(tempos: Array, found: Array, full: Array) -> Quantised:
-    """Return the weights of the octaves that give each tempo its waves' mean coherences."""
+def _mixes(timescales: Array, found: Array, full: Array) -> Quantised:
+    """Return the weights of the octaves that give each timescale its waves' mean coherences."""
     # An octave's coherence at each lag, as the mean over where its noise is in its life.
     ages = np.minimum(np.divide.outer((0, *LAGS), 2.0 ** np.arange(OCTAVES)), 2)
     octaves = (1 - ages / 2) * np.cos(np.pi / 2 * ages) + np.sin(np.pi / 2 * ages) / np.pi
     octaves[1] = np.cos(np.pi / 2 * ages[1])
     octaves[:, 0] = ages[:, 0] == 0
     mixes = []
-    for tempo, usual in enumerate(1 - _LOSSES):
-        sums, totals = (values[:, tempos == tempo].sum(axis=1) for values in (found, full))
+    for timescale, usual in enumerate(1 - _LOSSES):
+        sums, totals = (values[:, timescales == timescale].sum(axis=1) for values in (found, full))
         prior = 1e-3 * totals[0] + 1e-9
         coherences = np.minimum((sums + prior * usual ** np.array(LAGS)) / (totals + prior), 1)
         weights = np.array([30, 10, 1, 2, 1])

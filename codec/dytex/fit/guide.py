@@ -38,7 +38,7 @@ def guide_for(job: Job, model: Model, viewer: Viewer) -> tuple[Guide, bool]:
     return min(dissolve, guide, key=rehearsal.strain) if guide else dissolve, True
 
 
-def choose_motion(job: Job, model: Model, viewers: list[Viewer]) -> Model:
+def guess_motion(job: Job, model: Model, viewers: list[Viewer]) -> Model:
     """Return `model` with a guide, and with the most novel mode that still looks like the clip.
 
     It must do so to each of the `viewers`, of which the first sees most.

@@ -144,7 +144,7 @@ def _boost(regions: Regions, values: Array, shares: Array) -> float:
     """Return the boost that gives the seams' pixels `values` nearly the variance that they had."""
     if not values.size:
         return 1.0
-    generator, count = np.random.default_rng(0), len(regions.courses)
+    generator, count = np.random.default_rng(0), len(regions.walks)
     shown = [values[generator.permutation(len(values))[:64]] + 0.5 for _ in range(count)]
     wanted, mean = (
         np.mean([each.var(axis=0).sum() for each in shown]),

@@ -14,7 +14,7 @@ from dytex.decoder.container.reader import FileSource, load, name_of
 from dytex.decoder.model.dynamics import Linear, stationary_gain, stationary_transition
 from dytex.decoder.model.grid import between
 from dytex.decoder.model.model import Model
-from dytex.decoder.model.sketch import sketch
+from dytex.decoder.model.projection import projection
 from dytex.decoder.render.backends import works
 from dytex.decoder.render.plain.painting import Operations, channel_painter, mean_picture
 from dytex.fit.principal import leading
@@ -27,7 +27,7 @@ METRICS = ("martin", "kl")
 DEFAULT_ORDER = 20
 #: A file's own H and G are used up to this many states; larger systems are reduced.
 _LARGEST_OWN = 256
-_SKETCH = 4099
+_PROJECTED = 4099
 MAX_HORIZON = 1000
 
 
@@ -45,8 +45,8 @@ class _Subject:
         if as_stored:
             directions, (transition, gain) = np.eye(model.order), model.system()
         else:
-            points = states @ sketch(model, _SKETCH)
-            across = len(points) > _SKETCH
+            points = states @ projection(model, _PROJECTED)
+            across = len(points) > _PROJECTED
             energies, vectors = leading(points.T @ points if across else points @ points.T)
             kept = max(1, min(order or DEFAULT_ORDER, int(np.sum(energies > 1e-10 * energies[0]))))
             residual += energies[kept:].sum() / model.frames / samples

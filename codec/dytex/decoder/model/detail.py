@@ -30,7 +30,7 @@ OCTAVES = 7
 TURN, TURNS = 256, 1024
 #: Where the field, whose variance is about 1, rises above this, it glints.
 GLINT = 1.5
-MAX_CLASSES, MAX_TEMPOS, LOUDEST, FASTEST = 256, 16, 63, 64
+MAX_CLASSES, MAX_TIMESCALES, LARGEST_MAGNITUDE, FASTEST = 256, 16, 63, 64
 
 
 def block_shape(height: int, width: int) -> tuple[int, int]:
@@ -54,7 +54,7 @@ class Spectra(NamedTuple):
 
     amplitudes: Array
     turns: Array
-    tempos: Array
+    timescales: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,8 @@ class Detail:
 
     `strength` has the roots of its scale and of its glint, by which its highest peaks are raised.
     `blocks` (3, down, across) has each block's class and its velocity down and across, in quarter
-    pixels a step. `spectra` (3, classes, 16, 8) has the classes' loudness, further turning and
-    tempo at the nodes of both sides. A row of `mixes` is one tempo's weights for the octaves.
+    pixels a step. `spectra` (3, classes, 16, 8) has the classes' magnitude, further turning and
+    timescale at the nodes of both sides. A row of `mixes` weighs the octaves for one timescale.
     """
 
     strength: Grid
@@ -83,12 +83,12 @@ class Detail:
         return {"strength": self.strength.describe(put, "detail_strength")} | named
 
     def check(self, height: int, width: int) -> None:
-        classes, tempos = min(self.spectra.shape[1], MAX_CLASSES), self.mixes.shape[0]
+        classes, timescales = min(self.spectra.shape[1], MAX_CLASSES), self.mixes.shape[0]
         require_shape("the detail's blocks", self.blocks, (3, *block_shape(height, width)))
         require_shape(
             "the detail's spectra", self.spectra, (3, classes, 2 * len(NODES), len(NODES))
         )
-        require_shape("the detail's mixes", self.mixes, (min(tempos, MAX_TEMPOS), OCTAVES))
+        require_shape("the detail's mixes", self.mixes, (min(timescales, MAX_TIMESCALES), OCTAVES))
         self.strength.check("the detail's strength", 2, height, width)
         if isinstance(self.blocks, Declared):
             return
@@ -97,9 +97,9 @@ class Detail:
         for name, values, low, high in (
             ("a class", blocks[0], 0, classes - 1),
             ("a velocity", blocks[1:], -FASTEST, FASTEST),
-            ("a loudness", spectra[0], 0, LOUDEST),
+            ("a magnitude", spectra[0], 0, LARGEST_MAGNITUDE),
             ("a turn", spectra[1], -TURN, TURN),
-            ("a tempo", spectra[2], 0, tempos - 1),
+            ("a timescale", spectra[2], 0, timescales - 1),
             ("a mix", dense(self.mixes), -2, 2),
         ):
             require(
@@ -116,7 +116,9 @@ class Detail:
             dense(self.spectra).reshape(3, -1, 2, len(NODES), len(NODES)),
             node_weights(),
         )
-        loudness, turns, tempos = weights @ nodes @ weights.T
-        amplitudes = 2 ** ((loudness - LOUDEST) / 4) * (weights @ (nodes[0] == 0) @ weights.T == 0)
-        rounded = (np.floor(values + 0.5).astype(np.int32) for values in (turns, tempos))
+        magnitude, turns, timescales = weights @ nodes @ weights.T
+        amplitudes = 2 ** ((magnitude - LARGEST_MAGNITUDE) / 4) * (
+            weights @ (nodes[0] == 0) @ weights.T == 0
+        )
+        rounded = (np.floor(values + 0.5).astype(np.int32) for values in (turns, timescales))
         return Spectra(amplitudes.astype(np.float32), *rounded)

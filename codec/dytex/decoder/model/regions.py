@@ -22,7 +22,7 @@ LEVELS = np.linspace(0, 255, 7, dtype=np.float32)
 _NO_WEIGHT = 1e-5
 
 
-class Course(NamedTuple):
+class RegionWalk(NamedTuple):
     """How many rows of the table of jumps are a region's, and the numbers of its `Guide`."""
 
     rows: int
@@ -43,7 +43,7 @@ class Regions:
     """
 
     weights: Grid
-    courses: tuple[Course, ...]
+    walks: tuple[RegionWalk, ...]
     jumps: Stored
     moods: Stored
     palette: tuple[tuple[float, ...], ...]
@@ -55,17 +55,17 @@ class Regions:
     def of(
         cls, weights: Grid, guides: list[Guide], moods: Array, palette: Array, boost: float
     ) -> "Regions":
-        courses = tuple(Course(g.jumps.shape[0], g.reach, g.fast_reach, g.gap) for g in guides)
+        walks = tuple(RegionWalk(g.jumps.shape[0], g.reach, g.fast_reach, g.gap) for g in guides)
         jumps = np.concatenate([dense(guide.jumps) for guide in guides])
         tables = (Quantised(narrowest(whole), 1.0) for whole in (jumps, moods[None]))
         return cls(
-            weights, courses, next(tables), next(tables), tuple(map(tuple, palette.tolist())), boost
+            weights, walks, next(tables), next(tables), tuple(map(tuple, palette.tolist())), boost
         )
 
     @classmethod
     def parse(cls, regions: Field, fetch: Fetch) -> "Regions":
-        courses = tuple(
-            Course(
+        walks = tuple(
+            RegionWalk(
                 walk["rows"].whole(1),
                 walk["reach"].whole(0, MAX_REACH),
                 walk["fast_reach"].whole(0, MAX_REACH),
@@ -76,7 +76,7 @@ class Regions:
         colours = regions["palette"].items(len(LEVELS), len(LEVELS))
         return cls(
             Grid.parse(regions["weights"], fetch),
-            courses,
+            walks,
             fetch(regions["jumps"]),
             fetch(regions["moods"]),
             tuple(
@@ -90,7 +90,7 @@ class Regions:
     def describe(self, put: Put) -> dict[str, Any]:
         return {
             "weights": self.weights.describe(put, "region_weights"),
-            "walks": [course._asdict() for course in self.courses],
+            "walks": [walk._asdict() for walk in self.walks],
             "jumps": put("region_jumps", self.jumps),
             "moods": put("moods", self.moods),
             "palette": self.palette,
@@ -101,8 +101,8 @@ class Regions:
         }
 
     def check(self, height: int, width: int, frames: int, depth: int) -> None:
-        self.weights.check("the regions' weights", len(self.courses), height, width)
-        require_shape("the regions' jumps", self.jumps, (sum(c.rows for c in self.courses), 5))
+        self.weights.check("the regions' weights", len(self.walks), height, width)
+        require_shape("the regions' jumps", self.jumps, (sum(c.rows for c in self.walks), 5))
         require_shape("the moods", self.moods, (1, frames))
         require(
             {len(colour) for colour in self.palette} == {depth},
@@ -120,10 +120,10 @@ class Regions:
     def guides(self) -> list[Guide]:
         """Each region's guide, without deviation."""
         if isinstance(self.jumps, Declared):
-            return [Guide(Declared((course.rows, 5)), *course[1:]) for course in self.courses]
-        ends = list(accumulate(course.rows for course in self.courses))
+            return [Guide(Declared((walk.rows, 5)), *walk[1:]) for walk in self.walks]
+        ends = list(accumulate(walk.rows for walk in self.walks))
         tables = np.split(whole_numbers("the regions' table of jumps", self.jumps), ends[:-1])
-        return [Guide(rows, *c[1:]) for rows, c in zip(tables, self.courses, strict=True)]
+        return [Guide(rows, *c[1:]) for rows, c in zip(tables, self.walks, strict=True)]
 
     def nodes(self) -> Array:
         """Return each region's weight at each node."""

@@ -7,15 +7,15 @@ import numpy as np
 from dytex.common.errors import UsageError
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
-from dytex.decoder.model.sketch import sketch
+from dytex.decoder.model.projection import projection
 from dytex.decoder.motion.blend import around, correlations, cross, with_neighbours
-from dytex.decoder.motion.voice import Voice, crossed
+from dytex.decoder.motion.drive import Drive, crossed
 
 #: How many starting points are tried.
 _SEARCH = 4096
 _PIECE = 256
 _WIDEST = 128
-_SKETCH = 1021
+_PROJECTED = 1021
 #: Synthesised detail has no ends that match. It fades over this many frames, in which it mostly
 #: renews itself anyway.
 _DETAIL_SEAM = 24
@@ -57,8 +57,8 @@ class Loop:
         self._start, self._seam = first, np.empty((0, len(self._centre)), np.float32)
         if widest > 0:
             # Turning each region's copy makes their differences add up as unrelated ones do.
-            points, regions = sketch(model, _SKETCH), len(self._centre) // model.order
-            self._sketch = np.vstack([np.roll(points, n, axis=1) for n in range(regions)])
+            points, regions = projection(model, _PROJECTED), len(self._centre) // model.order
+            self._projection = np.vstack([np.roll(points, n, axis=1) for n in range(regions)])
             self._close(min(reach, widest), round(model.guide.fast_reach * stretch), widest, spare)
 
     def _centred(self, frames: Array) -> Array:
@@ -69,7 +69,7 @@ class Loop:
         return self._centred(self._first + around(frame - self._first, reach, available))
 
     def _sizes(self, differences: Array) -> Array:
-        return np.asarray(np.square(differences @ self._sketch).sum(axis=1))
+        return np.asarray(np.square(differences @ self._projection).sum(axis=1))
 
     def _close(self, reach: int, fast_reach: int, widest: int, spare: int) -> None:
         """Use the narrowest seam with no step larger than those of the motion around it."""
@@ -93,7 +93,9 @@ class Loop:
             middle = self._first + int(mismatch.argmin()) + reach
             before, after = (self._stretch(at, reach) for at in (middle + self.length, middle))
             matches = (
-                (1.0, 1.0) if plain else correlations(before @ self._sketch, after @ self._sketch)
+                (1.0, 1.0)
+                if plain
+                else correlations(before @ self._projection, after @ self._projection)
             )
             seam = cross(before, after, fast_reach, matches)
             peak = self._sizes(np.diff(with_neighbours(before, seam, after), axis=0)).max()
@@ -112,8 +114,8 @@ class Loop:
         states[rows >= 0] = self._seam[rows[rows >= 0]]
         return states
 
-    def voices(self, source: Callable[[Array], list[Voice]], frames: Array) -> list[Voice]:
-        """Return the voices of the loop's `frames`, given those of the numbered frames."""
+    def drives(self, source: Callable[[Array], list[Drive]], frames: Array) -> list[Drive]:
+        """Return the drives of the loop's `frames`, given those of the numbered frames."""
         frames = frames % self.length
         late, early = (source(self._start + frames + turn) for turn in (self.length, 0))
         return crossed(late, early, (frames + 1) / (self._detail_seam + 1))

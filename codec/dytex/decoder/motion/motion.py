@@ -5,10 +5,10 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.blend import fade
+from dytex.decoder.motion.drive import Drive, crossed
 from dytex.decoder.motion.playhead import Playhead
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.motion.track import Track
-from dytex.decoder.motion.voice import Voice, crossed
 
 
 class Motion:
@@ -58,15 +58,15 @@ class Motion:
         )
         return np.asarray(centre + fade(before, after, progress, self._matches(before, after)))
 
-    def voices(self, head: Playhead, positions: Array) -> list[Voice]:
+    def drives(self, head: Playhead, positions: Array) -> list[Drive]:
         """Return what drives the model's detail at `positions`. Only modes with a seed have any."""
         if self.model.detail is None:
             return []
         gains = np.full(len(positions), head.intensity * MODES[head.mode].seeded)
-        voices = [Voice(head.seed, head.times(positions, self.rate), gains)] if gains[0] else []
+        drives = [Drive(head.seed, head.times(positions, self.rate), gains)] if gains[0] else []
         if (previous := head.fading(int(positions.min()))) is None:
-            return voices
-        return crossed(self.voices(previous, positions), voices, head.progress(positions))
+            return drives
+        return crossed(self.drives(previous, positions), drives, head.progress(positions))
 
     def _matches(self, before: Array, after: Array) -> Array:
         """Return how alike the pictures of two rows are, from 0 to 1, in a column.

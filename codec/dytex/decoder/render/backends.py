@@ -12,7 +12,7 @@ from dytex.common.hints import Array
 from dytex.common.internals import check_numba, give_up, has_given_up, is_numbas
 from dytex.decoder.model.model import Model
 from dytex.decoder.render.plain.painting import Operations
-from dytex.decoder.render.plain.renderer import PortableRenderer
+from dytex.decoder.render.plain.renderer import PlainRenderer
 from dytex.decoder.render.renderer import Renderer
 from dytex.decoder.render.stages import FRAME_STAGES, Staged
 
@@ -91,9 +91,9 @@ def _first_renderer(model: Model, features: Set[str], backend: str, threads: int
 
         if plays(model, features):
             return FusedRenderer(model, NumbaOperations(threads), threads)
-        return PortableRenderer(model, NumbaOperations(threads))
+        return PlainRenderer(model, NumbaOperations(threads))
     if backend == "cupy":
         from dytex.decoder.render.cuda.renderer import DeviceRenderer
 
         return DeviceRenderer(model, features)
-    return PortableRenderer(model, Operations())
+    return PlainRenderer(model, Operations())

@@ -7,24 +7,24 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.voice import Voice
+from dytex.decoder.motion.drive import Drive
 
 
 class Batch(NamedTuple):
     """Contiguous uint8 grey, RGB or RGBA `frames` to fill, one for each row of float32 `states`.
 
     A row may hold a state for each region in turn. RGBA is premultiplied unless it is to be
-    `straight`. `voices` feed the model's detail.
+    `straight`. `drives` feed the model's detail.
     """
 
     states: Array
     frames: list[Array]
     straight: bool = False
-    voices: Sequence[Voice] = ()
+    drives: Sequence[Drive] = ()
 
     def part(self, some: slice) -> "Batch":
-        voices = [voice.of(some) for voice in self.voices]
-        return Batch(self.states[some], self.frames[some], self.straight, voices)
+        drives = [drive.of(some) for drive in self.drives]
+        return Batch(self.states[some], self.frames[some], self.straight, drives)
 
 
 class Renderer(Protocol):
@@ -42,7 +42,7 @@ def batches(
     renderer: Renderer,
     numbers: Array,
     states_at: Callable[[Array], Array],
-    voices_at: Callable[[Array], Sequence[Voice]] = lambda _: (),
+    drives_at: Callable[[Array], Sequence[Drive]] = lambda _: (),
     most: int = 16,
 ) -> Iterator[Array]:
     """Yield the RGB or premultiplied RGBA frames with these `numbers`, all in the same memory."""
@@ -50,7 +50,7 @@ def batches(
     room = np.empty((count, model.height, model.width, model.colour.depth), np.uint8)
     for some in np.split(numbers, range(count, len(numbers), count)):
         states = np.asarray(states_at(some), np.float32)
-        renderer.render(Batch(states, list(room[: len(some)]), False, voices_at(some)))
+        renderer.render(Batch(states, list(room[: len(some)]), False, drives_at(some)))
         yield room[: len(some)]
 
 

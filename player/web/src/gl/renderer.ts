@@ -80,13 +80,13 @@ export class WebGLRenderer implements Renderer {
     return canvas.transferToImageBitmap();
   }
 
-  private draw({ states, unlikeness, voice }: Pose, isForCanvas: boolean): void {
+  private draw({ states, unlikeness, drive }: Pose, isForCanvas: boolean): void {
     this.layer.paint(states);
 
-    if (voice) this.detail?.paint(voice);
+    if (drive) this.detail?.paint(drive);
     const settings = [
       states.length > 1 ? unlikeness : -1,
-      Number(Boolean(voice)),
+      Number(Boolean(drive)),
       Number(isForCanvas),
       0,
     ];

@@ -19,10 +19,10 @@ export interface Detail {
   down: Floats;
   across: Floats;
   /** For each class, at 16×8 nodes. */
-  loudness: Floats;
+  magnitude: Floats;
   turns: Floats;
-  tempos: Floats;
-  /** Seven octaves for each tempo. */
+  timescales: Floats;
+  /** Seven octaves for each timescale. */
   mixes: Floats;
 }
 
@@ -40,7 +40,7 @@ export function readDetail(field: Field, outline: Outline): () => Detail {
   const spectra = arrays.claim(field.get("spectra"), { shape: [3, null, 16, 8], whole: true });
   const mixes = arrays.claim(field.get("mixes"), { shape: [null, 7] });
   if (spectra.shape[1] > 256) spectra.fail("has more than 256 classes");
-  if (mixes.shape[0] > 16) mixes.fail("has more than 16 tempos");
+  if (mixes.shape[0] > 16) mixes.fail("has more than 16 timescales");
   const thirds = (stored: typeof blocks, ...bounds: [string, number, number][]): Floats[] => {
     const values = stored.dense();
     return bounds.map(([name, low, high], n) => {
@@ -57,13 +57,21 @@ export function readDetail(field: Field, outline: Outline): () => Detail {
       ["velocity", -64, 64],
       ["velocity", -64, 64],
     );
-    const [loudness, turns, tempos] = thirds(
+    const [magnitude, turns, timescales] = thirds(
       spectra,
-      ["loudness", 0, 63],
+      ["magnitude", 0, 63],
       ["turn", -256, 256],
-      ["tempo", 0, mixes.shape[0] - 1],
+      ["timescale", 0, mixes.shape[0] - 1],
     );
-    const values = { classes, down, across, loudness, turns, tempos, mixes: mixes.within(-2, 2) };
+    const values = {
+      classes,
+      down,
+      across,
+      magnitude,
+      turns,
+      timescales,
+      mixes: mixes.within(-2, 2),
+    };
     return { strength: strength(), rows, columns, ...values };
   };
 }

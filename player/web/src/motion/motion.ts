@@ -16,7 +16,7 @@ export interface Pose {
   /** 0 if the regions show one moment, and about 1 if they show unrelated ones. */
   unlikeness: number;
   /** What drives the detail, in the modes that show it. */
-  voice: Moment | null;
+  drive: Moment | null;
 }
 
 /** Gives the states of a model for any mode, seed and time. */
@@ -33,8 +33,8 @@ export class Motion {
     const { mean } = this.recording;
     let states = interpolate(this.track(moment), time);
     if (intensity !== 1) states = states.map((x) => mean.map((m, i) => m + intensity * (x[i] - m)));
-    const voice = mode === "noise" || mode === "guided" ? moment : null;
-    return { states, unlikeness: unlikeness(states, mean), voice };
+    const drive = mode === "noise" || mode === "guided" ? moment : null;
+    return { states, unlikeness: unlikeness(states, mean), drive };
   }
 
   private track(moment: Moment): Track {

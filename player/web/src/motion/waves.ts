@@ -47,12 +47,12 @@ export class Waves {
   private readonly noiseRows: Int32Array;
   /** For each block, its first wave's noise and the step to the next. */
   private readonly draws: Int32Array;
-  /** Complex numbers for the present moment: for each tempo and noise, and for each rate. */
+  /** Complex numbers for the present moment: for each timescale and noise, and for each rate. */
   private readonly noises: Floats;
   private readonly spins = new Float32Array(2 * RATES);
 
   constructor(private readonly detail: Detail) {
-    const count = 4 * detail.loudness.length;
+    const count = 4 * detail.magnitude.length;
     this.amplitudes = new Float32Array(count);
     this.turns = new Int16Array(count);
     this.noiseRows = new Int32Array(count);
@@ -131,20 +131,20 @@ export class Waves {
 
   /** Fills in one wave of every class from the nodes around it. */
   private interpolate(wave: number): void {
-    const { loudness, turns, tempos } = this.detail;
+    const { magnitude, turns, timescales } = this.detail;
     const corners = between(wave >> 5).flatMap(([i, a]) =>
       between((wave >> 1) & 15).map(([j, b]) => ({
         at: 64 * (wave & 1) + 8 * i + j,
         weight: a * b,
       })),
     );
-    for (let top = 0; top < loudness.length; top += 128) {
+    for (let top = 0; top < magnitude.length; top += 128) {
       const value = (nodes: Floats): number =>
         corners.reduce((sum, { at, weight }) => sum + weight * nodes[top + at], 0);
-      const isSilent = corners.some(({ at }) => !loudness[top + at]);
-      this.amplitudes[4 * top + wave] = isSilent ? 0 : 2 ** ((value(loudness) - 63) / 4);
+      const isSilent = corners.some(({ at }) => !magnitude[top + at]);
+      this.amplitudes[4 * top + wave] = isSilent ? 0 : 2 ** ((value(magnitude) - 63) / 4);
       this.turns[4 * top + wave] = Math.floor(value(turns) + 0.5);
-      this.noiseRows[4 * top + wave] = 2 * NOISES * Math.floor(value(tempos) + 0.5);
+      this.noiseRows[4 * top + wave] = 2 * NOISES * Math.floor(value(timescales) + 0.5);
     }
   }
 }

@@ -28,9 +28,9 @@ export class PlainRenderer implements Renderer {
     }
   }
 
-  samples({ states, unlikeness, voice }: Pose): Samples {
+  samples({ states, unlikeness, drive }: Pose): Samples {
     const { regions, hasAlpha, isAdditive } = this.model;
-    const field = voice && this.field?.at(voice);
+    const field = drive && this.field?.at(drive);
     const pictures = states.map((state, r) => {
       this.pictures[r] ??= new Float32Array(this.backdrop.mean.length);
       const picture = this.pictures[r];

@@ -5,9 +5,9 @@ import { check } from "../model/model.js";
 import { Motion } from "../motion/motion.js";
 import { displaySize, type Facts, type Reply, type Request, type Results } from "../protocol.js";
 import { straighten } from "../render/renderer.js";
-import { Studio } from "./studio.js";
+import { Chooser } from "./chooser.js";
 
-let opened: { facts: Facts; motion: Motion; studio: Studio };
+let opened: { facts: Facts; motion: Motion; chooser: Chooser };
 
 async function stretched(bitmap: ImageBitmap, facts: Facts): Promise<ImageBitmap> {
   if (facts.pixelAspect === 1) return bitmap;
@@ -18,18 +18,18 @@ async function stretched(bitmap: ImageBitmap, facts: Facts): Promise<ImageBitmap
 async function perform(request: Request): Promise<[Results[keyof Results], Transferable[]]> {
   if (request.type === "open") {
     const file = check(new Uint8Array(request.bytes), request.limits);
-    const studio = new Studio(file, request.backend, () => postMessage("lost"));
-    opened = { facts: file.facts, motion: new Motion(studio.model), studio };
-    await studio.use(() => null);
+    const chooser = new Chooser(file, request.backend, () => postMessage("lost"));
+    opened = { facts: file.facts, motion: new Motion(chooser.model), chooser };
+    await chooser.use(() => null);
     return [file.facts, []];
   }
-  const { facts, motion, studio } = opened;
+  const { facts, motion, chooser } = opened;
   const pose = motion.pose(request.moment);
   if (request.type === "bitmap") {
-    const bitmap = await stretched(await studio.use((renderer) => renderer.bitmap(pose)), facts);
+    const bitmap = await stretched(await chooser.use((renderer) => renderer.bitmap(pose)), facts);
     return [bitmap, [bitmap]];
   }
-  const samples = await studio.use((renderer) => renderer.samples(pose));
+  const samples = await chooser.use((renderer) => renderer.samples(pose));
   if (request.pixels === "rgba") straighten(samples);
   return [new ImageData(samples, facts.width), [samples.buffer]];
 }
@@ -37,7 +37,7 @@ async function perform(request: Request): Promise<[Results[keyof Results], Trans
 async function answer(request: Request): Promise<void> {
   try {
     const [result, transfer] = await perform(request);
-    postMessage({ result, backend: opened.studio.backend } satisfies Reply, { transfer });
+    postMessage({ result, backend: opened.chooser.backend } satisfies Reply, { transfer });
   } catch (error) {
     const reply: Reply =
       error instanceof DytexError

@@ -1,4 +1,4 @@
-"""Numba kernels for the steps of `portable.Operations`: dense cores, wavelets and pixels."""
+"""Numba kernels for the steps of `painting.Operations`: dense cores, wavelets and pixels."""
 
 from itertools import pairwise
 from typing import Any, cast

@@ -25,13 +25,13 @@ from dytex.decoder.render.compiled.records import (
     Layout,
     Picture,
     Scratch,
-    Shading,
     Spot,
     Target,
+    ToneDetail,
 )
 from dytex.decoder.render.compiled.regions import blended_row
 from dytex.decoder.render.compiled.rows import hold, inner_row, plain_row
-from dytex.decoder.render.compiled.tone_detail import shaded_row
+from dytex.decoder.render.compiled.tone_detail import tone_detail_row
 from dytex.decoder.render.compiled.waves import cover, discard
 from dytex.decoder.render.compiled.weighing import weigh
 from dytex.decoder.render.compiled.writing import copy_still, flush
@@ -43,7 +43,7 @@ def render_panel(
     states: Array,
     picture: Picture,
     layout: Layout,
-    shading: Shading | None,
+    tone_detail: ToneDetail | None,
     target: Target,
     steps: tuple[int, int],
     scratch: Scratch,
@@ -58,8 +58,8 @@ def render_panel(
         top = by * block - half
         rows = max(top, 0), min(top + block, height)
         expand_band(source, picture, layout, by, blocks, scratch)
-        if shading is not None:
-            _make_detail(shading, by, steps, block, rows, panel)
+        if tone_detail is not None:
+            _make_detail(tone_detail, by, steps, block, rows, panel)
         for y in range(rows[0], rows[1]):
             done, shown = panel[0], layout.shown[y]
             end = height * width if panel[1] - panel[0] == width else y * width + panel[1]
@@ -79,14 +79,16 @@ def render_panel(
                 x, flags = bx * block - half, np.int64(0)
                 if bx < first:
                     continue
-                if shading is not None:
-                    flags = np.int64(shading.flags[by, bx])
+                if tone_detail is not None:
+                    flags = np.int64(tone_detail.flags[by, bx])
                 if not busy and not flags & DETAILED:
                     continue
                 left, right = 4 * LINE * (1 - bx & 1), 4 * LINE * (bx & 1)
                 spot = Spot(y, x, max(-x, 0), min(block, width - x), left, right)
-                if shading is not None:
-                    shaded_row(picture, shading, target, spot, (flags, busy, panel[0]), scratch)
+                if tone_detail is not None:
+                    tone_detail_row(
+                        picture, tone_detail, target, spot, (flags, busy, panel[0]), scratch
+                    )
                 elif here & REGIONS != 1 << only:
                     blended_row(picture, layout, target, spot, layout.firsts[y, bx], scratch)
                 elif planes == 4 and 0 < bx < last:
@@ -111,7 +113,7 @@ def render_panel(
 
 @inner_kernel
 def _make_detail(
-    shading: Shading,
+    tone_detail: ToneDetail,
     by: int,
     steps: tuple[int, int],
     block: int,
@@ -121,7 +123,7 @@ def _make_detail(
     """Make the field of a band. It is left zero in the steps that will not read it."""
     for bx in range(steps[0], steps[1]):
         columns = max(bx * block - block // 2, 0), min(bx * block + block // 2, panel[1])
-        if shading.flags[by, bx] & REACHED:
-            cover(shading.tables, shading.sound, shading.canvas, rows, columns, panel)
-            if not shading.flags[by, bx] & DETAILED:
-                discard(shading.canvas, rows, (columns[0] - panel[0], columns[1] - panel[0]))
+        if tone_detail.flags[by, bx] & REACHED:
+            cover(tone_detail.tables, tone_detail.vectors, tone_detail.canvas, rows, columns, panel)
+            if not tone_detail.flags[by, bx] & DETAILED:
+                discard(tone_detail.canvas, rows, (columns[0] - panel[0], columns[1] - panel[0]))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from dytex.common.hints import Array
-from dytex.decoder.render.compiled.waves import Canvas, Sound, Tables
+from dytex.decoder.render.compiled.waves import Canvas, DriveVectors, Tables
 
 #: Settings of tone and detail are kept for nodes this far apart, in one vector for each.
 NODE = 4
@@ -153,14 +153,14 @@ class Spot(NamedTuple):
     right: int
 
 
-class Shading(NamedTuple):
+class ToneDetail(NamedTuple):
     """What a model with tone or detail needs besides."""
 
     #: The vector of each node [down, across, lane], and the flags of each step.
     nodes: Array
     flags: Array
     tables: Tables
-    sound: Sound
+    vectors: DriveVectors
     canvas: Canvas
     #: One thread's room for the settings of each pixel in a row of a step.
     settings: Array

@@ -23,10 +23,10 @@ from dytex.decoder.render.compiled.contraction import MOST_STATES, NO_SLICES, sl
 from dytex.decoder.render.compiled.layout import NO_LAYOUT, layout_of, room_needed
 from dytex.decoder.render.compiled.panel import render_panel
 from dytex.decoder.render.compiled.preparing import core_of, picture_of, scratch_for
-from dytex.decoder.render.compiled.records import Layout, Scratch, Shading, Target
+from dytex.decoder.render.compiled.records import Layout, Scratch, Target, ToneDetail
 from dytex.decoder.render.compiled.simd import LANES
-from dytex.decoder.render.compiled.tone_detail_layout import Stage
-from dytex.decoder.render.compiled.waves import Sound
+from dytex.decoder.render.compiled.tone_detail_layout import ToneDetailLayout
+from dytex.decoder.render.compiled.waves import DriveVectors
 from dytex.decoder.render.plain.finishing import Blend, finish
 from dytex.decoder.render.plain.painting import Operations
 from dytex.decoder.render.renderer import Batch
@@ -72,28 +72,30 @@ class FusedRenderer:
         edges = np.unique([0, *inner, blocks + 1]).tolist()
         self._panels = list(pairwise(edges))
         self._columns = max(stop - start for start, stop in self._panels) * block
-        self._stage = Stage(model, block, self._columns) if model.tone or model.detail else None
+        self._extras = (
+            ToneDetailLayout(model, block, self._columns) if model.tone or model.detail else None
+        )
         self._layouts: dict[int, tuple[Layout, tuple[int, int], list[Scratch]]] = {}
-        self._spare_shadings: list[Shading] = []
-        self._spare_sounds: list[Sound] = []
+        self._spare_tone_details: list[ToneDetail] = []
+        self._spare_vectors: list[DriveVectors] = []
         #: By how many the calls that would be quicker by slices outnumber the others.
         self._lead = 0
         self._load()
 
     def _load(self) -> None:
         """Load the kernels, and fill in the addresses of the codelets."""
-        stage, picture, states = self._stage, self._picture, np.zeros((1, 1, 1), np.float32)
-        shading = stage.shading(stage.sound([], None), None) if stage else None
+        extras, picture, states = self._extras, self._picture, np.zeros((1, 1, 1), np.float32)
+        tone_detail = extras.tone_detail(extras.vectors([], None), None) if extras else None
         scratch, target = self._scratch((0, 0)), Target(np.zeros(1, np.intp), 0, 0, False, False)
-        records = self._core, states, picture, NO_LAYOUT, shading, target, (0, 0), scratch
+        records = self._core, states, picture, NO_LAYOUT, tone_detail, target, (0, 0), scratch
         load_together(
             lambda: load_kernel(render_panel, *records),
             lambda: np.copyto(picture.codelets, block_codelets(picture.block)),
-            *([stage.load] if stage else []),
+            *([extras.load] if extras else []),
         )
 
     def render(self, batch: Batch) -> None:
-        states, frames, straight, voices = batch
+        states, frames, straight, drives = batch
         if (
             self._lead >= _LEAD
             and self._core.slices is NO_SLICES
@@ -102,26 +104,26 @@ class FusedRenderer:
             with suppress(Uncompiled):
                 self._core = self._core._replace(slices=slices_of(self._sparse))
         states = np.array(states, np.float32, order="C").reshape(len(states), -1, self._model.order)
-        core, stage, target = self._core, self._stage, self._target(frames, straight)
+        core, extras, target = self._core, self._extras, self._target(frames, straight)
         layout, room, spare_scratches = self._layout(states.shape[1])
-        sound = stage.sound(voices, _take(self._spare_sounds)) if stage else None
+        vectors = extras.vectors(drives, _take(self._spare_vectors)) if extras else None
 
         def render_steps(steps: tuple[int, int]) -> bool:
-            scratch, shading = _take(spare_scratches) or self._scratch(room), None
-            if stage and sound:
-                shading = stage.shading(sound, _take(self._spare_shadings))
+            scratch, tone_detail = _take(spare_scratches) or self._scratch(room), None
+            if extras and vectors:
+                tone_detail = extras.tone_detail(vectors, _take(self._spare_tone_details))
             is_dense = render_panel(
-                core, states, self._picture, layout, shading, target, steps, scratch
+                core, states, self._picture, layout, tone_detail, target, steps, scratch
             )
             spare_scratches.append(scratch)
-            if shading:
-                self._spare_shadings.append(shading)
+            if tone_detail:
+                self._spare_tone_details.append(tone_detail)
             return is_dense
 
         is_dense = any(spread(render_steps, self._panels, self._threads))
         self._lead = max(self._lead + (1 if is_dense else -1), -_LEAD)
-        if sound:
-            self._spare_sounds.append(sound)
+        if vectors:
+            self._spare_vectors.append(vectors)
 
     def _target(self, frames: list[Array], straight: bool) -> Target:
         depth = frames[0].shape[2] if frames[0].ndim == 3 else 1
@@ -137,7 +139,7 @@ class FusedRenderer:
     def _layout(self, regions: int) -> tuple[Layout, tuple[int, int], list[Scratch]]:
         """Return a layout, the room that it needs, and working memory that no thread is using."""
         if regions not in self._layouts:
-            showing = self._stage.showing if self._stage else None
+            showing = self._extras.showing if self._extras else None
             layout = layout_of(self._model, self._sparse, regions, showing)
             self._layouts[regions] = layout, room_needed(layout, self._sparse, self._panels), []
         return self._layouts[regions]

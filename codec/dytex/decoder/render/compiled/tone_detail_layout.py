@@ -19,7 +19,7 @@ from dytex.decoder.model.detail import (
 from dytex.decoder.model.grid import between, node_shape
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.tone import BEND_UNIT, KNOTS, SLOPES
-from dytex.decoder.motion.voice import NOISES, Voice, picks
+from dytex.decoder.motion.drive import NOISES, Drive, picks
 from dytex.decoder.numerics.arrays import dense
 from dytex.decoder.render.compiled.codelets import blank_table, wave_codelets
 from dytex.decoder.render.compiled.records import (
@@ -34,15 +34,15 @@ from dytex.decoder.render.compiled.records import (
     SLOPE,
     STRENGTH,
     TINTS,
-    Shading,
+    ToneDetail,
 )
 from dytex.decoder.render.compiled.simd import LANES, aligned
-from dytex.decoder.render.compiled.waves import WORK, Canvas, Sound, Tables, mix_noises
+from dytex.decoder.render.compiled.waves import WORK, Canvas, DriveVectors, Tables, mix_noises
 from dytex.decoder.render.coverage import any_within
 
 
-class Stage:
-    """Makes the `Shading` of a model whose core has blocks of `block`. Threads may share it."""
+class ToneDetailLayout:
+    """Makes the `ToneDetail` of a model whose core has blocks of `block`. Threads may share it."""
 
     def __init__(self, model: Model, block: int, columns: int) -> None:
         self._block, self._columns = block, columns
@@ -58,10 +58,10 @@ class Stage:
             )
         )
         blocks = [np.arange(count) * HOP - RAMP for count in block_shape(*size)]
-        heard = any_within(strong, blocks, SIDE, NODE, NODE - 1) & any_within(
+        shown = any_within(strong, blocks, SIDE, NODE, NODE - 1) & any_within(
             gaining, blocks, SIDE, NODE, NODE - 1
         )
-        self._tables = _tables(model.detail, heard, model.height)
+        self._tables = _tables(model.detail, shown, model.height)
         self._mixes = np.array(
             dense(model.detail.mixes) if model.detail else np.zeros((0, OCTAVES)), np.float32
         )
@@ -73,28 +73,30 @@ class Stage:
         reached = inside & any_within(self._tables.blocks[..., 0] >= 0, steps, block, HOP, RAMP)
         #: Whether the gain is other than zero anywhere in each step.
         self.showing = showing
-        self._mute = (CURVED * curved).astype(np.uint8)
+        self._toned = (CURVED * curved).astype(np.uint8)
         detailed &= reached & showing
-        self._flags = (self._mute + REACHED * reached + DETAILED * detailed).astype(np.uint8)
+        self._flags = (self._toned + REACHED * reached + DETAILED * detailed).astype(np.uint8)
 
     def load(self) -> None:
         """Fill in the addresses of the codelets. No kernel may run before."""
         self._tables.codelets[:] = wave_codelets()
 
-    def sound(self, voices: Sequence[Voice], spare: Sound | None) -> Sound:
-        """Return the vectors of `voices`, in the memory of `spare` if that is as large."""
-        count = len(voices) if len(self._mixes) else 0
+    def vectors(self, drives: Sequence[Drive], spare: DriveVectors | None) -> DriveVectors:
+        """Return the vectors of `drives`, in the memory of `spare` if that is as large."""
+        count = len(drives) if len(self._mixes) else 0
         if spare is None or len(spare.noises) != count:
             sizes = 2 * NOISES * len(self._mixes), 2 * TURNS
-            spare = Sound(*(aligned(count * size).reshape(count, size * LANES) for size in sizes))
-        for voice, noises, phasors in zip(voices, *spare, strict=False):
+            spare = DriveVectors(
+                *(aligned(count * size).reshape(count, size * LANES) for size in sizes)
+            )
+        for drive, noises, phasors in zip(drives, *spare, strict=False):
             # Lanes without a frame repeat the last one.
-            lanes = voice.of(np.minimum(np.arange(LANES), len(voice.times) - 1))
+            lanes = drive.of(np.minimum(np.arange(LANES), len(drive.times) - 1))
             mix_noises(*lanes.draws(), self._mixes, noises)
             phasors.reshape(TURNS, 2, LANES)[:] = lanes.phasors()
         return spare
 
-    def shading(self, sound: Sound, spare: Shading | None) -> Shading:
+    def tone_detail(self, vectors: DriveVectors, spare: ToneDetail | None) -> ToneDetail:
         """Return what one thread needs for one panel, in the memory of `spare` if there is one."""
         if spare is None:
             rows = 1 << (self._block + SIDE - 1).bit_length()
@@ -104,8 +106,8 @@ class Stage:
         else:
             canvas, settings = spare.canvas, spare.settings
             canvas.made[:] = 0
-        flags = self._flags if len(sound.noises) else self._mute
-        return Shading(self._nodes, flags, self._tables, sound, canvas, settings)
+        flags = self._flags if len(vectors.noises) else self._toned
+        return ToneDetail(self._nodes, flags, self._tables, vectors, canvas, settings)
 
 
 def _settings(model: Model) -> Array:
@@ -135,27 +137,27 @@ def _settings(model: Model) -> Array:
     return nodes
 
 
-def _tables(detail: Detail | None, heard: Array, height: int) -> Tables:
-    """Return the tables of `detail`, in which the blocks that are not `heard` are skipped."""
-    blocks = np.full((*heard.shape, 5), -1, np.int32)
+def _tables(detail: Detail | None, shown: Array, height: int) -> Tables:
+    """Return the tables of `detail`, in which the blocks that are not `shown` are skipped."""
+    blocks = np.full((*shown.shape, 5), -1, np.int32)
     waves = [np.zeros((1, WAVES, WAVES, 2), kind) for kind in (np.float32, np.int32, np.int32)]
     if detail:
         waves = [np.ascontiguousarray(values.transpose(0, 2, 3, 1)) for values in detail.waves()]
         blocks[..., :3] = dense(detail.blocks).transpose(1, 2, 0)
-        blocks[..., 3:] = picks(heard.size).T.reshape(*heard.shape, 2)
-    amplitudes, turns, tempos = (values.reshape(len(values), -1) for values in waves)
+        blocks[..., 3:] = picks(shown.size).T.reshape(*shown.shape, 2)
+    amplitudes, turns, timescales = (values.reshape(len(values), -1) for values in waves)
     counts = np.arange(1, WAVES + 1, dtype=np.int32)
     extents = np.stack(
         [(waves[0].any(axis=(other, 3)) * counts).max(axis=1) for other in (2, 1)], axis=1
     )
-    blocks[~heard | (extents[blocks[..., 0], 0] == 0), 0] = -1
+    blocks[~shown | (extents[blocks[..., 0], 0] == 0), 0] = -1
     # The transforms of the two axes each scale by √(2 / WAVES).
     return Tables(
         blocks,
         extents,
         amplitudes * np.float32(WAVES / 2),
         turns,
-        tempos * np.int32(NOISES),
+        timescales * np.int32(NOISES),
         block_window(),
         height,
         blank_table(WAVES),

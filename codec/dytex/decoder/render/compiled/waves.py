@@ -12,7 +12,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, outer_kernel
 from dytex.decoder.model.detail import HOP, RAMP, SIDE, TURNS, WAVES
-from dytex.decoder.motion.voice import NOISES, WORDS
+from dytex.decoder.motion.drive import NOISES, WORDS
 from dytex.decoder.render.compiled.codelets import INPUTS, transform
 from dytex.decoder.render.compiled.simd import LANES, load, prefetch, splat, store
 
@@ -30,9 +30,9 @@ class Tables(NamedTuple):
 
     #: For each [down, across]: the class or −1 to skip it, the velocity, and the two `picks`.
     blocks: Array
-    #: For each class, how many waves down and across are heard.
+    #: For each class, how many waves down and across are shown.
     extents: Array
-    #: For each [class, 2 · (16 · down + across) + side]; `pools` is the tempo's first noise.
+    #: For each [class, 2 · (16 · down + across) + side]; `pools` is the timescale's first noise.
     amplitudes: Array
     turns: Array
     pools: Array
@@ -41,8 +41,8 @@ class Tables(NamedTuple):
     codelets: Array
 
 
-class Sound(NamedTuple):
-    """The vectors of all voices: [voice, tempo, noise, part], and [voice, turn, part]."""
+class DriveVectors(NamedTuple):
+    """The vectors of all drives: [drive, timescale, noise, part], and [drive, turn, part]."""
 
     noises: Array
     phasors: Array
@@ -63,7 +63,7 @@ class Canvas(NamedTuple):
 
 @outer_kernel
 def mix_noises(bits: Array, weights: Array, mixes: Array, noises: Array) -> None:
-    """Fill `noises` [tempo, noise, part, lane] from what `Voice.draws` gave for all lanes."""
+    """Fill `noises` [timescale, noise, part, lane] from what `Drive.draws` gave for all lanes."""
     octaves = np.empty((len(bits), 64 * LANES), np.float32)
     for word in range(WORDS):
         parts = min(64, 2 * NOISES - 64 * word)
@@ -75,19 +75,21 @@ def mix_noises(bits: Array, weights: Array, mixes: Array, noises: Array) -> None
                 for lane in range(len(before)):
                     a, b = early[lane], late[lane]
                     row[lane] = (-a if before[lane] & bit else a) + (-b if after[lane] & bit else b)
-        for tempo in range(len(mixes)):
-            first = 2 * NOISES * tempo + 64 * word
+        for timescale in range(len(mixes)):
+            first = 2 * NOISES * timescale + 64 * word
             for part in range(parts):
                 total = splat(0.0)
                 for octave in range(len(bits)):
-                    total = total + splat(mixes[tempo, octave]) * load(octaves, 64 * octave + part)
+                    total = total + splat(mixes[timescale, octave]) * load(
+                        octaves, 64 * octave + part
+                    )
                 store(noises, first + part, total)
 
 
 @inner_kernel
 def cover(
     tables: Tables,
-    sound: Sound,
+    vectors: DriveVectors,
     canvas: Canvas,
     rows: tuple[int, int],
     columns: tuple[int, int],
@@ -101,8 +103,8 @@ def cover(
         stop = (rows[1] - 1 + RAMP) // HOP + 1
         for down in range(max(canvas.made[across], rows[0] // HOP), stop):
             block = tables.blocks[down, across]
-            for voice in range(len(sound.noises) if block[0] >= 0 else 0):
-                _transform_rows(tables, block, sound, voice, canvas.work)
+            for drive in range(len(vectors.noises) if block[0] >= 0 else 0):
+                _transform_rows(tables, block, vectors, drive, canvas.work)
                 _add_columns(tables, block[0], canvas, (down, across), panel)
         canvas.made[across] = stop
 
@@ -116,7 +118,9 @@ def discard(canvas: Canvas, rows: tuple[int, int], columns: tuple[int, int]) -> 
 
 
 @inner_kernel
-def _transform_rows(tables: Tables, block: Array, sound: Sound, voice: int, work: Array) -> None:
+def _transform_rows(
+    tables: Tables, block: Array, vectors: DriveVectors, drive: int, work: Array
+) -> None:
     """Make a block's waves, and transform them across."""
     kind = np.uint64(block[0])
     first: Any = np.int64(block[3])
@@ -128,9 +132,9 @@ def _transform_rows(tables: Tables, block: Array, sound: Sound, voice: int, work
         sign_down, sign = np.float32(1 - 2 * (v & 1)), np.float32(1)
         for u in range(codelets[INPUTS]):
             at = 2 * (WAVES * v + u)
-            real, imaginary = _wave(tables, (kind, at), sound, voice, (noise, leap), glide + fall)
+            real, imaginary = _wave(tables, (kind, at), vectors, drive, (noise, leap), glide + fall)
             noise = _wrapped(noise + stride)
-            other = _wave(tables, (kind, at + 1), sound, voice, (noise, leap), glide - fall)
+            other = _wave(tables, (kind, at + 1), vectors, drive, (noise, leap), glide - fall)
             noise = _wrapped(noise + stride)
             store(work, _INPUTS + u, real + other[0])
             store(work, _INPUTS + u + WAVES, splat(-sign) * (imaginary + other[1]))
@@ -149,25 +153,30 @@ def _wrapped(noise: int) -> int:
 
 @inner_kernel
 def _wave(
-    tables: Tables, place: Any, sound: Sound, voice: int, pick: tuple[int, int], travel: int
+    tables: Tables,
+    place: Any,
+    vectors: DriveVectors,
+    drive: int,
+    pick: tuple[int, int],
+    travel: int,
 ) -> tuple[Any, Any]:
     """Return the real and imaginary part of one wave, and fetch the noise of the one below it.
 
     `place` is its class and its number; `pick` its noise, and how much further that one's is.
     """
     kind, number, (noise, leap) = place[0], np.uint64(place[1]), pick
-    pool = voice * (sound.noises.shape[1] // LANES)
+    pool = drive * (vectors.noises.shape[1] // LANES)
     below = tables.pools[kind, np.uint64(place[1] + 2 * WAVES & 2 * WAVES**2 - 1)] + _wrapped(
         noise + leap
     )
     for part in range(2):
-        prefetch(np.intp(sound.noises.ctypes.data) + 4 * LANES * (pool + 2 * below + part))
+        prefetch(np.intp(vectors.noises.ctypes.data) + 4 * LANES * (pool + 2 * below + part))
     at = pool + 2 * (tables.pools[kind, number] + noise)
-    by = 2 * (voice * TURNS + (tables.turns[kind, number] - travel & TURNS - 1))
-    a, b = load(sound.noises, at), load(sound.noises, at + 1)
+    by = 2 * (drive * TURNS + (tables.turns[kind, number] - travel & TURNS - 1))
+    a, b = load(vectors.noises, at), load(vectors.noises, at + 1)
     cosine, sine, size = (
-        load(sound.phasors, by),
-        load(sound.phasors, by + 1),
+        load(vectors.phasors, by),
+        load(vectors.phasors, by + 1),
         splat(tables.amplitudes[kind, number]),
     )
     return size * (a * cosine - b * sine), size * (a * sine + b * cosine)

@@ -47,7 +47,7 @@ class FusedKernels:
 
     def launch(self, batch: Batch) -> Iterator[None]:
         """Queue the work for each frame on the device, and yield after each."""
-        states, frames, straight, voices = batch
+        states, frames, straight, drives = batch
         model, sizes, cupy = self._model, self._sizes, self._cupy
         states = states.reshape(len(states), -1, model.order)
         unlike = np.full(len(states), -1, np.float32)
@@ -57,20 +57,20 @@ class FusedKernels:
         weights = self._upload(np.broadcast_to(states[..., self._span], shape).astype(np.float32))
         runs, waves = self._core.extents.shape[1], len(self._spectra.table)
         blocks = cupy.empty(sizes.regions * runs * sizes.block**2, np.float32)
-        field, sound = blocks, None
-        if voices and model.detail:
+        field, inputs = blocks, None
+        if drives and model.detail:
             field = cupy.empty(waves * SIDE * SIDE, np.float32)
-            sound = self._upload(layout.voices_of(voices, dense(model.detail.mixes)))
+            inputs = self._upload(layout.drives_of(drives, dense(model.detail.mixes)))
         threads, strips = (_THREADS,), -(-sizes.width // _THREADS)
         fixed = self._numbers, self._core.extents, *self._picture, self._spectra.table
         for n, frame in enumerate(frames):
             self._expand(
                 (runs, sizes.regions), threads, (self._numbers, *self._core, weights[n], blocks)
             )
-            if sound is not None:
-                voice = sound[n], np.int32(len(voices))
-                self._make_waves((waves,), threads, (self._numbers, *self._spectra, *voice, field))
+            if inputs is not None:
+                drive = inputs[n], np.int32(len(drives))
+                self._make_waves((waves,), threads, (self._numbers, *self._spectra, *drive, field))
             pixel = np.int32(frame.shape[2] if frame.ndim == 3 else 1), np.int32(straight)
-            made = blocks, field, np.int32(sound is not None), unlike[n]
+            made = blocks, field, np.int32(inputs is not None), unlike[n]
             self._finish((strips, sizes.height), threads, (*fixed, *made, *pixel, frame))
             yield

@@ -7,7 +7,7 @@
 // The sizes of a model, in the order of `Sizes` in layout.py.
 struct Sizes {
     int height, width, channels, samples, block, blocks_down, blocks_across, states, regions;
-    int waves_across, tempos, has_tone, is_additive;
+    int waves_across, timescales, has_tone, is_additive;
 };
 
 // One thread block for each (run, region), where a run is a block of one channel.
@@ -58,30 +58,30 @@ extern "C" __global__ void expand_blocks(const Sizes* sizes, const unsigned char
 // One thread block for each block of detail, whose windowed field it writes.
 //
 // `table` [block] has the class (−1 if it does not show), the velocity down and across, the first
-// noise and the stride. `amplitudes`, `turns` and `tempos` are [class, v, u, side]. `carriers` are
-// the windowed cosine and sine [frequency, sample, 2]. Each voice has complex noises
-// [tempo, noise] and then complex phasors [turn].
+// noise and the stride. `amplitudes`, `turns` and `timescales` are [class, v, u, side]. `carriers` are
+// the windowed cosine and sine [frequency, sample, 2]. Each drive has complex noises
+// [timescale, noise] and then complex phasors [turn].
 extern "C" __global__ void make_waves(const Sizes* sizes, const int* table, const float* amplitudes,
-                                      const int* turns, const int* tempos, const float* carriers,
-                                      const float* voices, int voice_count, float* field) {
+                                      const int* turns, const int* timescales, const float* carriers,
+                                      const float* drives, int drive_count, float* field) {
     const int COUNT = 2 * WAVES * WAVES;
     __shared__ float real[COUNT], imaginary[COUNT], even[WAVES * SIDE], odd[WAVES * SIDE];
     const int* own = table + 5 * blockIdx.x;
     if (own[0] < 0) return;
 
-    const int phasors = 2 * sizes->tempos * NOISES;
+    const int phasors = 2 * sizes->timescales * NOISES;
     for (int wave = threadIdx.x; wave < COUNT; wave += blockDim.x) {
         const int v = wave / (2 * WAVES), u = wave / 2 % WAVES, sign = 1 - 2 * (wave % 2);
         const int at = own[0] * COUNT + wave;
-        const int noise = 2 * (tempos[at] * NOISES + (own[3] + wave * own[4]) % NOISES);
+        const int noise = 2 * (timescales[at] * NOISES + (own[3] + wave * own[4]) % NOISES);
         const int turn =
             (turns[at] - (2 * u + 1) * own[2] - sign * (2 * v + 1) * own[1]) & (TURNS - 1);
         float a = 0, b = 0;
-        for (int n = 0; n < voice_count; n++) {
-            const float* voice = voices + n * (phasors + 2 * TURNS);
-            const float* phasor = voice + phasors + 2 * turn;
-            a += voice[noise] * phasor[0] - voice[noise + 1] * phasor[1];
-            b += voice[noise] * phasor[1] + voice[noise + 1] * phasor[0];
+        for (int n = 0; n < drive_count; n++) {
+            const float* drive = drives + n * (phasors + 2 * TURNS);
+            const float* phasor = drive + phasors + 2 * turn;
+            a += drive[noise] * phasor[0] - drive[noise + 1] * phasor[1];
+            b += drive[noise] * phasor[1] + drive[noise + 1] * phasor[0];
         }
         real[wave] = amplitudes[at] * a;
         imaginary[wave] = amplitudes[at] * b;

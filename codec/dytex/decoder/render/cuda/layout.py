@@ -12,7 +12,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.model.regions import LEVELS
 from dytex.decoder.model.solid import SOLID_ALPHA
 from dytex.decoder.model.tone import BEND_UNIT, KNOTS
-from dytex.decoder.motion.voice import NOISES, Voice, picks
+from dytex.decoder.motion.drive import NOISES, Drive, picks
 from dytex.decoder.numerics.arrays import GROUP, Sparse, dense
 from dytex.decoder.numerics.cosine import segment_basis
 from dytex.decoder.render.coverage import any_within
@@ -52,7 +52,7 @@ class Sizes(NamedTuple):
     states: int
     regions: int
     waves_across: int
-    tempos: int
+    timescales: int
     has_tone: int
     is_additive: int
 
@@ -74,7 +74,7 @@ class Spectra(NamedTuple):
     table: Array
     amplitudes: Array
     turns: Array
-    tempos: Array
+    timescales: Array
     carriers: Array
 
 
@@ -102,7 +102,7 @@ def sizes_of(model: Model, core: Sparse) -> Sizes:
         core.shape[2] // core.block,
         core.shape[3] // core.block,
         core.shape[0],
-        len(model.regions.courses) if model.regions else 1,
+        len(model.regions.walks) if model.regions else 1,
         waves.block_shape(model.height, model.width)[1],
         model.detail.mixes.shape[0] if model.detail else 0,
         model.tone is not None,
@@ -148,8 +148,10 @@ def spectra_of(model: Model) -> Spectra:
     table = np.vstack([dense(detail.blocks).reshape(3, -1), picks(rows * columns)]).T
     size = rows * waves.HOP, columns * waves.HOP
     table[~_reached(model.moving(), waves.HOP, waves.RAMP, size).ravel(), 0] = -1
-    amplitudes, turns, tempos = (values.transpose(0, 2, 3, 1) for values in detail.waves())
-    return Spectra(table.astype(np.int32), amplitudes, turns, tempos, carriers().view(np.float32))
+    amplitudes, turns, timescales = (values.transpose(0, 2, 3, 1) for values in detail.waves())
+    return Spectra(
+        table.astype(np.int32), amplitudes, turns, timescales, carriers().view(np.float32)
+    )
 
 
 def picture_of(model: Model, transform: Blocks) -> Picture:
@@ -178,12 +180,12 @@ def picture_of(model: Model, transform: Blocks) -> Picture:
     )
 
 
-def voices_of(voices: Sequence[Voice], mixes: Array) -> Array:
-    """Return the noises and then the phasors, as `make_waves` reads them, [frame, voice, value]."""
+def drives_of(drives: Sequence[Drive], mixes: Array) -> Array:
+    """Return the noises and then the phasors, as `make_waves` reads them, [frame, drive, value]."""
     parts = [
         np.vstack(
-            [a.reshape(-1, len(voice.times)) for a in (noises(voice, mixes), voice.phasors())]
+            [a.reshape(-1, len(drive.times)) for a in (noises(drive, mixes), drive.phasors())]
         )
-        for voice in voices
+        for drive in drives
     ]
     return np.array(parts, np.float32).transpose(2, 0, 1)

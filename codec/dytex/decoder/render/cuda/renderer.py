@@ -10,7 +10,7 @@ from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.render.cuda.fused import FusedKernels, plays
 from dytex.decoder.render.plain.painting import Operations
-from dytex.decoder.render.plain.renderer import PortableRenderer
+from dytex.decoder.render.plain.renderer import PlainRenderer
 from dytex.decoder.render.renderer import Batch
 
 
@@ -20,7 +20,7 @@ class _ArrayCode:
     def __init__(self, model: Model, cupy: Any) -> None:
         operations = Operations(cupy)
         operations.batch_samples = operations.strip_values = 1 << 25
-        self._renderer = PortableRenderer(model, operations)
+        self._renderer = PlainRenderer(model, operations)
         self.batch, self.launch = self._renderer.batch, self._renderer.render_each
 
 

@@ -19,15 +19,15 @@ from dytex.decoder.model.detail import (
 )
 from dytex.decoder.model.grid import between
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.voice import NOISES, Voice, picks
+from dytex.decoder.motion.drive import NOISES, Drive, picks
 from dytex.decoder.numerics.arrays import dense
 
 _BLOCKS_AT_ONCE = 256
 
 
-def noises(voice: Voice, mixes: Array) -> Array:
-    """Return the real and imaginary parts [tempo, noise, 2, frame] of the shared noises."""
-    bits, weights = voice.draws()
+def noises(drive: Drive, mixes: Array) -> Array:
+    """Return the real and imaginary parts [timescale, noise, 2, frame] of the shared noises."""
+    bits, weights = drive.draws()
     places = np.arange(64, dtype=np.uint64)[:, None, None]
     signs = 1 - 2 * (bits[:, :, None] >> places & np.uint64(1)).astype(np.float32)
     octaves = (signs * weights[:, :, None]).sum(axis=3).reshape(len(bits), -1, 2, bits.shape[-1])
@@ -52,18 +52,18 @@ class Waves:
         first, stride = picks(len(classes)).reshape(2, -1, 1, 1, 1)
         chosen = (first + stride * (2 * (WAVES * v + u) + side)) % NOISES
         travel = (2 * u + 1) * across + (1 - 2 * side) * (2 * v + 1) * down
-        self._noises = xp.asarray((spectra.tempos[classes] * NOISES + chosen).astype(np.int16))
+        self._noises = xp.asarray((spectra.timescales[classes] * NOISES + chosen).astype(np.int16))
         self._turns = xp.asarray(((spectra.turns[classes] - travel) % TURNS).astype(np.int16))
         self._amplitudes = xp.asarray(spectra.amplitudes[classes])
         waves = carriers()
         self._across, self._down = xp.asarray(waves), xp.asarray(np.vstack([waves, waves.conj()]).T)
 
-    def field(self, voice: Voice) -> Array:
-        """Return the field (height, width) of a voice of one frame."""
+    def field(self, drive: Drive) -> Array:
+        """Return the field (height, width) of a drive of one frame."""
         xp, (down, across) = self._xp, self._grid
         pool, phasors = (
             xp.asarray(np.ascontiguousarray(parts).reshape(-1).view(np.complex64))
-            for parts in (noises(voice, self._mixes), voice.phasors())
+            for parts in (noises(drive, self._mixes), drive.phasors())
         )
         blocks = xp.empty((down * across, SIDE, SIDE), np.float32)
         for at in range(0, len(blocks), _BLOCKS_AT_ONCE):
@@ -87,7 +87,7 @@ class AddDetail:
         self._xp, self._waves = xp, Waves(detail, *size, xp)
         self._strength = xp.asarray(between(detail.strengths(), detail.strength.cell, size))
 
-    def __call__(self, planes: Array, voices: Sequence[Voice]) -> None:
-        if voices:
-            field, (strength, glint) = sum(map(self._waves.field, voices)), self._strength
+    def __call__(self, planes: Array, drives: Sequence[Drive]) -> None:
+        if drives:
+            field, (strength, glint) = sum(map(self._waves.field, drives)), self._strength
             planes[0] += strength * (field + glint * self._xp.maximum(field - GLINT, 0))

@@ -11,7 +11,7 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.voice import Voice
+from dytex.decoder.motion.drive import Drive
 from dytex.decoder.render.plain.detail import AddDetail
 from dytex.decoder.render.plain.finishing import Blend, finish
 from dytex.decoder.render.plain.painting import Operations, backdrop, channel_painter
@@ -20,12 +20,12 @@ from dytex.decoder.render.plain.tone import ApplyTone
 from dytex.decoder.render.renderer import Batch
 
 #: It changes one frame's channels (channels, height, width) in place.
-ChannelStage = Callable[[Array, Sequence[Voice]], None]
+ChannelStage = Callable[[Array, Sequence[Drive]], None]
 #: In order, the features that are such stages. Each is made of a model and an array module.
 CHANNEL_STAGES: dict[str, Callable[..., ChannelStage]] = {"detail": AddDetail, "tone": ApplyTone}
 
 
-class PortableRenderer:
+class PlainRenderer:
     """Renders any model. The model stays where `operations` keeps its arrays."""
 
     def __init__(self, model: Model, operations: Operations) -> None:
@@ -55,7 +55,7 @@ class PortableRenderer:
         with np.errstate(all="ignore"):
             painted = [self._paint(np.ascontiguousarray(own)) for own in states.swapaxes(0, 1)]
         for n, frame in enumerate(batch.frames):
-            pictures, own = [p[n] for p in painted], batch.part(slice(n, n + 1)).voices
+            pictures, own = [p[n] for p in painted], batch.part(slice(n, n + 1)).drives
             with np.errstate(all="ignore"):
                 for planes in pictures:
                     for stage in self._stages:

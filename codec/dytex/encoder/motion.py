@@ -37,7 +37,7 @@ class _Motion:
     tone: Tone | None = None
 
 
-class Critic:
+class MotionChooser:
     """Judges real synthesis, and tells the steering.
 
     The motions are `noise` or a share of it, clamped if need be; regions; and the plain walk. The

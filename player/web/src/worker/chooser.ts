@@ -12,7 +12,7 @@ import type { Lapping } from "../transforms/transform.js";
 const FIRST_PAUSE_MS = 2000;
 
 /** Decodes a model, chooses its renderer, and replaces that when its context is lost. */
-export class Studio {
+export class Chooser {
   readonly model: Model;
   backend: Backend = "plain";
   private readonly facts: Facts;

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dytex.decoder.model.detail import LOUDEST, OCTAVES, Detail, block_shape
+from dytex.decoder.model.detail import LARGEST_MAGNITUDE, OCTAVES, Detail, block_shape
 from dytex.decoder.model.grid import CELLS, Grid, node_shape
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.regions import LEVELS, Regions
@@ -32,16 +32,16 @@ def random_tone(generator, size, channels, holes):
     return Tone(random_grid(generator, size, 1, 0, 12, 0.1, holes), curves)
 
 
-def random_detail(generator, size, holes, classes=5, tempos=4):
+def random_detail(generator, size, holes, classes=5, timescales=4):
     """Detail whose classes are silent above random frequencies."""
-    loudness = generator.integers(30, 52, (classes, 2, 8, 8))
-    for nodes in loudness:
+    magnitude = generator.integers(30, 52, (classes, 2, 8, 8))
+    for nodes in magnitude:
         down, across = generator.integers(0, 12, 2)
         nodes[:, down:] = nodes[:, :, across:] = 0
     spectra = [
-        loudness,
-        generator.integers(-256, 257, loudness.shape),
-        generator.integers(0, tempos, loudness.shape),
+        magnitude,
+        generator.integers(-256, 257, magnitude.shape),
+        generator.integers(0, timescales, magnitude.shape),
     ]
     grid = block_shape(*size)
     blocks = [generator.integers(0, classes, grid), *generator.integers(-64, 65, (2, *grid))]
@@ -49,11 +49,11 @@ def random_detail(generator, size, holes, classes=5, tempos=4):
         random_grid(generator, size, 2, 0, 12, 0.25, holes),
         whole(blocks),
         whole(np.reshape(spectra, (3, classes, 16, 8))),
-        Quantised(generator.integers(0, 9, (tempos, OCTAVES)).astype(np.int8), 1 / 16),
+        Quantised(generator.integers(0, 9, (timescales, OCTAVES)).astype(np.int8), 1 / 16),
     )
 
 
-def shaded(model, generator, tone=True, detail=True, holes=True):
+def with_tone_and_detail(model, generator, tone=True, detail=True, holes=True):
     """Return `model` with random tone and detail."""
     size = model.height, model.width
     return replace(
@@ -66,7 +66,7 @@ def shaded(model, generator, tone=True, detail=True, holes=True):
 def even_detail(size, velocity=(0, 0), octave=6, strength=4, nodes=4):
     """Detail of one class, one velocity and one octave, with the first `nodes` equally loud."""
     spectra = np.zeros((3, 1, 2, 8, 8))
-    spectra[0, :, :, :nodes, :nodes] = LOUDEST - 8
+    spectra[0, :, :, :nodes, :nodes] = LARGEST_MAGNITUDE - 8
     blocks = np.multiply.outer([0, *velocity], np.ones(block_shape(*size)))
     return Detail(
         Grid.of(np.multiply.outer([strength, 0], np.ones(node_shape(*size, 64))), 1.0, 64),

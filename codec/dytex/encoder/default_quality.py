@@ -16,7 +16,7 @@ from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import Quantised, dense, narrowest
 from dytex.encoder.assemble import Assembler, Encoded, Measured
-from dytex.encoder.critic import Critic
+from dytex.encoder.motion import MotionChooser
 from dytex.encoder.quantise import LappedQuantiser
 from dytex.encoder.rate import STEPS, Dial, reach_psnr
 from dytex.encoder.steering import ACCEPT, COARSEST_STEP, Steering
@@ -54,14 +54,14 @@ def _steered(
 ) -> Encoded:
     patience = _PATIENCE[analysis.job.clip.samples > _LARGE_CLIP]
     steering = Steering(analysis, quantiser, step, psnr)
-    critic = Critic(assembler, steering)
+    chooser = MotionChooser(assembler, steering)
 
     def at(knob: float) -> Appearance:
         appearance = dial.at(knob)
-        return clamped(appearance, critic.tone) if critic.tone else appearance
+        return clamped(appearance, chooser.tone) if chooser.tone else appearance
 
     def is_current(measured: Measured) -> bool:
-        return measured.appearance.tone is critic.tone
+        return measured.appearance.tone is chooser.tone
 
     for tries in range(1, patience + _MORE_TRIES + 1):
         dial = steering.dial()
@@ -69,11 +69,11 @@ def _steered(
         steering.observe(measured)
         # An early judgement saves steering to aims that turn out to be wrong.
         early = tries == 1 and steering.strained
-        judged = critic.judge(measured) if early else None
+        judged = chooser.judge(measured) if early else None
         if steering.passes and (tries >= patience or not steering.spare):
             # Coding takes one core for as long as judging does, and is seldom in vain.
             coding = partial(assembler.size, measured.appearance, None)
-            jobs: list[Callable[[], Any]] = [partial(critic.judge, measured), coding]
+            jobs: list[Callable[[], Any]] = [partial(chooser.judge, measured), coding]
             judged = judged or spread(call, jobs, analysis.job.threads)[0]
             if is_current(measured) and (strain(judged.aimed) <= ACCEPT or steering.passes):
                 return assembler.coded(_trimmed(judged.model), measured.rgb_psnr, judged.looks)
@@ -86,7 +86,7 @@ def _steered(
             del measured
             measured = reach_psnr(assembler, Dial(at, dial.guess, (STEPS[0], dial.guess)), psnr)
             steering.observe(measured := assembler.measure(measured.appearance, thorough=True))
-        judged = critic.judge(measured)
+        judged = chooser.judge(measured)
     return assembler.coded(_trimmed(judged.model), measured.rgb_psnr, judged.looks)
 
 

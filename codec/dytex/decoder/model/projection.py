@@ -9,7 +9,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import GROUP, Quantised, Sparse, dense
 
 
-def sketch(model: Model, size: int) -> Array:
+def projection(model: Model, size: int) -> Array:
     """Return a matrix (order, `size`) that maps states to points as far apart as their pictures.
 
     It is a count sketch of the cores: each coefficient is added, with a random sign, to one of

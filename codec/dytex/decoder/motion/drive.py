@@ -16,18 +16,18 @@ _FINE = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Voice:
-    """The detail of one seed, with a time and a gain for each frame. A fade has several voices."""
+class Drive:
+    """The detail of one seed, with a time and a gain for each frame. A fade has several drives."""
 
     seed: int
     times: Array
     gains: Array
 
-    def scaled(self, gains: Array) -> "Voice":
-        return Voice(self.seed, self.times, self.gains * gains)
+    def scaled(self, gains: Array) -> "Drive":
+        return Drive(self.seed, self.times, self.gains * gains)
 
-    def of(self, frames: slice | Array) -> "Voice":
-        return Voice(self.seed, self.times[frames], self.gains[frames])
+    def of(self, frames: slice | Array) -> "Drive":
+        return Drive(self.seed, self.times[frames], self.gains[frames])
 
     def draws(self) -> tuple[Array, Array]:
         """Return the draws before and after each time, and their weights with the gains in them.
@@ -59,19 +59,19 @@ class Voice:
         return np.asarray(parts.swapaxes(1, 2))
 
 
-def crossed(before: list[Voice], after: list[Voice], progress: Array) -> list[Voice]:
-    """Return the voices of a fade, by `progress` from 0 to 1, that neither swells nor sinks."""
+def crossed(before: list[Drive], after: list[Drive], progress: Array) -> list[Drive]:
+    """Return the drives of a fade, by `progress` from 0 to 1, that neither swells nor sinks."""
     new = np.sin(np.pi / 2 * np.clip(progress, 0, 1)) ** 2
-    # A voice that is in both adds up by amplitude, and unrelated ones by power.
-    voices = [voice.scaled(np.sqrt(1 - new)) for voice in before]
-    for voice in after:
+    # A drive that is in both adds up by amplitude, and unrelated ones by power.
+    drives = [drive.scaled(np.sqrt(1 - new)) for drive in before]
+    for drive in after:
         for n, old in enumerate(before):
-            if old.seed == voice.seed and np.allclose(old.times, voice.times, 0, 1e-6):
-                voices[n] = Voice(old.seed, voice.times, (1 - new) * old.gains + new * voice.gains)
+            if old.seed == drive.seed and np.allclose(old.times, drive.times, 0, 1e-6):
+                drives[n] = Drive(old.seed, drive.times, (1 - new) * old.gains + new * drive.gains)
                 break
         else:
-            voices.append(voice.scaled(np.sqrt(new)))
-    return [voice for voice in voices if voice.gains.any()]
+            drives.append(drive.scaled(np.sqrt(new)))
+    return [drive for drive in drives if drive.gains.any()]
 
 
 def picks(blocks: int) -> Array:
