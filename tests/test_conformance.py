@@ -71,9 +71,10 @@ def test_the_reference_decoder_agrees_on_new_files(each_file, mode):
 
 def test_the_reference_decoder_stands_alone():
     imported = set()
-    for node in ast.walk(ast.parse(Path(reference_decoder.__file__).read_text())):
+    paths = [Path(reference_decoder.__file__), *FOLDER.with_name("reference").glob("*.py")]
+    for node in ast.walk(ast.parse("".join(path.read_text() for path in paths))):
         if isinstance(node, ast.Import):
             imported |= {alias.name.split(".")[0] for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
             imported.add(node.module.split(".")[0])
-    assert imported - set(sys.stdlib_module_names) == {"h5py", "numpy", "zstandard"}
+    assert imported - set(sys.stdlib_module_names) == {"h5py", "numpy", "reference", "zstandard"}

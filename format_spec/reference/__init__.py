@@ -1,0 +1,1 @@
+"""The reference decoder's parts: one for each page of the specification."""
