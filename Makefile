@@ -23,7 +23,7 @@ test: kernels
 
 # Two processes share the compiling, which every worker of pytest would otherwise do for itself.
 kernels: .venv/developing
-	$(BIN)/python tests/compile_kernels.py
+	$(BIN)/python tests/support/compile_kernels.py
 
 check: .venv/developing
 	$(BIN)/ruff check .

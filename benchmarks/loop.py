@@ -40,7 +40,7 @@ from dytex.measure.looks import BOUNDS, JUDGED, looks, outside, strains, written
 from dytex.measure.survey import survey
 from dytex.study.novelty import thumbnail, unlike_any_take
 
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path.insert(0, str(ROOT / "tests" / "support"))
 import scenes
 
 SEEDS = (0, 1, 2)

@@ -14,7 +14,7 @@ from dytex.read.preparing.steadying import find_path, shared_box
 from dytex.read.source import no_progress
 from dytex.read.workspace import Workspace
 
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path.insert(0, str(ROOT / "tests" / "support"))
 from scenes import path_error, shaken
 
 #: The clips with still scenery, and how many of their frames are used.

@@ -2,7 +2,7 @@ import os
 from itertools import count
 
 import pytest
-from clips import blob, smoke, waves
+from clips import KINDS, blob, smoke, waves
 
 import dytex
 from dytex.cli.app import run
@@ -11,30 +11,18 @@ from dytex.common.compiling import COMPILER
 # Frames must not depend on how far a helper has got. test_start.py tests starting without kernels.
 COMPILER.can_delegate = False
 
-#: One small file for each way of rendering and of moving.
-KINDS = {
-    "auto": {},
-    "svd": {"model": "svd"},
-    "svd-float32": {"model": "svd", "rank": 8, "storage": "float32"},
-    "hosvd": {"model": "hosvd"},
-    "hosvd-420": {"model": "hosvd", "color": "ycbcr420", "psnr": 32},
-    "fourier": {"model": "fourier", "color": "ycbcr420", "psnr": 32},
-    "wavelet": {"model": "wavelet", "levels": 2, "psnr": 32},
-    "wavelet-per-band": {"model": "wavelet", "per_band": True, "no_mean": True, "rank": 8},
-    "dmd": {"model": "dmd", "color": "gray"},
-    "dmdc": {"model": "dmdc", "rank": 10},
-    "lapped-420": {"model": "lapped", "color": "ycbcr420", "psnr": 32},
-}
-
 
 def pytest_collection_modifyitems(config, items):
     """Of a test marked `thinned(n)`, keep every n-th diagonal of its grid of parameters.
 
-    Every value of every parameter still occurs. DYTEX_THOROUGH=1 keeps the whole grid.
+    Every value of every parameter still occurs. Drop the tests that are marked `slow`.
+    DYTEX_THOROUGH=1 keeps all.
     """
     seen, dropped = {}, []
     for item in [] if os.environ.get("DYTEX_THOROUGH") else items:
-        if marker := item.get_closest_marker("thinned"):
+        if item.get_closest_marker("slow"):
+            dropped.append(item)
+        elif marker := item.get_closest_marker("thinned"):
             diagonal = 0
             for mark, name in _axes(item):
                 values = seen.setdefault((item.function, mark), {})

@@ -12,11 +12,10 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from clips import waves
+from clips import ROOT, waves
 
 import dytex
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("format_spec/**/*.md")]
 
 

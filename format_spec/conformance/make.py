@@ -1,6 +1,6 @@
 """Adds missing conformance files. It never replaces one, since old bytes must decode for ever.
 
-    PYTHONPATH=tests:format_spec python format_spec/conformance/make.py
+    PYTHONPATH=tests/support:format_spec python format_spec/conformance/make.py
 
 The expected frames come from the reference decoder, not from the library.
 """

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from clips import furthest
-from footage import BARS, write_video
+from footage import BARS, light_of, write_video
 from PIL import Image, ImageCms, PngImagePlugin
 
 import dytex
@@ -19,11 +19,6 @@ TO_WIDE = {
     12: [(0.8225, 0.1775, 0), (0.0332, 0.9668, 0), (0.0171, 0.0724, 0.9105)],
     9: [(0.6274, 0.3293, 0.0433), (0.0691, 0.9195, 0.0114), (0.0164, 0.0880, 0.8956)],
 }
-
-
-def light_of(levels):
-    v = np.asarray(levels) / 255
-    return np.where(v <= 0.04045, v / 12.92, ((v + 0.055) / 1.055) ** 2.4)
 
 
 def levels_of(light):

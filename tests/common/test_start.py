@@ -5,18 +5,16 @@ import os
 import subprocess
 import sys
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
-from clips import frames_of, furthest
+from clips import VALID, frames_of, furthest
 
 import dytex
 from dytex.common.compiling import COMPILER, Order, Uncompiled, hurry, load_together
 from dytex.common.threads import spread
 from dytex.decoder.render.compiled.renderer import FusedRenderer
 
-VALID = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid"
 #: Its kernels, unlike the fused ones, compile in a few seconds.
 PUBLISHED = VALID / "svd-rgb-float32.dytex"
 PLAY = """

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 import reference_decoder
 import tifffile
-from clips import frames_of, furthest, over, psnr, smoke, waves
-from conftest import KINDS
+from clips import KINDS, frames_of, furthest, over, psnr, smoke, waves
 from PIL import Image
 
 import dytex

@@ -5,14 +5,12 @@ import json
 import sys
 import warnings
 from importlib import metadata
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import stand_in
-from clips import frames_of, furthest, psnr, waves
-from test_conformance import VALID, samples_of
+from clips import VALID, frames_of, furthest, psnr, samples_of, waves
 
 import dytex
 from dytex.decoder.render import backends, choosing
@@ -20,7 +18,7 @@ from dytex.decoder.render.cuda import layout
 from dytex.decoder.render.cuda.renderer import DeviceRenderer
 from dytex.encoder.options import MODELS
 
-ALPHA = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid" / "alpha.dytex"
+ALPHA = VALID / "alpha.dytex"
 COMPACT = ALPHA.with_stem("compact")
 HAS_GPU = backends.works("cupy")
 
@@ -72,7 +70,7 @@ def test_nvrtc_compiles_the_kernels_without_a_word(architecture):
     )
 
 
-@pytest.mark.parametrize("path", VALID, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(VALID.glob("*.dytex")), ids=lambda path: path.stem)
 def test_conformance_files_give_the_expected_frames(cupy, path):
     cases = json.loads(path.with_suffix(".json").read_text())
     frames = [samples_of(path, "cupy", **case) for case in cases]

@@ -8,22 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference_decoder
-from clips import frames_of, furthest
+from clips import frames_of, furthest, samples_of
 
 import dytex
 from dytex.encoder.options import MODELS
 
 FOLDER = Path(reference_decoder.__file__).parent / "conformance"
 VALID, REFUSED = (sorted(FOLDER.glob(f"{kind}/*.dytex")) for kind in ("valid", "refused"))
-
-
-def samples_of(path, backend, count, frames=(0,), **case):
-    """Seek to each of the `frames`, unless they are all there are."""
-    with dytex.open(path, backend) as texture:
-        case["pixels"] = "rgba-premultiplied" if texture.has_alpha else "rgb"
-        if len(frames) == count:
-            return np.array(list(texture.frames(count=count, **case)))
-        return np.array([next(texture.frames(count=1, start=n, **case)) for n in frames])
 
 
 DECODERS = {

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 import stand_in
-from clips import furthest
-from test_conformance import VALID
+from clips import VALID, furthest
 
 import dytex
 from dytex.decoder.container.reader import load
@@ -30,7 +29,7 @@ def models(request, monkeypatch):
     """Return a model, and the same with the made-up feature."""
     monkeypatch.setitem(sys.modules, "cupy", stand_in.CUPY)
     monkeypatch.setitem(sys.modules, "cupyx", stand_in.CUPYX)
-    model = load(VALID[0].with_stem(request.param), dytex.Limits(), False).model
+    model = load(VALID / f"{request.param}.dytex", dytex.Limits(), False).model
     own = {name: getattr(model, name) for name in Model.__dataclass_fields__}
     return model, Later(**own, made_up=True)
 

@@ -13,9 +13,8 @@ import numpy as np
 import pytest
 import tifffile
 from clips import frames_of, furthest, psnr
-from footage import CLIP, numbered, numbers, write_animation, write_images, write_video
+from footage import CLIP, light_of, numbered, numbers, write_animation, write_images, write_video
 from PIL import Image
-from test_input_colour import light_of
 
 import dytex
 

@@ -2,14 +2,13 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-from clips import frames_of, furthest
+from clips import VALID, frames_of, furthest
 from features import in_regions
+from rendering import random_model, rendered
 from scenes import as_frames, sheet, turbulence
-from test_render import random_model, rendered
 
 import dytex
 from dytex.cli.flames import flames
@@ -24,7 +23,6 @@ from dytex.read.clip import Clip
 from dytex.read.workspace import Workspace
 from dytex.study.novelty import thumbnail, unlike_any_take
 
-VALID = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid"
 FIRE = as_frames(flames(72, 90, 160) + 10.0 + 4 * turbulence((1, 90, 160, 1), (0, 1, 1, 0), 0))
 SHEET = sheet(72, 72, 96)
 

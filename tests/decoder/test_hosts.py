@@ -12,8 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from clips import frames_of, furthest
-from test_conformance import VALID
+from clips import VALID, frames_of, furthest
 
 import dytex
 from dytex.common import internals
@@ -21,7 +20,7 @@ from dytex.common.compiling import COMPILER, Order, Uncompiled, hurry
 from dytex.common.forks import unforked
 from dytex.decoder.render import backends
 
-COMPACT = VALID[0].with_stem("compact")
+COMPACT = VALID / "compact.dytex"
 forking = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 
 
@@ -35,7 +34,7 @@ def python(script, *words, **keywords):
 
 def test_textures_and_streams_that_have_played_go_on_in_another_process():
     given, expected = [], []
-    for path in VALID:
+    for path in sorted(VALID.glob("*.dytex")):
         texture = dytex.open(path, "numba" if "compact" in path.stem else "numpy")
         stream = texture.frames("noise", 3, 5, ahead=2)
         next(stream)

@@ -5,27 +5,21 @@ import subprocess
 import sys
 import threading
 from dataclasses import replace
-from fractions import Fraction
-from pathlib import Path
 
 import llvmlite.binding
 import numpy as np
 import pytest
 import pywt
 import scipy.fft
-from clips import frames_of, furthest
+from clips import ROOT, VALID, frames_of, furthest
+from rendering import random_model, rendered, sparse_core
 
 import dytex
 from dytex.common.fields import Field
 from dytex.decoder.container import codings, context_kernels
-from dytex.decoder.model.alpha import Alpha
-from dytex.decoder.model.colour import Colour
-from dytex.decoder.model.dynamics import Shift
-from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import Layer, Part
-from dytex.decoder.model.model import Model
-from dytex.decoder.numerics.arrays import Quantised, Sparse, arrange_group, dense
+from dytex.decoder.numerics.arrays import Quantised, arrange_group, dense
 from dytex.decoder.numerics.cosine import Lapped, segment_basis, time_basis
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.compiled import renderer as fused
@@ -34,55 +28,8 @@ from dytex.decoder.render.compiled.panel import render_panel
 from dytex.decoder.render.compiled.preparing import scratch_for
 from dytex.decoder.render.compiled.renderer import FusedRenderer
 from dytex.decoder.render.plain.painting import Operations, painter
-from dytex.decoder.render.renderer import Batch
-from dytex.decoder.transforms.lapped import BLOCKS, Blocks
+from dytex.decoder.transforms.lapped import BLOCKS
 from dytex.fit.wavelet import named_wavelet
-
-
-def sparse_core(levels, block, step=1.0, arrange=arrange_group):
-    planes = [
-        (np.flatnonzero(plane).astype(np.int32), plane[plane != 0].astype(np.int32))
-        for plane in levels.reshape(-1, *levels.shape[2:])
-    ]
-    return Sparse.from_planes(
-        levels.shape, block, 1, step, planes, np.count_nonzero(levels), arrange
-    )
-
-
-def random_model(generator, block, height, width, size=12, alpha=False):
-    """A lapped model whose blocks are empty, or filled to random extents."""
-    channels, order = generator.choice([1, 3]) + alpha, generator.integers(1, 40)
-    shape = (order, *Blocks(block).core_shapes((channels, height, width))[0])
-    grid = (channels, shape[2] // block, shape[3] // block)
-    rows, columns = (
-        (generator.integers(0, block + 1, grid) * (generator.random(grid) < 0.7))
-        .repeat(block, axis=1).repeat(block, axis=2)
-        for _ in range(2)
-    )  # fmt: skip
-    y, x = np.ogrid[: shape[2], : shape[3]]
-    inside = (y % block < rows) & (x % block < columns) & (generator.random(shape) < 0.2)
-    core = sparse_core(generator.integers(-size, size + 1, shape) * inside, block, 1.5)
-    mean = generator.uniform(0, 255, (channels, height, width)).astype(np.float32)
-    cell = int(generator.integers(1, 9))
-    held = Held(generator.integers(0, 2, (-(-height // cell), -(-width // cell))), cell)
-    return Model(
-        "test", width, height, Fraction(25), Fraction(1),
-        Colour.named("gray" if channels < 3 else "ycbcr", alpha=alpha), (Layer.still(mean),),
-        (Layer(Blocks(block, generator.random() < 0.6), (Part(core),)),),
-        np.zeros((2, order), np.float32), Shift(0), Guide.plain(2), "noise",
-        held=held if cell % 2 else None, alpha=Alpha(cell > 4) if alpha else None,
-    )  # fmt: skip
-
-
-def rendered(renderer, states, shape):
-    """Render into frames with guard bytes between them, and check that those are untouched."""
-    size = int(np.prod(shape))
-    memory = np.full((len(states), size + 256), 77, np.uint8)
-    frames = [row[128:-128].reshape(shape) for row in memory]
-    for at in range(0, len(states), renderer.batch):
-        renderer.render(Batch(states[at : at + renderer.batch], frames[at : at + renderer.batch]))
-    assert (memory[:, :128] == 77).all() and (memory[:, -128:] == 77).all()
-    return np.array(frames)
 
 
 @pytest.mark.parametrize("block", BLOCKS)
@@ -171,7 +118,7 @@ def test_the_vector_code_for_each_kind_of_processor(features, tmp_path):
         "NUMBA_CPU_FEATURES": ",".join(f"+{name}" for name in wanted),
         "NUMBA_CACHE_DIR": str(tmp_path),
     }
-    script = Path(__file__).with_name("vector_check.py")
+    script = ROOT / "tests" / "support" / "vector_check.py"
     done = subprocess.run([sys.executable, script], env=os.environ | settings, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
 
@@ -333,7 +280,7 @@ def test_held_pixels_show_the_mean_and_the_others_are_untouched(backend):
 
 @pytest.mark.parametrize("name", ["regions-held", "compact"])
 def test_the_kernel_that_is_loaded_first_is_the_one_that_runs(name):
-    path = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid" / f"{name}.dytex"
+    path = VALID / f"{name}.dytex"
     for mode in ("guided", "noise"):
         frames_of(path, mode, count=40, backend="numba", pixels="rgba")
     # One has a Shading, and the other has none.

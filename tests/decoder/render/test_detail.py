@@ -2,13 +2,12 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-from clips import frames_of, furthest
+from clips import VALID, frames_of, furthest
 from features import even_detail, with_tone_and_detail
-from test_render import random_model
+from rendering import random_model
 
 import dytex
 from dytex.decoder.container.writer import Writer
@@ -136,7 +135,7 @@ def test_a_glide_neither_cuts_nor_swells(change):
 
 
 def test_seeking_and_resuming_give_the_frames_of_playing_on():
-    path = Path(__file__).parents[1] / "format_spec/conformance/valid/tone-detail-held.dytex"
+    path = VALID / "tone-detail-held.dytex"
     with dytex.open(path) as texture:
         played = np.array(list(texture.frames("noise", 4, 50, speed=0.7)))
         stream = texture.frames("noise", 4, speed=0.7)

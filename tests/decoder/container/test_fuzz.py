@@ -1,45 +1,19 @@
-"""Seeded fuzzing of the reader. DYTEX_FUZZ multiplies the number of cases."""
+"""Seeded fuzzing of the reader."""
 
-import os
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
-from clips import frames_of
-from conftest import KINDS
+from clips import KINDS, VALID, frames_of
+from forging import EFFORT, forged_array, forged_header, mutated
 from tampering import editing
 
 import dytex
 from dytex.common.fields import Field
 from dytex.decoder.container import codings
 
-VALID = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid"
-EFFORT = int(os.environ.get("DYTEX_FUZZ", "1"))
 #: Small, so that a valid file that was made huge is refused instead of played.
 LIMITS = dytex.Limits(pixels=1 << 16, memory=1 << 26)
-ODD_VALUES = [
-    None, True, -1, 0, 1, 2, 3, 16, 17, 64, 255, 2**31 - 1, 2**31, 2**64, 10**400, 0.5, 1e-20, 1e9,
-    -1e9, "", "core", "mean", "context", "cosine", "zstd", "float32", "lapped", "none", "\ud800",
-    "context-blocks", "lapped-even", "held", "alpha", "clear", "tone", "detail",
-    "detail_blocks", "regions", "moods", "replay", "replay_rows", "cosine-padded",
-    [], [1, 1], [1, 1, 1], [1, 1, 1, 1], [[]], {}, {"core": "states"},
-]  # fmt: skip
-
-
-def mutated(generator, data):
-    data = bytearray(data)
-    at = int(generator.integers(len(data) if generator.random() < 0.7 else min(24, len(data))))
-    kind = generator.integers(5)
-    if kind == 0:
-        del data[at + 1 :]
-    elif kind == 1:
-        data[at:at] = generator.bytes(int(generator.integers(1, 9)))
-    elif kind == 2:
-        data[at : at + 4] = [b"\0\0\0\0", b"\xff\xff\xff\xff"][generator.integers(2)]
-    else:
-        data[at] ^= 1 << int(generator.integers(8))
-    return bytes(data)
 
 
 def play(data, backend):
@@ -70,13 +44,6 @@ def test_every_truncation_is_refused(files):
             dytex.open(data[:length])
 
 
-def places(tree):
-    for key, value in tree.items() if isinstance(tree, dict) else enumerate(tree):
-        yield tree, key
-        if isinstance(value, dict | list):
-            yield from places(value)
-
-
 @pytest.fixture(
     params=[
         *KINDS,
@@ -85,36 +52,12 @@ def places(tree):
         "tone-detail-held",
         "regions-alpha",
         "replay-extra",
+        "solid-regions-alpha",
     ]
 )
 def each_file(request, files):
     """One file of each kind, and some that use the additions to the format."""
     return files.get(request.param, VALID / f"{request.param}.dytex")
-
-
-def forged_header(generator, data):
-    with editing(data) as edit:
-        options = list(places(edit.header))
-        tree, key = options[generator.integers(len(options))]
-        if generator.random() < 0.1:
-            del tree[key]
-        elif type(tree[key]) is int and generator.random() < 0.5:
-            tree[key] += int(generator.choice([-16, -1, 1, 16]))
-        else:
-            tree[key] = ODD_VALUES[generator.integers(len(ODD_VALUES))]
-    return edit.data
-
-
-def forged_array(generator, data):
-    with editing(data) as edit:
-        name = generator.choice([name for name in edit.file if name in edit.header["arrays"]])
-        values = edit.file[name][()]
-        changed = mutated(generator, values.tobytes())
-        if values.dtype != np.uint8:
-            changed = changed[: values.nbytes].ljust(values.nbytes, b"\0")
-            changed = np.frombuffer(changed, values.dtype).reshape(values.shape)
-        edit.put(name, changed)
-    return edit.data
 
 
 def test_headers_with_a_right_checksum(each_file):

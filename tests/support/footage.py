@@ -72,3 +72,8 @@ def described(source, tmp_path, **options):
         dytex.encode(source, tmp_path / "t.dytex", force=True, **options).output
     ) as texture:
         return texture
+
+
+def light_of(levels):
+    v = np.asarray(levels) / 255
+    return np.where(v <= 0.04045, v / 12.92, ((v + 0.055) / 1.055) ** 2.4)

@@ -7,7 +7,23 @@ import pytest
 
 import dytex
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[2]
+SHARED = ROOT.parent / "shared"
+VALID = ROOT / "format_spec" / "conformance" / "valid"
+#: One small file for each way of rendering and of moving.
+KINDS = {
+    "auto": {},
+    "svd": {"model": "svd"},
+    "svd-float32": {"model": "svd", "rank": 8, "storage": "float32"},
+    "hosvd": {"model": "hosvd"},
+    "hosvd-420": {"model": "hosvd", "color": "ycbcr420", "psnr": 32},
+    "fourier": {"model": "fourier", "color": "ycbcr420", "psnr": 32},
+    "wavelet": {"model": "wavelet", "levels": 2, "psnr": 32},
+    "wavelet-per-band": {"model": "wavelet", "per_band": True, "no_mean": True, "rank": 8},
+    "dmd": {"model": "dmd", "color": "gray"},
+    "dmdc": {"model": "dmdc", "rank": 10},
+    "lapped-420": {"model": "lapped", "color": "ycbcr420", "psnr": 32},
+}
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="needs the real clips and peer values in ../shared"
 )
@@ -74,3 +90,12 @@ def over(straight, shade):
     """Straight RGBA over a grey, as floats."""
     alpha = straight[..., 3:] / 255
     return straight[..., :3] * alpha + shade * (1 - alpha)
+
+
+def samples_of(path, backend, count, frames=(0,), **case):
+    """Seek to each of the `frames`, unless they are all there are."""
+    with dytex.open(path, backend) as texture:
+        case["pixels"] = "rgba-premultiplied" if texture.has_alpha else "rgb"
+        if len(frames) == count:
+            return np.array(list(texture.frames(count=count, **case)))
+        return np.array([next(texture.frames(count=1, start=n, **case)) for n in frames])

@@ -5,13 +5,11 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from clips import waves
+from clips import VALID, waves
 
 import dytex
 from dytex.decoder.render.compiled.codelets import block_codelets
 from dytex.decoder.transforms.lapped import BLOCKS
-
-VALID = Path(__file__).parents[1] / "format_spec" / "conformance" / "valid"
 
 
 def play(*names):

@@ -4,19 +4,18 @@ import json
 import os
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
 import zstandard
-from clips import furthest
+from clips import ROOT, VALID, furthest
+from forging import EFFORT, forged_array, forged_header, mutated
 from scenes import spray
 from tampering import editing
-from test_fuzz import EFFORT, VALID, forged_array, forged_header, mutated
 
 import dytex
 
-WEB = Path(__file__).parents[1] / "player" / "web"
+WEB = ROOT / "player" / "web"
 CHROMIUM = os.environ.get("DYTEX_CHROMIUM") or any(
     map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
 )
