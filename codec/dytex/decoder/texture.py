@@ -182,7 +182,7 @@ class Texture:
             "texture_frames": model.frames,
             "has_alpha": self.has_alpha,
             "has_detail": model.detail is not None,
-            "regions": len(model.regions.walks) if model.regions else 1,
+            "regions": model.walks,
             "color": model.colour.name,
             "storage": "float32" if plain else "packed",
             "states": model.order,

@@ -140,6 +140,11 @@ class Model:
         return frozenset(name for name in optional if getattr(self, name))
 
     @property
+    def walks(self) -> int:
+        """How many states a frame of `guided` has."""
+        return len(self.regions.walks) if self.regions else 1
+
+    @property
     def is_additive(self) -> bool:
         return bool(self.alpha and self.alpha.additive)
 

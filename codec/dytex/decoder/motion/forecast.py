@@ -30,7 +30,7 @@ class Forecast:
         if runs_on and first - start + count <= len(known):
             return known[first - start : first - start + count]
         batches = 1
-        # States are wider while a mode with regions fades out.
+        # Rows of states may change their width when a fade ends.
         if runs_on and not head.fading(first) and head.pace(self.motion.rate) <= _MOST_PACE:
             frames = min(4 * len(known), _MOST_FRAMES, _MOST_VALUES // known.shape[1])
             batches = max(frames // count, 1)

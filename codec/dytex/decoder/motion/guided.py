@@ -6,16 +6,16 @@ from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.blend import around, cross
 from dytex.decoder.motion.mode import Mode
-from dytex.decoder.motion.regional import mood_direction, routes_of
+from dytex.decoder.motion.regions import mood_direction, routes_of
 from dytex.decoder.motion.systems import system_track
 from dytex.decoder.motion.track import CHUNK, Track
-from dytex.decoder.motion.walk import Route, Walk
+from dytex.decoder.motion.walk import Route
 
 
 class GuidedTrack(Track):
     """The states along a route, blended at its jumps, plus the guide's share of noise.
 
-    With regions there is a route for each, and their states stand one after the other.
+    If there are several routes, their states stand one after the other.
     """
 
     def __init__(self, model: Model, seed: int) -> None:
@@ -24,11 +24,7 @@ class GuidedTrack(Track):
         self._noise = system_track(model, seed) if guide.deviation else None
         #: A crossing may reach into the next chunk, so each route's last one is kept.
         self._crossed: dict[Route, tuple[int, Array]] = {}
-        self._mood = mood_direction(model) if model.regions and model.regions.sharing else None
-        if model.regions:
-            self.routes = routes_of(model, seed)
-        else:
-            self.routes = [Route(guide, lambda: Walk(guide, model.frames, seed))]
+        self.routes, self._mood = routes_of(model, seed), mood_direction(model)
 
     def _crossing(self, route: Route, jump: int) -> Array:
         model, guide = self._model, route.guide

@@ -7,8 +7,6 @@ from dytex.common.hints import Array
 MAX_SEED = 2**64 - 1
 #: The streams of a seed.
 NOISE, START, WALK, DETAIL, PICKS = range(5)
-#: The walk of region r ≥ 1 has the stream REGION + r.
-REGION = PICKS
 _GAMMA = 0x9E3779B97F4A7C15
 
 

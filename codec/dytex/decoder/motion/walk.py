@@ -9,7 +9,7 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.guide import Guide
-from dytex.decoder.motion.random import REGION, START, WALK, Draws
+from dytex.decoder.motion.random import START, WALK, Draws
 from dytex.decoder.numerics.arrays import dense
 
 _LEGS_KEPT, _DRAWN_AT_ONCE = 2048, 1024
@@ -45,17 +45,19 @@ class Walk:
     part of the recording, and does not settle into a cycle.
     """
 
-    def __init__(self, guide: Guide, frames: int, seed: int, region: int = 0) -> None:
+    def __init__(
+        self, guide: Guide, frames: int, seed: int, stream: int = WALK, start: int = 0
+    ) -> None:
         jumps, gap = dense(guide.jumps).astype(np.int64), guide.gap
         self._sources, self._targets, self._penalties = jumps[:, :3].T
         self._gap = gap
-        self._chances = _chances(Draws(seed, REGION + region if region else WALK), len(jumps))
+        self._chances = _chances(Draws(seed, stream), len(jumps))
         self._frame_heat = np.zeros(frames, np.int64)
         self._heat_below = np.zeros(frames + 1, np.int64)
         self._jump_heat = np.zeros(len(jumps), np.int64)
         self._taken = 0
         self._leg = Leg(0, 0, 0, None, 0)
-        self._start = Draws(seed, START).below(int(self._sources.max()) - gap + 1, region)
+        self._start = Draws(seed, START).below(int(self._sources.max()) - gap + 1, start)
 
     def _further(self, frame: int, step: int) -> Array | int:
         """Return what else each jump's way costs, if it begins with `frame` at `step`."""

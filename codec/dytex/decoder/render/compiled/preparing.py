@@ -53,7 +53,7 @@ def scratch_for(
 ) -> Scratch:
     """Return working memory for panels of up to so many `columns`, with their `room_needed`."""
     block, groups, spill = picture.block, len(core.starts), aligned(LANES)
-    regions = len(model.regions.walks) if model.regions else 1
+    regions = model.walks
     return Scratch(
         states=aligned(regions * model.order),
         weights=aligned(regions * groups * GROUP),

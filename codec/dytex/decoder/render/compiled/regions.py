@@ -88,3 +88,20 @@ def _recoloured(layout: Layout, samples: Any, level: Any, rises: Array) -> Any:
         blue = blue + repeated(hinges, 4 * knee + 2) * rise
         alpha = alpha + repeated(hinges, 4 * knee + 3) * rise
     return red, green, blue, alpha
+
+
+@inner_kernel
+def store_unlikeness(centre: Array, regions: int, scratch: Scratch) -> None:
+    """Do as `model.regions.unlikeness` does."""
+    order, share = len(centre), splat(1 / regions)
+    each = apart = splat(0.0)
+    for state in range(order):
+        mean = splat(0.0)
+        for region in range(regions):
+            mean = mean + share * load(scratch.states, region * order + state)
+        for region in range(regions):
+            value = load(scratch.states, region * order + state)
+            own, off = value - repeated(centre, state), value - mean
+            each, apart = each + own * own, apart + off * off
+    ratio = splat(regions / (regions - 1)) * apart / (each + splat(1e-9 * regions))
+    store(scratch.unlikeness, 0, lesser(ratio, splat(1.0)))

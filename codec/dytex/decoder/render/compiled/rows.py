@@ -107,7 +107,7 @@ def added(picture: Picture, samples: Any, channel: int, value: Any) -> tuple[Any
 
 @inner_kernel
 def samples_of(picture: Picture, spot: Spot, n: int, line: int, scratch: Scratch) -> Any:
-    """Return the four samples of pixel `n` in the region that is at `line`."""
+    """Return the four samples of pixel `n`, from the lines that begin at `line`."""
     samples = means(picture, spot, n)
     for channel in range(3):
         value = unfolded(picture, spot, n, line + channel * LINE, scratch)
@@ -119,7 +119,7 @@ def samples_of(picture: Picture, spot: Spot, n: int, line: int, scratch: Scratch
 
 @inner_kernel
 def plain_row(picture: Picture, target: Target, spot: Spot, line: int, scratch: Scratch) -> None:
-    """Fill the tile from the region that is at `line`."""
+    """Fill the tile from the lines that begin at `line`."""
     if picture.mean.shape[2] == 3:
         for n in range(spot.first, spot.stop):
             red, green, blue, _ = samples_of(picture, spot, n, line, scratch)

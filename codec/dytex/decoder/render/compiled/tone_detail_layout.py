@@ -1,4 +1,4 @@
-"""Laying out a model's tone, detail and regions for the fused kernels."""
+"""Laying out a model's tone and detail for the fused kernels."""
 
 from collections.abc import Sequence
 

@@ -6,7 +6,8 @@ from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel
 from dytex.decoder.numerics.arrays import GROUP
 from dytex.decoder.render.compiled.records import Core, Scratch, Source
-from dytex.decoder.render.compiled.simd import LANES, lesser, load, repeated, splat, store
+from dytex.decoder.render.compiled.regions import store_unlikeness
+from dytex.decoder.render.compiled.simd import LANES, load, splat, store
 
 #: From this share of the core at work, it is quicker to go through all of it by slices.
 _DENSE = 0.5
@@ -44,25 +45,8 @@ def weigh(core: Core, states: Array, scratch: Scratch) -> tuple[Source, bool]:
             scratch.groups[region, n] = -1
         dense |= int(entries > _DENSE * len(core.levels)) << region
     if regions > 1:
-        _unlikeness(core.centre, regions, scratch)
+        store_unlikeness(core.centre, regions, scratch)
     # The zeros that fill slices up would not stay zeros beside an infinite weight.
     dense *= is_tame
     sliced = dense if len(core.slices.runs) else 0
     return Source(core, regions, sliced, is_tame), dense != 0
-
-
-@inner_kernel
-def _unlikeness(centre: Array, regions: int, scratch: Scratch) -> None:
-    """Do as `regions.unlikeness` does."""
-    order, share = len(centre), splat(1 / regions)
-    each = apart = splat(0.0)
-    for state in range(order):
-        mean = splat(0.0)
-        for region in range(regions):
-            mean = mean + share * load(scratch.states, region * order + state)
-        for region in range(regions):
-            value = load(scratch.states, region * order + state)
-            own, off = value - repeated(centre, state), value - mean
-            each, apart = each + own * own, apart + off * off
-    ratio = splat(regions / (regions - 1)) * apart / (each + splat(1e-9 * regions))
-    store(scratch.unlikeness, 0, lesser(ratio, splat(1.0)))

@@ -102,7 +102,7 @@ def sizes_of(model: Model, core: Sparse) -> Sizes:
         core.shape[2] // core.block,
         core.shape[3] // core.block,
         core.shape[0],
-        len(model.regions.walks) if model.regions else 1,
+        model.walks,
         waves.block_shape(model.height, model.width)[1],
         model.detail.mixes.shape[0] if model.detail else 0,
         model.tone is not None,

@@ -6,6 +6,7 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
+from dytex.decoder.motion.random import PICKS
 from dytex.decoder.motion.walk import Route, Walk
 from dytex.decoder.numerics.arrays import dense
 
@@ -18,7 +19,8 @@ class Follower(Walk):
 
     def __init__(self, model: Model, seed: int, earlier: list[Route]) -> None:
         assert model.regions is not None
-        super().__init__(model.regions.guides[len(earlier)], model.frames, seed, len(earlier))
+        region = len(earlier)
+        super().__init__(model.regions.guides[region], model.frames, seed, PICKS + region, region)
         self._earlier, self._moods = earlier, dense(model.regions.moods)[0].astype(np.int64)
 
     def _further(self, frame: int, step: int) -> Array:
@@ -40,18 +42,18 @@ class Follower(Walk):
 
 
 def routes_of(model: Model, seed: int) -> list[Route]:
-    """Return the route of each region."""
-    assert model.regions is not None
-    first = model.regions.guides[0]
+    """Return the route of each region, or the one of the whole picture."""
+    first, *others = model.regions.guides if model.regions else [model.guide]
     routes = [Route(first, lambda: Walk(first, model.frames, seed))]
-    for guide in model.regions.guides[1:]:
+    for guide in others:
         routes.append(Route(guide, partial(Follower, model, seed, list(routes))))
     return routes
 
 
-def mood_direction(model: Model) -> Array:
+def mood_direction(model: Model) -> Array | None:
     """Return the direction in which the states change with the mood, with the length √sharing."""
-    assert model.regions is not None
+    if not (model.regions and model.regions.sharing):
+        return None
     moods = dense(model.regions.moods)[0].astype(np.float64)
     direction = (moods - moods.mean()) @ (model.recorded - model.centre)
     return np.asarray(
