@@ -183,7 +183,7 @@ class Assembler:
     def complete(
         self, measured: Measured, guide: Guide | None = None, mode: str = "guided"
     ) -> Model:
-        """Fit the dynamics and, unless one is given, the guide."""
+        """Return the whole model. Without a `guide`, `guess_motion` gives it and the mode."""
         self.job.progress("Fitting the motion", 0)
         model = self._bare(measured.appearance, guide)
         psnr = round(measured.rgb_psnr, 3) if measured.mean_squares[0] else None

@@ -54,7 +54,7 @@ _HOPELESS = 3.0
 #: The share of a flaw's limit that noise may use. The rest is for other seeds' sake.
 _MARGIN = 0.92
 #: Where `noise` has less than this many times the ghosts that are allowed, a walk keeps a share.
-_NEARLY, _DEVIATIONS = 1.6, (0.7, 0.45, 0.0)
+_FEW_GHOSTS, _DEVIATIONS = 1.6, (0.7, 0.45, 0.0)
 #: To fill a size, the steps are scaled within this range.
 _KNOBS = (0.01, 200)
 #: If tone and detail are more than this share of a file, one without them may be smaller.
@@ -219,7 +219,11 @@ class _Maker:
             model = self._assembler.complete(measured, draft.model.guide, draft.model.mode)
             model = replace(model, detail=draft.infill.detail())
             return _Draft(sketch, draft.infill, model, measured.rgb_psnr, mended=True)
-        if self._noisy and missed.keys() <= set(FLAWS) and missed.get("ghosts", _NEARLY) < _NEARLY:
+        if (
+            self._noisy
+            and missed.keys() <= set(FLAWS)
+            and missed.get("ghosts", _FEW_GHOSTS) < _FEW_GHOSTS
+        ):
             self._noisy, self._deviation = False, _DEVIATIONS[0]
             return self._draft(draft.sketch)
         # Ghosts, or a second failure, are more likely the mode's than the sketch's.

@@ -1,4 +1,4 @@
-"""Choosing a default file's motion: the one with the newest frames that still looks right."""
+"""Choosing a default file's motion: the most novel one that still looks right."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from dytex.measure.looks import JUDGED, strain, strains
 MARGIN = 0.65
 #: `noise` is clamped if it uses this share of the limit on stray colours.
 _WORTH_A_CLAMP = 0.5
-#: Where bounds are missed either way, a motion with newer frames may miss by this much more.
+#: Where bounds are missed either way, a more novel motion may miss by this much more.
 _NOVELTY_WORTH = 0.5
 #: This share of other seeds may have less motion than is aimed at. They hardly differ if a clip
 #: is played more than this many times in the frames that are judged.
@@ -80,7 +80,7 @@ class MotionChooser:
         return replace(judged, aimed=judged.aimed | {"motion": share * judged.aimed["motion"]})
 
     def _first(self, measured: Measured) -> tuple[_Motion, Judged]:
-        """Return the newest motion that a quick look at a few pixels has not ruled out."""
+        """Return the most novel motion that a quick look at a few pixels has not ruled out."""
         job, model = self._assembler.job, self._assembler.complete(measured)
         self._others = self._walks(replace(model.guide, deviation=0.0), model.mode == "noise")
         noisy = model.mode == "noise" or model.guide.deviation

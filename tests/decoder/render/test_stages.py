@@ -1,4 +1,4 @@
-"""A feature that no fused renderer has shown of, as a stage on the channels or on frames."""
+"""A feature that no fused renderer has heard of, as a stage on the channels or on frames."""
 
 import sys
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ def frames_of(model, backend, states, depth, straight=False):
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_a_feature_that_is_not_listed_takes_the_plain_path(models, monkeypatch, backend):
-    def halving(planes, drives):
+    def halving(planes, batch):
         planes *= 0.5
 
     monkeypatch.setitem(CHANNEL_STAGES, "made_up", lambda model, xp: halving)
@@ -53,11 +53,11 @@ def test_a_feature_that_is_not_listed_takes_the_plain_path(models, monkeypatch, 
 
 
 def mirror(model, xp):
-    return lambda frame, state: frame[:, ::-1]
+    return lambda frame, batch: frame[:, ::-1]
 
 
 def upside_down(model, xp):
-    return lambda frame, state: frame[::-1]
+    return lambda frame, batch: frame[::-1]
 
 
 @pytest.mark.parametrize("depth", [[], [3], [4]])

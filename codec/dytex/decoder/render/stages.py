@@ -16,10 +16,11 @@ from dytex.decoder.render.plain.finishing import Blend, finish
 from dytex.decoder.render.renderer import Batch, Renderer
 
 #: It is made of a model and an array module. It takes a uint8 frame, RGB or premultiplied RGBA,
-#: and that frame's state, and returns such a frame.
-FrameStage = Callable[[Array, Array], Array]
+#: and that frame's batch, and returns such a frame.
+FrameStage = Callable[[Array, Batch], Array]
 #: In order, the features that are such stages, and where each is: as "module:name" for the back
-#: end `numpy`, which serves the others too, and for any that has a faster twin.
+#: end `numpy`, which serves the others too, and for any that has a faster twin. A twin is imported
+#: only with its back end.
 FRAME_STAGES: dict[str, dict[str, str]] = {}
 
 
@@ -40,9 +41,9 @@ class Staged:
             for _ in batch.frames
         ]
         self._first.render(batch._replace(frames=made, straight=False))
-        for state, picture, frame in zip(batch.states, made, batch.frames, strict=True):
+        for n, (picture, frame) in enumerate(zip(made, batch.frames, strict=True)):
             for stage in self._stages:
-                picture = stage(picture, state)
+                picture = stage(picture, batch.part(slice(n, n + 1)))
             own = frame if isinstance(frame, xp.ndarray) else xp.empty(frame.shape, np.uint8)
             finish(picture, own, Blend(model.is_additive, batch.straight), xp)
             if own is not frame:

@@ -19,11 +19,11 @@ function weights(lapping: Lapping, size: number): Floats {
   return table;
 }
 
-const FEATURES = ["alpha", "detail", "held", "regions", "replay", "solid", "tone"];
+const PLAYED = ["alpha", "detail", "held", "regions", "replay", "solid", "tone"];
 
 /** Tells whether the shaders know all these features. The plain path plays the others. */
 export const plays = (features: readonly string[]): boolean =>
-  features.every((name) => FEATURES.includes(name));
+  features.every((name) => PLAYED.includes(name));
 
 /**
  * Renders with WebGL2. The worker weighs the sparse core by the state; shaders do the rest. Every

@@ -24,7 +24,7 @@ export class PlainRenderer implements Renderer {
     if (model.regions) {
       this.still = new Float32Array(this.backdrop.mean.length);
       this.colour(this.still);
-      this.harden(this.still);
+      this.makeSolid(this.still);
     }
   }
 
@@ -38,11 +38,11 @@ export class PlainRenderer implements Renderer {
       if (field) this.addDetail(picture, field);
       this.tone(picture);
       this.colour(picture);
-      if (states.length > 1) this.harden(picture);
+      if (states.length > 1) this.makeSolid(picture);
       return picture;
     });
     if (regions && states.length > 1) this.blend(pictures, regions, unlikeness);
-    this.harden(pictures[0]);
+    this.makeSolid(pictures[0]);
     const samples = new Uint8ClampedArray(pictures[0]);
     for (let i = 0; i < samples.length && !(hasAlpha && isAdditive); i += 4) {
       if (!hasAlpha) samples[i + 3] = 255;
@@ -52,7 +52,7 @@ export class PlainRenderer implements Renderer {
   }
 
   /** Makes the solid pixels opaque. */
-  private harden(picture: Floats): void {
+  private makeSolid(picture: Floats): void {
     const { least } = this.backdrop;
     for (let i = 3; least && i < picture.length; i += 4) if (least[i]) picture[i] = least[i];
   }

@@ -42,12 +42,12 @@ _BATCH_BYTES = 1 << 28
 _PIXELS_A_THREAD = 32_768
 #: Slices take as much memory as the core, so they are made only if they keep being wanted.
 _LEAD = 4
-_FEATURES = {"alpha", "held", "replay", "solid"}
+_PLAYED = {"alpha", "held", "replay", "solid"}
 
 
 def plays(model: Model, features: Set[str]) -> bool:
     """Tell whether the kernel can render these `features` of `model`. It knows only those here."""
-    known = _FEATURES | {"regions"}, _FEATURES | {"tone", "detail"}
+    known = _PLAYED | {"regions"}, _PLAYED | {"tone", "detail"}
     return model.is_blocked and any(features <= each for each in known)
 
 

@@ -15,12 +15,12 @@ from dytex.decoder.render.renderer import Batch
 from dytex.decoder.transforms.lapped import Blocks
 
 _THREADS = 128
-_FEATURES = {"alpha", "detail", "held", "regions", "replay", "solid", "tone"}
+_PLAYED = {"alpha", "detail", "held", "regions", "replay", "solid", "tone"}
 
 
 def plays(model: Model, features: Set[str]) -> bool:
     """Tell whether the kernels can render these `features` of `model`."""
-    return model.is_blocked and features <= _FEATURES
+    return model.is_blocked and features <= _PLAYED
 
 
 class FusedKernels:

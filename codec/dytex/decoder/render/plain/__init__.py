@@ -1,1 +1,1 @@
-"""The plain back end: array code for NumPy and CuPy, which plays every model."""
+"""The plain path: array code for NumPy and CuPy, which plays every model."""

@@ -1,6 +1,5 @@
 """The stage of the feature `detail`."""
 
-from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
@@ -21,6 +20,7 @@ from dytex.decoder.model.grid import between
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.drive import NOISES, Drive, picks
 from dytex.decoder.numerics.arrays import dense
+from dytex.decoder.render.renderer import Batch
 
 _BLOCKS_AT_ONCE = 256
 
@@ -87,7 +87,7 @@ class AddDetail:
         self._xp, self._waves = xp, Waves(detail, *size, xp)
         self._strength = xp.asarray(between(detail.strengths(), detail.strength.cell, size))
 
-    def __call__(self, planes: Array, drives: Sequence[Drive]) -> None:
-        if drives:
+    def __call__(self, planes: Array, batch: Batch) -> None:
+        if drives := batch.drives:
             field, (strength, glint) = sum(map(self._waves.field, drives)), self._strength
             planes[0] += strength * (field + glint * self._xp.maximum(field - GLINT, 0))

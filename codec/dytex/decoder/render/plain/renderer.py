@@ -5,13 +5,12 @@
 It plays every model. The fused kernels of the other back ends are its twins.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.drive import Drive
 from dytex.decoder.render.plain.detail import AddDetail
 from dytex.decoder.render.plain.finishing import Blend, finish
 from dytex.decoder.render.plain.painting import Operations, backdrop, channel_painter
@@ -19,8 +18,8 @@ from dytex.decoder.render.plain.regions import Blender
 from dytex.decoder.render.plain.tone import ApplyTone
 from dytex.decoder.render.renderer import Batch
 
-#: It changes one frame's channels (channels, height, width) in place.
-ChannelStage = Callable[[Array, Sequence[Drive]], None]
+#: It changes one frame's channels (channels, height, width) in place, given that frame's batch.
+ChannelStage = Callable[[Array, Batch], None]
 #: In order, the features that are such stages. Each is made of a model and an array module.
 CHANNEL_STAGES: dict[str, Callable[..., ChannelStage]] = {"detail": AddDetail, "tone": ApplyTone}
 
@@ -55,7 +54,7 @@ class PlainRenderer:
         with np.errstate(all="ignore"):
             painted = [self._paint(np.ascontiguousarray(own)) for own in states.swapaxes(0, 1)]
         for n, frame in enumerate(batch.frames):
-            pictures, own = [p[n] for p in painted], batch.part(slice(n, n + 1)).drives
+            pictures, own = [p[n] for p in painted], batch.part(slice(n, n + 1))
             with np.errstate(all="ignore"):
                 for planes in pictures:
                     for stage in self._stages:

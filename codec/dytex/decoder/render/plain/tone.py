@@ -1,13 +1,12 @@
 """The stage of the feature `tone`."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from dytex.common.hints import Array
 from dytex.decoder.model.grid import between
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.tone import BEND_UNIT, SLOPES, curved
-from dytex.decoder.motion.drive import Drive
+from dytex.decoder.render.renderer import Batch
 
 _PIXELS_AT_ONCE = 1 << 16
 
@@ -19,7 +18,7 @@ class ApplyTone:
         self._gain = xp.asarray(between(tone.gains(), tone.gain.cell, size))
         self._curves = xp.asarray(between(tone.shapes(), tone.curves.cell, size))
 
-    def __call__(self, planes: Array, drives: Sequence[Drive]) -> None:
+    def __call__(self, planes: Array, batch: Batch) -> None:
         rows = max(1, _PIXELS_AT_ONCE // planes.shape[2])
         for top in range(0, planes.shape[1], rows):
             strip, curves = planes[:, top : top + rows], self._curves[:, top : top + rows]
