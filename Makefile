@@ -9,11 +9,11 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo web test kernels check
 
 demo: .venv/installed
-	$(BIN)/dytex demo --force
+	$(BIN)/dytex demo --no-fire --force
 
 web: $(WEB)/node_modules/.package-lock.json
 	cd $(WEB) && npm run --silent build
-	test -f dytex-demo/fire.dytex -a -f dytex-demo/water.dytex || $(MAKE) demo
+	test -f dytex-demo/fire.dytex -a -f dytex-demo/water.dytex || { $(MAKE) .venv/installed && $(BIN)/dytex demo --force; }
 	cp dytex-demo/fire.dytex dytex-demo/water.dytex $(WEB)/dist/
 	@echo "Built $(WEB)/dist/dytex.js. To see the demo: npm --prefix $(WEB) run serve"
 

@@ -82,7 +82,7 @@ def memory() -> None:
 
 def demo() -> None:
     """Draw the README's picture."""
-    clip = waterfall()
+    clip = waterfall(150)
     made = encoded(clip, "waterfall", compact=True, fps=30)
     frames, size = x264_in(clip, 30, made.bytes)
     with dytex.open(made.output) as texture:

@@ -264,6 +264,8 @@ def test_the_demo_makes_its_files(cli, monkeypatch):
     assert made["water"]["bytes"] == Path(made["water"]["texture"]).stat().st_size
     assert 1000 < made["x264_bytes"] < Path(made["source"]).stat().st_size
     assert "--force" in cli("demo")[2]
+    assert "times the" in cli("demo", "--no-fire", "-o", "quick")[1]
+    assert all(path.name.startswith("water") for path in Path("quick").iterdir())
 
 
 def test_decoding_imports_only_three_packages(files):

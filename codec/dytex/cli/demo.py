@@ -15,13 +15,16 @@ from dytex.cli.console import progress_bar, report
 from dytex.common.files import check_output, make_folder
 from dytex.common.hints import Array, Progress
 
-_RATE, _SECONDS = 30, 20
+_RATE, _SECONDS = 30, 10
 
 
 def demo(
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="FOLDER", help="Where to put the files.")
     ] = "dytex-demo",
+    no_fire: Annotated[
+        bool, flags.switch("--no-fire", "Make only the water, which is quicker.")
+    ] = False,
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
@@ -30,22 +33,26 @@ def demo(
     from dytex.cli.waterfall import waterfall
 
     folder = make_folder(Path(output))
-    fire, water = (_Example(folder, name, force) for name in ("fire", "water"))
+    water, fire = (
+        _Example(folder, "water", force),
+        None if no_fire else _Example(folder, "fire", force),
+    )
     with progress_bar() as progress:
         progress("Drawing water", 0)
         compact = water.make(waterfall(), progress, compact=True)
-        progress("Drawing flames", 0)
-        made = fire.make(flames(), progress, compact=False)
+        made = fire.make(flames(), progress, compact=False) if fire else {}
     rows = [
         ("water", f"{compact['texture']}, with --compact"),
         ("", _sizes(compact)),
         ("", f"{compact['video']}  (the source on a loop, dytex, and x264 in as many bytes)"),
-        ("fire", f"{made['texture']}, with no options"),
-        ("", _sizes(made)),
-        ("", f"{made['video']}  (the source on a loop, and dytex)"),
-        ("next", f"dytex play {compact['texture']}"),
     ]
-    report(json, made | {"water": compact}, rows)
+    if made:
+        rows += [
+            ("fire", f"{made['texture']}, with no options"),
+            ("", _sizes(made)),
+            ("", f"{made['video']}  (the source on a loop, and dytex)"),
+        ]
+    report(json, made | {"water": compact}, [*rows, ("next", f"dytex play {compact['texture']}")])
 
 
 def _sizes(made: Mapping[str, Any]) -> str:

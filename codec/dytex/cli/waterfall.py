@@ -5,6 +5,7 @@ from scipy import ndimage, special
 
 from dytex.cli.turbulence import sample, turbulence
 from dytex.common.hints import Array
+from dytex.common.threads import default_threads, spread
 
 _FOAM, _DEEP = np.array([236, 245, 250]), np.array([16, 58, 66])
 #: The heights, from 0 at the top to 1, of the lip that the water falls from and of the pool.
@@ -27,7 +28,7 @@ def _cliff(generator: np.random.Generator, down: Array, across: Array) -> Array:
     return _mixed(rock, np.array([178, 205, 228]), (skyline - down) * len(down))
 
 
-def waterfall(frames: int = 150, height: int = 240, width: int = 320) -> Array:
+def waterfall(frames: int = 120, height: int = 240, width: int = 320) -> Array:
     """Return uint8 RGB frames of water that speeds up as it falls, into mist over a pool."""
     generator = np.random.default_rng(11)
     down, across = np.meshgrid(np.linspace(0, 1, height), np.linspace(-1, 1, width), indexing="ij")
@@ -39,7 +40,8 @@ def waterfall(frames: int = 150, height: int = 240, width: int = 320) -> Array:
     plume = np.exp(-((across / 0.62) ** 2) - ((down - _POOL) / 0.13) ** 2)
     distance = 1 / (np.maximum(down - _POOL, 0) + 0.22)
     clip = np.empty((frames, height, width, 3), np.uint8)
-    for n in range(frames):
+
+    def draw(n: int) -> None:
         streaks = sample(strands[n], fallen - 1.1 * n, 150 * fanned)
         spray = sample(drops[n], 150 * down - 2.2 * n, 150 * fanned)
         cover = sheet * (0.7 + 0.2 * streaks + 0.05 * spray)
@@ -51,4 +53,6 @@ def waterfall(frames: int = 150, height: int = 240, width: int = 320) -> Array:
         frame = _mixed(frame, pool, (down - _POOL) * height / 3)
         billows = sample(mist[n], 110 * down + 0.6 * n, 70 * across)
         clip[n] = np.rint(_mixed(frame, _FOAM, plume * (0.75 + 0.12 * billows))).clip(0, 255)
+
+    spread(draw, range(frames), default_threads())
     return clip
