@@ -8,7 +8,6 @@ import pytest
 from clips import frames_of, furthest, waves
 
 import dytex
-from dytex.decoder.motion.motion import Motion
 
 LENGTH = 240
 
@@ -148,20 +147,6 @@ def test_a_position_that_the_first_release_saved_resumes(clock):
     head |= {"time": 30.0, "previous": None, "faded_at": 0, "glide": 0}
     saved = {"file": clock.frames().save()["file"], "position": 35, "playhead": head}
     assert shown(clock.frames(resume=saved)) == [40, 42, 44]
-
-
-@pytest.mark.parametrize("mode", ["noise", "guided", "replay"])
-@pytest.mark.parametrize("speed", [1, 0.7, 3])
-def test_forecast_states_are_those_of_each_batch_alone(clock, mode, speed):
-    stream = clock.frames(mode, speed=speed)
-    head, forecast, asked = stream._head, stream._forecast, []
-    plain, states = Motion(forecast.motion.model), forecast.motion.states
-    forecast.motion.states = lambda *given: asked.append(given) or states(*given)
-    firsts = [*range(0, 400, 16), 3, 19, 900]
-    for first in firsts:
-        expected = plain.states(head, first + np.arange(16))
-        assert np.array_equal(forecast.states(head, first, 16), expected)
-    assert len(asked) == len(firsts) if speed > 2 else len(asked) < 10
 
 
 def test_a_loop_is_freed_without_the_garbage_collector(clock):

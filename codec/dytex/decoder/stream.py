@@ -1,6 +1,7 @@
 """A stream: the frames of one texture in order, which can be steered while it plays."""
 
 import os
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
 from copy import copy
@@ -17,7 +18,6 @@ from dytex.common.forks import unforked
 from dytex.common.hints import Array
 from dytex.decoder.ahead import Ahead
 from dytex.decoder.buffers import Frames
-from dytex.decoder.motion.forecast import Forecast
 from dytex.decoder.motion.loop import Loop
 from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
@@ -61,16 +61,17 @@ class Stream(Iterator[Array]):
         identity: int,
     ) -> None:
         self._chooser, self._head, self._frames = chooser, head, frames
-        self._forecast = forecast = Forecast(motion)
+        self._motion = motion
         self._position, self._left = position, count
         self._out, self._lead, self._identity = out, ahead, identity
         self._straight, self._locks = straight, dict[int, RLock]()
         self._ready: deque[Array] = deque()
         self._loop = None
         if loop and count != 0:
+            own = weakref.proxy(self)  # a cycle would keep the thread of `ahead` alive
             self._loop = Loop(
                 motion.model,
-                lambda numbers: forecast.motion.states(head, numbers),
+                lambda numbers: own._motion.states(head, numbers),
                 head.pace(motion.rate),
                 position,
                 motion.end(head),
@@ -84,16 +85,12 @@ class Stream(Iterator[Array]):
     def __getstate__(self) -> dict[str, Any]:
         """A copy goes on from the same frame, and works out its states for itself."""
         self._refuse_loop("copied")
-        forecast = Forecast(Motion(self._motion.model, self._motion.control))
-        return vars(self) | {"_forecast": forecast, "_ready": deque(), "_locks": None}
+        motion = Motion(self._motion.model, self._motion.control)
+        return vars(self) | {"_motion": motion, "_ready": deque(), "_locks": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         own = {name: copy(state[name]) for name in ("_ahead", "_frames")}
         vars(self).update(state, **own, _locks={})
-
-    @property
-    def _motion(self) -> Motion:
-        return self._forecast.motion
 
     @property
     def position(self) -> int:
@@ -230,7 +227,8 @@ class Stream(Iterator[Array]):
         if self._loop:
             states, drives = self._loop.states(numbers), self._loop.drives(drives_at, numbers)
         else:
-            states, drives = self._forecast.states(head, first, count), drives_at(numbers)
+            self._motion.keep_only(head)
+            states, drives = self._motion.states(head, numbers), drives_at(numbers)
         frames = [out] if out is not None and out.flags.c_contiguous else []
         frames += self._frames.take(count - len(frames))
         return frames[: self._chooser().fill(Batch(states, frames, self._straight, drives))]
@@ -246,7 +244,7 @@ class Stream(Iterator[Array]):
             return
         if self._ahead.is_inherited:  # The parent's thread may have been changing the tracks.
             self._ahead = Ahead()
-            self._forecast.motion = Motion(self._motion.model, self._motion.control)
+            self._motion = Motion(self._motion.model, self._motion.control)
         remaining, chooser = self.remaining, self._chooser()
         wanted = self._lead if remaining is None else min(self._lead, remaining)
         while (have := len(self._ready) + self._ahead.count) < wanted:
