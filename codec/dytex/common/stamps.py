@@ -48,13 +48,9 @@ def _byte_code(module: str) -> tuple[bytes, list[str]]:
     imported = []
     for place in (name for name in names if name.startswith("dytex.") and find_spec(name)):
         members = (f"{place}.{name}" for name in names if "." not in name)
-        imported += list(filter(find_spec, members)) if _is_package(place) else [place]
+        is_package = getattr(find_spec(place), "submodule_search_locations", None) is not None
+        imported += list(filter(find_spec, members)) if is_package else [place]
     return hashlib.sha256(_plain(code).encode()).digest(), imported
-
-
-def _is_package(module: str) -> bool:
-    spec = find_spec(module)
-    return bool(spec and spec.submodule_search_locations is not None)
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

@@ -1,9 +1,10 @@
 """A clip: RGB or premultiplied RGBA frames of one size at one rate, in memory or on disk."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -50,13 +51,13 @@ class Clip:
         """Return the numbers of up to `count` frames, evenly spaced from the first to the last."""
         return np.unique(np.linspace(0, len(self) - 1, count).astype(int))
 
-    def part(self, box: tuple[slice, slice], numbers: Array, workspace: Workspace) -> "Clip":
-        """Return the clip of some rows and columns of the frames with these `numbers`."""
-        height, width, depth = self[0][box].shape
-        table = Table(workspace, height * width * depth, self.table.dtype, len(numbers))
-        for number in numbers:
-            table.append(self[number][box])
-        return replace(self, table=table, height=height, width=width)
+    def remade(self, frames: Iterable[Array], count: int, workspace: Workspace) -> "Clip":
+        """Return the clip with `count` other uint8 frames, which may have another shape."""
+        first = next(frames := iter(frames))
+        table = Table(workspace, first.size, np.uint8, count)
+        for frame in chain([first], frames):
+            table.append(frame)
+        return replace(self, table=table, height=len(first), width=first.shape[1])
 
     @property
     def depth(self) -> int:

@@ -209,10 +209,8 @@ def _collect(
             depth = 4 if alpha and translucent else depth
             frame = _with_depth(frame, depth)
         if clip is not None and clip.depth < depth:  # the frames so far were opaque
-            table = Table(intake.workspace, frame.size, np.uint8, max(expected, len(clip)))
-            opaque, clip = clip, replace(clip, table=table)
-            for earlier in opaque:
-                table.append(_with_depth(earlier, depth))
+            opaque = (_with_depth(earlier, 4) for earlier in clip)
+            clip = clip.remade(opaque, max(expected, len(clip)), intake.workspace)
         if clip is None:
             table = Table(intake.workspace, frame.size, np.uint8, expected)
             aspect = min(max(footage.aspect, Fraction(1, 16)), Fraction(16))

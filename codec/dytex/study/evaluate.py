@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import closing
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -33,7 +32,7 @@ from dytex.read.clip import Clip
 from dytex.read.preparing.excerpt import Excerpt
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
-from dytex.read.workspace import Table, Workspace
+from dytex.read.workspace import Workspace
 from dytex.study import errors, plots
 from dytex.study.watcher import Watcher
 
@@ -82,16 +81,12 @@ def evaluate(
         texture_clip = _excerpt(model, whole_clip, workspace)
         backdrop = backdrops_of(texture_clip.__getitem__, len(texture_clip))[0]
 
-        def seen(frames: Iterable[Array], count: int, shade: int) -> Clip:
-            """Return the clip of `count` frames as they are seen over a `shade`."""
+        def seen(frames: Iterable[Array], shade: int) -> Clip:
             if isinstance(frames, Clip) and frames.depth == 3:
                 return frames
-            table = Table(workspace, 3 * model.height * model.width, np.uint8, count)
-            for frame in frames:
-                table.append(over(frame, shade))
-            return replace(texture_clip, table=table)
+            return texture_clip.remade((over(f, shade) for f in frames), model.frames, workspace)
 
-        clip = seen(texture_clip, model.frames, BLACK)
+        clip = seen(texture_clip, BLACK)
         shown = rendered(model, renderer, _replayed(model))
         replay_errors = errors.mean_squares(shown, (frame[..., :3] for frame in whole_clip))
         progress("Predicting", 0)
@@ -130,8 +125,8 @@ def evaluate(
         )
         if MODES[stream.mode].ends:
             raise UsageError("This file's own mode is replay. Choose one to judge with --mode.")
-        clip = clip if backdrop == BLACK else seen(texture_clip, model.frames, backdrop)
-        replay = seen(rendered(model, renderer, model.recorded, 4), model.frames, backdrop)
+        clip = clip if backdrop == BLACK else seen(texture_clip, backdrop)
+        replay = seen(rendered(model, renderer, model.recorded, 4), backdrop)
         # Beside a sketch, all detail would count as too much.
         watcher = Watcher(clip, replay, clip if model.detail else replay, threads)
         for key, found in watcher.watch(over(frame, backdrop) for frame in stream).items():

@@ -7,6 +7,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.measure.difference import squared_distance
 from dytex.read.clip import Clip
+from dytex.read.preparing.registration import shrunk
 
 _BATCH_VALUES = 1 << 28
 #: A thumbnail has at least this many pixels a side, if the frame has.
@@ -55,14 +56,7 @@ class Novelty:
 
 def thumbnail(frame: Array) -> Array:
     """Return a frame as a point, blurred so that grain on a recorded frame does not make it new."""
-    side = max(1, min(frame.shape[:2]) // _THUMBNAIL)
-    down, across = (n // side for n in frame.shape[:2])
-    strips = (
-        frame[: down * side, : across * side].reshape(down, side, -1).sum(axis=1, dtype=np.uint32)
-    )
-    return np.asarray(
-        strips.reshape(down, across, side, 3).sum(axis=2).ravel() / side**2, np.float32
-    )
+    return shrunk(frame, max(1, min(frame.shape[:2]) // _THUMBNAIL)).ravel()
 
 
 def unlike_any_take(recorded: Array, synthetic: Array) -> float:

@@ -14,7 +14,7 @@ from dytex.common.errors import DytexError, FormatError, UsageError
 from dytex.common.hints import Array
 from dytex.decoder.container import zstd
 from dytex.read.clip import Clip
-from dytex.read.workspace import Table, Workspace
+from dytex.read.workspace import Workspace
 
 #: A mask has the levels 0 to this. A file keeps it in its notes, in at most this many bytes.
 _WHITE, _MOST_BYTES = 15, 200_000
@@ -73,10 +73,8 @@ def masked(clip: Clip, levels: Array, workspace: Workspace) -> Clip:
     still = _still(clip, 1 - levels / np.float32(_WHITE))
     moving = levels[..., None].astype(np.uint16)
     rest = still * (_WHITE - moving) + _WHITE // 2
-    table = Table(workspace, clip.table.width, np.uint8, len(clip))
-    for frame in clip:
-        table.append((frame * moving + rest) // _WHITE)
-    return replace(clip, table=table, frozen=levels == 0)
+    frames = ((frame * moving + rest) // _WHITE for frame in clip)
+    return replace(clip.remade(frames, len(clip), workspace), frozen=levels == 0)
 
 
 def _still(clip: Clip, frozen: Array) -> Array:

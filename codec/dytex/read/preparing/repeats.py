@@ -72,4 +72,7 @@ def without_repeats(clip: Clip, workspace: Workspace) -> Clip:
     slowed = Fraction(1000, 1001) if clip.rate.denominator % 1001 == 0 else 1
     nearest = min((usual * slowed for usual in _USUAL_RATES), key=lambda usual: abs(usual - rate))
     rate = nearest if abs(nearest / rate - 1) <= 1 / len(kept) else rate.limit_denominator(1001)
-    return replace(clip.part(np.s_[:, :], kept, workspace), rate=max(rate, Fraction(1, MAX_RATE)))
+    return replace(
+        clip.remade((clip[n] for n in kept.tolist()), len(kept), workspace),
+        rate=max(rate, Fraction(1, MAX_RATE)),
+    )

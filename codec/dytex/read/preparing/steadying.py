@@ -1,13 +1,13 @@
 """`--stabilize`: locking the view to the scene, and evening out drifting exposure."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from dytex.common.hints import Array, Progress
+from dytex.common.hints import Array, Box, Progress
 from dytex.common.threads import default_threads, spread
 from dytex.read.clip import Clip
 from dytex.read.footage import Warn
@@ -17,10 +17,9 @@ from dytex.read.preparing.interruptions import find_interruptions
 from dytex.read.preparing.registration import FINE, Level, pyramid, shrunk
 from dytex.read.preparing.scenery import Survey, survey_scene
 from dytex.read.preparing.warping import warped
-from dytex.read.workspace import Table, Workspace
+from dytex.read.workspace import Workspace
 
 Result = TypeVar("Result")
-Box = tuple[slice, slice]
 #: The scene is pictured from this many frames. A smaller frame has nothing to hold on to.
 _SURVEYED, _SMALLEST = 20, 24
 #: Less than this many pixels of shake, or this share of exposure, is left as it is.
@@ -50,12 +49,15 @@ class Path:
     is_divided: bool
 
 
-def _each(clip: Clip, work: Callable[[int, Array], Result]) -> Iterator[Result]:
+def _each(
+    clip: Clip, work: Callable[[int, Array], Result], progress: Progress, stage: str
+) -> Iterator[Result]:
     """Yield `work(number, frame)` for every frame. Only this thread reads the clip's file."""
     threads = min(default_threads(), 4)
     for first in range(0, len(clip), threads):
         frames = [(n, clip[n]) for n in range(first, min(first + threads, len(clip)))]
         yield from spread(lambda pair: work(*pair), frames, threads)
+        progress(stage, (first + len(frames)) / len(clip))
 
 
 def _pictures(clip: Clip) -> Array:
@@ -99,10 +101,7 @@ def find_path(clip: Clip, progress: Progress) -> Path | None:
             [Level(p, view.scale, view.centre).at(z * places + s) for p in planes], np.float16
         )
 
-    found = []
-    for pair in _each(clip, look):
-        found.append(pair)
-        progress("Finding the camera's path", len(found) / len(clip))
+    found = _each(clip, look, progress, "Finding the camera's path")
     poses, colours = (np.array(each) for each in zip(*found, strict=True))
     # A frame with no scenery in it gets the pose and the exposure of the next that has some.
     nearest = numbers[np.searchsorted(numbers, np.arange(len(clip))).clip(max=len(numbers) - 1)]
@@ -180,7 +179,7 @@ def stabilized(
 ) -> tuple[Clip, Box]:
     """Return the steady clip, and the rows and columns of the old one that it shows."""
     bars = inside_bars(clip, black=False)
-    inner = clip.part(bars, np.arange(len(clip)), workspace) if bars else clip
+    inner = clip.remade((f[bars] for f in clip), len(clip), workspace) if bars else clip
     steady, box = _steadied(inner, workspace, warn, progress)
     if steady is inner:
         return clip, _whole(clip)
@@ -231,11 +230,7 @@ def _steadied(clip: Clip, workspace: Workspace, warn: Warn, progress: Progress) 
             np.minimum(frame[..., :3], frame[..., 3:], out=frame[..., :3])
         return _evened(frame, path.exposures[number]) if uneven else frame
 
-    table = Table(workspace, size[0] * size[1] * clip.depth, np.uint8, len(clip))
-    for frame in _each(clip, steady):
-        table.append(frame)
-        progress("Stabilizing", len(table) / len(clip))
-    return replace(clip, table=table, height=size[0], width=size[1]), shared
+    return clip.remade(_each(clip, steady, progress, "Stabilizing"), len(clip), workspace), shared
 
 
 def _evened(frame: Array, exposure: Array) -> Array:

@@ -10,9 +10,10 @@ from itertools import islice
 from pathlib import Path
 from typing import IO
 
+from dytex.common.hints import Box
+
 #: A part of a file: its name, and where its contents begin and end.
 Part = tuple[bytes, int, int]
-Box = tuple[slice, slice]
 #: No header has more parts than this side by side.
 _MOST_PARTS = 4096
 #: What comes before the boxes inside a table of sample entries, and inside one of video.

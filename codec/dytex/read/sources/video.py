@@ -16,9 +16,10 @@ import av
 import numpy as np
 
 from dytex.common.errors import DytexError, quoted, reason
+from dytex.common.hints import Box
 from dytex.read.conversion import timeline
 from dytex.read.footage import Footage, Shot, Warn, cut_off, steady_rate
-from dytex.read.sources.aperture import Box, aperture
+from dytex.read.sources.aperture import aperture
 from dytex.read.sources.intake import Intake
 from dytex.read.sources.video_frames import FrameConverter
 

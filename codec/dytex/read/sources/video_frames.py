@@ -8,11 +8,10 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from dytex.common.errors import DytexError, reason
-from dytex.common.hints import Array
+from dytex.common.hints import Array, Box
 from dytex.read.conversion.colour import Space
 from dytex.read.conversion.samples import Raw, to_bytes
 from dytex.read.footage import Warn
-from dytex.read.sources.aperture import Box
 
 _UNTAGGED = 2
 #: Players take video that is at least this wide, or taller than this, as high definition.

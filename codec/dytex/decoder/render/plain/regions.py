@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.decoder.model.regions import LEVELS, Regions, unlikeness
+from dytex.decoder.model.regions import LEVELS, Regions
 from dytex.decoder.model.solid import SOLID_ALPHA
 
 
@@ -31,10 +31,6 @@ class Blender:
         """Return the palette's colours, but for a constant that cancels."""
         colours: Array = self._xp.fmax(levels[..., None], self._knees) @ self._hinges
         return colours
-
-    def at(self, pictures: list[Array], centred: Array) -> Array:
-        """Return the `blended` pictures of these states [region, state], less their centre."""
-        return self.blended(pictures, float(unlikeness(centred[None])[0]))
 
     def blended(self, pictures: list[Array], unlike: float) -> Array:
         """Return one picture (height, width, samples) from that of each region."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
+from dytex.decoder.model.regions import unlikeness
 from dytex.decoder.render.plain.detail import AddDetail
 from dytex.decoder.render.plain.finishing import Blend, finish
 from dytex.decoder.render.plain.painting import Operations, backdrop, channel_painter
@@ -65,6 +66,8 @@ class PlainRenderer:
                     self._operations.pixels(pictures[0], self._matrix, self._mean, frame, blend)
                 else:
                     colours = [p.transpose(1, 2, 0) @ self._matrix.T + self._mean for p in pictures]
-                    blended = self._blender.at(colours, states[n] - self._model.centre)
-                    finish(blended, frame, blend, self._operations.xp)
+                    unlike = unlikeness(states[n : n + 1] - self._model.centre)[0]
+                    finish(
+                        self._blender.blended(colours, unlike), frame, blend, self._operations.xp
+                    )
             yield
