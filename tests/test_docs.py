@@ -57,6 +57,7 @@ def test_python_examples_run(examples, monkeypatch, code):
 
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
+@pytest.mark.slow
 def test_the_pipe_into_ffmpeg_runs(examples):
     (command,) = found(r"```sh\n(dytex decode [^\n]*ffmpeg[^\n]*)\n")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -77,12 +78,14 @@ COMMANDS = found(
 
 
 @pytest.mark.parametrize("command", sorted({command.strip() for command in COMMANDS}))
+@pytest.mark.slow
 def test_commands_run(examples, cli, command):
     words = shlex.split(command)
     assert cli(*words, *["--force"] * ("-o" in words))[0] == 0
 
 
 @pytest.mark.parametrize("options", found(r"\| `(--model \w+ [^`]*)`"))
+@pytest.mark.slow
 def test_the_published_methods_options_run(examples, cli, options):
     exact = "--dynamics least-squares --storage float32"
     assert cli("encode", "fire.mp4", "-o", "new.dytex", *options.split(), *exact.split())[0] == 0

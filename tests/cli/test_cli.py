@@ -249,6 +249,7 @@ def test_a_full_disk_leaves_an_existing_output_intact(cli, here, command):
     assert listing() == before
 
 
+@pytest.mark.slow
 def test_the_demo_makes_its_files(cli, monkeypatch):
     from dytex.cli import demo, flames, waterfall
 

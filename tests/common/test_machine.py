@@ -54,6 +54,7 @@ def package(tmp_path):
     return folder, run
 
 
+@pytest.mark.slow
 def test_a_change_to_a_file_that_a_kernel_imports_is_noticed(package):
     folder, run = package
     (folder / "unrelated.py").write_text("")
@@ -62,6 +63,7 @@ def test_a_change_to_a_file_that_a_kernel_imports_is_noticed(package):
     assert run() == (15, 0)
 
 
+@pytest.mark.slow
 def test_a_frozen_program_keeps_its_kernels_wherever_it_unpacks(package, tmp_path):
     folder, run = package
 
@@ -88,6 +90,7 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("kind", DAMAGE)
+@pytest.mark.slow
 def test_a_damaged_cache_costs_one_compile(package, kind):
     (folder, run), (pattern, damage) = package, DAMAGE[kind]
     for path in list(folder.rglob(pattern)):
@@ -110,6 +113,7 @@ def test_the_default_memory_limit_is_within_a_containers(tmp_path, monkeypatch, 
     assert memory.default_limit() == 800_000_000
 
 
+@pytest.mark.slow
 def test_without_the_compiler_decoding_works_and_encoding_says_why(tmp_path, files):
     np.save(tmp_path / "a.npy", waves(4))
 

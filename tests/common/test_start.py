@@ -49,6 +49,7 @@ def cold(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_it_starts_on_numpy_and_changes_over_without_compiling(cold, tmp_path):
     runs = [json.loads(cold("-c", PLAY, PUBLISHED, tmp_path / f"{n}.npy")[0]) for n in range(2)]
     assert runs == [
@@ -66,6 +67,7 @@ def test_info_compiles_nothing(cold, tmp_path):
     assert not list(tmp_path.rglob("*.nb?"))
 
 
+@pytest.mark.slow
 def test_a_command_that_waits_for_the_compiler_says_so_once(cold, tmp_path):
     words = "-m", "dytex", "decode", PUBLISHED, "--backend", "numba", "--force", "-o"
     said = [cold(*words, tmp_path / "a.npy")[1].count("note: Compiling") for _ in range(2)]
@@ -124,6 +126,7 @@ def test_frames_run_on_across_the_change_over(monkeypatch, ahead):
     assert furthest(frames, expected) <= 1
 
 
+@pytest.mark.slow
 def test_other_code_still_compiles_on_the_cached_runtime(cold, tmp_path):
     script = """
 import numba, numpy

@@ -32,6 +32,7 @@ def python(script, *words, **keywords):
     return done.stdout, done.stderr.decode()
 
 
+@pytest.mark.slow
 def test_textures_and_streams_that_have_played_go_on_in_another_process():
     given, expected = [], []
     for path in sorted(VALID.glob("*.dytex")):
@@ -165,6 +166,7 @@ def test_without_a_name_of_numbas_it_decodes_and_refuses_to_encode(later_numba, 
 
 
 @pytest.mark.parametrize("name", ["extending.intrinsic", "core.cgutils.get_or_insert_function"])
+@pytest.mark.slow
 def test_so_it_is_with_what_shows_only_later(tmp_path, name):
     script = """if True:
         import pkgutil, sys, numba, numpy, dytex.cli.app

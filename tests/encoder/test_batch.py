@@ -19,6 +19,7 @@ def statuses(out):
     return [clip["status"] for clip in json.loads(out)["clips"]]
 
 
+@pytest.mark.slow
 def test_a_bad_clip_does_not_stop_the_rest_and_a_rerun_skips(cli):
     np.save("a.npy", waves(10))
     np.save("c.npy", waves(10, seed=1))
@@ -41,6 +42,7 @@ def test_inputs_never_share_an_output(cli):
         plan(["x/a.mp4", "y/a.mp4"], Path("out"), {})
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_a_worker_that_is_killed(cli, tmp_path):
     distributed = pytest.importorskip("distributed")
     names = [f"{n}.npy" for n in range(8)]

@@ -32,6 +32,7 @@ def synthesis(compact):
     return frames_of(compact.output, seed=5, count=200).astype(float)
 
 
+@pytest.mark.slow
 def test_spray_is_far_smaller_and_looks_like_itself(compact, synthesis, tmp_path_factory):
     assert compact.has_detail and not compact.warnings and not outside(compact.looks)
     assert compact.bytes < made(tmp_path_factory, SPRAY, psnr=35).bytes / 5
@@ -39,12 +40,14 @@ def test_spray_is_far_smaller_and_looks_like_itself(compact, synthesis, tmp_path
     assert not outside(found)
 
 
+@pytest.mark.slow
 def test_drops_fall_at_their_speed(synthesis):
     water = synthesis[:, :, 48:, 1] - synthesis[:, :, 48:, 1].mean(axis=0)
     matches = [(np.roll(water[:-1], shift, axis=1) * water[1:]).mean() for shift in range(-4, 5)]
     assert np.argmax(matches) - 4 == 2 and max(matches) > 0.7 * water.var()
 
 
+@pytest.mark.slow
 def test_drops_are_bright_and_there_are_no_dark_specks(synthesis):
     ours, theirs = (np.quantile(f[:, :, 48:, 1], [0.002, 0.5, 0.99]) for f in (synthesis, SPRAY))
     # Symmetric noise of this power would reach black.
@@ -52,10 +55,12 @@ def test_drops_are_bright_and_there_are_no_dark_specks(synthesis):
     assert ours[2] == pytest.approx(theirs[2], rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_rock_stays_still(synthesis):
     assert np.ptp(synthesis[:, :, :24], axis=0).max() == 0
 
 
+@pytest.mark.slow
 def test_the_commands_know_a_compact_file(compact, cli):
     np.save("spray.npy", SPRAY)
     assert "synthesised detail" in cli("info", compact.output)[1]
@@ -68,6 +73,7 @@ def test_the_commands_know_a_compact_file(compact, cli):
     assert np.median(arrays["detail_blocks"][1, :, 3:]) == pytest.approx(4 * 2, abs=1)
 
 
+@pytest.mark.slow
 def test_a_flag_beside_spray_stays_sharp(tmp_path_factory):
     flag = sheet(24)
     clip = np.concatenate([flag, np.tile(SPRAY[0, :, :28], (24, 1, 4, 1)), SPRAY[:24]], 2)
@@ -82,12 +88,14 @@ def test_a_flag_beside_spray_stays_sharp(tmp_path_factory):
 
 
 @pytest.mark.parametrize("clip", [sheet(24, 48, 64), passing_clouds(48, 32, 48)])
+@pytest.mark.slow
 def test_what_cannot_be_synthesised_is_recorded_in_no_more_bytes(tmp_path_factory, clip):
     report = made(tmp_path_factory, clip, compact=True)
     assert not report.has_detail and report.bytes <= made(tmp_path_factory, clip).bytes
 
 
 @pytest.mark.parametrize("shape", [(2, 1, 3), (3, 20, 9), (5, 33, 70)])
+@pytest.mark.slow
 def test_tiny_clips_work(tmp_path_factory, monkeypatch, shape):
     monkeypatch.setattr("dytex.encoder.compact._SMALL_CLIP", 0)  # so that synthesis is tried
     monkeypatch.setattr("dytex.encoder.compact._TRIES", 1)
@@ -98,12 +106,14 @@ def test_tiny_clips_work(tmp_path_factory, monkeypatch, shape):
     )
 
 
+@pytest.mark.slow
 def test_a_size_is_filled_with_detail_where_a_recording_would_blur(tmp_path_factory):
     report = made(tmp_path_factory, SPRAY[:, :64], size="20k")
     assert report.has_detail and 18_000 <= report.bytes <= 20_000 and not outside(report.looks)
     assert not made(tmp_path_factory, SPRAY[:, :64], size="20k", model="lapped").has_detail
 
 
+@pytest.mark.slow
 def test_only_one_thread_reads_the_clip(tmp_path_factory, monkeypatch):
     """A clip on disk has one file position."""
     readers, row = set(), Table.row
@@ -113,6 +123,7 @@ def test_only_one_thread_reads_the_clip(tmp_path_factory, monkeypatch):
     assert readers == {get_ident()}
 
 
+@pytest.mark.slow
 def test_alpha_is_synthesised_too(tmp_path_factory):
     alpha = np.clip(2 * (SPRAY[:, :64, :, 1:2].astype(int) - 30), 0, 255)
     alpha[:, :, :32] = 0

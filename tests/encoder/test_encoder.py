@@ -31,6 +31,7 @@ def test_psnr_is_reached_by_the_decoded_file(tmp_path, model, target):
 @pytest.mark.thinned(2)
 @pytest.mark.parametrize("model", ["auto", "svd", "hosvd", "fourier", "wavelet", "dmd"])
 @pytest.mark.parametrize(("size", "limit"), [("12k", 12_000), (40_000, 40_000)])
+@pytest.mark.slow
 def test_size_is_filled_and_never_exceeded(encoded, model, size, limit):
     used = encoded(waves(24, 48, 56, noise=3), model=model, size=size).stat().st_size
     assert 0.9 * limit <= used <= limit
@@ -69,6 +70,7 @@ def test_an_unreachable_default_quality_is_a_warning(encoded):
     assert len(frames_of(path, "replay")) == 6
 
 
+@pytest.mark.slow
 def test_auto_is_no_larger_than_any_named_model(encoded):
     for clip in (waves(), blob(48)):
         sizes = {model: encoded(clip, model=model, psnr=35).stat().st_size for model in MODELS}

@@ -26,6 +26,7 @@ def looks_of(path, clip, seed=0):
 
 
 @pytest.mark.parametrize("scene", [sparks, smoke, brook], ids=lambda scene: scene.__name__)
+@pytest.mark.slow
 def test_the_default_looks_like_the_clip(tmp_path, scene):
     clip = scene()
     report = dytex.encode(clip, tmp_path / "a.dytex")
@@ -37,6 +38,7 @@ def test_the_default_looks_like_the_clip(tmp_path, scene):
 
 @needs_shared
 @pytest.mark.parametrize("name", ["fire64.avi", "ocean64.avi", "waterfall64.avi"])
+@pytest.mark.slow
 def test_real_clips_look_like_themselves(encoded, name):
     clip = dytex.read_clip(SHARED / "clips" / name)
     path = encoded(clip)
@@ -44,6 +46,7 @@ def test_real_clips_look_like_themselves(encoded, name):
     assert [outside(looks_of(path, clip, seed)) for seed in range(3)] == [[], [], []]
 
 
+@pytest.mark.slow
 def test_a_small_faint_patch_keeps_moving_and_is_all_that_is_paid_for(encoded):
     clip = brook()
     patch, path = np.s_[:, 36:60, 68:92], encoded(clip)
@@ -66,6 +69,7 @@ QUALITIES = [{}, {"psnr": 20}, {"psnr": 35}, {"rank": 1}, {"model": "svd"}, {"mo
 
 
 @pytest.mark.parametrize("options", QUALITIES, ids=str)
+@pytest.mark.slow
 def test_a_plain_sky_has_no_lines_and_no_bands(encoded, options):
     clip = smoke(12, 140, 200)
     beside = np.r_[:40, 160:200]
@@ -76,6 +80,7 @@ def test_a_plain_sky_has_no_lines_and_no_bands(encoded, options):
 
 
 @pytest.mark.parametrize("block", [16, 32, 64])
+@pytest.mark.slow
 def test_a_flat_area_that_flickers_stays_flat_in_every_block_size(encoded, monkeypatch, block):
     for module in ("fit.lapped", "encoder.still"):
         monkeypatch.setattr(f"dytex.{module}.best_block", lambda *_: block)
@@ -88,6 +93,7 @@ def test_a_flat_area_that_flickers_stays_flat_in_every_block_size(encoded, monke
 @pytest.mark.thinned(2)
 @pytest.mark.parametrize("options", [{}, {"model": "lapped", "psnr": 30}], ids=str)
 @pytest.mark.parametrize("mode", ["replay", "guided", "noise"])
+@pytest.mark.slow
 def test_black_beside_the_motion_stays_black(encoded, options, mode):
     clip = np.zeros((48, 96, 128, 3), np.uint8)
     clip[:, 32:64, 44:84] = blob(48)
@@ -108,6 +114,7 @@ def test_clean_gradients_have_no_bands(encoded):
     assert furthest(frames_of(encoded(clip), "replay"), clip) <= 4
 
 
+@pytest.mark.slow
 def test_a_size_stays_within_reach_of_a_clip_that_is_all_flat(encoded):
     clip = as_frames(sky(200, 300) + 30 * np.sin(np.arange(300) / 40)[:, None])[None].repeat(4, 0)
     assert encoded(clip, size=2500).stat().st_size <= 2500
@@ -118,6 +125,7 @@ def test_only_a_clip_that_never_returns_drifts():
         assert drifts(clip.reshape(len(clip), -1) / np.sqrt(clip[0].size)) == expected
 
 
+@pytest.mark.slow
 def test_a_drifting_clip_plays_through_and_returns_by_a_slow_dissolve(encoded):
     clip = passing_clouds(speed=0.5)
     path = encoded(clip)
@@ -133,6 +141,7 @@ def test_a_drifting_clip_plays_through_and_returns_by_a_slow_dissolve(encoded):
         assert np.ptp(one_pass) > 0.75 * len(clip) and np.diff(one_pass).max() <= 3
 
 
+@pytest.mark.slow
 def test_evaluate_reports_and_draws_source_beside_synthesis(encoded, tmp_path):
     clip = smoke()
     path = encoded(clip)
@@ -147,6 +156,7 @@ def test_evaluate_reports_and_draws_source_beside_synthesis(encoded, tmp_path):
         assert any(np.array_equal(plot[y : y + height, x : x + width], picture) for y, x in corners)
 
 
+@pytest.mark.slow
 def test_the_commands_report_looks(cli):
     np.save("brook.npy", brook())
     status, out, err = cli("encode", "brook.npy", "-o", "a.dytex")

@@ -30,6 +30,7 @@ def test_a_walk_plays_long_stretches_evenly_and_does_not_stutter(clip):
         assert min(np.diff(np.flatnonzero(shown == n)).min() for n in set(shown)) > count / 3
 
 
+@pytest.mark.slow
 def test_a_sheet_gets_a_walk_that_beats_the_loop_wherever_the_clip_starts(tmp_path):
     for start in (0, 2):
         clip = sheet(62, 48, 64)[start : start + 60]
@@ -38,6 +39,7 @@ def test_a_sheet_gets_a_walk_that_beats_the_loop_wherever_the_clip_starts(tmp_pa
         assert report.mode == "guided" and not outside(aimed)
 
 
+@pytest.mark.slow
 def test_noise_makes_no_dark_specks_where_the_source_has_only_bright_drops(encoded):
     field = turbulence((96, 48, 64), (0.8, 3, 3), 5)
     clip = as_frames((60 + 25 * np.maximum(field, -1.4))[..., None] * (0.9, 1, 1.1))

@@ -24,7 +24,9 @@ DECODERS = {
 }
 
 
-@pytest.mark.parametrize("decoder", DECODERS)
+@pytest.mark.parametrize(
+    "decoder", ["numba", "numpy", pytest.param("reference", marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("path", VALID, ids=lambda path: path.stem)
 def test_valid_files_give_the_expected_frames(path, decoder):
     cases = json.loads(path.with_suffix(".json").read_text())
@@ -54,6 +56,7 @@ def test_the_files_cover_the_format():
 
 @pytest.mark.thinned(2)
 @pytest.mark.parametrize("mode", ["replay", "noise", "guided", "free"])
+@pytest.mark.slow
 def test_the_reference_decoder_agrees_on_new_files(each_file, mode):
     some = list(range(0, 40 if mode == "replay" else 70, 3))
     expected = reference_decoder.decode(each_file, mode, 5, 70, frames=some)

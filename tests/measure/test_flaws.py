@@ -125,6 +125,7 @@ def test_a_flaw_that_the_source_cannot_define_is_named_and_is_zero(clip, undefin
     assert [found[name] for name in undefined] == [0] * len(undefined)
 
 
+@pytest.mark.slow
 def test_the_commands_say_which_measures_are_undefined(cli):
     np.save("brook.npy", brook())
     assert "flow undefined" in cli("encode", "brook.npy", "-o", "a.dytex")[1]

@@ -48,6 +48,7 @@ def bare_x():
 
 
 @needs_x
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", ["--kiosk", "--fullscreen"])
 def test_the_screen_is_filled_without_a_window_manager(files, flag):
     command = [*PLAY, files["auto"], flag, "--fill", "--backend", "numpy"]
@@ -157,6 +158,7 @@ def place_in(frames, pixels):
 
 
 @needs_x
+@pytest.mark.slow
 def test_pause_step_screenshot_and_edits(play, library, tmp_path):
     window = play(library / "1 waves.dytex", "--mode", "replay")
     replay = frames_of(library / "1 waves.dytex", "replay")
@@ -189,6 +191,7 @@ def test_pause_step_screenshot_and_edits(play, library, tmp_path):
 
 
 @needs_x
+@pytest.mark.slow
 def test_resizing_fit_fill_and_full_screen(play, library):
     window = play(library / "1 waves.dytex")
     window.do("windowsize", window.find(), 400, 400)
@@ -203,6 +206,7 @@ def test_resizing_fit_fill_and_full_screen(play, library):
 
 
 @needs_x
+@pytest.mark.slow
 def test_pixels_have_their_aspect(play, library, tmp_path):
     from tampering import editing
 
@@ -215,6 +219,7 @@ def test_pixels_have_their_aspect(play, library, tmp_path):
 
 
 @needs_x
+@pytest.mark.slow
 def test_nothing_is_rendered_while_minimised(play, library):
     window = play(library / "1 waves.dytex")
     name, process = window.find(), psutil.Process(window.process.pid)
@@ -231,6 +236,7 @@ def test_nothing_is_rendered_while_minimised(play, library):
 
 
 @needs_x
+@pytest.mark.slow
 def test_a_playlist_skips_a_damaged_file(play, library):
     window = play(library)
     assert window.title() == "1 waves.dytex - dytex"
@@ -242,6 +248,7 @@ def test_a_playlist_skips_a_damaged_file(play, library):
 
 
 @needs_x
+@pytest.mark.slow
 def test_a_kiosk_moves_on_by_itself(play, library):
     window = play(library, "--kiosk", "--seconds", 1)
     window.do("key", "i", "h")
@@ -250,6 +257,7 @@ def test_a_kiosk_moves_on_by_itself(play, library):
 
 
 @needs_x
+@pytest.mark.slow
 def test_compare_shows_the_source_beside_the_synthesis(play, library):
     window = play(
         library / "1 waves.dytex", "--compare", library / "source.npy", "--mode", "replay"
@@ -262,6 +270,7 @@ def test_compare_shows_the_source_beside_the_synthesis(play, library):
 
 
 @needs_x
+@pytest.mark.slow
 def test_transparency_shows_over_a_colour_or_checks(play, encoded, tmp_path):
     file = encoded(smoke(3, 240, 480), rank=2)
     window, still = (

@@ -73,10 +73,12 @@ def valid(name):
     return (VALID / f"{name}.dytex").read_bytes()
 
 
+@pytest.mark.slow
 def test_its_own_tests_pass():
     assert "fail 0" in run("npm", "test")
 
 
+@pytest.mark.slow
 def test_new_files_and_late_frames_agree_with_the_library(browse, encoded):
     clip = spray(40, 100, 150)
     files = [encoded(clip).read_bytes(), encoded(clip, compact=True).read_bytes()]
@@ -91,6 +93,7 @@ def test_new_files_and_late_frames_agree_with_the_library(browse, encoded):
         assert furthest(result["samples"], samples_of(data, frames)) <= 1
 
 
+@pytest.mark.slow
 def test_both_decoders_refuse_the_same_forged_files(browse):
     generator, files = np.random.default_rng(5), []
     for name in (
@@ -122,6 +125,7 @@ def test_both_decoders_refuse_the_same_forged_files(browse):
     assert len(files) / 2 < refused < len(files)
 
 
+@pytest.mark.slow
 def test_zstandard_frames_are_checked(browse):
     def with_frame(change):
         with editing(valid("svd-context-core")) as edit:
@@ -147,6 +151,7 @@ def test_zstandard_frames_are_checked(browse):
     assert [result.get("kind") for result in results] == [None] + ["format"] * 4
 
 
+@pytest.mark.slow
 def test_a_files_text_stays_text_and_its_aspect_is_kept(browse):
     with editing(valid("compact")) as hostile:
         hostile.header["requires"] = ["<img src=x>\x1b[2J\u202e" + "x" * 999]

@@ -59,6 +59,7 @@ def test_a_file_is_at_no_distance_from_itself(each_file, metric):
 @pytest.mark.thinned(2)
 @pytest.mark.parametrize("metric", ["martin", "kl"])
 @pytest.mark.parametrize("options", [{}, {"model": "svd", "rank": 8}])
+@pytest.mark.slow
 def test_halves_of_a_clip_are_nearest_neighbours(encoded, metric, options):
     clips = [waves(80, seed=seed, count=4) for seed in range(3)]
     paths = [encoded(half, **options) for clip in clips for half in np.split(clip, 2)]

@@ -71,6 +71,7 @@ def test_nvrtc_compiles_the_kernels_without_a_word(architecture):
 
 
 @pytest.mark.parametrize("path", sorted(VALID.glob("*.dytex")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_conformance_files_give_the_expected_frames(cupy, path):
     cases = json.loads(path.with_suffix(".json").read_text())
     frames = [samples_of(path, "cupy", **case) for case in cases]
@@ -200,6 +201,7 @@ def test_when_the_device_is_full_auto_goes_on_and_cupy_says_why(log):
 
 
 @pytest.mark.parametrize("model", MODELS[1:])
+@pytest.mark.slow
 def test_cupy_encodes_what_numpy_does(cupy, encoded, model):
     on_gpu, plain = (encoded(waves(20), model=model, backend=b) for b in ("cupy", "numpy"))
     assert psnr(frames_of(on_gpu, "replay"), waves(20)) >= 35

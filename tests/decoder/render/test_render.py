@@ -109,6 +109,7 @@ def test_the_kernel_keeps_within_its_working_memory(block, seed, monkeypatch):
 
 
 @pytest.mark.parametrize("features", ["", "avx2,fma", "avx512f,avx512bw"])
+@pytest.mark.slow
 def test_the_vector_code_for_each_kind_of_processor(features, tmp_path):
     wanted, have = features.split(",") if features else [], llvmlite.binding.get_host_cpu_features()
     if not all(map(have.get, wanted)):

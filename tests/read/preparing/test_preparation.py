@@ -165,6 +165,7 @@ def test_masks_that_cannot_be_used(picture, cause):
         dytex.read_clip(LAKE, mask=picture)
 
 
+@pytest.mark.slow
 def test_evaluate_and_the_player_prepare_the_source_alike(cli, mask):
     np.save("clip.npy", SHAKEN.repeat([1, 1, 2] * 8, axis=0))
     Image.open(mask).resize(SHAKEN.shape[2:0:-1]).save("own.png")

@@ -52,6 +52,7 @@ def padded(frames, rows=(0, 0), columns=(0, 0), shade=0):
     ],
     ids=["watermark", "logo", "bars", "white frame"],
 )
+@pytest.mark.slow
 def test_what_is_fixed_to_the_frame_is_no_anchor(frames):
     steady, said = stabilized(frames)
     assert shakes(clip_of(frames)) and not said
@@ -59,6 +60,7 @@ def test_what_is_fixed_to_the_frame_is_no_anchor(frames):
     assert steady[:, :30, :110].std(axis=0).mean() < 1.1
 
 
+@pytest.mark.slow
 def test_a_swaying_foreground_is_no_anchor():
     steady, _ = stabilized(shaken(behind_a_branch(ROCKS, bending=False), 4, 0.3, 0)[0])
     assert steady[:, :, 90:120].std(axis=0).mean() < 1.1 < 10 < steady[:, :, :40].std(axis=0).mean()
@@ -69,10 +71,12 @@ def test_a_swaying_foreground_is_no_anchor():
     [behind_a_branch(ROCKS, share, bending=b) for share, b in ((0.35, False), (0.6, True))]
     + [sheet()],
 )
+@pytest.mark.slow
 def test_things_that_sway_before_a_tripod_are_no_shake(frames):
     assert not shakes(clip_of(frames)) and np.array_equal(stabilized(frames)[0], frames)
 
 
+@pytest.mark.slow
 def test_it_says_so_if_it_may_have_held_the_wrong_part():
     frames = shaken(behind_a_branch(rocks(), 0.6, bending=False), 4, 0.3, 0)[0]
     assert "can hold only one" in stabilized(frames)[1][0]
@@ -81,6 +85,7 @@ def test_it_says_so_if_it_may_have_held_the_wrong_part():
 @pytest.mark.parametrize(
     "gains", [{0: 0}, {9: 0}, {19: 0}, {10: 2}, {0: 0, 1: 0.25, 2: 0.5, 3: 0.7}]
 )
+@pytest.mark.slow
 def test_black_frames_fades_and_flashes_change_no_exposure(gains):
     light = np.array([gains.get(n, 1) for n in range(len(SHAKEN))])
     steady = stabilized(as_frames(SHAKEN * light[:, None, None, None]))[0]

@@ -60,6 +60,7 @@ def test_colours_do_not_depend_on_matrix_range_or_depth(
     assert furthest(dytex.read_clip(path)[:, :, 8::16], BARS[:, :, 8::16]) <= 3
 
 
+@pytest.mark.slow
 def test_a_variable_frame_rate_is_resampled_by_timestamp(tmp_path):
     times = [0, 40, 80, 120, 240, 280, 320, 400, 440]
     path = write_video(tmp_path / "a.mkv", numbered(9), times=times)
@@ -111,6 +112,7 @@ def test_interlacing_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["mp4", "mkv", "webm", "y4m"])
+@pytest.mark.slow
 def test_odd_sizes_and_pixel_aspect_survive_to_the_export(tmp_path, cli, ending):
     def setup(stream):
         stream.codec_context.sample_aspect_ratio = Fraction(4, 3)
@@ -309,6 +311,7 @@ def test_an_unsteady_clip_works_with_advice(encoded, clip, word):
 @pytest.mark.parametrize(
     "name", ["a b.mp4", "100%d.mp4", "pipe:0.mp4", "concat:x.mp4", "été 火.mp4", "[a]*.mp4"]
 )
+@pytest.mark.slow
 def test_odd_names_are_local_files(tmp_path, cli, name):
     write_video(tmp_path / name, CLIP)
     status, out, _ = cli("encode", name, "-o", f"{name}.dytex", "--json")
