@@ -93,7 +93,9 @@ def decode(
         count, loop, fps, seconds = cells, True, cells / seconds if seconds else fps, None
     with dytex.open(file, backend, threads, limits=Limits.parse(limit or ())) as texture:
         rate, alpha = texture.rate if fps is None else frame_rate(fps), texture.has_alpha
-        if not raw:
+        if isinstance(target, Sheet):
+            target.check_size(texture.width, texture.height)
+        elif not raw:
             rate, alpha = target.usable_rate(rate), target.usable_alpha(alpha)
         chosen = texture.default_mode if mode == "auto" else choice("mode", mode, ("auto", *MODES))
         if count is None and seconds is None and not MODES[chosen].ends and (loop or not piped):

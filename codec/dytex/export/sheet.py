@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Iterable
-from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -36,20 +35,20 @@ class Sheet(Output):
         self._check_layout = partial(check_output, self.layout_name, force, inputs)
         self._check_layout()
 
-    def usable_rate(self, rate: Fraction) -> Fraction:
-        return rate
-
-    def write(
-        self, frames: Iterable[Array], count: int | None, picture: Picture, progress: Progress
-    ) -> None:
-        """Write a frame to each cell, row by row from the top left."""
-        height, width = picture.height + 2 * self._padding, picture.width + 2 * self._padding
+    def check_size(self, width: int, height: int) -> None:
+        width, height = width + 2 * self._padding, height + 2 * self._padding
         if max(self.columns * width, self.rows * height) > _LONGEST_SIDE:
             raise UsageError(
                 f"A sheet of {self.columns * width}×{self.rows * height} is over the "
                 f"{_LONGEST_SIDE} a side that engines take. At most "
                 f"{_LONGEST_SIDE // width}x{_LONGEST_SIDE // height} of these frames fit."
             )
+
+    def write(
+        self, frames: Iterable[Array], count: int | None, picture: Picture, progress: Progress
+    ) -> None:
+        """Write a frame to each cell, row by row from the top left."""
+        height, width = picture.height + 2 * self._padding, picture.width + 2 * self._padding
         count, depth = self.columns * self.rows, 4 if picture.alpha else 3
         cells = np.zeros((self.rows, height, self.columns, width, depth), np.uint8)
         around = [(self._padding,) * 2] * 2 + [(0, 0)]
