@@ -85,7 +85,9 @@ def test_a_forked_child_goes_on(texture, files, tmp_path):
 
 def test_the_first_frame_of_a_batch_is_rendered_straight_into_out(texture, monkeypatch):
     render, targets = FusedRenderer.render, []
-    monkeypatch.setattr(FusedRenderer, "render", lambda *a: (targets.append(a[2][0]), render(*a)))
+    monkeypatch.setattr(
+        FusedRenderer, "render", lambda *a: (targets.append(a[1].frames[0]), render(*a))
+    )
     whole, strided = np.empty((35, 45, 3), np.uint8), np.empty((35, 45, 4), np.uint8)[..., :3]
     for out in (whole, strided):
         copies = [frame.copy() for frame in texture.frames(count=20, out=out)]

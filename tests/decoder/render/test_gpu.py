@@ -31,6 +31,7 @@ def log(monkeypatch):
     vars(stand_in.LOG).update(launches=0, pinned=[], room=np.inf, overlaps=0, devices=set())
     backends.works.cache_clear()
     yield stand_in.LOG
+    stand_in.LOG.room = np.inf
     backends.works.cache_clear()
 
 
