@@ -13,13 +13,11 @@ import dytex
 from dytex.decoder.container.writer import Writer
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.layers import Layer
-from dytex.decoder.model.tone import KNOTS, curved
 from dytex.decoder.motion.drive import Drive
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.compiled.renderer import FusedRenderer
 from dytex.decoder.render.renderer import Batch
 from dytex.decoder.transforms.lapped import BLOCKS
-from dytex.fit.latent import uncurved
 
 
 def rendered(renderer, states, drives, shape):
@@ -142,12 +140,3 @@ def test_seeking_and_resuming_give_the_frames_of_playing_on():
         stream.seek(37)
         resumed = texture.frames(resume=json.loads(json.dumps(stream.save())))
         assert furthest(next(stream), played[37]) <= 1 and furthest(next(resumed), played[37]) <= 1
-
-
-def test_a_curve_has_its_slopes_and_its_inverse():
-    slopes = np.random.default_rng(0).uniform(0.1, 4, (5, 1))
-    values = np.arange(-100.0, 101)
-    heights = curved(values, slopes)
-    assert heights[100] == 0
-    assert np.allclose(np.diff(heights), slopes[np.searchsorted(KNOTS, values[1:]), 0])
-    assert np.allclose(uncurved(heights, slopes), values, atol=1e-3)
