@@ -87,7 +87,9 @@ def evaluate(
             return texture_clip.remade((over(f, shade) for f in frames), model.frames, workspace)
 
         clip = seen(texture_clip, BLACK)
-        shown = rendered(model, renderer, _replayed(model))
+        replay = seen(rendered(model, renderer, model.recorded, 4), backdrop)
+        is_whole = backdrop == BLACK and not model.replay
+        shown = replay if is_whole else rendered(model, renderer, _replayed(model))
         replay_errors = errors.mean_squares(shown, (frame[..., :3] for frame in whole_clip))
         progress("Predicting", 0)
         transition, gain = model.system()
@@ -126,7 +128,6 @@ def evaluate(
         if MODES[stream.mode].ends:
             raise UsageError("This file's own mode is replay. Choose one to judge with --mode.")
         clip = clip if backdrop == BLACK else seen(texture_clip, backdrop)
-        replay = seen(rendered(model, renderer, model.recorded, 4), backdrop)
         # Beside a sketch, all detail would count as too much.
         watcher = Watcher(clip, replay, clip if model.detail else replay, threads)
         for key, found in watcher.watch(over(frame, backdrop) for frame in stream).items():

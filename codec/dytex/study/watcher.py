@@ -33,8 +33,9 @@ class Watcher:
 
     def __init__(self, clip: Clip, replay: Clip, recorded: Clip, threads: int) -> None:
         self._novelty = Novelty(recorded)
-        self._statistics = Statistics.of(survey(recorded, len(recorded), threads))
         self._source = survey(clip, len(clip), threads)
+        own = self._source if recorded is clip else survey(recorded, len(recorded), threads)
+        self._statistics = Statistics.of(own)
         self._surveyor = Surveyor(len(JUDGED), clip.height, clip.width, threads)
         flaws = Flaws(lambda: clip, len(clip))
         self._inspection = Inspection(flaws)
