@@ -77,8 +77,8 @@ class Steering:
         self._top = max(COARSEST_STEP, _COARSEST_STILL * math.sqrt(len(analysis.job.clip)))
         self._knob = self._top if step > 0.99 * COARSEST_STEP else step
         self._lowest = 0.0
-        #: How many times the step of luma that of pure chroma is.
         affords = step > _AFFORDS_CHROMA * COARSEST_STEP
+        #: How many times the step of luma that of pure chroma is.
         self._chroma = _CHROMA if affords and not moves_in_colour(analysis.job.clip) else 1.0
         #: From 1 to 0: how far to rely on what eyes miss. It falls if that shows as grain, or in
         #: the colours of flat areas, which no refinement would mend.

@@ -61,7 +61,7 @@ def describe(model: Model) -> tuple[dict[str, Any], dict[str, Stored]]:
         "guide": model.guide.describe(put),
         "notes": dict(model.notes),
     }
-    if used := [name for name in _FEATURES if getattr(model, name)]:
+    if used := [name for name in _FEATURES if name in model.features]:
         header |= {"requires": used} | {name: getattr(model, name).describe(put) for name in used}
     return header, arrays
 
