@@ -19,7 +19,8 @@ from reference.container import read_file
 from reference.detail import Detail, Tone
 from reference.fields import MODES, Arrays, Object, Refused, refusing, require
 from reference.motion import replay_states, state_at, system_states
-from reference.regions import blended, guided_states
+from reference.regions import blended, guided_states, walks_of
+from reference.warping import flows_of, pictures_of, sides_of, warped
 
 
 def checked_control(header: Object, arrays: Arrays, control: Any) -> np.ndarray:
@@ -83,23 +84,27 @@ def decode(
     times = list(itertools.takewhile(lambda tau: tau <= end, every_time))
     times = times if frames is None else [times[k] for k in frames]
     needed = math.floor(max(times, default=0)) + 3  # the spline looks two states ahead
-    if mode == "replay":
-        tracks = [replayed]
-    elif mode == "guided":
-        tracks = guided_states(header, arrays, int(seed), needed)
+    walks = walks_of(header, arrays, int(seed)) if mode == "guided" else []
+    walked = [legs.states(recorded, needed) for legs in walks]
+    if mode == "replay" or (walks and header["guide"]["deviation"] == 0):
+        track = replayed
     else:
-        tracks = [system_states(header, arrays, mode, int(seed), needed, control)]
+        own = ("noise", None) if walks else (mode, control)
+        track = system_states(header, arrays, own[0], int(seed), needed, own[1])
 
-    mu = recorded.mean(axis=0)
-    depth = len(header["colour"]["matrix"])
-    out = np.zeros((len(times), header["height"], header["width"], depth), np.uint8)
+    mu, flows = recorded.mean(axis=0), flows_of(header, arrays)
     features, noisy = header.get("requires", []), mode in ("noise", "guided")
     detail = Detail(header, arrays) if "detail" in features and noisy else None
     tone = Tone(header, arrays) if "tone" in features else None
     mean = channels_of(header, arrays, "mean", np.ones(1))
     still = values_of(header, arrays, mean, np.zeros_like(mean))
-    for k, tau in enumerate(times):
-        centred = np.array([intensity * (state_at(x, tau) - mu) for x in tracks])
+
+    def picture(tau: float, y: Sequence[np.ndarray]) -> np.ndarray:
+        """The frame at the time tau, if the walks, where there are any, have the states y."""
+        z = state_at(track, tau)
+        centred = intensity * (
+            (guided_states(header, arrays, np.array(y), z) if walks else [z]) - mu
+        )
         added = 0 if detail is None else detail.added(int(seed), tau, intensity)
         values = []
         for x in mu + centred:
@@ -107,7 +112,19 @@ def decode(
             moving[0] += added
             values.append(values_of(header, arrays, mean, tone.applied(moving) if tone else moving))
         v = blended(header, arrays, centred, values, still) if len(values) > 1 else values[0]
-        out[k] = frame_of(header, opaque_where_solid(header, arrays, v))
+        return frame_of(header, opaque_where_solid(header, arrays, v))
+
+    out = np.zeros((len(times), *still.shape), np.uint8)
+    for k, tau in enumerate(times):
+        y = [state_at(own, tau) for own in walked]
+        if any(sides := [sides_of(legs, flows, recorded, tau) for legs in walks]):
+            v = sum(
+                weight * warped(header, arrays, picture(tau, states), min(intensity, 1) * nodes)
+                for weight, states, nodes in pictures_of(y, sides)
+            )
+            out[k] = frame_of(header, opaque_where_solid(header, arrays, v))
+        else:
+            out[k] = picture(tau, y)
     return out
 
 

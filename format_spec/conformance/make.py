@@ -18,7 +18,7 @@ import numpy as np
 import reference_decoder
 import zstandard
 from clips import blob, smoke, waves
-from features import in_regions, with_tone_and_detail
+from features import in_regions, walking, with_morphs, with_tone_and_detail
 from scenes import sparks, spray
 from tampering import Tampered, editing
 
@@ -170,6 +170,14 @@ def with_solid(base: str) -> bytes:
     return Writer().bytes_of(replace(model, solid=Solid(Quantised(mask, 1.0))))
 
 
+def morphing(base: str, reaches: tuple[int, int] | None, options: dict[str, Any]) -> bytes:
+    """Return a file with random flows, on a new guide with these `reaches` or on its regions."""
+    model = load(HERE / "valid" / f"{base}.dytex", dytex.Limits(), False).model
+    generator = np.random.default_rng(len(base))
+    model = walking(model, generator, *reaches) if reaches else model
+    return Writer().bytes_of(with_morphs(model, generator, **options))
+
+
 def enlarged(height: int, width: int) -> bytes:
     """Return a file of this size with tone, detail and regions."""
     with tempfile.TemporaryDirectory() as folder:
@@ -249,6 +257,16 @@ WITH_REGIONS = {
 REPLAYED, COSINES = "replay-extra", "lapped-ycbcr420"
 WITH_REPLAY = {REPLAYED: ("lapped-ycbcr420", 3), "replay-rows": ("hosvd-rgb", 0)}
 SOLID = "solid-regions-alpha"
+MORPHED = "morph-held"
+WITH_MORPHS: dict[str, tuple[str, tuple[int, int] | None, dict[str, Any]]] = {
+    MORPHED: (ADDED, (3, 2), {"nodes": (6, 13)}),
+    "morph-solid-alpha": ("solid-alpha", (2, 2), {"nodes": (4, 4), "terms": 1}),
+    "morph-additive-alpha": ("alpha-additive-unmasked", (3, 1), {"terms": 8}),
+    "morph-tone-detail": ("tone-detail-420", (3, 3), {"nodes": (20, 17), "furthest": 2}),
+    "morph-regions-alpha": (SOLID, None, {"nodes": (7, 5)}),
+    "morph-regions-deviation": ("regions-deviation", None, {"share": 1}),
+    "morph-off-the-edge": ("hosvd-rgb", (4, 1), {"furthest": 40}),
+}
 #: Copies of small files, whose cases lie far into their streams.
 FAR = {
     "far-linear": "svd-yiq-noise-rank",
@@ -330,6 +348,14 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "replay-narrow-extra": (REPLAYED, with_values("replay_extra", lambda x: x[:, 1:], REPLAYED)),
     "cosine-not-square": ("replay-padded", setting("arrays.states.coding", "cosine")),
     "cosine-padded-square": (COSINES, setting("arrays.states.coding", "cosine-padded")),
+    "morph-three-nodes": (MORPHED, with_values("flows", lambda flows: flows[:, :, :3], MORPHED)),
+    "morph-odd-planes": (MORPHED, with_values("flows", lambda flows: flows[:, 1:], MORPHED)),
+    "morph-missing-flow": (MORPHED, with_values("flows", lambda flows: flows[1:], MORPHED)),
+    "morph-too-far": (MORPHED, with_values("flows", lambda flows: flows * 0 + 80, MORPHED)),
+    "morph-no-such-jump": (MORPHED, with_values("morph_jumps", lambda rows: rows + 2, MORPHED)),
+    "morph-jump-twice": (MORPHED, with_values("morph_jumps", lambda rows: rows // 2, MORPHED)),
+    "morph-jumps-scaled": (MORPHED, setting("arrays.morph_jumps.step", 0.5)),
+    "morph-without-fade": (MORPHED, setting("guide.fast_reach", 0)),
     "context-cut-short": (PACKED, replacing("core", lambda data: data[:-9])),
     "context-too-long": (PACKED, replacing("core", lambda data: np.append(data, data[:1]))),
 }
@@ -357,6 +383,8 @@ def files() -> Iterator[tuple[str, bytes]]:
     yield "valid/replay-padded", with_padding()
     for name, base in (("solid-alpha", "alpha-420"), (SOLID, "regions-alpha")):
         yield f"valid/{name}", with_solid(base)
+    for name, recipe in WITH_MORPHS.items():
+        yield f"valid/{name}", morphing(*recipe)
     for name, base in FAR.items():
         yield f"valid/{name}", (HERE / "valid" / f"{base}.dytex").read_bytes()
     for name, size in LARGE_FRAMES.items():
@@ -377,6 +405,15 @@ def cases(name: str) -> list[dict[str, Any]]:
         slow = {"mode": "guided", "speed": 0.11, "count": 70_004, "frames": [70_003]}
         further = {"mode": "noise", "count": 66_001, "frames": [66_000]}
         return [{"mode": "noise", **far}, {"mode": "guided", **far}, slow, further]
+    if name in WITH_MORPHS:
+        some = list(range(2, 60, 5 if name == MORPHED else 2))
+        slow = {"mode": "guided", "count": 150, "speed": 0.37, "frames": list(range(20, 150, 13))}
+        return [
+            {"mode": "noise", "count": 12, "frames": [11]},
+            {"mode": "guided", "seed": 7, "count": 60, "frames": some},
+            slow | {"intensity": 0.6},
+            slow | {"seed": 1, "speed": 2.9, "intensity": 1.3, "frames": [7, 8, 9, 149]},
+        ]
     late = (
         [0, 1, 31, 32, 57, 58, 59, 60, 99]
         if not any(large in name for large in ("block", "held", "alpha", "compact"))

@@ -34,6 +34,7 @@ from reference.fields import (
 )
 from reference.motion import check_jumps, check_motion, check_replay, replay_states
 from reference.regions import check_region_values, check_regions
+from reference.warping import check_morph, flows_of
 
 
 def read_file(path: str | os.PathLike[str]) -> tuple[Object, Arrays]:
@@ -57,6 +58,7 @@ def read_file(path: str | os.PathLike[str]) -> tuple[Object, Arrays]:
     check_detail_values(header, arrays)
     check_region_values(header, arrays)
     replay_states(header, arrays)
+    flows_of(header, arrays)
     return header, arrays
 
 
@@ -154,6 +156,7 @@ def check_header(header: Object) -> Used:
     check_detail(header, used)
     check_regions(header, used, frames)
     check_replay(header, used, n)
+    check_morph(header, used)
     return used
 
 

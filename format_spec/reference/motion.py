@@ -139,8 +139,8 @@ def walk(
     seed: int,
     region: int = 0,
     further: Further | None = None,
-) -> Iterator[tuple[int, list[int]]]:
-    """The endless legs of the walk: the first frame of each, and the jump that ends it."""
+) -> Iterator[tuple[int, int]]:
+    """The endless legs of the walk: the first frame of each, and the number of the next jump."""
     frame_heat, jump_heat = [0] * frames, [0] * len(jumps)
     frame = bits(seed, 1, region) % (max(jump[0] for jump in jumps) - gap + 1)
     begin, stream = 0, 4 + region if region else 2
@@ -158,7 +158,7 @@ def walk(
         _, j = min(candidates)
         source, target = jumps[j][:2]
         length = source - frame
-        yield frame, jumps[j]
+        yield frame, j
         frame_heat = [h - h * length // (4 * frames) for h in frame_heat]
         jump_heat = [h - h * length // (4 * frames) for h in jump_heat]
         for t in range(frame, source):
@@ -194,27 +194,32 @@ def crossing(guide: Object, centred: np.ndarray, jump: list[int], u: int) -> np.
 
 
 class Legs:
-    """A walk's recorded frame at each step and its cuts, as far as they have been asked for."""
+    """A walk's recorded frame at each step and its cuts, as far as they have been asked for.
 
-    def __init__(self, legs: Iterator[tuple[int, list[int]]]) -> None:
-        self.legs = legs
+    Its `jumps` begin at `first_row` of their table.
+    """
+
+    def __init__(
+        self, guide: Object, jumps: list[list[int]], first_row: int, legs: Iterator[tuple[int, int]]
+    ) -> None:
+        self.guide, self.jumps, self.first_row, self.legs = guide, jumps, first_row, legs
         self.steps: list[int] = []
-        self.cuts: list[tuple[int, list[int]]] = []
+        self.cuts: list[tuple[int, int]] = []
 
     def frame_at(self, k: int) -> int:
         while len(self.steps) <= k:
-            frame, jump = next(self.legs)
-            self.steps.extend(range(frame, jump[0]))
-            self.cuts.append((len(self.steps), jump))
+            frame, j = next(self.legs)
+            self.steps.extend(range(frame, self.jumps[j][0]))
+            self.cuts.append((len(self.steps), j))
         return self.steps[k]
 
-    def states(self, guide: Object, recorded: np.ndarray, count: int) -> np.ndarray:
-        """The first `count` states, with their crossings."""
-        mu, reach = recorded.mean(axis=0), guide["reach"]
+    def states(self, recorded: np.ndarray, count: int) -> np.ndarray:
+        """The first `count` states y, with their crossings."""
+        mu, reach = recorded.mean(axis=0), self.guide["reach"]
         y = recorded[[self.frame_at(k) for k in range(count)]]
-        for c, jump in self.cuts:
+        for c, j in self.cuts:
             for u in range(-reach, min(reach, count - c)):
-                y[c + u] = mu + crossing(guide, recorded - mu, jump, u)
+                y[c + u] = mu + crossing(self.guide, recorded - mu, self.jumps[j], u)
         return y
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from reference.detail import check_grid, maps_of, nodes_of
 from reference.fields import Arrays, Object, Used, check_numbers, integer, member, require
-from reference.motion import Legs, check_jumps, check_reaches, system_states, walk
+from reference.motion import Legs, check_jumps, check_reaches, walk
 
 
 def check_regions(header: Object, used: Used, frames: int) -> None:
@@ -52,9 +52,13 @@ def check_region_values(header: Object, arrays: Arrays) -> None:
     require(nodes.clip(0).sum(axis=0).min() >= 0.5, "the weights must add up to at least 1/2")
 
 
-def region_states(header: Object, arrays: Arrays, seed: int, count: int) -> list[np.ndarray]:
-    """The first `count` states of each region, before deviation."""
-    regions, recorded = header["regions"], arrays[header["states"]]
+def walks_of(header: Object, arrays: Arrays, seed: int) -> list[Legs]:
+    """The walk of each region, or the one of the whole picture."""
+    guide, frames = header["guide"], len(arrays[header["states"]])
+    if "regions" not in header.get("requires", []):
+        rows = arrays[guide["jumps"]].astype(int).tolist()
+        return [Legs(guide, rows, 0, walk(rows, guide["gap"], frames, seed))]
+    regions = header["regions"]
     moods, every = arrays[regions["moods"]][0].astype(int), []
 
     def further(r: int, begin: int, shown: list[int]) -> int:
@@ -65,14 +69,11 @@ def region_states(header: Object, arrays: Arrays, seed: int, count: int) -> list
         return int(total)
 
     for r, jumps in enumerate(jumps_by_region(regions, arrays)):
-        rows, gap = jumps.astype(int).tolist(), regions["walks"][r]["gap"]
+        rows, own = jumps.astype(int).tolist(), regions["walks"][r]
         cost = functools.partial(further, r) if r else None
-        every.append(Legs(walk(rows, gap, len(recorded), seed, r, cost)))
-    y = [
-        legs.states(own, recorded, count) for legs, own in zip(every, regions["walks"], strict=True)
-    ]
-    a = (moods - moods.mean()) @ (recorded - recorded.mean(axis=0))
-    return [own + regions["sharing"] * np.outer((y[0] - own) @ a, a) / (a @ a + 1e-9) for own in y]
+        first_row = sum(len(legs.jumps) for legs in every)
+        every.append(Legs(own, rows, first_row, walk(rows, own["gap"], frames, seed, r, cost)))
+    return every
 
 
 def blended(
@@ -97,16 +98,12 @@ def blended(
     return palette(np.clip(boosted, low, high)) + (w[..., None] * (c - palette(levels))).sum(axis=0)
 
 
-def guided_states(header: Object, arrays: Arrays, seed: int, count: int) -> list[np.ndarray]:
-    """The first `count` states of `guided`, for each region."""
-    guide, recorded = header["guide"], arrays[header["states"]]
-    mu, d = recorded.mean(axis=0), guide["deviation"]
+def guided_states(header: Object, arrays: Arrays, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Each region's state x, from the states y of their walks and the state z of `noise`."""
+    recorded, d = arrays[header["states"]], header["guide"]["deviation"]
+    mu = recorded.mean(axis=0)
     if "regions" in header.get("requires", []):
-        walked = region_states(header, arrays, seed, count)
-    else:
-        legs = walk(arrays[guide["jumps"]].astype(int).tolist(), guide["gap"], len(recorded), seed)
-        walked = [Legs(legs).states(guide, recorded, count)]
-    if d == 0:
-        return walked
-    z = system_states(header, arrays, "noise", seed, count, None)
-    return [mu + math.sqrt(1 - d * d) * (y - mu) + d * (z - mu) for y in walked]
+        moods = arrays[header["regions"]["moods"]][0]
+        a = (moods - moods.mean()) @ (recorded - mu)
+        y = y + header["regions"]["sharing"] * np.outer((y[0] - y) @ a, a) / (a @ a + 1e-9)
+    return y if d == 0 else mu + math.sqrt(1 - d * d) * (y - mu) + d * (z - mu)

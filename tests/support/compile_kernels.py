@@ -27,5 +27,8 @@ def encode():
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        for job in (pool.submit(encode), pool.submit(play, "compact", "regions-held")):
+        for job in (
+            pool.submit(encode),
+            pool.submit(play, "compact", "regions-held", "morph-held"),
+        ):
             job.result()

@@ -1,4 +1,4 @@
-"""Models with tone, detail and regions, made by hand."""
+"""Models with tone, detail, regions and morphs, made by hand."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import numpy as np
 from dytex.decoder.model.detail import LARGEST_MAGNITUDE, OCTAVES, Detail, block_shape
 from dytex.decoder.model.grid import CELLS, Grid, node_shape
 from dytex.decoder.model.guide import Guide
+from dytex.decoder.model.morph import Morph
 from dytex.decoder.model.regions import LEVELS, Regions
 from dytex.decoder.model.tone import SLOPES, Tone
 from dytex.decoder.numerics.arrays import Quantised
@@ -99,3 +100,23 @@ def in_regions(model, generator, count, reach=2):
         Grid.of(levels, 1 / 8, cell), guides, generator.integers(0, 1024, frames), palette, 1.25
     )
     return replace(model, regions=replace(regions, bounds=(30, 220), sharing=0.6))
+
+
+def with_morphs(model, generator, nodes=(5, 7), terms=3, furthest=6, share=0.8):
+    """Return `model` with random flows at a `share` of the jumps that can have one."""
+    fading = [guide.fast_reach > 0 for guide in model.guides for _ in range(guide.jumps.shape[0])]
+    rows = [int(row) for row in np.flatnonzero(fading)]
+    rows = sorted(generator.permutation(rows)[: max(round(share * len(rows)), 1)])
+    levels = generator.integers(-8, 9, (len(rows), terms, 2, *nodes))
+    levels[:, :, :, :, : nodes[1] - 4] *= generator.random((len(rows), 1, 1, 1, 1)) < 0.6
+    return replace(model, morph=Morph.of(rows, levels, furthest / 8 / terms))
+
+
+def walking(model, generator, reach, fast_reach):
+    """Return `model` with a guide of random jumps."""
+    frames, gap = model.frames, max(2 * reach, 1)
+    rows = generator.integers(0, 256, (6, 5))
+    rows[:, 0], rows[:, 1] = (generator.integers(0, n, 6) for n in (frames + 1, frames - gap + 1))
+    rows[0, :2] = frames, 0
+    guide = Guide(whole(rows), reach, fast_reach, gap, model.guide.deviation)
+    return replace(model, guide=guide, mode="guided")

@@ -223,15 +223,18 @@ class Stream(Iterator[Array]):
     @unforked()
     def _render(self, head: Playhead, first: int, count: int, out: Array | None) -> list[Array]:
         """Return from 1 to `count` frames. The first is `out` itself, if its memory allows."""
-        numbers, drives_at = first + np.arange(count), partial(self._motion.drives, head)
-        if self._loop:
-            states, drives = self._loop.states(numbers), self._loop.drives(drives_at, numbers)
+        numbers, motion = first + np.arange(count), self._motion
+        drives_at, sides_at = partial(motion.drives, head), partial(motion.sides, head)
+        if loop := self._loop:
+            states, drives = loop.states(numbers), loop.drives(drives_at, numbers)
+            sides = loop.sides(sides_at, numbers)
         else:
-            self._motion.keep_only(head)
-            states, drives = self._motion.states(head, numbers), drives_at(numbers)
+            motion.keep_only(head)
+            states, drives = motion.states(head, numbers), drives_at(numbers)
+            sides = sides_at(numbers)
         frames = [out] if out is not None and out.flags.c_contiguous else []
         frames += self._frames.take(count - len(frames))
-        return frames[: self._chooser().fill(Batch(states, frames, self._straight, drives))]
+        return frames[: self._chooser().fill(Batch(states, frames, self._straight, drives, sides))]
 
     def _render_all(self, head: Playhead, first: int, count: int) -> list[Array]:
         frames: list[Array] = []

@@ -94,7 +94,7 @@ def _played(
 ) -> Iterator[tuple[int, Array]]:
     """Yield `batches` of the frames with these `numbers`, each with its place."""
     renderer, motion, at = make_renderer(model, "numba", job.threads), Motion(model), 0
-    feeds = partial(motion.states, head), partial(motion.drives, head)
+    feeds = partial(motion.states, head), partial(motion.drives, head), partial(motion.sides, head)
     most = job.workspace.working // 8 // job.clip.table.width
     for frames in batches(model, renderer, numbers, *feeds, most):
         yield at, frames

@@ -53,6 +53,8 @@ def test_every_truncation_is_refused(files):
         "regions-alpha",
         "replay-extra",
         "solid-regions-alpha",
+        "morph-held",
+        "morph-regions-deviation",
     ]
 )
 def each_file(request, files):

@@ -42,7 +42,7 @@ def test_the_kernel_matches_its_twin(seed):
     ]
     shape = (model.height, model.width, *[(3,), (4,), ()][seed % 3])
     fast = make_renderer(model, "numba", 1 + seed % 3)
-    assert isinstance(fast, FusedRenderer)
+    assert isinstance(fast.first, FusedRenderer)
     plain = rendered(make_renderer(model, "numpy", 1), states, drives, shape)
     for _ in range(2):  # the second time, its working memory has been used
         assert furthest(rendered(fast, states, drives, shape), plain) <= 1

@@ -46,7 +46,7 @@ def test_the_kernel_matches_its_twin(seed):
     states[:, 0] *= seed % 2
     states = states.reshape(len(states), -1).astype(np.float32)
     fast, shape = make_renderer(model, "numba", 1 + seed % 3), (*size, *[(3,), (4,), ()][seed % 3])
-    assert isinstance(fast, FusedRenderer)
+    assert isinstance(fast.first, FusedRenderer)
     plain = rendered(make_renderer(model, "numpy", 1), states, shape)
     for _ in range(2):  # the second time, its working memory has been used
         assert furthest(rendered(fast, states, shape), plain) <= 1

@@ -1,4 +1,4 @@
-"""A feature that no fused renderer has heard of, as a stage on the channels or on frames."""
+"""A feature that no fused renderer has heard of, as a stage on the channels."""
 
 import sys
 from dataclasses import dataclass
@@ -14,7 +14,6 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.plain.renderer import CHANNEL_STAGES
 from dytex.decoder.render.renderer import Batch
-from dytex.decoder.render.stages import FRAME_STAGES
 
 BACKENDS = "numpy", "numba", "cupy"
 
@@ -34,9 +33,9 @@ def models(request, monkeypatch):
     return model, Later(**own, made_up=True)
 
 
-def frames_of(model, backend, states, depth, straight=False):
+def frames_of(model, backend, states, depth):
     frames = np.empty((len(states), model.height, model.width, *depth), np.uint8)
-    make_renderer(model, backend, 1).render(Batch(states, list(frames), straight))
+    make_renderer(model, backend, 1).render(Batch(states, list(frames)))
     return frames
 
 
@@ -50,23 +49,3 @@ def test_a_feature_that_is_not_listed_takes_the_plain_path(models, monkeypatch, 
     expected = frames_of(models[0], "numpy", states / 2, [3])
     assert furthest(frames_of(models[1], backend, states, [3]), expected) <= 1
     assert furthest(frames_of(models[0], backend, states, [3]), expected) > 5
-
-
-def mirror(model, xp):
-    return lambda frame, batch: frame[:, ::-1]
-
-
-def upside_down(model, xp):
-    return lambda frame, batch: frame[::-1]
-
-
-@pytest.mark.parametrize("depth", [[], [3], [4]])
-@pytest.mark.parametrize("backend", BACKENDS)
-def test_a_stage_on_frames_follows_any_back_end(models, monkeypatch, backend, depth):
-    twins = {"numpy": f"{__name__}:mirror", "numba": f"{__name__}:upside_down"}
-    monkeypatch.setitem(FRAME_STAGES, "made_up", twins)
-    plain, staged = (frames_of(m, backend, m.recorded[:3], depth, True) for m in models)
-    assert furthest(staged, np.flip(plain, 1 if backend == "numba" else 2)) <= 1
-    assert type(make_renderer(models[1], backend, 1)._first) is type(
-        make_renderer(models[0], backend, 1)
-    )

@@ -12,6 +12,7 @@ from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import FetchCore, Layer
 from dytex.decoder.model.model import Model
+from dytex.decoder.model.morph import Morph
 from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.replay import Replay
 from dytex.decoder.model.solid import Solid
@@ -28,6 +29,7 @@ _FEATURES: dict[str, Any] = {
     "regions": Regions,
     "replay": Replay,
     "solid": Solid,
+    "morph": Morph,
 }
 
 

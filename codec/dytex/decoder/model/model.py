@@ -22,6 +22,7 @@ from dytex.decoder.model.dynamics import (
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import Layer
+from dytex.decoder.model.morph import Morph
 from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.replay import Replay
 from dytex.decoder.model.solid import Solid
@@ -59,6 +60,7 @@ class Model:
     regions: Regions | None = None
     replay: Replay | None = None
     solid: Solid | None = None
+    morph: Morph | None = None
 
     def __post_init__(self) -> None:
         require(len(self.states.shape) == 2, "the states are not a matrix")
@@ -84,6 +86,8 @@ class Model:
             self.replay.check(self.frames, self.order)
         self.dynamics.check(self.frames, self.order)
         self.guide.check(self.frames)
+        if self.morph is not None:
+            self.morph.check(self.guides)
 
     @property
     def frames(self) -> int:
@@ -138,6 +142,11 @@ class Model:
         """The names of the optional attributes that it has, which a header `requires`."""
         optional = (field.name for field in fields(self) if field.default is None)
         return frozenset(name for name in optional if getattr(self, name))
+
+    @property
+    def guides(self) -> list[Guide]:
+        """What `guided` walks on: each region's guide, or that of the whole picture."""
+        return self.regions.guides if self.regions else [self.guide]
 
     @property
     def walks(self) -> int:

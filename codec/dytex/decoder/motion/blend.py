@@ -12,13 +12,15 @@ import numpy as np
 from dytex.common.hints import Array
 
 
-def around(frame: int, reach: int, frames: int) -> Array:
-    """Return the stretch of 8 · `reach` frame numbers about the start of `frame`.
-
-    Numbers outside 0 … `frames` − 1 are mirrored back in.
-    """
-    numbers = np.arange(frame - 4 * reach, frame + 4 * reach) % (2 * frames)
+def mirrored(numbers: Array, frames: int) -> Array:
+    """Return frame `numbers`, with those outside 0 … `frames` − 1 mirrored back in."""
+    numbers = numbers % (2 * frames)
     return np.asarray(np.minimum(numbers, 2 * frames - 1 - numbers))
+
+
+def around(frame: int, reach: int, frames: int) -> Array:
+    """Return the stretch of 8 · `reach` frame numbers about the start of `frame`, `mirrored`."""
+    return mirrored(np.arange(frame - 4 * reach, frame + 4 * reach), frames)
 
 
 @lru_cache(maxsize=8)
@@ -34,22 +36,20 @@ def bands(stretch: Array) -> tuple[Array, Array]:
     return slow, stretch[3 * reach : 5 * reach] - slow
 
 
-def _shares(progress: Array, match: float | Array) -> tuple[Array, Array]:
+def shares(progress: Array, match: float | Array) -> tuple[Array, Array]:
+    """Return columns that mix rows by `progress` from 0 to 1.
+
+    They keep the energy of rows that correlate by `match`.
+    """
     b = np.sin(np.pi / 2 * np.clip(progress, 0, 1))[:, None] ** 2
     a = 1 - b
     norm = np.sqrt(a * a + b * b + 2 * a * b * match)
     return (a / norm).astype(np.float32), (b / norm).astype(np.float32)
 
 
-def fade(before: Array, after: Array, progress: Array, match: float | Array) -> Array:
-    """Mix rows by `progress` from 0 to 1, keeping the energy of rows that correlate by `match`."""
-    a, b = _shares(progress, match)
-    return np.asarray(a * before + b * after)
-
-
 @lru_cache(maxsize=512)
 def _handing_over(reach: int, width: int, match: float) -> tuple[Array, Array]:
-    return _shares(0.5 + (np.arange(-reach, reach) + 0.5) / max(2 * width, 1), match)
+    return shares(0.5 + (np.arange(-reach, reach) + 0.5) / max(2 * width, 1), match)
 
 
 def cross(before: Array, after: Array, fast_reach: int, matches: tuple[float, float]) -> Array:

@@ -8,8 +8,9 @@ from dytex.common.errors import UsageError
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.projection import projection
-from dytex.decoder.motion.blend import around, correlations, cross, with_neighbours
+from dytex.decoder.motion.blend import around, correlations, cross, shares, with_neighbours
 from dytex.decoder.motion.drive import Drive, crossed
+from dytex.decoder.motion.sides import Sides, faded
 
 #: How many starting points are tried.
 _SEARCH = 4096
@@ -119,3 +120,12 @@ class Loop:
         frames = frames % self.length
         late, early = (source(self._start + frames + turn) for turn in (self.length, 0))
         return crossed(late, early, (frames + 1) / (self._detail_seam + 1))
+
+    def sides(self, source: Callable[[Array], list[Sides]], frames: Array) -> list[Sides]:
+        """Return the sides of the loop's `frames`, given those of the numbered frames."""
+        frames = frames % self.length
+        late, rows = source(self._start + frames), frames - (self.length - len(self._seam))
+        if rows.max() < 0:
+            return late
+        early = source(np.maximum(self._start + frames - self.length, self._first))
+        return faded(late, early, shares((rows + 0.5) / len(self._seam), 1))

@@ -4,9 +4,10 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.blend import fade
+from dytex.decoder.motion.blend import shares
 from dytex.decoder.motion.drive import Drive, crossed
 from dytex.decoder.motion.playhead import Playhead
+from dytex.decoder.motion.sides import Sides, faded, scaled
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.motion.track import Track
 
@@ -40,23 +41,43 @@ class Motion:
 
         Where regions are on their own walks, a row has the state of each, one after the other.
         """
-        states = self._track(head).between(head.times(positions, self.rate))
         previous = head.previous and head.fading(int(positions.min()))
-        if head.intensity == 1 and previous is None:
+        if previous is None:
+            return self._unfaded(head, positions)
+        before, after, (old, new) = self._fade(previous, head, positions)
+        return np.asarray(
+            np.resize(self.model.centre, after.shape[1]) + (old * before + new * after)
+        )
+
+    def _unfaded(self, head: Playhead, positions: Array) -> Array:
+        states = self._track(head).between(head.times(positions, self.rate))
+        if head.intensity == 1:
             return states
         centre = np.resize(self.model.centre, states.shape[1])
-        if head.intensity != 1:
-            states = centre + np.float32(head.intensity) * (states - centre)
-        if previous is None:
-            return states
-        progress = head.progress(positions)
-        before = self.states(previous, positions)
+        return np.asarray(centre + np.float32(head.intensity) * (states - centre))
+
+    def _fade(
+        self, previous: Playhead, head: Playhead, positions: Array
+    ) -> tuple[Array, Array, tuple[Array, Array]]:
+        """Return the centred states that fade out, those that fade in, and the shares of both."""
+        both = self.states(previous, positions), self._unfaded(head, positions)
         # A mode without regions has the same state in all of them.
-        centre = np.resize(centre, max(len(centre), before.shape[1]))
-        before, after = (
-            np.tile(rows, len(centre) // rows.shape[1]) - centre for rows in (before, states)
-        )
-        return np.asarray(centre + fade(before, after, progress, self._matches(before, after)))
+        centre = np.resize(self.model.centre, max(rows.shape[1] for rows in both))
+        before, after = (np.tile(rows, len(centre) // rows.shape[1]) - centre for rows in both)
+        return before, after, shares(head.progress(positions), self._matches(before, after))
+
+    def sides(self, head: Playhead, positions: Array) -> list[Sides]:
+        """Return those of the frame at each of the `positions`."""
+        if self.model.morph is None:
+            return [()] * len(positions)
+        sides = self._track(head).sides(head.times(positions, self.rate))
+        if head.intensity != 1:
+            sides = [scaled(own, head.intensity, min(head.intensity, 1)) for own in sides]
+        if (previous := head.fading(int(positions.min()))) is None:
+            return sides
+        if not any(before := self.sides(previous, positions)) and not any(sides):
+            return sides
+        return faded(before, sides, self._fade(previous, head, positions)[2])
 
     def drives(self, head: Playhead, positions: Array) -> list[Drive]:
         """Return what drives the model's detail at `positions`. Only modes with a seed have any."""

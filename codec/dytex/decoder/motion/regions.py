@@ -43,7 +43,7 @@ class Follower(Walk):
 
 def routes_of(model: Model, seed: int) -> list[Route]:
     """Return the route of each region, or the one of the whole picture."""
-    first, *others = model.regions.guides if model.regions else [model.guide]
+    first, *others = model.guides
     routes = [Route(first, lambda: Walk(first, model.frames, seed))]
     for guide in others:
         routes.append(Route(guide, partial(Follower, model, seed, list(routes))))

@@ -1,10 +1,12 @@
 """A track: the state at every step of one mode and seed, in any order of asking."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
 from dytex.common.hints import Array
+from dytex.decoder.motion.sides import Sides
 
 CHUNK = 32
 _CHUNKS_KEPT = 6
@@ -45,11 +47,20 @@ class Track(ABC):
 
     def between(self, times: Array) -> Array:
         """Return the states at fractional `times`, on a Catmull-Rom spline through the steps."""
-        steps = np.floor(times).astype(np.int64)
-        t = (times - steps).astype(np.float32)[:, None]
-        if not t.any():
-            return self.at(steps)
-        around = self.at((steps[:, None] + np.arange(-1, 3)).ravel())
-        a, b, c, d = around.reshape(len(steps), 4, -1).swapaxes(0, 1)
-        cubic = 2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)
-        return np.asarray(b + t / 2 * (c - a + t * cubic))
+        return spline(self.at, times)
+
+    def sides(self, times: Array) -> list[Sides]:
+        """Return those of the frame at each of the `times`."""
+        return [()] * len(times)
+
+
+def spline(at: Callable[[Array], Array], times: Array) -> Array:
+    """Return the rows at fractional `times`, given those `at` whole ones."""
+    steps = np.floor(times).astype(np.int64)
+    t = (times - steps).astype(np.float32)[:, None]
+    if not t.any():
+        return at(steps)
+    around = at((steps[:, None] + np.arange(-1, 3)).ravel())
+    a, b, c, d = around.reshape(len(steps), 4, -1).swapaxes(0, 1)
+    cubic = 2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)
+    return np.asarray(b + t / 2 * (c - a + t * cubic))

@@ -14,7 +14,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.render.plain.painting import Operations
 from dytex.decoder.render.plain.renderer import PlainRenderer
 from dytex.decoder.render.renderer import Renderer
-from dytex.decoder.render.stages import FRAME_STAGES, Staged
+from dytex.decoder.render.stages import WARPED, Staged
 
 BACKENDS = ("auto", "numba", "cupy", "numpy")
 
@@ -75,12 +75,10 @@ def to_host(array: Any) -> Array:
     return array if isinstance(array, np.ndarray) else array.get()
 
 
-def make_renderer(model: Model, backend: str, threads: int) -> Renderer:
+def make_renderer(model: Model, backend: str, threads: int) -> Staged:
     """Return the fastest renderer that a chosen back end has for `model`."""
-    first = _first_renderer(model, model.features - FRAME_STAGES.keys(), backend, threads)
-    if model.features.isdisjoint(FRAME_STAGES):
-        return first
-    return Staged(first, model, backend, array_module(backend))
+    first = _first_renderer(model, model.features - WARPED, backend, threads)
+    return Staged(first, model, backend, array_module(backend), threads)
 
 
 def _first_renderer(model: Model, features: Set[str], backend: str, threads: int) -> Renderer:

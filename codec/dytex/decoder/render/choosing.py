@@ -121,7 +121,7 @@ class Chooser:
 
     def _render(self, backend: str, batch: Batch, most: int | None = None) -> int:
         renderer = self._renderer(backend)
-        renderer.render(some := batch.part(slice(most or renderer.batch)))
+        renderer.render(some := batch.within(most or renderer.batch))
         self.batch = renderer.batch
         return len(some.frames)
 
@@ -159,7 +159,7 @@ class Chooser:
             renderer = self._renderer("cupy")
             for _ in range(3):
                 began = perf_counter()
-                renderer.render(some := batch.part(slice(renderer.batch)))
+                renderer.render(some := batch.within(renderer.batch))
                 seconds.append((perf_counter() - began) / len(some.frames))
             # Straight alpha magnifies a rounding, so a few samples may be further apart.
             agrees = (np.abs(batch.frames[0] - expected) > 1).mean() < 0.001

@@ -1,6 +1,7 @@
 """What every back end provides."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,23 +9,32 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.drive import Drive
+from dytex.decoder.motion.sides import Sides
 
 
 class Batch(NamedTuple):
     """Contiguous uint8 grey, RGB or RGBA `frames` to fill, one for each row of float32 `states`.
 
     A row may hold a state for each region in turn. RGBA is premultiplied unless it is to be
-    `straight`. `drives` feed the model's detail.
+    `straight`. `drives` feed the model's detail. Frames that have `sides` are made of those.
     """
 
     states: Array
     frames: list[Array]
     straight: bool = False
     drives: Sequence[Drive] = ()
+    sides: Sequence[Sides] = ()
 
     def part(self, some: slice) -> "Batch":
         drives = [drive.of(some) for drive in self.drives]
-        return Batch(self.states[some], self.frames[some], self.straight, drives)
+        return Batch(self.states[some], self.frames[some], self.straight, drives, self.sides[some])
+
+    def within(self, pictures: int) -> "Batch":
+        """Return the first frame, and as many more as make no more than so many `pictures`."""
+        if not any(self.sides):
+            return self.part(slice(pictures))
+        totals = accumulate(len(sides) or 1 for sides in self.sides)
+        return self.part(slice(max(sum(total <= pictures for total in totals), 1)))
 
 
 class Renderer(Protocol):
@@ -43,15 +53,18 @@ def batches(
     numbers: Array,
     states_at: Callable[[Array], Array],
     drives_at: Callable[[Array], Sequence[Drive]] = lambda _: (),
+    sides_at: Callable[[Array], Sequence[Sides]] = lambda _: (),
     most: int = 16,
 ) -> Iterator[Array]:
     """Yield the RGB or premultiplied RGBA frames with these `numbers`, all in the same memory."""
     count = max(1, min(renderer.batch, most))
     room = np.empty((count, model.height, model.width, model.colour.depth), np.uint8)
-    for some in np.split(numbers, range(count, len(numbers), count)):
-        states = np.asarray(states_at(some), np.float32)
-        renderer.render(Batch(states, list(room[: len(some)]), False, drives_at(some)))
-        yield room[: len(some)]
+    while len(some := numbers[:count]):
+        states, frames = np.asarray(states_at(some), np.float32), list(room[: len(some)])
+        batch = Batch(states, frames, False, drives_at(some), sides_at(some))
+        renderer.render(batch := batch.within(renderer.batch))
+        numbers = numbers[len(batch.frames) :]
+        yield room[: len(batch.frames)]
 
 
 def rendered(model: Model, renderer: Renderer, states: Array, depth: int = 3) -> Iterator[Array]:

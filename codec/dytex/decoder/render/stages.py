@@ -1,50 +1,97 @@
-"""Stages on finished frames, which follow the renderer of any back end.
+"""The stage on finished frames, which follows the renderer of any back end: warping.
 
 A renderer goes from a state to a frame in the row of stages of `plain.renderer`, or in a kernel
-that fuses them. A feature that only changes finished frames needs no place in either.
+that fuses them. Neither knows of sides.
 """
 
-from collections.abc import Callable
+from contextlib import nullcontext
+from functools import cached_property
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from dytex.common.hints import Array
+from dytex.common.threads import spread
 from dytex.decoder.model.model import Model
-from dytex.decoder.render.plain.finishing import Blend, finish
+from dytex.decoder.motion.sides import Sides
 from dytex.decoder.render.renderer import Batch, Renderer
 
-#: It is made of a model and an array module. It takes a uint8 frame, RGB or premultiplied RGBA,
-#: and that frame's batch, and returns such a frame.
-FrameStage = Callable[[Array, Batch], Array]
-#: In order, the features that are such stages, and where each is: as "module:name" for the back
-#: end `numpy`, which serves the others too, and for any that has a faster twin. A twin is imported
-#: only with its back end.
-FRAME_STAGES: dict[str, dict[str, str]] = {}
+#: The features that only this stage plays.
+WARPED = frozenset({"morph"})
+#: Each back end's `Warper`, which is imported only when it is needed.
+_WARPERS = {
+    "numpy": "dytex.decoder.render.plain.warping:PlainWarper",
+    "numba": "dytex.decoder.render.compiled.warping:CompiledWarper",
+    "cupy": "dytex.decoder.render.cuda.warping:DeviceWarper",
+}
+
+
+class Warper(Protocol):
+    """It is made of a model and an array module. Several threads may use one at once."""
+
+    def mix(self, pictures: list[Array], sides: Sides, frame: Array, straight: bool) -> None:
+        """Fill `frame` from a picture for each side, or from just one if there are no `sides`.
+
+        The pictures are RGB or premultiplied RGBA, and are used up. The first may be `frame`.
+        """
 
 
 class Staged:
-    """A `Renderer` that passes the frames of another through the stages of its `model`."""
+    """A `Renderer` that makes frames of their sides, whose pictures the `first` one renders."""
 
-    def __init__(self, first: Renderer, model: Model, backend: str, xp: Any) -> None:
-        places = (twins for name, twins in FRAME_STAGES.items() if name in model.features)
-        self._stages: list[FrameStage] = [
-            resolve_name(twins.get(backend, twins["numpy"]))(model, xp) for twins in places
-        ]
-        self._first, self._model, self._xp, self.batch = first, model, xp, first.batch
+    def __init__(self, first: Renderer, model: Model, backend: str, xp: Any, threads: int) -> None:
+        self.first, self.batch = first, first.batch
+        self._model, self._backend, self._xp = model, backend, xp
+        self._threads = threads if backend == "numba" else 1
+        self._device = nullcontext() if xp is np else xp.cuda.Device()
+        self._spares: dict[int, list[Array]] = {3: [], 4: []}
+        if model.features & WARPED:
+            _ = self._warper  # so that nothing need be loaded in the middle of a stream
+
+    @cached_property
+    def _warper(self) -> Warper:
+        warper: Warper = resolve_name(_WARPERS[self._backend])(self._model, self._xp)
+        return warper
 
     def render(self, batch: Batch) -> None:
-        model, xp = self._model, self._xp
-        made = [
-            xp.empty((model.height, model.width, model.colour.depth), np.uint8)
-            for _ in batch.frames
+        if not any(batch.sides):
+            self.first.render(batch)
+            return
+        with self._device:
+            self._render_sides(batch)
+
+    def _render_sides(self, batch: Batch) -> None:
+        model, warper, like = self._model, self._warper, batch.frames[0]
+        depth = like.shape[2] if like.ndim == 3 and not model.alpha else model.colour.depth
+        # A frame in the form of a picture is its own first one.
+        in_place = like.shape[2:] == (depth,) and isinstance(like, self._xp.ndarray)
+        in_place &= not (model.alpha and batch.straight)
+        pictures = [
+            [frame] * in_place + [self._spare(depth) for _ in range(in_place, len(sides) or 1)]
+            for frame, sides in zip(batch.frames, batch.sides, strict=True)
         ]
-        self._first.render(batch._replace(frames=made, straight=False))
-        for n, (picture, frame) in enumerate(zip(made, batch.frames, strict=True)):
-            for stage in self._stages:
-                picture = stage(picture, batch.part(slice(n, n + 1)))
-            own = frame if isinstance(frame, xp.ndarray) else xp.empty(frame.shape, np.uint8)
-            finish(picture, own, Blend(model.is_additive, batch.straight), xp)
-            if own is not frame:
-                frame[...] = own.get()
+        rows = np.repeat(np.arange(len(pictures)), [len(own) for own in pictures])
+        states = batch.states[rows]
+        states[[bool(batch.sides[row]) for row in rows.tolist()]] += [
+            side.offset for sides in batch.sides for side in sides
+        ]
+        drives = [drive.of(rows) for drive in batch.drives]
+        every = Batch(states, [picture for own in pictures for picture in own], False, drives)
+        for first in range(0, len(rows), self.batch):
+            self.first.render(every.part(slice(first, first + self.batch)))
+        spread(
+            lambda n: warper.mix(pictures[n], batch.sides[n], batch.frames[n], batch.straight),
+            [n for n, sides in enumerate(batch.sides) if sides or not in_place],
+            self._threads,
+        )
+        self._spares[depth] += [picture for own in pictures for picture in own[in_place:]]
+
+    def _spare(self, depth: int) -> Array:
+        try:
+            return self._spares[depth].pop()
+        except IndexError:
+            picture: Array = self._xp.empty(
+                (self._model.height, self._model.width, depth), np.uint8
+            )
+            return picture

@@ -35,7 +35,7 @@ def test_the_fused_kernel_matches_its_twin(block, seed):
     states = generator.normal(size=(generator.integers(1, 20), model.order)).astype(np.float32)
     states[:, 16:32] *= seed % 2
     fast = make_renderer(model, "numba", 1 + seed % 3)
-    assert isinstance(fast, FusedRenderer)
+    assert isinstance(fast.first, FusedRenderer)
     for depth in ((3,), (4,), ()):
         shape = (model.height, model.width, *depth)
         plain = rendered(make_renderer(model, "numpy", 1), states, shape)
@@ -73,10 +73,10 @@ def test_a_core_gives_the_same_frames_once_it_is_sorted_into_slices(block, seed)
     states = generator.normal(size=(16, model.order)).astype(np.float32)
     fast = make_renderer(model, "numba", 1)
     by_groups = rendered(fast, states, (70, 140, 3))
-    assert not len(fast._core.slices.runs)
+    assert not len(fast.first._core.slices.runs)
     for _ in range(5):
         assert np.array_equal(rendered(fast, states, (70, 140, 3)), by_groups)
-    assert len(fast._core.slices.runs)
+    assert len(fast.first._core.slices.runs)
 
 
 @pytest.mark.parametrize("block", BLOCKS)

@@ -66,9 +66,8 @@ def test_nvrtc_compiles_the_kernels_without_a_word(architecture):
         return text.raw
 
     assert (status, result("ProgramLog").strip(b"\0")) == (0, b"")
-    assert all(
-        name in result("CUBIN") for name in (b"expand_blocks", b"make_waves", b"finish_pixels")
-    )
+    kernels = b"expand_blocks", b"make_waves", b"finish_pixels", b"add_side", b"finish_sides"
+    assert all(name in result("CUBIN") for name in kernels)
 
 
 @pytest.mark.parametrize("path", sorted(VALID.glob("*.dytex")), ids=lambda path: path.stem)

@@ -95,7 +95,7 @@ class FusedRenderer:
         )
 
     def render(self, batch: Batch) -> None:
-        states, frames, straight, drives = batch
+        states, frames, straight, drives, _ = batch
         if (
             self._lead >= _LEAD
             and self._core.slices is NO_SLICES

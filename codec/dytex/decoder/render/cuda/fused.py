@@ -14,7 +14,7 @@ from dytex.decoder.render.cuda import layout
 from dytex.decoder.render.renderer import Batch
 from dytex.decoder.transforms.lapped import Blocks
 
-_THREADS = 128
+THREADS = 128
 _PLAYED = {"alpha", "detail", "held", "regions", "replay", "solid", "tone"}
 
 
@@ -47,7 +47,7 @@ class FusedKernels:
 
     def launch(self, batch: Batch) -> Iterator[None]:
         """Queue the work for each frame on the device, and yield after each."""
-        states, frames, straight, drives = batch
+        states, frames, straight, drives, _ = batch
         model, sizes, cupy = self._model, self._sizes, self._cupy
         states = states.reshape(len(states), -1, model.order)
         unlike = np.full(len(states), -1, np.float32)
@@ -61,7 +61,7 @@ class FusedKernels:
         if drives and model.detail:
             field = cupy.empty(waves * SIDE * SIDE, np.float32)
             inputs = self._upload(layout.drives_of(drives, dense(model.detail.mixes)))
-        threads, strips = (_THREADS,), -(-sizes.width // _THREADS)
+        threads, strips = (THREADS,), -(-sizes.width // THREADS)
         fixed = self._numbers, self._core.extents, *self._picture, self._spectra.table
         for n, frame in enumerate(frames):
             self._expand(

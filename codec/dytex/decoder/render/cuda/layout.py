@@ -35,7 +35,10 @@ _CONSTANTS = {
 
 def source() -> str:
     """Return the text that NVRTC compiles."""
-    text = files("dytex.decoder.render.cuda").joinpath("kernels.cu").read_text("utf-8")
+    folder = files("dytex.decoder.render.cuda")
+    text = "".join(
+        folder.joinpath(name).read_text("utf-8") for name in ("kernels.cu", "warping.cu")
+    )
     return "".join(f"#define {name} {value}\n" for name, value in _CONSTANTS.items()) + text
 
 
