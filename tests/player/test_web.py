@@ -82,13 +82,18 @@ def test_its_own_tests_pass():
 def test_new_files_and_late_frames_agree_with_the_library(browse, encoded):
     clip = spray(40, 100, 150)
     files = [encoded(clip).read_bytes(), encoded(clip, compact=True).read_bytes()]
-    files += [valid("regions-held"), valid("tone-detail-alpha"), valid("dmd-ycbcr")]
+    files += [
+        valid("regions-held"),
+        valid("tone-detail-alpha"),
+        valid("morph-held"),
+        valid("dmd-ycbcr"),
+    ]
     frames = [
         [9_011, {"mode": "guided", "seed": 5}],
         [30_001, {"mode": "noise", "seed": 6, "speed": 0.3, "intensity": 1.5}],
     ]
     results = browse(files, frames)
-    assert [result["backend"] for result in results] == ["webgl2"] * 4 + ["plain"]
+    assert [result["backend"] for result in results] == ["webgl2"] * 5 + ["plain"]
     for data, result in zip(files, results, strict=True):
         assert furthest(result["samples"], samples_of(data, frames)) <= 1
 
@@ -100,6 +105,8 @@ def test_both_decoders_refuse_the_same_forged_files(browse):
         "tone-detail-held",
         "regions-alpha",
         "replay-extra",
+        "morph-held",
+        "morph-regions-deviation",
         "dmdc-control",
         "wavelet-420",
         "hdf5-dense",
@@ -107,7 +114,7 @@ def test_both_decoders_refuse_the_same_forged_files(browse):
         for _ in range(3 * EFFORT):
             files += [forged_header(generator, valid(name)) for _ in range(2)]
             files += [forged_array(generator, valid(name)), mutated(generator, valid(name))]
-    frames, refused = [[1, {"mode": "replay"}]], 0
+    frames, refused = [[1, {"mode": "replay"}], [9, {"mode": "guided"}]], 0
     for data, result in zip(
         files, browse(files, frames, limits=LIMITS, backend="plain"), strict=True
     ):

@@ -11,7 +11,7 @@ precision highp sampler2D;
 precision highp sampler2DArray;
 `;
 
-/** Four floats a texel. */
+/** Four numbers a texel. */
 export interface Picture {
   handle: WebGLTexture;
   /** Whether it is a stack of layers. */
@@ -78,6 +78,48 @@ export class Device {
     const picture = this.create(false, width, height);
     gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGBA32F, width, height, 0, gl.RGBA, gl.FLOAT, values);
     return picture;
+  }
+
+  /** Returns a picture of floats, and a framebuffer that draws into it. */
+  target(width: number, height: number): [Picture, WebGLFramebuffer] {
+    const { gl } = this;
+    const picture = this.create(false, width, height);
+    gl.texStorage2D(gl.TEXTURE_2D, 1, gl.RGBA32F, width, height);
+    const framebuffer = gl.createFramebuffer();
+    gl.bindFramebuffer(gl.FRAMEBUFFER, framebuffer);
+    gl.framebufferTexture2D(gl.FRAMEBUFFER, gl.COLOR_ATTACHMENT0, gl.TEXTURE_2D, picture.handle, 0);
+    return [picture, framebuffer];
+  }
+
+  /** Returns a stack of `count` pictures of bytes, and for each a framebuffer that draws into it. */
+  frames(width: number, height: number, count: number): [Picture, WebGLFramebuffer[]] {
+    const { gl } = this;
+    const picture = this.create(true, width, height);
+    gl.texStorage3D(gl.TEXTURE_2D_ARRAY, 1, gl.RGBA8, width, height, count);
+    const framebuffers = range(count).map((layer) => {
+      const framebuffer = gl.createFramebuffer();
+      gl.bindFramebuffer(gl.FRAMEBUFFER, framebuffer);
+      gl.framebufferTextureLayer(gl.FRAMEBUFFER, gl.COLOR_ATTACHMENT0, picture.handle, 0, layer);
+      return framebuffer;
+    });
+    return [picture, framebuffers];
+  }
+
+  /** Returns a picture that has one byte a texel, as its red. */
+  mask(width: number, height: number, values: Uint8Array): Picture {
+    const { gl } = this;
+    const picture = this.create(false, width, height);
+    gl.pixelStorei(gl.UNPACK_ALIGNMENT, 1);
+    gl.texImage2D(gl.TEXTURE_2D, 0, gl.R8, width, height, 0, gl.RED, gl.UNSIGNED_BYTE, values);
+    return picture;
+  }
+
+  /** Fills the first rows of a picture of floats. */
+  refill({ handle, width }: Picture, values: Floats): void {
+    const { gl } = this;
+    const rows = values.length / 4 / width;
+    gl.bindTexture(gl.TEXTURE_2D, handle);
+    gl.texSubImage2D(gl.TEXTURE_2D, 0, 0, 0, width, rows, gl.RGBA, gl.FLOAT, values);
   }
 
   /** Fills a stack. */
@@ -178,9 +220,9 @@ export class Pass {
   }
 
   /** `settings` go to the shader's `vec4` of that name. */
-  draw(width: number, height: number, settings: number[]): void {
+  draw(width: number, height: number, settings: number[], target = this.target): void {
     const { gl } = this;
-    gl.bindFramebuffer(gl.FRAMEBUFFER, this.target);
+    gl.bindFramebuffer(gl.FRAMEBUFFER, target);
     gl.useProgram(this.program);
     Object.values(this.inputs).forEach(({ layers, handle }, unit) => {
       gl.activeTexture(gl.TEXTURE0 + unit);

@@ -5,7 +5,7 @@ import type { Model } from "../model/model.js";
 import { range } from "../numbers.js";
 import type { DetailBlocks } from "./detail.js";
 import type { Picture } from "./device.js";
-import { float, vector } from "./glsl.js";
+import { float, samplers, vector } from "./glsl.js";
 import type { LayerBlocks } from "./layer.js";
 
 /** Reads the `slots` of a `cell`. Those of blocks that are not there get no weight. */
@@ -86,6 +86,14 @@ vec4 blended() {
 }`;
 }
 
+/** Rounds and limits the values `v`, which are to be no less than `lowest`, into `colour`. */
+export function rounding({ hasAlpha, isAdditive }: Model): string {
+  return `v = clamp(floor(v + 0.5), lowest, vec4(255.0));
+  ${hasAlpha ? "" : "v.a = 255.0;"}
+  ${isAdditive ? "v.a = max(v.a, settings.z * max(v.r, max(v.g, v.b)));" : "v = min(v, v.a);"}
+  colour = v * ${float(1 / 255)};`;
+}
+
 /**
  * `settings` are the unlikeness, or −1 if all regions have one state; whether detail shows; and
  * whether to raise the alpha to the brightest sample, as a canvas needs.
@@ -97,10 +105,7 @@ export function finishShader(
   detail?: DetailBlocks,
 ): string {
   const { regions, hasAlpha } = model;
-  const samplers = Object.entries(inputs).map(
-    ([name, { layers }]) => `uniform sampler2D${layers ? "Array" : ""} ${name};`,
-  );
-  return `${samplers.join("\n")}
+  return `${samplers(inputs)}
 uniform vec4 settings;
 out vec4 colour;
 vec2 centre, at;
@@ -134,9 +139,6 @@ void main() {
   } else {
     v = coloured(still);
   }
-  v = clamp(floor(v + 0.5), lowest, vec4(255.0));
-  ${hasAlpha ? "" : "v.a = 255.0;"}
-  ${model.isAdditive ? "v.a = max(v.a, settings.z * max(v.r, max(v.g, v.b)));" : "v = min(v, v.a);"}
-  colour = v * ${float(1 / 255)};
+  ${rounding(model)}
 }`;
 }

@@ -10,3 +10,10 @@ export function float(value: number): string {
 export function vector(values: number[]): string {
   return `vec${values.length}(${values.map(float)})`;
 }
+
+/** Declares a sampler for each of a pass's inputs. */
+export function samplers(inputs: Record<string, { layers: boolean }>): string {
+  return Object.entries(inputs)
+    .map(([name, { layers }]) => `uniform sampler2D${layers ? "Array" : ""} ${name};`)
+    .join("\n");
+}

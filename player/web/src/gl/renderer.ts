@@ -10,6 +10,7 @@ import { DetailBlocks } from "./detail.js";
 import type { Device, Pass, Picture } from "./device.js";
 import { finishShader } from "./finish.js";
 import { LayerBlocks } from "./layer.js";
+import { WarpPasses } from "./warp.js";
 
 /** Gives each sample of an axis the weights of two blocks of the layer, and two of the detail. */
 function weights(lapping: Lapping, size: number): Floats {
@@ -19,7 +20,7 @@ function weights(lapping: Lapping, size: number): Floats {
   return table;
 }
 
-const PLAYED = ["alpha", "detail", "held", "regions", "replay", "solid", "tone"];
+const PLAYED = ["alpha", "detail", "held", "morph", "regions", "replay", "solid", "tone"];
 
 /** Tells whether the shaders know all these features. The plain path plays the others. */
 export const plays = (features: readonly string[]): boolean =>
@@ -33,6 +34,7 @@ export class WebGLRenderer implements Renderer {
   private readonly layer: LayerBlocks;
   private readonly detail?: DetailBlocks;
   private readonly finish: Pass;
+  private readonly warp?: WarpPasses;
   private hasDrawn = false;
 
   constructor(
@@ -54,6 +56,13 @@ export class WebGLRenderer implements Renderer {
     for (const [name, values] of Object.entries(backdrop))
       inputs[name] = device.picture(width, height, values);
     this.finish = device.pass(finishShader(model, inputs, this.layer, this.detail), inputs, null);
+    if (model.mesh) {
+      this.warp = new WarpPasses(device, model, model.mesh, inputs.least);
+      // A driver finishes compiling at the first draw, which would make the first morph late.
+      const nodes = new Float32Array(2 * model.mesh.rows * model.mesh.columns);
+      this.finish.draw(1, 1, [-1, 0, 0, 0], this.warp.targets[0]);
+      this.warp.draw([{ nodes, weight: 1 }], false);
+    }
     device.check();
   }
 
@@ -80,9 +89,22 @@ export class WebGLRenderer implements Renderer {
     return canvas.transferToImageBitmap();
   }
 
-  private draw({ states, unlikeness, drive }: Pose, isForCanvas: boolean): void {
-    this.layer.paint(states);
+  private draw(pose: Pose, isForCanvas: boolean): void {
+    const { warp } = this;
+    if (pose.sides && warp) {
+      for (const [n, side] of pose.sides.entries()) this.paint(side.pose, false, warp.targets[n]);
+      warp.draw(pose.sides, isForCanvas);
+    } else {
+      this.paint(pose, isForCanvas, null);
+    }
+  }
 
+  private paint(
+    { states, unlikeness, drive }: Pose,
+    isForCanvas: boolean,
+    target: WebGLFramebuffer | null,
+  ): void {
+    this.layer.paint(states);
     if (drive) this.detail?.paint(drive);
     const settings = [
       states.length > 1 ? unlikeness : -1,
@@ -90,6 +112,6 @@ export class WebGLRenderer implements Renderer {
       Number(isForCanvas),
       0,
     ];
-    this.finish.draw(this.model.width, this.model.height, settings);
+    this.finish.draw(this.model.width, this.model.height, settings, target);
   }
 }

@@ -11,6 +11,8 @@ export interface Jump {
   /** How alike the slow and the fast motion are on its two sides, from 0 to 1. */
   slow: number;
   fast: number;
+  /** If it is a morph: the terms of its flow. */
+  flow?: Floats[];
 }
 
 /** Where a walk may go. */

@@ -11,12 +11,22 @@ import { type Dynamics, readDynamics } from "./dynamics.js";
 import type { Outline } from "./grid.js";
 import { type Guide, type Regions, readGuide, readRegions } from "./guide.js";
 import { type Layer, readLayers } from "./layers.js";
+import { type Mesh, readMorph } from "./morph.js";
 import { type Replay, readReplay } from "./replay.js";
 
-const FEATURES = ["held", "alpha", "tone", "detail", "regions", "replay", "solid"] as const;
+const FEATURES = [
+  "held",
+  "alpha",
+  "tone",
+  "detail",
+  "regions",
+  "replay",
+  "solid",
+  "morph",
+] as const;
 const MAX_SIDE = 16384;
-/** What rendering takes for a pixel: any file, then each region, tone and detail. */
-const PIXEL_BYTES = { solid: 16, base: 100, region: 48, tone: 48, detail: 32 };
+/** What rendering takes for a pixel: any file, then each region, tone, detail and warping. */
+const PIXEL_BYTES = { solid: 16, base: 100, region: 48, tone: 48, detail: 32, warping: 40 };
 
 /** Squares of `cell` pixels, each 0 or 1. */
 export interface Mask {
@@ -42,6 +52,8 @@ export interface Model extends Facts {
   detail?: Detail;
   regions?: Regions;
   replay?: Replay;
+  /** Set if any frames are warped. */
+  mesh?: Mesh;
 }
 
 /** A file whose header, limits and checksums have been checked. */
@@ -105,6 +117,7 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
   const tone = optional(feature("tone"), readTone);
   const detail = optional(feature("detail"), readDetail);
   const regions = optional(feature("regions"), readRegions);
+  const morph = optional(feature("morph"), readMorph);
 
   enforce(limits, "pixels", width * height);
   enforce(limits, "frames", Math.max(frames, facts.recordedFrames));
@@ -113,6 +126,7 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
     PIXEL_BYTES.base +
     PIXEL_BYTES.region * (feature("regions")?.get("walks").list().length ?? 0) +
     (tone ? PIXEL_BYTES.tone : 0) +
+    (morph ? PIXEL_BYTES.warping : 0) +
     (solid ? PIXEL_BYTES.solid : 0) +
     (detail ? PIXEL_BYTES.detail : 0);
   let memory = perPixel * roundUp(width, 16) * roundUp(height, 16);
@@ -120,13 +134,16 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
   enforce(limits, "memory", memory);
   for (const stored of arrays.claimed.values()) stored.verify();
 
+  const walks = (): Pick<Model, "guide" | "regions" | "mesh"> => {
+    const found = { guide: guide(), regions: regions?.() };
+    return { ...found, mesh: morph?.(found.regions?.routes ?? [found.guide]) };
+  };
   const decode = (): Model => ({
     ...facts,
     colour,
     order,
     isAdditive,
-    guide: guide(),
-    regions: regions?.(),
+    ...walks(),
     replay: replay?.decode(),
     held: held?.(),
     clear: clear?.(),

@@ -1,16 +1,17 @@
-/** The mode `guided`: crossings, what regions share, and deviation. */
+/** The mode `guided`: crossings, morphs, what regions share, and deviation. */
 
 import type { Jump, Route } from "../model/guide.js";
 import type { Model } from "../model/model.js";
 import { clamp } from "../numbers.js";
-import type { Recording, Track } from "./recording.js";
+import { type Course, passageOf, type Side, sidesOf } from "./morph.js";
+import { interpolate, type Recording, type Track } from "./recording.js";
 import { system } from "./systems.js";
 import { Walk } from "./walk.js";
 
 /** How many steps of the walks are remembered at least. Going back further starts them again. */
 const MEMORY = 4096;
 
-export function guided(model: Model, recording: Recording, seed: bigint): Track {
+export function guided(model: Model, recording: Recording, seed: bigint): Course {
   const { guide, regions } = model;
   const { mean, frames } = recording;
   const moods = regions?.moods ?? new Float32Array();
@@ -23,7 +24,8 @@ export function guided(model: Model, recording: Recording, seed: bigint): Track 
     : null;
   let walks: Walk[] = [];
   let oldest = Infinity;
-  return (step) => {
+  const kept = Math.sqrt(1 - guide.deviation ** 2);
+  const walked: Track = (step) => {
     if (step < oldest) {
       [walks, oldest] = [[], 0];
       for (const route of regions?.routes ?? [guide]) {
@@ -35,15 +37,29 @@ export function guided(model: Model, recording: Recording, seed: bigint): Track 
       // A walk reads those before it, so it has to get past a step before they forget it.
       for (const walk of [...walks].reverse()) walk.forgetBefore(oldest);
     }
-    const states = walks.map((walk) => stateOf(walk, step, recording));
+    return walks.map((walk) => stateOf(walk, step, recording));
+  };
+  const shared = (states: Float64Array[]): Float64Array[] => {
     if (regions?.sharing && flare) share(states, flare, regions.sharing);
+    return states;
+  };
+  const track: Track = (step) => {
+    const states = shared(walked(step));
     if (!noise) return states;
     const [z] = noise(step);
-    const kept = Math.sqrt(1 - guide.deviation ** 2);
     return states.map((y) =>
       mean.map((m, i) => m + kept * (y[i] - m) + guide.deviation * (z[i] - m)),
     );
   };
+  const sides = (time: number): Side[] => {
+    const crossings = interpolate(walked, time);
+    const passages = walks.map((walk) => passageOf(walk, time, recording));
+    return (passages.some(Boolean) ? sidesOf(passages, crossings) : []).map((side) => ({
+      ...side,
+      offsets: shared(side.offsets).map((offset) => offset.map((value) => kept * value)),
+    }));
+  };
+  return model.mesh ? { track, sides } : { track };
 }
 
 /** Moves each later region's state towards the first's, along `direction`. */
@@ -65,11 +81,9 @@ function stateOf(walk: Walk, step: number, recording: Recording): Float64Array {
 
 /** Returns the state `u` steps after a cut. */
 function crossing(route: Route, jump: Jump, u: number, recording: Recording): Float64Array {
-  const { frames } = recording;
-  const weights = new Float64Array(frames);
+  const weights = new Float64Array(recording.frames);
   const add = (t: number, weight: number): void => {
-    const folded = ((t % (2 * frames)) + 2 * frames) % (2 * frames);
-    weights[Math.min(folded, 2 * frames - 1 - folded)] += weight;
+    weights[recording.mirrored(t)] += weight;
   };
   const slow = fade(u, route.reach, jump.slow);
   const fast = fade(u, route.fastReach, jump.fast);

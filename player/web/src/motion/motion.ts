@@ -1,9 +1,10 @@
 import { DytexError } from "../errors.js";
 import type { Model } from "../model/model.js";
-import { clamp } from "../numbers.js";
+import { clamp, type Floats } from "../numbers.js";
 import type { Moment } from "../protocol.js";
 import { guided } from "./guided.js";
-import { Recording, type Track } from "./recording.js";
+import type { Course } from "./morph.js";
+import { interpolate, Recording, type Track } from "./recording.js";
 import { system } from "./systems.js";
 
 /** How many tracks are kept, so that several players of one texture do not start them over. */
@@ -17,12 +18,20 @@ export interface Pose {
   unlikeness: number;
   /** What drives the detail, in the modes that show it. */
   drive: Moment | null;
+  /** In a morph, the frame is made of these instead: each is warped by its nodes, and weighed. */
+  sides?: Warped[];
+}
+
+export interface Warped {
+  weight: number;
+  pose: Pose;
+  nodes: Floats;
 }
 
 /** Gives the states of a model for any mode, seed and time. */
 export class Motion {
   private readonly recording: Recording;
-  private readonly tracks = new Map<string, Track>();
+  private readonly tracks = new Map<string, Course>();
 
   constructor(private readonly model: Model) {
     this.recording = new Recording(model);
@@ -31,56 +40,52 @@ export class Motion {
   pose(moment: Moment): Pose {
     const { mode, time, intensity } = moment;
     const { mean } = this.recording;
-    let states = interpolate(this.track(moment), time);
-    if (intensity !== 1) states = states.map((x) => mean.map((m, i) => m + intensity * (x[i] - m)));
+    const course = this.course(moment);
     const drive = mode === "noise" || mode === "guided" ? moment : null;
-    return { states, unlikeness: unlikeness(states, mean), drive };
+    const posed = (own: Float64Array[]): Pose => {
+      const states =
+        intensity === 1 ? own : own.map((x) => mean.map((m, i) => m + intensity * (x[i] - m)));
+      return { states, unlikeness: unlikeness(states, mean), drive };
+    };
+    const states = interpolate(course.track, time);
+    const sides = course.sides?.(time).map(({ weight, offsets, nodes }) => ({
+      weight,
+      pose: posed(states.map((x, r) => x.map((value, i) => value + offsets[r][i]))),
+      nodes: nodes.map((node) => Math.min(intensity, 1) * node),
+    }));
+    return sides?.length ? { ...posed(states), sides } : posed(states);
   }
 
-  private track(moment: Moment): Track {
+  private course(moment: Moment): Course {
     const { tracks } = this;
     const key = `${moment.mode} ${moment.seed} ${JSON.stringify(moment.control)}`;
-    const track = tracks.get(key) ?? remembering(this.start(moment));
+    const course = tracks.get(key) ?? remembering(this.start(moment));
     tracks.delete(key);
-    tracks.set(key, track);
+    tracks.set(key, course);
     if (tracks.size > TRACKS) tracks.delete([...tracks.keys()][0]);
-    return track;
+    return course;
   }
 
-  private start({ mode, seed, control }: Moment): Track {
+  private start({ mode, seed, control }: Moment): Course {
     const { model, recording } = this;
     if (mode === "noise" || mode === "free") {
-      return system(model.dynamics, recording, mode === "noise" ? seed : null, control);
+      return { track: system(model.dynamics, recording, mode === "noise" ? seed : null, control) };
     }
     if (control) throw new DytexError("usage", "A control signal needs the mode noise or free.");
     if (mode === "guided") return guided(model, recording, seed);
-    return (step) => [recording.replayed(step)];
+    return { track: (step) => [recording.replayed(step)] };
   }
 }
 
 /** Keeps the last few steps, which slow motion asks for again. */
-function remembering(track: Track): Track {
+function remembering(course: Course): Course {
   const known = new Map<number, Float64Array[]>();
-  return (step) => {
-    const states = known.get(step) ?? track(step);
+  const track: Track = (step) => {
+    const states = known.get(step) ?? course.track(step);
     if (known.set(step, states).size > 8) known.delete([...known.keys()][0]);
     return states;
   };
-}
-
-/** Follows the Catmull-Rom spline through a track's states. */
-function interpolate(track: Track, time: number): Float64Array[] {
-  const step = Math.floor(time);
-  const t = time - step;
-  if (!t) return track(step);
-  const around = [-1, 0, 1, 2].map((offset) => track(Math.max(step + offset, 0)));
-  return around[0].map((_, region) => {
-    const [a, b, c, e] = around.map((states) => states[region]);
-    return b.map((_, i) => {
-      const bend = 2 * a[i] - 5 * b[i] + 4 * c[i] - e[i] + t * (3 * (b[i] - c[i]) + e[i] - a[i]);
-      return b[i] + (t / 2) * (c[i] - a[i] + t * bend);
-    });
-  });
+  return { ...course, track };
 }
 
 function unlikeness(states: Float64Array[], mean: Float64Array): number {

@@ -4,6 +4,21 @@ import type { Floats } from "../numbers.js";
 /** Gives the states of a step, one for each region. Steps in order are the quickest. */
 export type Track = (step: number) => Float64Array[];
 
+/** Follows the Catmull-Rom spline through a track's states. */
+export function interpolate(track: Track, time: number): Float64Array[] {
+  const step = Math.floor(time);
+  const t = time - step;
+  if (!t) return track(step);
+  const around = [-1, 0, 1, 2].map((offset) => track(Math.max(step + offset, 0)));
+  return around[0].map((_, region) => {
+    const [a, b, c, e] = around.map((states) => states[region]);
+    return b.map((_, i) => {
+      const bend = 2 * a[i] - 5 * b[i] + 4 * c[i] - e[i] + t * (3 * (b[i] - c[i]) + e[i] - a[i]);
+      return b[i] + (t / 2) * (c[i] - a[i] + t * bend);
+    });
+  });
+}
+
 /** The recorded states and their mean. */
 export class Recording {
   readonly frames: number;
@@ -21,6 +36,13 @@ export class Recording {
 
   state(t: number): Float64Array {
     return Float64Array.from(this.states.subarray(t * this.order, (t + 1) * this.order));
+  }
+
+  /** Returns the number of a frame, mirrored back into the recording if it lies outside. */
+  mirrored(t: number): number {
+    const { frames } = this;
+    const folded = ((t % (2 * frames)) + 2 * frames) % (2 * frames);
+    return Math.min(folded, 2 * frames - 1 - folded);
   }
 
   /** Returns the state of a frame of the replay, or its last. */

@@ -1,5 +1,5 @@
 import { spread } from "../model/grid.js";
-import type { Mask, Model } from "../model/model.js";
+import type { Model } from "../model/model.js";
 import type { Floats } from "../numbers.js";
 import { Painter } from "./painter.js";
 
@@ -52,8 +52,11 @@ export function bake(model: Model): Backdrop {
     }
     backdrop.shares = shares;
   }
-  if (model.held) erase(gains, model.held, width, height);
-  if (model.clear) for (const target of [gains, mean]) erase(target, model.clear, width, height);
+  if (model.held || model.clear) {
+    const moving = movingPixels(model);
+    for (let i = 0; i < gains.length; i++) gains[i] *= moving[i >> 2];
+  }
+  for (let i = 0; model.clear && i < mean.length; i++) if (model.clear.values[i >> 2]) mean[i] = 0;
   if (model.solid) {
     const least = picture();
     for (const [n, value] of model.solid.values.entries()) least[4 * n + 3] = 255 * value;
@@ -62,12 +65,16 @@ export function bake(model: Model): Backdrop {
   return backdrop;
 }
 
-function erase(picture: Floats, { cell, values }: Mask, width: number, height: number): void {
-  for (let y = 0; y < height; y++) {
-    const row = Math.floor(y / cell) * Math.ceil(width / cell);
-    for (let x = 0, n = row; x < width; x += cell, n++) {
-      if (values[n])
-        picture.fill(0, 4 * (y * width + x), 4 * (y * width + Math.min(x + cell, width)));
+/** Returns 1 for each pixel that may be displaced, and 0 for those that are held or clear. */
+export function movingPixels({ width, height, held, clear }: Model): Uint8Array {
+  const moving = new Uint8Array(width * height).fill(1);
+  for (const { cell, values } of [held, clear].filter((mask) => mask !== undefined)) {
+    for (let y = 0; y < height; y++) {
+      const row = Math.floor(y / cell) * Math.ceil(width / cell);
+      for (let x = 0, n = row; x < width; x += cell, n++) {
+        if (values[n]) moving.fill(0, y * width + x, y * width + Math.min(x + cell, width));
+      }
     }
   }
+  return moving;
 }

@@ -6,6 +6,7 @@ import { type Backdrop, bake } from "./backdrop.js";
 import { DetailField } from "./field.js";
 import { Painter } from "./painter.js";
 import { type Renderer, type Samples, straighten } from "./renderer.js";
+import { Warper } from "./warp.js";
 
 /** Renders any valid file on the CPU. It is also the plain twin of the shaders. */
 export class PlainRenderer implements Renderer {
@@ -16,11 +17,15 @@ export class PlainRenderer implements Renderer {
   private readonly pictures: Floats[] = [];
   /** With regions, the samples of the mean. */
   private readonly still?: Floats;
+  private readonly warper?: Warper;
+  /** The sum of a morph's sides. */
+  private sums?: Floats;
 
   constructor(private readonly model: Model) {
     this.backdrop = bake(model);
     this.painter = new Painter(model, model.layers);
     this.field = model.detail && new DetailField(model.detail, model.width, model.height);
+    this.warper = model.mesh && new Warper(model, model.mesh);
     if (model.regions) {
       this.still = new Float32Array(this.backdrop.mean.length);
       this.colour(this.still);
@@ -28,8 +33,15 @@ export class PlainRenderer implements Renderer {
     }
   }
 
-  samples({ states, unlikeness, drive }: Pose): Samples {
-    const { regions, hasAlpha, isAdditive } = this.model;
+  samples({ states, unlikeness, drive, sides }: Pose): Samples {
+    if (sides) {
+      this.sums = this.sums?.fill(0) ?? new Float32Array(this.backdrop.mean.length);
+      for (const { pose, nodes, weight } of sides) {
+        this.warper?.add(this.samples(pose), nodes, weight, this.sums);
+      }
+      return this.finished(this.sums);
+    }
+    const { regions } = this.model;
     const field = drive && this.field?.at(drive);
     const pictures = states.map((state, r) => {
       this.pictures[r] ??= new Float32Array(this.backdrop.mean.length);
@@ -42,8 +54,13 @@ export class PlainRenderer implements Renderer {
       return picture;
     });
     if (regions && states.length > 1) this.blend(pictures, regions, unlikeness);
-    this.makeSolid(pictures[0]);
-    const samples = new Uint8ClampedArray(pictures[0]);
+    return this.finished(pictures[0]);
+  }
+
+  private finished(picture: Floats): Samples {
+    const { hasAlpha, isAdditive } = this.model;
+    this.makeSolid(picture);
+    const samples = new Uint8ClampedArray(picture);
     for (let i = 0; i < samples.length && !(hasAlpha && isAdditive); i += 4) {
       if (!hasAlpha) samples[i + 3] = 255;
       else for (let c = i; c < i + 3; c++) samples[c] = Math.min(samples[c], samples[i + 3]);
