@@ -156,3 +156,25 @@ def behind_a_branch(clip, share=0.35, pixels=4.0, bending=True):
         )
         frames.append(frame + cover * (own * (0.6, 1.2, 0.4) - frame))
     return as_frames(frames)
+
+
+def swinging(places, height=96, width=128):
+    """A patterned disc that is so many pixels to the right in each frame, beside a still post."""
+    y, x = np.indices((height, width), float)
+    post = (abs(x - 0.12 * width) < 4) * (110 + 60 * (y // 8 % 2))
+    frames = []
+    for place in places:
+        u, v = x - 0.6 * width - place, y - height / 2
+        disc = np.clip(0.27 * height - np.hypot(u, v), 0, 1)
+        pattern = 160 + 45 * np.sin(u / 3.1 + np.sin(v / 5)) + 35 * np.cos(v / 3.7 + u / 9)
+        frames.append((30 + post + disc * (pattern - 30))[..., None] * (1, 0.9, 0.6))
+    return as_frames(np.array(frames))
+
+
+def pendulum(frames=84, height=96, width=128):
+    """A disc that swings both ways at unrelated rates, so that no two moments match."""
+    time = np.arange(frames)
+    clip = swinging(7 * np.sin(time / 2.3) + 4 * np.sin(time / 5.9), height, width)
+    for frame, rise in zip(clip, 4 * np.sin(time / 3.7) + 3 * np.cos(time / 9.1), strict=True):
+        frame[:, width // 4 :] = ndimage.shift(frame[:, width // 4 :], (rise, 0, 0), mode="nearest")
+    return clip

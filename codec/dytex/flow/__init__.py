@@ -1,0 +1,1 @@
+"""Optical flow, as the grids of displacements that the decoder warps by."""

@@ -1,0 +1,60 @@
+"""All that is asked of OpenCV, which is imported only when it is first needed."""
+
+import importlib
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from dytex.common.hints import Array
+
+
+@cache
+def _cv() -> Any:
+    return importlib.import_module("cv2")
+
+
+@cache
+def missing() -> Exception | None:
+    """Return why OpenCV cannot be used, or None if it can."""
+    try:
+        Matcher()
+    except Exception as error:
+        return error
+    return None
+
+
+def resized(picture: Array, shape: tuple[int, ...]) -> Array:
+    """Return the means of `picture` over the pixels of a smaller `shape`."""
+    return np.asarray(_cv().resize(picture, shape[::-1], interpolation=_cv().INTER_AREA))
+
+
+def sampled(picture: Array, places: Array) -> Array:
+    """Return `picture` at the `places` [x or y, row, column], clamped to its edges."""
+    cv, (x, y) = _cv(), places.astype(np.float32, copy=False)
+    return np.asarray(cv.remap(picture, x, y, cv.INTER_LINEAR, borderMode=cv.BORDER_REPLICATE))
+
+
+def blurred(picture: Array, sigma: float) -> Array:
+    return np.asarray(_cv().GaussianBlur(picture, (0, 0), sigma))
+
+
+def slopes(picture: Array) -> Array:
+    """Return the gradient [x or y, row, column] of a float32 `picture`."""
+    cv = _cv()
+    options = {"scale": 1 / 8, "borderType": cv.BORDER_REPLICATE}
+    return np.array([cv.Sobel(picture, -1, 1 - n, n, **options) for n in range(2)])
+
+
+class Matcher:
+    """Dense inverse search, after Kroeger, Timofte, Dai and Van Gool. It is for one thread."""
+
+    def __init__(self, finest: int = 1, refinements: int = 0) -> None:
+        self._search = _cv().DISOpticalFlow_create(_cv().DISOPTICAL_FLOW_PRESET_FAST)
+        self._search.setFinestScale(finest)
+        self._search.setVariationalRefinementIterations(refinements)
+
+    def flow(self, first: Array, second: Array) -> Array:
+        """Return how far [x or y, row, column] each pixel of `first` has gone in `second`."""
+        found = self._search.calc(first.astype(np.uint8), second.astype(np.uint8), None)
+        return np.ascontiguousarray(found.transpose(2, 0, 1))
