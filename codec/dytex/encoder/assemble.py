@@ -1,5 +1,6 @@
 """From an appearance to a whole model: measure its replay, then add dynamics and a guide."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,9 +14,10 @@ from dytex.decoder.container.writer import Writer
 from dytex.decoder.model.dynamics import Linear, Shift
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.model import Model
+from dytex.decoder.model.regions import Regions
 from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import Playhead
-from dytex.decoder.numerics.arrays import dense
+from dytex.decoder.numerics.arrays import Sparse, dense
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.renderer import batches
 from dytex.encoder.options import Options
@@ -23,7 +25,9 @@ from dytex.encoder.transparency import alpha_of, solid_of
 from dytex.fit.dynamics import Estimator, side_by_side
 from dytex.fit.guide import guess_motion
 from dytex.fit.job import Appearance, Job
+from dytex.fit.morph import Morphs
 from dytex.fit.probe import Probe
+from dytex.flow import opencv
 from dytex.measure.backdrop import BLACK, WHITE, over, squared_errors
 from dytex.measure.difference import decibels
 from dytex.measure.flaws import Inspection
@@ -40,6 +44,11 @@ _HAZE_FRAMES = 48
 #: Large frames are judged on fewer of them: on about this many samples, but on no fewer frames
 #: than this, nor than twice the recording's.
 _JUDGED_SAMPLES, _FEWEST_JUDGED = 1 << 30, 256
+#: A context-coded non-zero takes about this many bytes.
+BYTES_A_NONZERO = 0.6
+#: Morphs may take these bytes in a default file and in a compact one, or else the first share of
+#: the file. They never take more than the second share of a size that was asked for.
+_MORPH_BYTES, _MORPH_SHARES = (12_000, 6_000), (0.025, 0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,6 +204,30 @@ class Assembler:
             if not self.options.packed:
                 model = replace(model, guide=replace(model.guide, jumps=dense(model.guide.jumps)))
         return model
+
+    def morph_room(self, model: Model) -> float:
+        """Return how many bytes morphs may add to the file of `model`."""
+        cores = (part.core for layer in model.layers for part in layer.parts)
+        size = BYTES_A_NONZERO * sum(len(core.levels) for core in cores if isinstance(core, Sparse))
+        room = max(_MORPH_BYTES[self.options.compact], _MORPH_SHARES[0] * size)
+        return min(room, _MORPH_SHARES[1] * (self.options.size or math.inf))
+
+    def morphs(self, guide: Guide, regions: Regions | None, room: float) -> Morphs | None:
+        """Return what should replace the dissolves of a walk, if anything."""
+        job, options = self.job, self.options
+        if not (options.by_looks or (options.size and options.model == "auto")):
+            return None
+        if error := opencv.missing():
+            job.warn(f"Jumps dissolve and do not morph, since OpenCV cannot be used: {error}")
+            return None
+        job.progress("Finding morphs", 0)
+        return job.morpher.morphs(guide, regions, room)
+
+    def morphed(self, model: Model) -> Model:
+        """Return `model` with its `morphs`, if it plays a plain walk."""
+        is_walk = model.mode == "guided" and not model.guide.deviation
+        found = self.morphs(model.guide, None, self.morph_room(model)) if is_walk else None
+        return replace(model, guide=found.guide, morph=found.morph) if found else model
 
     def coded(self, model: Model, psnr: float, looks: dict[str, float] | None = None) -> Encoded:
         self.job.progress("Coding", 0)

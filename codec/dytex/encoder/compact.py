@@ -217,7 +217,7 @@ class _Maker:
             sketch = replace(draft.sketch, mean=self._sketcher.still(steps))
             measured = self._assembler.measure(sketch)
             model = self._assembler.complete(measured, draft.model.guide, draft.model.mode)
-            model = replace(model, detail=draft.infill.detail())
+            model = replace(model, detail=draft.infill.detail(), morph=draft.model.morph)
             return _Draft(sketch, draft.infill, model, measured.rgb_psnr, mended=True)
         if (
             self._noisy
@@ -280,6 +280,7 @@ class _Maker:
         guide, drifting = guide_for(job, bare, measured.probe.finish(job.backdrops[0]))
         mode = "noise" if self._noisy and not drifting else "guided"
         model = self._assembler.complete(measured, replace(guide, deviation=self._deviation), mode)
+        model = self._assembler.morphed(model)
         infill = Infill(job, model, self._areas.textured)
         for frames in _ROUNDS:
             self._calibrate(

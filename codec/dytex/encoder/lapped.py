@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from dytex.encoder.assemble import Assembler, Encoded
+from dytex.encoder.assemble import BYTES_A_NONZERO, Assembler, Encoded
 from dytex.encoder.colours import choose_colour
 from dytex.encoder.default_quality import encode_to_look_alike
 from dytex.encoder.options import Options
@@ -25,8 +25,6 @@ from dytex.fit.job import Job
 from dytex.fit.lapped import LappedAnalysis, Sample, TimeBasis, choose_time_basis
 from dytex.measure.difference import decibels, mean_square
 
-#: A context-coded non-zero takes about this many bytes.
-_BYTES_A_NONZERO = 0.6
 #: How many dB above the target will do when every try transforms the whole clip again.
 _STREAMING_WINDOW = 0.3
 #: With a rank given, quantising is to add little error.
@@ -72,7 +70,7 @@ def encode_lapped(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
         def slack(knob: float) -> tuple[float, None]:
             error, count = estimate(knob)
             if size:
-                return math.log(size / (1 + _BYTES_A_NONZERO * count)), None
+                return math.log(size / (1 + BYTES_A_NONZERO * count)), None
             return decibels(error / clip.samples) - options.quality, None
 
         bounds = max(step / 30, STEPS[0]), min(step * 30, coarsest)

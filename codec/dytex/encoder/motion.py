@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dytex.decoder.model.guide import Guide
+from dytex.decoder.model.morph import Morph
 from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.motion.guided import GuidedTrack
@@ -35,19 +36,22 @@ class _Motion:
     regions: Regions | None = None
     #: The curves that clamp `noise`.
     tone: Tone | None = None
+    morph: Morph | None = None
 
 
 class MotionChooser:
     """Judges real synthesis, and tells the steering.
 
-    The motions are `noise` or a share of it, clamped if need be; regions; and the plain walk. The
-    first is kept for as long as it has no flaws, and a finer replay would mend all that it misses.
+    The motions are `noise` or a share of it, clamped if need be; regions; and the plain walk. Each
+    walk comes first with morphs, if it has any. The first motion is kept for as long as it has no
+    flaws, and a finer replay would mend all that it misses.
     """
 
     def __init__(self, assembler: Assembler, steering: Steering) -> None:
         self._assembler, self._steering = assembler, steering
         self._motion: _Motion | None = None
         self._others: Iterator[_Motion] = iter(())
+        self._morph_room = 0.0
 
     @property
     def tone(self) -> Tone | None:
@@ -83,6 +87,7 @@ class MotionChooser:
         """Return the most novel motion that a quick look at a few pixels has not ruled out."""
         job, model = self._assembler.job, self._assembler.complete(measured)
         self._others = self._walks(replace(model.guide, deviation=0.0), model.mode == "noise")
+        self._morph_room = self._assembler.morph_room(model)
         noisy = model.mode == "noise" or model.guide.deviation
         motion = _Motion(model.mode, model.guide) if noisy else next(self._others)
         judged = self._judged(measured, motion)
@@ -95,9 +100,14 @@ class MotionChooser:
     def _walks(self, guide: Guide, is_optional: bool) -> Iterator[_Motion]:
         job = self._assembler.job
         if regions := fit_regions(job.clip, job.flaws):
-            yield _Motion("guided", guide, regions)
+            yield from self._morphing_first(guide, regions)
         if guide.jumps.shape[0] > 1 or not is_optional:  # a single jump would be a loop
-            yield _Motion("guided", guide)
+            yield from self._morphing_first(guide, None)
+
+    def _morphing_first(self, guide: Guide, regions: Regions | None) -> Iterator[_Motion]:
+        if found := self._assembler.morphs(guide, regions, self._morph_room):
+            yield _Motion("guided", found.guide, found.regions, morph=found.morph)
+        yield _Motion("guided", guide, regions)
 
     def _chosen(self, measured: Measured, best: tuple[_Motion, Judged]) -> Judged:
         """Go on from `best` to the first motion that will do, or else keep the nearest to that."""
@@ -121,4 +131,6 @@ class MotionChooser:
         if motion.tone is not measured.appearance.tone:
             measured = replace(measured, appearance=clamped(measured.appearance, motion.tone))
         model = self._assembler.complete(measured, motion.guide, motion.mode)
-        return judge(self._assembler.job, replace(model, regions=motion.regions))
+        return judge(
+            self._assembler.job, replace(model, regions=motion.regions, morph=motion.morph)
+        )

@@ -84,7 +84,7 @@ def _recorded(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
         options.model == "auto"
         and (options.psnr or options.size)
         and job.clip.samples <= _SMALL_CLIP
-        and not job.has_rest
+        and not (job.has_rest or encoded.model.morph)
     ):
         # A Tucker model wins on clips of very low rank, and on tiny frames.
         with suppress(DytexError):

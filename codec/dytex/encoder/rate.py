@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from dytex.common.errors import DytexError
@@ -10,6 +10,7 @@ from dytex.decoder.model.guide import Guide
 from dytex.encoder.assemble import Assembler, Encoded, Measured
 from dytex.encoder.search import search
 from dytex.fit.job import Appearance
+from dytex.fit.morph import morph_bytes
 
 #: From finer than any rounding to coarser than any coefficient, in grey levels.
 STEPS = (0.05, 1e7)
@@ -68,11 +69,15 @@ def fill_size(assembler: Assembler, dial: Dial, size: int) -> Encoded:
     # The guide needs the finished appearance, so its size is first guessed, and then known.
     room = max(size - 500, size * 9 // 10)
     found = search(partial(attempt, None, room), dial.guess, dial.bounds, SIZE_SLOPE, 0.02, 0.06)
-    encoded = assembler.finish(assembler.measure(found.result))
+    measured = assembler.measure(found.result)
+    model = assembler.morphed(assembler.complete(measured))
+    encoded = assembler.coded(model, measured.rgb_psnr)
     if 0.95 * size <= len(encoded.data) <= size:
         return encoded
-    guide, mode = encoded.model.guide, encoded.model.mode
-    found = search(partial(attempt, guide, size), found.knob, dial.bounds, SIZE_SLOPE, 0.02, 0.06)
+    guide, mode, morph = model.guide, model.mode, model.morph
+    del measured, model, encoded
+    sized = partial(attempt, guide, size - morph_bytes(morph))
+    found = search(sized, found.knob, dial.bounds, SIZE_SLOPE, 0.02, 0.06)
     if not found.reached:
         # The guide of another try may be a little larger.
         nearest = math.ceil(size * math.exp(-found.slack) / 100 + 1) * 100
@@ -82,4 +87,6 @@ def fill_size(assembler: Assembler, dial: Dial, size: int) -> Encoded:
             "A smaller frame (--resize) or a shorter clip (--duration) allows less.",
             nearest,
         )
-    return assembler.finish(assembler.measure(found.result), guide, mode)
+    measured = assembler.measure(found.result)
+    model = replace(assembler.complete(measured, guide, mode), morph=morph)
+    return assembler.coded(model, measured.rgb_psnr)

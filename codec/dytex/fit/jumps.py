@@ -21,26 +21,26 @@ from dytex.fit.rehearsal import Crossing, Rehearsal
 _REACH = 6
 #: Jumps leave and land in this share of the recording at either end. The wider it is, the better
 #: they can match; the narrower, the more evenly the recording is shown.
-_ENDS = (0.22, 0.06)
+ENDS = (0.22, 0.06)
 #: Each end is divided into this many stretches, and the best jump is sought between each pair of
 #: them, among at most this many frames of an end.
 _STRETCHES, _MOST_ANCHORS = 6, 512
 #: A blend's largest step may be this many times the recording's; and in the median, this many
 #: times the recording's ninth decile. More lets in shorter blends, whose steps begin to show.
-_PEAK_STEP, _USUAL_STEP = 1.06, 1.1
+PEAK_STEP, _USUAL_STEP = 1.06, 1.1
 #: The walk gets at least this many jumps. It gets more, up to the second number, if they cost no
 #: more than this many times as much.
 _FEWEST_JUMPS, _MOST_JUMPS, _GOOD_COST = 6, 16, 1.15
 #: The share of the recording that may lie beyond the outermost jump at either end.
 _UNSEEN = 0.04
 #: This many smooth blends are compared. Below this strain, a jump's flaws count for little.
-_COMPARED, _SLIGHT = 4, 0.2
+_COMPARED, SLIGHT = 4, 0.2
 #: By how much a later blend must be better, and narrower ends, which leave the walk fewer ways.
-_LEAD_OF_A_BLEND, _LEAD_OF_NARROW = 0.03, 0.15
+_LEAD_OF_A_BLEND, LEAD_OF_NARROW = 0.03, 0.15
 
 
 @dataclass(frozen=True)
-class _Jump:
+class Jump:
     """`cost` is how unlike its two sides are, and `peak` the largest step of its crossing.
 
     `around` is the largest step that its sides have anyway.
@@ -69,8 +69,8 @@ def find_guide(
     """
     frames = len(points)
     ways = [
-        (_LEAD_OF_NARROW * narrow + _LEAD_OF_A_BLEND * number, jumps)
-        for narrow, ends in list(enumerate(_ENDS))[drifting:]
+        (LEAD_OF_NARROW * narrow + _LEAD_OF_A_BLEND * number, jumps)
+        for narrow, ends in list(enumerate(ENDS))[drifting:]
         for number, (jumps, smooth) in enumerate(islice(_blends(points, part, ends), _COMPARED))
         if smooth or not drifting
     ]
@@ -78,43 +78,41 @@ def find_guide(
     best, lowest = None, np.inf
     for lead, jumps in ways:
         flaws = {jump.crossing: next(flawed) for jump in jumps}
-        costed = [replace(j, cost=j.cost * (_SLIGHT + flaws[j.crossing])) for j in jumps]
-        chosen = _cheapest(costed, frames, _GOOD_COST)
-        guide = _guide(chosen, frames)
+        costed = [replace(j, cost=j.cost * (SLIGHT + flaws[j.crossing])) for j in jumps]
+        chosen = cheapest(costed, frames, _GOOD_COST)
+        guide = guide_of(chosen, frames)
         strain = lead + rehearsal.strain(guide, [flaws[jump.crossing] for jump in chosen])
         if strain < lowest:
             best, lowest = guide, strain
     return best
 
 
-def _blends(points: Array, part: bool, ends: float) -> Iterator[tuple[list[_Jump], bool]]:
+def _blends(points: Array, part: bool, ends: float) -> Iterator[tuple[list[Jump], bool]]:
     """Yield the best jumps of each smooth blend and True, or else the gentlest ones and False."""
     frames, steps = len(points), np.linalg.norm(np.diff(points, axis=0), axis=1)
     shortest = min(_REACH, max(frames // 12, int(frames >= 8)))
     longer = [n for n in (3 * shortest // 2, 2 * shortest, 3 * shortest) if 5 * n <= frames]
     blends = [(0, 0)] * part + [(shortest, n) for n in (0, 1, 2, 4) if n < shortest]
     blends += [(n, n) for n in dict.fromkeys([shortest, *longer])]
-    gentlest: list[_Jump] = []
+    gentlest: list[Jump] = []
     lowest = np.inf
     for reach, fast_reach in blends:
         candidates = _candidates(points, reach, max(fast_reach, min(reach, 2)), ends)
         # A part's own largest step is rarer, and larger, than that of the whole picture.
-        most = np.quantile(steps, 0.95) if part and not reach else _PEAK_STEP * steps.max()
+        most = np.quantile(steps, 0.95) if part and not reach else PEAK_STEP * steps.max()
         # With no blend of the fast motion at all, the step must be an entirely ordinary one.
         usual = _USUAL_STEP * np.quantile(steps, 0.9) if fast_reach or part else np.median(steps)
         # A plain cross-fade loses contrast in its middle, but makes no colours of its own.
         for plain in (False, True)[: 1 + bool(reach)] if candidates else ():
             jumps = [_tried(points, *each, reach, fast_reach, plain) for each in candidates]
-            smooth = _cheapest([jump for jump in jumps if jump.peak <= most], frames, np.inf)
-            enough = len(smooth) >= min(_FEWEST_JUMPS, len(jumps)) and _covers(
-                smooth, jumps, frames
-            )
+            smooth = cheapest([jump for jump in jumps if jump.peak <= most], frames, np.inf)
+            enough = len(smooth) >= min(_FEWEST_JUMPS, len(jumps)) and covers(smooth, jumps, frames)
             ordinary = (j.peak <= max(usual, _USUAL_STEP * j.around) for j in smooth)
             if enough and 2 * sum(ordinary) >= len(smooth):
                 lowest, gentlest = -np.inf, []
                 yield smooth, True
             elif reach or not part:
-                gentle = _cheapest([replace(jump, cost=jump.peak) for jump in jumps], frames, 0)
+                gentle = cheapest([replace(jump, cost=jump.peak) for jump in jumps], frames, 0)
                 if (peak := max(jump.peak for jump in gentle)) < lowest:
                     lowest, gentlest = peak, gentle
     if gentlest:
@@ -135,11 +133,16 @@ def _candidates(
     for offset in offsets:
         late, early = (points[np.clip(at + offset, 0, frames - 1)] for at in (sources, targets))
         costs += cdist(late, early, "sqeuclidean")
+    return best_pairs(sources, targets, costs, _gap(reach, frames))
+
+
+def best_pairs(
+    sources: Array, targets: Array, squares: Array, gap: int
+) -> list[tuple[int, int, float]]:
+    """Return the `_candidates`, given the `squares` [source, target] of their sides' distances."""
     lengths = sources[:, None] - targets
     # A longer jump is needed less often.
-    costs = np.where(
-        lengths >= _gap(reach, frames), np.sqrt(costs / np.maximum(lengths, 1)), np.inf
-    )
+    costs = np.where(lengths >= gap, np.sqrt(squares / np.maximum(lengths, 1)), np.inf)
     stretches = np.array_split(np.arange(len(targets)), min(_STRETCHES, len(targets)))
     found = []
     for rows, columns in product(stretches, repeat=2):
@@ -152,10 +155,10 @@ def _candidates(
 
 def _tried(
     points: Array, source: int, target: int, cost: float, reach: int, fast_reach: int, plain: bool
-) -> _Jump:
+) -> Jump:
     if not reach:
         step = float(np.linalg.norm(points[target] - points[source - 1]))
-        return _Jump(Crossing(source, target, 0, 0, (0, 0)), cost, step, 0)
+        return Jump(Crossing(source, target, 0, 0, (0, 0)), cost, step, 0)
     before, after = (points[around(at, reach, len(points))] for at in (source, target))
     slow, fast = (round(m * 15) / 15 for m in ((1, 1) if plain else correlations(before, after)))
     joined = with_neighbours(before, cross(before, after, fast_reach, (slow, fast)), after)
@@ -164,12 +167,12 @@ def _tried(
         float(np.linalg.norm(np.diff(rows, axis=0), axis=1).max())
         for rows in (joined, before[near], after[near])
     )
-    return _Jump(Crossing(source, target, reach, fast_reach, (slow, fast)), cost, peak, max(own))
+    return Jump(Crossing(source, target, reach, fast_reach, (slow, fast)), cost, peak, max(own))
 
 
-def _cheapest(jumps: list[_Jump], frames: int, good: float) -> list[_Jump]:
+def cheapest(jumps: list[Jump], frames: int, good: float) -> list[Jump]:
     """Return the cheapest few, more that cost up to `good` times as much, and the outermost."""
-    ranked, chosen = sorted(jumps, key=lambda jump: jump.cost), list[_Jump]()
+    ranked, chosen = sorted(jumps, key=lambda jump: jump.cost), list[Jump]()
     # Jumps of one length are the same loop, so a third of them comes after all others.
     twins = [
         sum(abs(j.length - jump.length) <= 1 for j in ranked[:n]) for n, jump in enumerate(ranked)
@@ -183,7 +186,7 @@ def _cheapest(jumps: list[_Jump], frames: int, good: float) -> list[_Jump]:
     return chosen
 
 
-def _outermost(jumps: list[_Jump], frames: int) -> tuple[list[_Jump], list[_Jump]]:
+def _outermost(jumps: list[Jump], frames: int) -> tuple[list[Jump], list[Jump]]:
     """Return the jumps that land about as early as any, and those that leave about as late."""
     leeway = _UNSEEN * frames
     first = min((jump.crossing.target for jump in jumps), default=0)
@@ -194,7 +197,7 @@ def _outermost(jumps: list[_Jump], frames: int) -> tuple[list[_Jump], list[_Jump
     )
 
 
-def _covers(some: list[_Jump], jumps: list[_Jump], frames: int) -> bool:
+def covers(some: list[Jump], jumps: list[Jump], frames: int) -> bool:
     return not any(set(outermost).isdisjoint(some) for outermost in _outermost(jumps, frames))
 
 
@@ -202,7 +205,7 @@ def _gap(reach: int, frames: int) -> int:
     return max(1, 2 * reach, min(3 * (reach or _REACH), frames // 6))
 
 
-def _guide(jumps: list[_Jump], frames: int) -> Guide:
+def guide_of(jumps: list[Jump], frames: int) -> Guide:
     least, (_, _, reach, fast_reach, _) = min(j.cost for j in jumps) + 1e-9, jumps[0].crossing
     rows = sorted(
         (

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -23,6 +23,9 @@ _LAPS, _MOST_STEPS, _SEED = 6, 3000, 1001
 _LOCAL = (0.88, 1.2)
 #: What a measure counts in a walk's strain, if not 1. Motion that the walk loses costs bytes.
 _WEIGHTS = {"motion": 2.0, "local_motion": 0.3}
+
+#: The patches of some frames of a crossing, and how many frames each stands for.
+Looks: TypeAlias = list[tuple[Array, float]]
 
 
 class Crossing(NamedTuple):
@@ -55,6 +58,8 @@ class Rehearsal:
         self._most_ghosts = flaws.leeway * BOUNDS["ghosts"][2]
         self._places = flaws.places_in(inside)
         self._stray = flaws.stray.at(flaws.ghosts.pixels[self._places])
+        #: The rows and the columns [place, pixel] of its patches, in a frame of half the size.
+        self.pixels = np.divmod(flaws.ghosts.pixels[self._places], flaws.stray.moving.shape[1])
         self._recorded = flaws.ghosts.recorded[:, self._places]
         self._mean = self._recorded.mean(axis=0, dtype=np.float32)
 
@@ -70,14 +75,17 @@ class Rehearsal:
 
         That is for a walk that takes no other jump.
         """
+        return self.flaws_in(crossings, [self._shown(crossing) for crossing in crossings])
+
+    def flaws_in(self, crossings: Sequence[Crossing], looks: Sequence[Looks]) -> Array:
+        """Return the `flaws` of crossings, given what each shows."""
         totals = np.zeros(len(crossings))
         shown = [
             (number, patches, count / (crossing.source - crossing.target))
             for number, crossing in enumerate(crossings)
-            if crossing.reach and len(self._places)
-            for patches, count in self._shown(crossing)
+            for patches, count in looks[number]
         ]
-        if shown:
+        if shown and len(self._places):
             numbers, patches, shares = map(np.array, zip(*shown, strict=True))
             ghosts = self._ghosts.marks(patches, self._places).mean(axis=1)
             stray = np.array([self._stray.share(p.reshape(len(p), -1, 3)) for p in patches])
@@ -85,9 +93,10 @@ class Rehearsal:
             np.add.at(totals, numbers, flaws * shares)
         return totals
 
-    def _shown(self, crossing: Crossing) -> list[tuple[Array, float]]:
-        """Return the patches of some frames of a crossing, and how many frames each stands for."""
+    def _shown(self, crossing: Crossing) -> Looks:
         reach, fast = crossing.reach, crossing.fast_reach
+        if not reach:
+            return []
         looks = min(_LOOKS, 2 * fast)
         rows = [
             (reach - fast + (2 * n + 1) * fast // looks, 2 * fast / looks) for n in range(looks)

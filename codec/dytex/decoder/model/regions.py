@@ -1,6 +1,6 @@
 """The feature `regions`: parts of the picture that take their own walks in the mode `guided`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -55,12 +55,14 @@ class Regions:
     def of(
         cls, weights: Grid, guides: list[Guide], moods: Array, palette: Array, boost: float
     ) -> "Regions":
+        table, colours = Quantised(narrowest(moods[None]), 1.0), tuple(map(tuple, palette.tolist()))
+        return cls(weights, (), table, table, colours, boost).walking(guides)
+
+    def walking(self, guides: list[Guide]) -> "Regions":
+        """Return the same regions with other `guides`."""
         walks = tuple(RegionWalk(g.jumps.shape[0], g.reach, g.fast_reach, g.gap) for g in guides)
         jumps = np.concatenate([dense(guide.jumps) for guide in guides])
-        tables = (Quantised(narrowest(whole), 1.0) for whole in (jumps, moods[None]))
-        return cls(
-            weights, walks, next(tables), next(tables), tuple(map(tuple, palette.tolist())), boost
-        )
+        return replace(self, walks=walks, jumps=Quantised(narrowest(jumps), 1.0))
 
     @classmethod
     def parse(cls, regions: Field, fetch: Fetch) -> "Regions":
