@@ -1,6 +1,8 @@
 """`dytex decode`, `dytex info` and `dytex verify`."""
 
 import time
+from collections.abc import Iterator
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -11,6 +13,7 @@ from dytex.cli.console import commas, extras, in_decibels, progress_bar, report,
 from dytex.cli.flags import flag, switch
 from dytex.common.checks import choice, number, whole
 from dytex.common.errors import UsageError
+from dytex.common.hints import Array
 from dytex.common.limits import Limits
 from dytex.decoder.container.reader import load
 from dytex.decoder.motion.table import MODES
@@ -102,18 +105,17 @@ def decode(
             seconds = DEFAULT_SECONDS
         if seconds is not None:
             count = max(1, round(seconds * rate))
-        stream = texture.frames(
+        frames_of = partial(
+            texture.frames,
             mode,
             seed,
-            count,
-            start=start_frame,
             speed=speed,
             intensity=intensity,
             fps=float(rate),
-            loop=loop,
             control=control,
-            pixels=raw or ("rgba" if alpha else "rgb"),
         )
+        pixels = raw or ("rgba" if alpha else "rgb")
+        stream = frames_of(count=count, start=start_frame, loop=loop, pixels=pixels)
         length = stream.remaining
         if length == 0 or (length is None and not piped):
             cause = "starts after its end" if length == 0 else "never ends at this speed"
@@ -122,7 +124,12 @@ def decode(
             tell("warning", f"The replay ends after {length} frames. Other modes are endless.")
         with progress_bar() as progress:
             picture = Picture(texture.width, texture.height, rate, texture.pixel_aspect, alpha)
-            target.write(stream, length, picture, progress)
+            shown: Iterator[Array] = stream
+            if loop:
+                from dytex.export.loop import closed
+
+                shown = closed(stream, frames_of, pixels, backend)
+            target.write(shown, length, picture, progress)
     if not piped:
         made = {"output": output, "frames": length, "fps": float(rate), "mode": stream.mode}
         made |= {"seed": seed, "backend": texture.backend, "seconds": time.perf_counter() - began}
@@ -151,6 +158,7 @@ def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) 
         ("pixel aspect", ":".join(map(str, texture.pixel_aspect.as_integer_ratio()))),
         ("dynamics", f"{facts['dynamics']}, {facts['states']} states"),
         ("mode", facts["mode"] + f", in {facts['regions']} regions" * (facts["regions"] > 1)),
+        *[("morphs", f"at {facts['morphs']} jumps")] * bool(facts["morphs"]),
         ("bytes", f"{facts['bytes']:,}, {facts['storage']}"),
     ]
     if "psnr" in facts["notes"]:

@@ -18,6 +18,7 @@ from dytex.common.forks import unforked
 from dytex.common.hints import Array
 from dytex.decoder.ahead import Ahead
 from dytex.decoder.buffers import Frames
+from dytex.decoder.model.model import Model
 from dytex.decoder.motion.loop import Loop
 from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
@@ -254,3 +255,8 @@ class Stream(Iterator[Array]):
             count = chooser.batch if remaining is None else min(chooser.batch, remaining - have)
             job = partial(self._render_all, self._head, self._position + have, count)
             self._ahead.order(count, job)
+
+
+def loop_of(stream: Stream) -> tuple[Loop | None, Model]:
+    """Return the loop that `stream` plays, if any, and its model."""
+    return stream._loop, stream._motion.model

@@ -183,6 +183,7 @@ class Texture:
             "has_alpha": self.has_alpha,
             "has_detail": model.detail is not None,
             "regions": model.walks,
+            "morphs": model.morph.jumps.shape[1] if model.morph else 0,
             "color": model.colour.name,
             "storage": "float32" if plain else "packed",
             "states": model.order,

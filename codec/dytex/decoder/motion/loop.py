@@ -1,6 +1,7 @@
 """Closing a stretch of motion into a loop of a given length."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,18 @@ _PROJECTED = 1021
 _DETAIL_SEAM = 24
 
 
+class Ends(NamedTuple):
+    """The numbers of the two frames at which a loop is joined.
+
+    There are at least `margin` frames beyond each. One recorded frame lasts for `stretch` of them.
+    """
+
+    early: int
+    late: int
+    margin: int
+    stretch: float
+
+
 class Loop:
     """`length` states of `source`, starting where its ends match best, with the ends blended.
 
@@ -38,7 +51,7 @@ class Loop:
         end: int | None,
         length: int | None,
     ) -> None:
-        self._source, self._first, self._end = source, first, end
+        self._source, self.first, self._end = source, first, end
         stretch = 1 / min(max(pace, 1 / 16), 1)
         reach = min(max(round(model.guide.reach * stretch), 1), _WIDEST)
         if length is None:
@@ -61,20 +74,25 @@ class Loop:
             points, regions = projection(model, _PROJECTED), len(self._centre) // model.order
             self._projection = np.vstack([np.roll(points, n, axis=1) for n in range(regions)])
             self._close(min(reach, widest), round(model.guide.fast_reach * stretch), widest, spare)
+        #: How many of the last frames are blended.
+        self.blended = len(self._seam)
+        early = self._start - self.blended // 2
+        margin = min(early - first, (end or 2**60) - early - length)
+        self.ends = Ends(early, early + length, margin, stretch)
 
     def _centred(self, frames: Array) -> Array:
         return np.asarray(self._source(frames) - self._centre)
 
     def _stretch(self, frame: int, reach: int) -> Array:
-        available = (self._end or 2**60) - self._first
-        return self._centred(self._first + around(frame - self._first, reach, available))
+        available = (self._end or 2**60) - self.first
+        return self._centred(self.first + around(frame - self.first, reach, available))
 
     def _sizes(self, differences: Array) -> Array:
         return np.asarray(np.square(differences @ self._projection).sum(axis=1))
 
     def _close(self, reach: int, fast_reach: int, widest: int, spare: int) -> None:
         """Use the narrowest seam with no step larger than those of the motion around it."""
-        starts = np.split(self._first + np.arange(spare), range(_PIECE, spare, _PIECE))
+        starts = np.split(self.first + np.arange(spare), range(_PIECE, spare, _PIECE))
         # One end after the other, since a track is quicker to follow than to jump about in.
         early = [self._centred(frames) for frames in starts]
         gaps = np.concatenate(
@@ -91,7 +109,7 @@ class Loop:
         # As a last resort, a seam that gives up some contrast is the smoothest of all.
         for (reach, fast_reach), plain in [*((b, False) for b in blends), (blends[-1], True)]:
             mismatch = np.convolve(gaps, np.hanning(2 * reach + 2)[1:-1], "valid")
-            middle = self._first + int(mismatch.argmin()) + reach
+            middle = self.first + int(mismatch.argmin()) + reach
             before, after = (self._stretch(at, reach) for at in (middle + self.length, middle))
             matches = (
                 (1.0, 1.0)
@@ -127,5 +145,5 @@ class Loop:
         late, rows = source(self._start + frames), frames - (self.length - len(self._seam))
         if rows.max() < 0:
             return late
-        early = source(np.maximum(self._start + frames - self.length, self._first))
+        early = source(np.maximum(self._start + frames - self.length, self.first))
         return faded(late, early, shares((rows + 0.5) / len(self._seam), 1))

@@ -37,6 +37,11 @@ class Warper(Protocol):
         """
 
 
+def make_warper(model: Model, backend: str, xp: Any = np) -> Warper:
+    warper: Warper = resolve_name(_WARPERS[backend])(model, xp)
+    return warper
+
+
 class Staged:
     """A `Renderer` that makes frames of their sides, whose pictures the `first` one renders."""
 
@@ -51,8 +56,7 @@ class Staged:
 
     @cached_property
     def _warper(self) -> Warper:
-        warper: Warper = resolve_name(_WARPERS[self._backend])(self._model, self._xp)
-        return warper
+        return make_warper(self._model, self._backend, self._xp)
 
     def render(self, batch: Batch) -> None:
         if not any(batch.sides):
