@@ -72,7 +72,9 @@ def test_morphs_keep_alpha_and_a_mask(tmp_path):
     alpha = np.clip((CLIP[..., :1].astype(int) - 30) * 8, 0, 255).astype(np.uint8)
     mask = np.full(CLIP.shape[1:3], 255, np.uint8)
     mask[:, :30] = 0
-    made = dytex.encode(np.concatenate([CLIP, alpha], axis=3), tmp_path / "a.dytex", mask=mask)
+    made = dytex.encode(
+        np.concatenate([CLIP, alpha], axis=3), tmp_path / "a.dytex", mask=mask, size="250k"
+    )
     texture = dytex.open(made.output)
     frames = np.array(list(texture.frames(count=250, pixels="rgba")))
     assert texture.info()["morphs"] and not np.ptp(frames[POST], axis=0).any()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from dytex.common.hints import Array
 from dytex.decoder.motion.sides import Passage
@@ -16,6 +17,8 @@ TERMS, _MOMENTS = 3, 2
 _STIFFNESS, _WEIGHT = 0.2, 0.002
 #: A still edge holds its nodes more firmly by this factor. Its pixels have less than this variance.
 _STILLNESS, _STILL_VARIANCE = 1.0, 1.0
+#: Nothing is warped further than so many nodes from where the sides differ by these grey levels.
+_AROUND, _CHANGE = 3, 1.5
 #: Differences beyond these grey levels count in proportion, and not by their square.
 _ROBUST = 3.0
 #: The pictures are matched again and again, after a blur of so many pixels.
@@ -90,7 +93,9 @@ class Joiner:
         moved, faded, terms = span.passage(steps)
         weights = faded * (1 - faded) + 0.02
         weights = np.float32(weights / weights.sum())
-        held = self._held(np.concatenate(pairs))
+        changing = mesh.pooled(np.mean([np.abs(b - a) for a, b in pairs], axis=0)) > _CHANGE
+        outside = self._outside | ~ndimage.maximum_filter(changing, 2 * _AROUND + 1)
+        held = self._held(np.concatenate(pairs), outside)
         quickest = float(np.diff(span.passage(np.array([-1, 0])).moved)[0])
         limits = -_SLOWING / quickest * self._speeds
 
@@ -113,15 +118,15 @@ class Joiner:
             moments = zip(pairs, moved, np.tensordot(terms, flow, 1), strict=True)
             flow = solved([self._refined(*pair, g, at, blur) for pair, g, at in moments], flow)
         flow[0] += np.maximum(limits - (flow[0] * self._heading).sum(axis=0), 0) * self._heading
-        return np.asarray(flow * mesh.free * ~self._outside)
+        return np.asarray(flow * mesh.free * ~outside)
 
-    def _held(self, pictures: Array) -> Array:
+    def _held(self, pictures: Array, outside: Array) -> Array:
         """Return the firmness that keeps nodes in place, above all by still edges."""
         # A still pixel beside a moving edge has that edge's slope.
         variance = opencv.blurred(pictures.var(axis=0), 1)
         stillness = _STILLNESS / _ROBUST / (1 + np.square(variance / _STILL_VARIANCE))
         own = self.mesh.tensor(opencv.slopes(pictures.mean(axis=0)), stillness)
-        own += np.eye(2, dtype=np.float32)[..., None, None] * (_WEIGHT + 10 * self._outside)
+        own += np.eye(2, dtype=np.float32)[..., None, None] * (_WEIGHT + 10 * outside)
         return np.asarray(np.einsum("kl,abyx->kalbyx", np.diag(np.arange(1, TERMS + 1)), own), "f")
 
     def _sides(self, a: Array, b: Array, moved: float, shifts: Array) -> tuple[Array, Array]:
