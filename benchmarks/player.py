@@ -1,8 +1,11 @@
 """Dropped frames, CPU share and memory of the player over a minute of the 720p `flame`.
 
-xvfb-run -s "-screen 0 1920x1080x24" python benchmarks/player.py
+xvfb-run -s "-screen 0 1920x1080x24" python benchmarks/player.py [SCENE]
+
+A scene, such as `stripes`, is played in its place: its first five seconds, at 720p.
 """
 
+import sys
 from itertools import pairwise
 
 from common import encoded, in_child, source, table
@@ -53,7 +56,10 @@ player.run()
 """
 
 if __name__ == "__main__":
-    path = encoded(source("flame"), "720p").output
+    if scene := sys.argv[1:]:
+        path = encoded(source(*scene), "720p-scene", resize="1280x720", duration=5).output
+    else:
+        path = encoded(source("flame"), "720p").output
     next(dytex.open(path, "numba").frames())
     run = in_child(PLAY, path)
     head = ["frames shown", "dropped", "share of one core", "paused", "memory at 5 s", "at 60 s"]
