@@ -4,6 +4,7 @@ import copy
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from threading import Lock
 from typing import IO, Any
 
 import numpy as np
@@ -87,6 +88,7 @@ class Table:
         self._rows: list[Array] = []
         self._count, self._room = 0, expected_rows
         self._file: IO[bytes] | None = None
+        self._reading = Lock()
         if not workspace.keep(expected_rows * self._row_bytes):
             self._room = 0
             self._file = workspace.spill_file(expected_rows * self._row_bytes)
@@ -125,8 +127,10 @@ class Table:
             return self._rows[number][columns]
         assert self._file is not None
         start, stop, _ = columns.indices(self.width)
-        self._file.seek((number - len(self._rows)) * self._row_bytes + start * self.dtype.itemsize)
-        return np.frombuffer(self._file.read((stop - start) * self.dtype.itemsize), self.dtype)
+        first, size = (number - len(self._rows)) * self._row_bytes, self.dtype.itemsize
+        with self._reading:
+            self._file.seek(first + start * size)
+            return np.frombuffer(self._file.read((stop - start) * size), self.dtype)
 
     def blocks(
         self, rows: Sequence[int], columns: slice = slice(None)
