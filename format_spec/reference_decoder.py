@@ -20,7 +20,7 @@ from reference.detail import Detail, Tone
 from reference.fields import MODES, Arrays, Object, Refused, refusing, require
 from reference.motion import replay_states, state_at, system_states
 from reference.regions import blended, guided_states, walks_of
-from reference.warping import flows_of, pictures_of, sides_of, warped
+from reference.warping import Shape, flows_of, pictures_of, sides_of, warped
 
 
 def checked_control(header: Object, arrays: Arrays, control: Any) -> np.ndarray:
@@ -99,12 +99,18 @@ def decode(
     mean = channels_of(header, arrays, "mean", np.ones(1))
     still = values_of(header, arrays, mean, np.zeros_like(mean))
 
+    shape = Shape(header, arrays) if "shape" in features else None
+    if shape and mode == "noise":
+        seeds = [int(seed) + k * 0x9E3779B97F4A7C15 for k in range(header["shape"]["apart"] + 1)]
+        each = [system_states(header, arrays, mode, s % 2**64, needed + 16, control) for s in seeds]
+        track = shape.slowed(shape.apart(each))
+
     def picture(tau: float, y: Sequence[np.ndarray]) -> np.ndarray:
         """The frame at the time tau, if the walks, where there are any, have the states y."""
         z = state_at(track, tau)
-        centred = intensity * (
-            (guided_states(header, arrays, np.array(y), z) if walks else [z]) - mu
-        )
+        states = guided_states(header, arrays, np.array(y), z) if walks else [z]
+        states = [shape.drawn_back(states[0])] if shape and mode != "replay" else states
+        centred = intensity * (states - mu)
         added = 0 if detail is None else detail.added(int(seed), tau, intensity)
         values = []
         for x in mu + centred:
@@ -112,6 +118,9 @@ def decode(
             moving[0] += added
             values.append(values_of(header, arrays, mean, tone.applied(moving) if tone else moving))
         v = blended(header, arrays, centred, values, still) if len(values) > 1 else values[0]
+        if shape:
+            finished = frame_of(header, opaque_where_solid(header, arrays, v))
+            v = warped(header, arrays, finished, shape.warp(mu + centred[0]))
         return frame_of(header, opaque_where_solid(header, arrays, v))
 
     out = np.zeros((len(times), *still.shape), np.uint8)

@@ -18,7 +18,7 @@ import numpy as np
 import reference_decoder
 import zstandard
 from clips import blob, smoke, waves
-from features import in_regions, walking, with_morphs, with_tone_and_detail
+from features import in_regions, walking, with_morphs, with_shape, with_tone_and_detail
 from scenes import sparks, spray
 from tampering import Tampered, editing
 
@@ -178,6 +178,12 @@ def morphing(base: str, reaches: tuple[int, int] | None, options: dict[str, Any]
     return Writer().bytes_of(with_morphs(model, generator, **options))
 
 
+def swaying(base: str, options: dict[str, Any]) -> bytes:
+    """Return a file with random bends."""
+    model = load(HERE / "valid" / f"{base}.dytex", dytex.Limits(), False).model
+    return Writer().bytes_of(with_shape(model, np.random.default_rng(len(base)), **options))
+
+
 def enlarged(height: int, width: int) -> bytes:
     """Return a file of this size with tone, detail and regions."""
     with tempfile.TemporaryDirectory() as folder:
@@ -266,6 +272,14 @@ WITH_MORPHS: dict[str, tuple[str, tuple[int, int] | None, dict[str, Any]]] = {
     "morph-regions-alpha": (SOLID, None, {"nodes": (7, 5)}),
     "morph-regions-deviation": ("regions-deviation", None, {"share": 1}),
     "morph-off-the-edge": ("hosvd-rgb", (4, 1), {"furthest": 40}),
+}
+SHAPED = "shape-held"
+WITH_SHAPE: dict[str, tuple[str, dict[str, Any]]] = {
+    SHAPED: (ADDED, {"nodes": (6, 13), "apart": 2}),
+    "shape-solid-alpha": ("solid-alpha", {"nodes": (4, 4), "bends": 1}),
+    "shape-tone-detail": ("tone-detail-420", {"nodes": (9, 8), "bends": 64, "apart": 15}),
+    "shape-folding": ("hosvd-rgb", {"nodes": (7, 9), "bends": 2, "furthest": 14, "apart": 1}),
+    "shape-replay": (REPLAYED, {"rows": 5}),
 }
 #: Copies of small files, whose cases lie far into their streams.
 FAR = {
@@ -356,6 +370,14 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "morph-jump-twice": (MORPHED, with_values("morph_jumps", lambda rows: rows // 2, MORPHED)),
     "morph-jumps-scaled": (MORPHED, setting("arrays.morph_jumps.step", 0.5)),
     "morph-without-fade": (MORPHED, setting("guide.fast_reach", 0)),
+    "shape-three-nodes": (SHAPED, with_values("bends", lambda bends: bends[..., :3], SHAPED)),
+    "shape-one-axis": (SHAPED, with_values("bends", lambda bends: bends[:, :1], SHAPED)),
+    "shape-missing-bend": (SHAPED, with_values("bends", lambda bends: bends[1:], SHAPED)),
+    "shape-too-far": (SHAPED, with_values("bends", lambda bends: bends * 0 + 80, SHAPED)),
+    "shape-heavy-weight": (SHAPED, with_values("bend_weights", lambda w: w * 0 + 1025, SHAPED)),
+    "shape-too-many-apart": (SHAPED, setting("shape.apart", 3)),
+    "shape-no-speed": (SHAPED, setting("shape.top_speed", 0)),
+    "shape-extra-rows": (SHAPED, with_values("bend_weights", lambda w: w.repeat(2, 0), SHAPED)),
     "context-cut-short": (PACKED, replacing("core", lambda data: data[:-9])),
     "context-too-long": (PACKED, replacing("core", lambda data: np.append(data, data[:1]))),
 }
@@ -385,6 +407,8 @@ def files() -> Iterator[tuple[str, bytes]]:
         yield f"valid/{name}", with_solid(base)
     for name, recipe in WITH_MORPHS.items():
         yield f"valid/{name}", morphing(*recipe)
+    for name, recipe in WITH_SHAPE.items():
+        yield f"valid/{name}", swaying(*recipe)
     for name, base in FAR.items():
         yield f"valid/{name}", (HERE / "valid" / f"{base}.dytex").read_bytes()
     for name, size in LARGE_FRAMES.items():
@@ -405,6 +429,15 @@ def cases(name: str) -> list[dict[str, Any]]:
         slow = {"mode": "guided", "speed": 0.11, "count": 70_004, "frames": [70_003]}
         further = {"mode": "noise", "count": 66_001, "frames": [66_000]}
         return [{"mode": "noise", **far}, {"mode": "guided", **far}, slow, further]
+    if name in WITH_SHAPE:
+        slow = {"mode": "noise", "count": 150, "speed": 0.37, "frames": [20, 71, 149]}
+        return [
+            {"mode": "replay", "count": 5, "frames": [0, 1, 2, 3, 4]},
+            {"mode": "free", "count": 10, "frames": [9]},
+            {"mode": "noise", "seed": 2**64 - 3, "count": 60, "frames": list(range(2, 60, 6))},
+            {"mode": "guided", "seed": 7, "count": 60, "frames": [11, 40, 59]},
+            slow | {"intensity": 2},
+        ]
     if name in WITH_MORPHS:
         some = list(range(2, 60, 5 if name == MORPHED else 2))
         slow = {"mode": "guided", "count": 150, "speed": 0.37, "frames": list(range(20, 150, 13))}

@@ -34,7 +34,7 @@ from reference.fields import (
 )
 from reference.motion import check_jumps, check_motion, check_replay, replay_states
 from reference.regions import check_region_values, check_regions
-from reference.warping import check_morph, flows_of
+from reference.warping import Shape, check_morph, check_shape, flows_of
 
 
 def read_file(path: str | os.PathLike[str]) -> tuple[Object, Arrays]:
@@ -59,6 +59,8 @@ def read_file(path: str | os.PathLike[str]) -> tuple[Object, Arrays]:
     check_region_values(header, arrays)
     replay_states(header, arrays)
     flows_of(header, arrays)
+    if "shape" in header.get("requires", []):
+        Shape(header, arrays)
     return header, arrays
 
 
@@ -157,6 +159,7 @@ def check_header(header: Object) -> Used:
     check_regions(header, used, frames)
     check_replay(header, used, n)
     check_morph(header, used)
+    check_shape(header, used, n)
     return used
 
 

@@ -13,7 +13,7 @@ Arrays = dict[str, np.ndarray]  # the decoded arrays, by name
 Slab = list[np.ndarray]  # a grid for each tier
 
 MODES = ("replay", "noise", "guided", "free")
-FEATURES = ("held", "alpha", "tone", "detail", "regions", "replay", "solid", "morph")
+FEATURES = ("held", "alpha", "tone", "detail", "regions", "replay", "solid", "morph", "shape")
 COSINE_CODINGS = ("cosine", "cosine-padded")
 CONTEXT_CODINGS = ("context", "context-blocks")
 LIMITS = {"pixels": 2**26, "frames": 2**20, "states": 8192, "memory": 2**32}

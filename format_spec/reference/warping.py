@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reference.fields import Arrays, Object, Used, member, require
+from reference.fields import Arrays, Object, Used, check_numbers, member, require
 from reference.motion import Legs, state_at
 
 #: A weight, a state, and the nodes [across or down, ny, nx] of a warp.
@@ -22,6 +22,77 @@ def check_morph(header: Object, used: Used) -> None:
         require(planes % 2 == 0 and planes <= 16, "flows must have 1 to 8 terms")
         require(4 <= ny <= 256 and 4 <= nx <= 256, "flows must have 4 to 256 nodes a side")
         require(math.prod(shape) <= 2**22, "flows must have at most 2^22 values")
+
+
+def check_shape(header: Object, used: Used, order: int) -> None:
+    """Check `shape`, if the file requires it."""
+    if "shape" in (features := header.get("requires", [])):
+        require("morph" not in features and "regions" not in features, "shape must stand alone")
+        shape = member(header, "shape", dict)
+        r, k = used.array(shape, "weights", None, None)
+        _, _, ny, nx = sides = used.array(shape, "bends", k, 2, None, None)
+        require(0 <= member(shape, "apart", int) < min(k, 16), "apart is out of range")
+        check_numbers("top_speed", [shape.get("top_speed")], 0.001, 1024)
+        require(r <= order and k <= 64, "weights must fit the states, and have at most 64 bends")
+        require(4 <= ny <= 256 and 4 <= nx <= 256, "bends must have 4 to 256 nodes a side")
+        require(math.prod(sides) <= 2**22, "bends must have at most 2^22 values")
+
+
+class Shape:
+    """Making it checks its values."""
+
+    def __init__(self, header: Object, arrays: Arrays) -> None:
+        self._w, self._x = arrays[header["shape"]["weights"]], arrays[header["states"]]
+        self._bends = arrays[header["shape"]["bends"]].cumsum(-1)
+        self._width, self._height = header["width"], header["height"]
+        self._top_speed = header["shape"]["top_speed"]
+        require(np.abs(self._w).max() <= 1024, "a weight must be from -1024 to 1024")
+        require(np.abs(self._bends).max() <= 1024, "a bend must be from -1024 to 1024")
+
+    def _amounts(self, x: np.ndarray) -> np.ndarray:
+        return x[..., : len(self._w)] @ self._w
+
+    def apart(self, y: list[np.ndarray]) -> np.ndarray:
+        """The states of `noise`, given those of each seed."""
+        result = y[0]
+        for k in range(1, len(y)):
+            c = self._amounts(self._x)[:, k] - self._amounts(self._x)[:, k].mean()
+            result = result + np.outer(
+                self._amounts(y[k] - y[0])[:, k], c @ self._x / (c @ c + 1e-6)
+            )
+        return result
+
+    def slowed(self, y: np.ndarray) -> np.ndarray:
+        """The states y of `noise`, held to the top speed. The last 16 are not whole."""
+        result, powers = y.copy(), np.square(self._bends).mean(axis=(1, 2, 3))
+        for j, delta in enumerate(np.diff(y, axis=0)):
+            v = math.sqrt(powers @ self._amounts(delta) ** 2)
+            for i in range(max(j - 15, 0), min(j + 17, len(y))):
+                r = math.copysign(1 - abs(i - j - 0.5) / 16, i - j - 0.5) / 2
+                result[i] -= r * (1 - self._top_speed / max(v, self._top_speed)) * delta
+        return result
+
+    def drawn_back(self, y: np.ndarray) -> np.ndarray:
+        result = y
+        for a, recorded in zip(self._amounts(y), self._amounts(self._x).T, strict=True):
+            lo, hi, c = recorded.min(), recorded.max(), recorded - recorded.mean()
+            e, d = a - min(max(a, lo), hi), c @ self._x / (c @ c + 1e-6)
+            result = result - d * e * abs(e) / (abs(e) + (hi - lo) / 8 + 1e-6)
+        return result
+
+    def warp(self, x: np.ndarray) -> np.ndarray:
+        across, down = np.tensordot(self._amounts(x), self._bends, 1)
+        columns = [unfolded(column, self._height) for column in down.T]
+        return np.array([[unfolded(row, self._width) for row in across], np.transpose(columns)])
+
+
+def unfolded(nodes: np.ndarray, length: int) -> list[float]:
+    n = len(nodes)
+    s = 7 / 8 * (length - 1) / (n - 1)
+    if np.diff(nodes).min() >= -s:
+        return list(nodes)
+    p = [min(max(nodes[i] + i * s, nodes[0]), nodes[-1] + (n - 1) * s) for i in range(n)]
+    return [(max(p[: i + 1]) + min(p[i:])) / 2 - i * s for i in range(n)]
 
 
 def flows_of(header: Object, arrays: Arrays) -> dict[int, np.ndarray]:

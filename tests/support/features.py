@@ -1,4 +1,4 @@
-"""Models with tone, detail, regions and morphs, made by hand."""
+"""Models with tone, detail, regions, morphs and shape, made by hand."""
 
 from dataclasses import replace
 
@@ -9,7 +9,9 @@ from dytex.decoder.model.grid import CELLS, Grid, node_shape
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.morph import Morph
 from dytex.decoder.model.regions import LEVELS, Regions
+from dytex.decoder.model.shape import Shape
 from dytex.decoder.model.tone import SLOPES, Tone
+from dytex.decoder.model.warps import node_changes
 from dytex.decoder.numerics.arrays import Quantised
 
 
@@ -110,6 +112,20 @@ def with_morphs(model, generator, nodes=(5, 7), terms=3, furthest=6, share=0.8):
     levels = generator.integers(-8, 9, (len(rows), terms, 2, *nodes))
     levels[:, :, :, :, : nodes[1] - 4] *= generator.random((len(rows), 1, 1, 1, 1)) < 0.6
     return replace(model, morph=Morph.of(rows, levels, furthest / 8 / terms))
+
+
+def with_shape(model, generator, nodes=(5, 7), bends=3, furthest=4, rows=None, apart=0):
+    """Return `model` with random bends, which together reach about so many pixels."""
+    weights = generator.integers(-9, 10, (rows or model.order, bends))
+    size = np.abs(model.recorded[:, :rows] @ weights).max()
+    levels = generator.integers(-8, 9, (bends, 2, *nodes))
+    shape = Shape(
+        Quantised(weights.astype(np.int8), float(f"{1 / size:.3g}")),
+        node_changes(levels, furthest / 8 / bends),
+        apart,
+        furthest / 8 / bends,
+    )
+    return replace(model, shape=shape)
 
 
 def walking(model, generator, reach, fast_reach):

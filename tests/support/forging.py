@@ -11,7 +11,7 @@ ODD_VALUES = [
     -1e9, "", "core", "mean", "context", "cosine", "zstd", "float32", "lapped", "none", "\ud800",
     "context-blocks", "lapped-even", "held", "alpha", "clear", "tone", "detail",
     "detail_blocks", "regions", "moods", "replay", "replay_rows", "cosine-padded", "solid",
-    "morph", "morph_jumps", "flows",
+    "morph", "morph_jumps", "flows", "bend_weights", "bends", "weights", "apart", "top_speed",
     [], [1, 1], [1, 1, 1], [1, 1, 1, 1], [[]], {}, {"core": "states"},
 ]  # fmt: skip
 

@@ -182,6 +182,7 @@ class Texture:
             "texture_frames": model.frames,
             "has_alpha": self.has_alpha,
             "has_detail": model.detail is not None,
+            "has_shape": model.shape is not None,
             "regions": model.walks,
             "morphs": model.morph.jumps.shape[1] if model.morph else 0,
             "color": model.colour.name,

@@ -54,6 +54,7 @@ def test_every_truncation_is_refused(files):
         "replay-extra",
         "solid-regions-alpha",
         "morph-held",
+        "shape-held",
         "morph-regions-deviation",
     ]
 )

@@ -15,6 +15,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.model.morph import Morph
 from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.replay import Replay
+from dytex.decoder.model.shape import Shape
 from dytex.decoder.model.solid import Solid
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.motion.table import MODES
@@ -30,6 +31,7 @@ _FEATURES: dict[str, Any] = {
     "replay": Replay,
     "solid": Solid,
     "morph": Morph,
+    "shape": Shape,
 }
 
 

@@ -25,6 +25,7 @@ from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.morph import Morph
 from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.replay import Replay
+from dytex.decoder.model.shape import Reach, Shape
 from dytex.decoder.model.solid import Solid
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Sparse, Stored, dense, energies
@@ -37,7 +38,8 @@ class Model:
 
     That is a row of `states`, or made by `dynamics`.
     `mean` and `layers` have one layer for each canvas of `colour`. `notes` describe the fit and
-    never affect a frame. Only the mean shows at the pixels that are `held`.
+    never affect a frame. Only the mean shows at the pixels that are `held`. A `shape` then warps
+    the frame.
     """
 
     name: str
@@ -61,6 +63,7 @@ class Model:
     replay: Replay | None = None
     solid: Solid | None = None
     morph: Morph | None = None
+    shape: Shape | None = None
 
     def __post_init__(self) -> None:
         require(len(self.states.shape) == 2, "the states are not a matrix")
@@ -88,6 +91,9 @@ class Model:
         self.guide.check(self.frames)
         if self.morph is not None:
             self.morph.check(self.guides)
+        if self.shape is not None:
+            require(not (self.morph or self.regions), "it has shape, and morphs or regions")
+            self.shape.check(self.order)
 
     @property
     def frames(self) -> int:
@@ -135,7 +141,15 @@ class Model:
         for layer, gain in zip(self.layers, self.colour.canvas_gains(), strict=True):
             for part in layer.parts:
                 total[part.span] += gain**2 * energies(part.core)
+        if shape := self.shape:
+            seen = np.square(shape.changes_seen(self.height, self.width)).sum(axis=1)
+            total[: len(shape.matrix)] += np.square(shape.matrix) @ seen
         return np.sqrt(total)
+
+    @cached_property
+    def reach(self) -> Reach | None:
+        """How far its shape bends in the recording."""
+        return Reach.of(self.shape, self.recorded) if self.shape else None
 
     @cached_property
     def features(self) -> frozenset[str]:

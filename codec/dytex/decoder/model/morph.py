@@ -1,6 +1,5 @@
 """The feature `morph`: jumps at which two pictures move towards each other as they fade."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,13 +9,12 @@ import numpy as np
 from dytex.common.fields import Field
 from dytex.common.hints import Array
 from dytex.decoder.model.guide import Guide
+from dytex.decoder.model.warps import check_nodes, node_changes, node_values
 from dytex.decoder.numerics.arrays import Declared, Quantised, Stored, dense, narrowest
 from dytex.decoder.numerics.validation import require, require_shape, whole_numbers
 from dytex.decoder.transforms.base import Fetch, Put
 
-#: The nodes along a side of a grid, and the largest displacement at one, in pixels.
-FEWEST_NODES, MOST_NODES, FURTHEST = 4, 256, 1024
-_MOST_TERMS, _MOST_VALUES = 8, 1 << 22
+_MOST_TERMS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +31,8 @@ class Morph:
     @classmethod
     def of(cls, jumps: list[int], levels: Array, step: float) -> "Morph":
         """Return that whose flows [jump, term, x or y, down, across] are `levels` times `step`."""
-        changes = np.diff(levels.astype(np.int32), prepend=0)
-        return cls(
-            Quantised(narrowest(np.array([jumps])), 1.0),
-            Quantised(narrowest(changes.reshape(len(jumps), -1, *levels.shape[-2:])), step),
-        )
+        planes = levels.reshape(len(jumps), -1, *levels.shape[-2:])
+        return cls(Quantised(narrowest(np.array([jumps])), 1.0), node_changes(planes, step))
 
     @classmethod
     def parse(cls, morph: Field, fetch: Fetch) -> "Morph":
@@ -47,14 +42,9 @@ class Morph:
         return {"jumps": put("morph_jumps", self.jumps), "flows": put("flows", self.changes)}
 
     def check(self, guides: list[Guide]) -> None:
+        check_nodes("flow", self.changes)
         shape = self.changes.shape
-        require(len(shape) == 4, "the flows do not have four axes")
         require(shape[1] % 2 == 0 and shape[1] <= 2 * _MOST_TERMS, "the flows' terms are invalid")
-        require(
-            FEWEST_NODES <= min(shape[2:]) <= max(shape[2:]) <= MOST_NODES,
-            f"a flow does not have {FEWEST_NODES} to {MOST_NODES} nodes a side",
-        )
-        require(math.prod(shape) <= _MOST_VALUES, f"the flows have over {_MOST_VALUES:,} values")
         require_shape("the morphs' jumps", self.jumps, (1, shape[0]))
         if isinstance(self.changes, Declared):
             return
@@ -62,14 +52,10 @@ class Morph:
         jumps = whole_numbers("the list of morphs", self.jumps)[0]
         require((np.diff(jumps) > 0).all(), "the morphs' jumps are not in order")
         require(np.isin(jumps, np.flatnonzero(fading)).all(), "a morph has no jump that fades")
-        require(np.abs(self._flows).max() <= FURTHEST, f"a flow is beyond ±{FURTHEST} pixels")
-
-    @cached_property
-    def _flows(self) -> Array:
-        nodes = np.cumsum(dense(self.changes), axis=-1, dtype=np.float64).astype(np.float32)
-        return nodes.reshape(len(nodes), -1, 2, *nodes.shape[2:])
 
     @cached_property
     def flows(self) -> dict[int, Array]:
         """The flow [term, x or y, down, across] of each row of the table that has one."""
-        return dict(zip(map(int, dense(self.jumps)[0]), self._flows, strict=True))
+        nodes = node_values(self.changes)
+        flows = nodes.reshape(len(nodes), -1, 2, *nodes.shape[2:])
+        return dict(zip(map(int, dense(self.jumps)[0]), flows, strict=True))

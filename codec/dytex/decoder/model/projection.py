@@ -35,4 +35,10 @@ def projection(model: Model, size: int) -> Array:
             ):
                 np.multiply(values.ravel(), signs, out=signed[:count], dtype=np.float32)
                 row += np.float32(scale) * signed.reshape(-1, size).sum(axis=0)
+    if shape := model.shape:
+        seen = shape.changes_seen(model.height, model.width)
+        seen = np.pad(
+            seen * generator.choice((-1, 1), seen.shape[1]), [(0, 0), (0, -seen.shape[1] % size)]
+        )
+        out[: len(shape.matrix)] += shape.matrix @ seen.reshape(len(seen), -1, size).sum(axis=1)
     return out

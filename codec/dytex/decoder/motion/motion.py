@@ -51,6 +51,8 @@ class Motion:
 
     def _unfaded(self, head: Playhead, positions: Array) -> Array:
         states = self._track(head).between(head.times(positions, self.rate))
+        if (reach := self.model.reach) and not MODES[head.mode].ends:
+            states = reach.limited(states)
         if head.intensity == 1:
             return states
         centre = np.resize(self.model.centre, states.shape[1])

@@ -1,6 +1,6 @@
 """The modes `noise` and `free`: the linear system, run with and without noise."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +11,7 @@ from dytex.decoder.model.dynamics import Linear, Shift
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.mode import Mode
 from dytex.decoder.motion.random import NOISE, START, Draws
+from dytex.decoder.motion.swaying import swaying_track
 from dytex.decoder.motion.track import CHUNK, Track
 from dytex.decoder.numerics.arrays import dense
 
@@ -28,6 +29,11 @@ def system_track(model: Model, seed: int | None, control: Array | None = None) -
     if isinstance(model.dynamics, Shift):
         return _ShiftTrack(model, model.dynamics, seed)
     return _LinearTrack(model, model.dynamics, seed, control)
+
+
+def _noise_track(model: Model, seed: int, control: Array | None) -> Track:
+    track_of = partial(system_track, model, control=control)
+    return swaying_track(model.reach, seed, track_of) if model.reach else track_of(seed)
 
 
 class _ShiftTrack(Track):
@@ -117,5 +123,5 @@ class _LinearTrack(Track):
         return states
 
 
-NOISE_DRIVEN = Mode("noise", system_track, seeded=True, driven=True)
+NOISE_DRIVEN = Mode("noise", _noise_track, seeded=True, driven=True)
 FREE = Mode("free", lambda model, seed, control: system_track(model, None, control), driven=True)

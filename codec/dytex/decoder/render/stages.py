@@ -1,7 +1,7 @@
 """The stage on finished frames, which follows the renderer of any back end: warping.
 
 A renderer goes from a state to a frame in the row of stages of `plain.renderer`, or in a kernel
-that fuses them. Neither knows of sides.
+that fuses them. Neither knows of sides. A frame of a model with shape has just one.
 """
 
 from contextlib import nullcontext
@@ -14,11 +14,11 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.threads import spread
 from dytex.decoder.model.model import Model
-from dytex.decoder.motion.sides import Sides
+from dytex.decoder.motion.sides import Side, Sides
 from dytex.decoder.render.renderer import Batch, Renderer
 
 #: The features that only this stage plays.
-WARPED = frozenset({"morph"})
+WARPED = frozenset({"morph", "shape"})
 #: Each back end's `Warper`, which is imported only when it is needed.
 _WARPERS = {
     "numpy": "dytex.decoder.render.plain.warping:PlainWarper",
@@ -59,6 +59,9 @@ class Staged:
         return make_warper(self._model, self._backend, self._xp)
 
     def render(self, batch: Batch) -> None:
+        if shape := (model := self._model).shape:
+            warps, none = shape.nodes(batch.states, model.height, model.width), 0 * batch.states[0]
+            batch = batch._replace(sides=[(Side(1.0, none, nodes),) for nodes in warps])
         if not any(batch.sides):
             self.first.render(batch)
             return
