@@ -86,6 +86,7 @@ def test_new_files_and_late_frames_agree_with_the_library(browse, encoded):
         valid("regions-held"),
         valid("tone-detail-alpha"),
         valid("morph-held"),
+        valid("shape-held"),
         valid("dmd-ycbcr"),
     ]
     frames = [
@@ -93,7 +94,7 @@ def test_new_files_and_late_frames_agree_with_the_library(browse, encoded):
         [30_001, {"mode": "noise", "seed": 6, "speed": 0.3, "intensity": 1.5}],
     ]
     results = browse(files, frames)
-    assert [result["backend"] for result in results] == ["webgl2"] * 5 + ["plain"]
+    assert [result["backend"] for result in results] == ["webgl2"] * 6 + ["plain"]
     for data, result in zip(files, results, strict=True):
         assert furthest(result["samples"], samples_of(data, frames)) <= 1
 
@@ -106,6 +107,7 @@ def test_both_decoders_refuse_the_same_forged_files(browse):
         "regions-alpha",
         "replay-extra",
         "morph-held",
+        "shape-held",
         "morph-regions-deviation",
         "dmdc-control",
         "wavelet-420",

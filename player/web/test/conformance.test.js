@@ -51,7 +51,7 @@ for (const name of names("valid")) {
 test("the shaders rendered every kind of default and compact file", () => {
   const kinds = ["alpha", "alpha-additive-unmasked", "compact", "detail-block-64", "even-block-32"];
   kinds.push("lapped-adaptive", "regions-alpha", "regions-held", "tone-detail-alpha", "tone-grey");
-  kinds.push("morph-held", "morph-additive-alpha", "morph-regions-alpha");
+  kinds.push("morph-held", "morph-additive-alpha", "morph-regions-alpha", "shape-held");
   assert.deepEqual(
     kinds.filter((name) => !shaded.includes(name)),
     [],

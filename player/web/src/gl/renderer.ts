@@ -20,7 +20,7 @@ function weights(lapping: Lapping, size: number): Floats {
   return table;
 }
 
-const PLAYED = ["alpha", "detail", "held", "morph", "regions", "replay", "solid", "tone"];
+const PLAYED = ["alpha", "detail", "held", "morph", "regions", "replay", "shape", "solid", "tone"];
 
 /** Tells whether the shaders know all these features. The plain path plays the others. */
 export const plays = (features: readonly string[]): boolean =>

@@ -1,7 +1,7 @@
 /** Warping and mixing finished pictures: one pass spreads the nodes across, and one samples. */
 
+import type { Mesh } from "../model/mesh.js";
 import type { Model } from "../model/model.js";
-import type { Mesh } from "../model/morph.js";
 import type { Warped } from "../motion/motion.js";
 import { range } from "../numbers.js";
 import { movingPixels } from "../render/backdrop.js";

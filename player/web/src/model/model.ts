@@ -11,8 +11,10 @@ import { type Dynamics, readDynamics } from "./dynamics.js";
 import type { Outline } from "./grid.js";
 import { type Guide, type Regions, readGuide, readRegions } from "./guide.js";
 import { type Layer, readLayers } from "./layers.js";
-import { type Mesh, readMorph } from "./morph.js";
+import type { Mesh } from "./mesh.js";
+import { readMorph } from "./morph.js";
 import { type Replay, readReplay } from "./replay.js";
+import { readShape, type Shape } from "./shape.js";
 
 const FEATURES = [
   "held",
@@ -23,6 +25,7 @@ const FEATURES = [
   "replay",
   "solid",
   "morph",
+  "shape",
 ] as const;
 const MAX_SIDE = 16384;
 /** What rendering takes for a pixel: any file, then each region, tone, detail and warping. */
@@ -52,6 +55,7 @@ export interface Model extends Facts {
   detail?: Detail;
   regions?: Regions;
   replay?: Replay;
+  shape?: Shape;
   /** Set if any frames are warped. */
   mesh?: Mesh;
 }
@@ -118,6 +122,8 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
   const detail = optional(feature("detail"), readDetail);
   const regions = optional(feature("regions"), readRegions);
   const morph = optional(feature("morph"), readMorph);
+  if (morph || regions) feature("shape")?.fail("cannot go with morphs or regions");
+  const shape = optional(feature("shape"), readShape);
 
   enforce(limits, "pixels", width * height);
   enforce(limits, "frames", Math.max(frames, facts.recordedFrames));
@@ -126,7 +132,7 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
     PIXEL_BYTES.base +
     PIXEL_BYTES.region * (feature("regions")?.get("walks").list().length ?? 0) +
     (tone ? PIXEL_BYTES.tone : 0) +
-    (morph ? PIXEL_BYTES.warping : 0) +
+    (morph || shape ? PIXEL_BYTES.warping : 0) +
     (solid ? PIXEL_BYTES.solid : 0) +
     (detail ? PIXEL_BYTES.detail : 0);
   let memory = perPixel * roundUp(width, 16) * roundUp(height, 16);
@@ -134,9 +140,9 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
   enforce(limits, "memory", memory);
   for (const stored of arrays.claimed.values()) stored.verify();
 
-  const walks = (): Pick<Model, "guide" | "regions" | "mesh"> => {
-    const found = { guide: guide(), regions: regions?.() };
-    return { ...found, mesh: morph?.(found.regions?.routes ?? [found.guide]) };
+  const walks = (): Pick<Model, "guide" | "regions" | "shape" | "mesh"> => {
+    const found = { guide: guide(), regions: regions?.(), shape: shape?.() };
+    return { ...found, mesh: found.shape?.mesh ?? morph?.(found.regions?.routes ?? [found.guide]) };
   };
   const decode = (): Model => ({
     ...facts,

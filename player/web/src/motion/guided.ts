@@ -59,7 +59,7 @@ export function guided(model: Model, recording: Recording, seed: bigint): Course
       offsets: shared(side.offsets).map((offset) => offset.map((value) => kept * value)),
     }));
   };
-  return model.mesh ? { track, sides } : { track };
+  return model.mesh && !model.shape ? { track, sides } : { track };
 }
 
 /** Moves each later region's state towards the first's, along `direction`. */

@@ -5,6 +5,7 @@ import type { Moment } from "../protocol.js";
 import { guided } from "./guided.js";
 import type { Course } from "./morph.js";
 import { interpolate, Recording, type Track } from "./recording.js";
+import { Swaying } from "./shape.js";
 import { system } from "./systems.js";
 
 /** How many tracks are kept, so that several players of one texture do not start them over. */
@@ -18,7 +19,7 @@ export interface Pose {
   unlikeness: number;
   /** What drives the detail, in the modes that show it. */
   drive: Moment | null;
-  /** In a morph, the frame is made of these instead: each is warped by its nodes, and weighed. */
+  /** With shape, or in a morph, the frame is made of these instead: each is warped by its nodes, and weighed. */
   sides?: Warped[];
 }
 
@@ -31,10 +32,12 @@ export interface Warped {
 /** Gives the states of a model for any mode, seed and time. */
 export class Motion {
   private readonly recording: Recording;
+  private readonly swaying?: Swaying;
   private readonly tracks = new Map<string, Course>();
 
   constructor(private readonly model: Model) {
     this.recording = new Recording(model);
+    this.swaying = model.shape && new Swaying(model, model.shape, this.recording);
   }
 
   pose(moment: Moment): Pose {
@@ -48,6 +51,10 @@ export class Motion {
       return { states, unlikeness: unlikeness(states, mean), drive };
     };
     const states = interpolate(course.track, time);
+    if (this.swaying) {
+      const pose = posed(mode === "replay" ? states : [this.swaying.limited(states[0])]);
+      return { ...pose, sides: [{ weight: 1, pose, nodes: this.swaying.nodes(pose.states[0]) }] };
+    }
     const sides = course.sides?.(time).map(({ weight, offsets, nodes }) => ({
       weight,
       pose: posed(states.map((x, r) => x.map((value, i) => value + offsets[r][i]))),
@@ -68,9 +75,9 @@ export class Motion {
 
   private start({ mode, seed, control }: Moment): Course {
     const { model, recording } = this;
-    if (mode === "noise" || mode === "free") {
-      return { track: system(model.dynamics, recording, mode === "noise" ? seed : null, control) };
-    }
+    const driven = (by: bigint | null): Track => system(model.dynamics, recording, by, control);
+    if (mode === "noise") return { track: this.swaying?.noise(seed, driven) ?? driven(seed) };
+    if (mode === "free") return { track: driven(null) };
     if (control) throw new DytexError("usage", "A control signal needs the mode noise or free.");
     if (mode === "guided") return guided(model, recording, seed);
     return { track: (step) => [recording.replayed(step)] };

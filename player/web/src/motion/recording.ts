@@ -63,7 +63,8 @@ export class Recording {
     return state;
   }
 
-  private add(sum: Float64Array, weights: Float64Array): void {
+  /** Adds Σₜ `weights`[t] · X[t] to `sum`. */
+  add(sum: Float64Array, weights: Float64Array): void {
     const { states, order } = this;
     for (let t = 0; t < weights.length; t++) {
       const weight = weights[t];

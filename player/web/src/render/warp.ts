@@ -1,7 +1,7 @@
 /** Warping finished pictures and mixing them on the CPU. It is the plain twin of the shader. */
 
+import type { Mesh } from "../model/mesh.js";
 import type { Model } from "../model/model.js";
-import type { Mesh } from "../model/morph.js";
 import { clamp, type Floats } from "../numbers.js";
 import { movingPixels } from "./backdrop.js";
 import type { Samples } from "./renderer.js";
