@@ -53,7 +53,6 @@ def _edges(job: Job) -> tuple[Array, Array, Array]:
                 totals[2 * n + 1] += part * part / len(numbers)
         return totals
 
-    # A clip on disk has one file position, so only this thread reads it.
     shares = [[clip[n] for n in half] for half in np.array_split(numbers, 2)]
     means = [a + b for a, b in zip(*spread(sums, shares, job.threads), strict=True)]
 
@@ -99,12 +98,11 @@ def find_areas(job: Job) -> list[Areas]:
     The second, if there is one, takes more for shapes. A clip that drifts has none: the
     fine detail of passing clouds belongs to their shapes.
     """
-    if _drifting(job.clip):
+    if drifting(job.clip):
         return []
     weights, source = cell_means(job.clip.variance, TILE) + 1, job.source
     roughness, sparseness, large = _edges(job)
-    # The variance also tells of the alpha, and of partial tiles.
-    lively = extended(moving_tiles(source), weights.shape) | (weights >= STILL_VARIANCE + 1)
+    lively = _lively(job)
     bits = extended(np.log2(1 + np.square(source.change / 8)), weights.shape)
     totals, *sums = (
         ndimage.gaussian_filter(sign, _REACH)
@@ -126,7 +124,19 @@ def find_areas(job: Job) -> list[Areas]:
     return found
 
 
-def _drifting(clip: Clip) -> bool:
+def all_of_both(job: Job) -> Areas:
+    """Return the areas in which all that moves is recorded, and gets detail too."""
+    lively = _lively(job)
+    return Areas(lively, lively, np.zeros(lively.shape))
+
+
+def _lively(job: Job) -> Array:
+    # The variance also tells of the alpha, and of partial tiles.
+    varying = cell_means(job.clip.variance, TILE) >= STILL_VARIANCE
+    return np.asarray(extended(moving_tiles(job.source), varying.shape) | varying)
+
+
+def drifting(clip: Clip) -> bool:
     stride = max(1, int(np.sqrt(clip.height * clip.width / _PIXELS)))
     numbers = clip.spaced(256)
     points = np.array([clip[n][::stride, ::stride].ravel() for n in numbers], np.float32)

@@ -44,6 +44,8 @@ class Job:
     fit_frames: int | None = None
     #: The excerpt that `clip` is, if it is one.
     part_of: Excerpt | None = None
+    #: If its states must be cosines, the length of their segments.
+    segment: int | None = None
 
     @cached_property
     def excerpt(self) -> Excerpt:

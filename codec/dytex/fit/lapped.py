@@ -133,6 +133,8 @@ def choose_time_basis(job: Job, sample: Sample, step: float) -> TimeBasis:
     Every run of states reads all frames that it spans. Where memory keeps the runs short, long
     bases would read the clip too many times over, and are left out.
     """
+    if job.segment:
+        return TimeBasis(job.segment, False)
     series, scale = sample.series(step)
     frames = len(series)
     costs: dict[TimeBasis, float] = {}

@@ -10,7 +10,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.threads import spread
 from dytex.decoder.model.guide import Guide
-from dytex.decoder.model.morph import FURTHEST
+from dytex.decoder.model.warps import FURTHEST
 from dytex.decoder.motion.blend import mirrored
 from dytex.decoder.numerics.arrays import dense
 from dytex.decoder.numerics.splines import node_weights

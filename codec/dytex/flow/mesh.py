@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from dytex.common.hints import Array
-from dytex.decoder.model.morph import FEWEST_NODES, MOST_NODES
+from dytex.decoder.model.warps import FEWEST_NODES, MOST_NODES
 from dytex.decoder.numerics.splines import node_weights
 from dytex.flow import opencv
 
@@ -51,6 +51,10 @@ class Mesh:
         #: An edge of the frame may slide along itself. Any other way, it would smear.
         self.free = np.ones((2, *self.nodes), np.float32)
         self.free[0, :, [0, -1]] = self.free[1, [0, -1]] = 0
+
+    def finer(self) -> "Mesh":
+        """Return the mesh whose nodes are twice as close."""
+        return Mesh(*self.size, tuple(min(2 * count - 1, MOST_NODES) for count in self.nodes))
 
     def grey(self, frame: Array) -> Array:
         """Return the reduced float32 picture of an RGB `frame`."""

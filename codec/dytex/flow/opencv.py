@@ -29,10 +29,15 @@ def resized(picture: Array, shape: tuple[int, ...]) -> Array:
     return np.asarray(_cv().resize(picture, shape[::-1], interpolation=_cv().INTER_AREA))
 
 
-def sampled(picture: Array, places: Array) -> Array:
+def enlarged(picture: Array, shape: tuple[int, ...]) -> Array:
+    return np.asarray(_cv().resize(picture, shape[::-1]))
+
+
+def sampled(picture: Array, places: Array, sharply: bool = False) -> Array:
     """Return `picture` at the `places` [x or y, row, column], clamped to its edges."""
     cv, (x, y) = _cv(), places.astype(np.float32, copy=False)
-    return np.asarray(cv.remap(picture, x, y, cv.INTER_LINEAR, borderMode=cv.BORDER_REPLICATE))
+    way = cv.INTER_CUBIC if sharply else cv.INTER_LINEAR
+    return np.asarray(cv.remap(picture, x, y, way, borderMode=cv.BORDER_REPLICATE))
 
 
 def blurred(picture: Array, sigma: float) -> Array:
