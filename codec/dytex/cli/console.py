@@ -66,7 +66,7 @@ def spaced(key: str) -> str:
 
 def extras(facts: dict[str, Any]) -> str:
     """Return the end of a model's description: what it has besides."""
-    names = {"has_alpha": "alpha", "has_detail": "synthesised detail"}
+    names = {"has_shape": "shape", "has_alpha": "alpha", "has_detail": "synthesised detail"}
     found = " and ".join(name for key, name in names.items() if facts[key])
     return f", with {found}" if found else ""
 

@@ -71,7 +71,7 @@ def _evaluation_rows(results: dict[str, Any]) -> list[tuple[str, object]]:
     looks, realism = results["looks"], results["realism"]
     rows += [
         ("coefficients", f"{results['coefficients']['total']:,}"),
-        ("bytes", f"{results['bytes']:,}"),
+        ("bytes", f"{results['bytes']:,}" + ", with shape" * results["has_shape"]),
         (
             "looks beside the source",
             f"{_verdict(looks)} (mode {looks['mode']}, seed {looks['seed']})",

@@ -15,12 +15,14 @@ from dytex.decoder.model.dynamics import Linear, Shift
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.regions import Regions
+from dytex.decoder.model.shape import Shape
 from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import Playhead
 from dytex.decoder.numerics.arrays import Sparse, dense
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.renderer import batches
 from dytex.encoder.options import Options
+from dytex.encoder.still import held_cells
 from dytex.encoder.transparency import alpha_of, solid_of
 from dytex.fit.dynamics import Estimator, side_by_side
 from dytex.fit.guide import guess_motion
@@ -132,11 +134,23 @@ def judge(job: Job, model: Model, most: int | None = None, flaws: bool = True) -
 
 
 class Assembler:
-    """Completes appearances of the model `name`. `notes` go into the file as they are."""
+    """Completes appearances of the model `name`. `notes` go into the file as they are.
 
-    def __init__(self, job: Job, options: Options, name: str, notes: dict[str, Any]) -> None:
+    With a `shape`, they are of the clip as it is once that has been undone.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        options: Options,
+        name: str,
+        notes: dict[str, Any],
+        shape: Shape | None = None,
+    ) -> None:
         self.job, self.options, self.name, self.notes = job, options, name, notes
-        self._writer = Writer()
+        self._writer, self._shape = Writer(), shape
+        # A warp may carry things to where the clip is still, so it holds only what a mask froze.
+        self._frozen = held_cells(job, 0, 0) if shape else None
         self.alpha = alpha_of(job.excerpt.whole, options)
         self._solid = solid_of(job.excerpt.whole, options)
 
@@ -144,7 +158,8 @@ class Assembler:
         model = appearance.bare_model(self.name, self.job.clip, self.alpha)
         # No measured PSNR takes more characters than this one.
         notes = self.notes | {"psnr": 100.001}
-        return replace(model, guide=guide or model.guide, solid=self._solid, notes=notes)
+        model = replace(model, guide=guide or model.guide, solid=self._solid, notes=notes)
+        return replace(model, shape=self._shape, held=self._frozen) if self._shape else model
 
     def measure(self, appearance: Appearance, thorough: bool = False) -> Measured:
         """Decode the replay as a player would, and compare it with the clip."""
@@ -215,7 +230,7 @@ class Assembler:
     def morphs(self, guide: Guide, regions: Regions | None, room: float) -> Morphs | None:
         """Return what should replace the dissolves of a walk, if anything."""
         job, options = self.job, self.options
-        if not (options.by_looks or (options.size and options.model == "auto")):
+        if self._shape or not (options.by_looks or (options.size and options.model == "auto")):
             return None
         if error := opencv.missing():
             job.warn(f"Jumps dissolve and do not morph, since OpenCV cannot be used: {error}")

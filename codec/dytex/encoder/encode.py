@@ -47,6 +47,7 @@ class Report:
         undefined: The `looks` that mean nothing for this clip. They have their best values.
         left_out: The frames that are not the texture, and that only the replay shows.
         period: The frames of one pass, if the clip already loops.
+        has_shape: Whether things sway by a warp of the picture.
     """
 
     output: str
@@ -68,6 +69,7 @@ class Report:
     undefined: tuple[str, ...] = ()
     left_out: tuple[int, ...] = ()
     period: int | None = None
+    has_shape: bool = False
 
 
 def encode(
@@ -178,6 +180,7 @@ def encode(
         undefined=(*undefined(job.source), *job.flaws.undefined),
         left_out=tuple(n for a, b, _ in job.excerpt.interruptions for n in range(a, b)),
         period=job.excerpt.period,
+        has_shape=fitted.shape is not None,
     )
 
 

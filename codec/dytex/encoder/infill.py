@@ -91,6 +91,11 @@ class Infill:
         """Make the detail in each whole tile stronger by about some factor."""
         self._strengths *= self._at_nodes(tiles) ** _DAMPING
 
+    def level(self, share: float) -> None:
+        """Hold the strongest `share` of the detail to the strength of the next."""
+        if (shown := self._strengths[self._strengths > 0]).size:
+            self._strengths = np.minimum(self._strengths, np.quantile(shown, 1 - share))
+
     def _at_nodes(self, tiles: Array) -> Array:
         down, across = (n - 1 for n in node_shape(self._sketch.height, self._sketch.width, _CELL))
         cells = np.kron(tiles, np.ones((TILE // _CELL,) * 2))[:down, :across]

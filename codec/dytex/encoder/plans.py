@@ -8,14 +8,18 @@ from dytex.common.errors import DytexError
 from dytex.encoder.assemble import Encoded, judge
 from dytex.encoder.compact import encode_compact, improve_within_size
 from dytex.encoder.lapped import encode_lapped
+from dytex.encoder.maker import excess
 from dytex.encoder.options import Options
 from dytex.encoder.published import encode_published
 from dytex.encoder.rate import Unreachable
 from dytex.encoder.rest import with_rest
+from dytex.encoder.sway import encode_swaying
 from dytex.fit.job import Job
 
 #: A clip with at most this many samples is quick to fit twice.
 _SMALL_CLIP = 1 << 22
+#: Beside a file of so few bytes, the arrays of shape count for much.
+_TINY = 20_000
 #: What a size keeps back for a replay: the share for frames that were left out, at least, and the
 #: bytes of its arrays.
 _LEAST_REST, _REPLAY_BYTES = 0.08, 1200
@@ -70,12 +74,24 @@ def _fit_and_code(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
 def _planned(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     if options.model not in ("auto", "lapped"):
         return encode_published(job, options, notes)
+    if not (options.by_looks or (options.model == "auto" and options.size)):
+        return _recorded(job, options, notes)
+    if (swaying := encode_swaying(job, options, notes)) is None:
+        return _without_shape(job, options, notes)
+    if excess(job, swaying) == 1 and (options.size or len(swaying.data) > _TINY):
+        return swaying
+    try:
+        plain = _judged(job, _without_shape(job, options, notes))
+    except Unreachable:
+        return swaying
+    return min(swaying, plain, key=lambda one: (excess(job, one), options.size or len(one.data)))
+
+
+def _without_shape(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     if options.compact:
         return encode_compact(job, options, notes)
     encoded = _recorded(job, options, notes)
-    if options.model == "auto" and options.size:
-        return improve_within_size(job, options, notes, encoded)
-    return encoded
+    return improve_within_size(job, options, notes, encoded) if options.size else encoded
 
 
 def _recorded(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:

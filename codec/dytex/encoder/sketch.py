@@ -25,9 +25,7 @@ from dytex.measure.survey import TILE
 
 #: Flat cells of the still may have this many times the error that a default file allows them.
 _LENIENCE = 3.0
-#: The dead zone of shapes. Their faint motion has no detail to stand in for it.
-_SHAPE_DEADZONE = 0.5
-#: Against haze, their step shrinks by at most this factor.
+#: Against haze, the step of shapes shrinks by at most this factor.
 _CLEANEST = 8
 #: Cells are held as in a default file with this step.
 _HELD_STEP = 80.0
@@ -49,6 +47,7 @@ class Steps:
         allowed: The mean squared error that the still may have in each whole tile.
         flat_grades: By how many grades its step may shrink in flat areas.
         all_colours: Record faint colours that the tone does not give. A `Sketcher` keeps its first.
+        shape_deadzone: That of shapes, whose faint motion may have no detail to stand in for it.
     """
 
     texture: float
@@ -58,6 +57,7 @@ class Steps:
     allowed: Array
     flat_grades: int
     all_colours: bool = False
+    shape_deadzone: float = 0.5
 
 
 class Sketcher:
@@ -132,7 +132,7 @@ class Sketcher:
             each.max() / analysis.colour.canvas_gains()[0],
             analysis.block,
             np.round(4 * np.log2(each.max() / each)).astype(int),
-            np.where(self._shaped, _SHAPE_DEADZONE, 1),
+            np.where(self._shaped, steps.shape_deadzone, 1),
         )
         layers = quantised_layers(analysis, float(each.min()), blocks)
         if analysis.colour is FIRST_ALONE:

@@ -115,6 +115,7 @@ def evaluate(
             "free_run_error": synthesis_error(np.zeros_like(drive)),
             "coefficients": errors.coefficient_counts(model),
             "bytes": loaded.size,
+            "has_shape": model.shape is not None,
             **transparency,
         }
         progress("Synthesising", 0)
