@@ -251,17 +251,20 @@ def test_a_full_disk_leaves_an_existing_output_intact(cli, here, command):
 
 @pytest.mark.slow
 def test_the_demo_makes_its_files(cli, monkeypatch):
-    from dytex.cli import demo, flames, waterfall
+    from dytex.cli import branch, demo, flames, waterfall
 
     small = flames.flames(24, 36, 64)
     monkeypatch.setattr(flames, "flames", lambda: small)
     water = waterfall.waterfall(24, 48, 64)
     monkeypatch.setattr(waterfall, "waterfall", lambda: water)
+    twig = branch.branch(12, 28, 48)
+    monkeypatch.setattr(branch, "branch", lambda: twig)
     monkeypatch.setattr(demo, "_SECONDS", 1)
     made = json.loads(cli("demo", "--json")[1])
     assert psnr(frames_of(made["texture"], "replay"), small) >= 35
     assert dytex.read_clip(made["video"]).shape == (30, 36, 128, 3)
     assert dytex.read_clip(made["water"]["video"]).shape == (30, 48, 3 * 64, 3)
+    assert dytex.read_clip(made["branch"]["video"]).shape == (30, 28, 3 * 48, 3)
     assert made["water"]["bytes"] == Path(made["water"]["texture"]).stat().st_size
     assert 1000 < made["x264_bytes"] < Path(made["source"]).stat().st_size
     assert "--force" in cli("demo")[2]

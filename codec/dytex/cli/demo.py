@@ -28,31 +28,33 @@ def demo(
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
-    """Make clips of water and fire, encode them, and write videos of source beside synthesis."""
+    """Draw water, fire and a branch, encode them, and write videos of source beside synthesis."""
+    from dytex.cli.branch import branch
     from dytex.cli.flames import flames
     from dytex.cli.waterfall import waterfall
 
     folder = make_folder(Path(output))
-    water, fire = (
-        _Example(folder, "water", force),
-        None if no_fire else _Example(folder, "fire", force),
-    )
+    water = _Example(folder, "water", force)
+    fire, twig = (None if no_fire else _Example(folder, n, force) for n in ("fire", "branch"))
     with progress_bar() as progress:
         progress("Drawing water", 0)
-        compact = water.make(waterfall(), progress, compact=True)
+        compact = {"water": water.make(waterfall(), progress, compact=True)}
         made = fire.make(flames(), progress, compact=False) if fire else {}
-    rows = [
-        ("water", f"{compact['texture']}, with --compact"),
-        ("", _sizes(compact)),
-        ("", f"{compact['video']}  (the source on a loop, dytex, and x264 in as many bytes)"),
-    ]
+        compact |= {"branch": twig.make(branch(), progress, compact=True)} if twig else {}
+    rows = []
+    for name, own in compact.items():
+        rows += [
+            (name, f"{own['texture']}, with --compact"),
+            ("", _sizes(own)),
+            ("", f"{own['video']}  (the source on a loop, dytex, and x264 in as many bytes)"),
+        ]
     if made:
         rows += [
             ("fire", f"{made['texture']}, with no options"),
             ("", _sizes(made)),
             ("", f"{made['video']}  (the source on a loop, and dytex)"),
         ]
-    report(json, made | {"water": compact}, [*rows, ("next", f"dytex play {compact['texture']}")])
+    report(json, made | compact, [*rows, ("next", f"dytex play {compact['water']['texture']}")])
 
 
 def _sizes(made: Mapping[str, Any]) -> str:
