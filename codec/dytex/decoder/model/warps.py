@@ -11,6 +11,8 @@ from dytex.decoder.numerics.validation import require
 #: The nodes along a side of a grid, and the largest displacement at one, in pixels.
 FEWEST_NODES, MOST_NODES, FURTHEST = 4, 256, 1024
 _MOST_VALUES = 1 << 22
+#: A displacement below this is a rounding error of the running sum. Pixels with none cost no time.
+_NONE = 1e-5
 
 
 def node_changes(levels: Array, step: float) -> Quantised:
@@ -19,7 +21,8 @@ def node_changes(levels: Array, step: float) -> Quantised:
 
 
 def node_values(changes: Stored) -> Array:
-    return np.asarray(np.cumsum(dense(changes), axis=-1, dtype=np.float64), np.float32)
+    values = np.cumsum(dense(changes), axis=-1, dtype=np.float64).astype(np.float32)
+    return np.asarray(values * (np.abs(values) >= _NONE))
 
 
 def check_nodes(name: str, changes: Stored) -> None:
