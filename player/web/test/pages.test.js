@@ -22,11 +22,9 @@ after(() => site.stop());
 
 test("the module is at most 80 kB gzipped, and a server can import it", async () => {
   assert.ok(gzipSync(readFileSync(MODULE)).length <= 80_000);
-  assert.deepEqual(Object.keys(await import("../dist/dytex.js")), [
-    "DytexError",
-    "DytexVideo",
-    "open",
-  ]);
+  for (const name of ["../dist/dytex.js", "dytex"]) {
+    assert.deepEqual(Object.keys(await import(name)), ["DytexError", "DytexVideo", "open"]);
+  }
 });
 
 test("the demo plays its files and a dropped one, and fits a phone", async () => {
@@ -108,7 +106,7 @@ test("it works from another origin, and inside an application's bundle", async (
   );
   assert.equal(await openFrom(`${other.url}/dytex.js`, {}).finally(other.close), "64 webgl2");
   const stdin = {
-    contents: 'export * from "./dist/dytex.js"; document.title = "app";',
+    contents: 'export * from "./dist/package.js"; document.title = "app";',
     resolveDir: WEB,
   };
   const { text } = buildSync({ stdin, bundle: true, minify: true, format: "esm", write: false })

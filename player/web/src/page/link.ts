@@ -1,25 +1,49 @@
 import { DytexError } from "../errors.js";
 import { type Backend, type Reply, type Request, type Results, WORKER_NAME } from "../protocol.js";
 
-/** The whole of worker/main.ts, which the build puts in one function that stands alone. */
-declare function runWorker(): void;
+/** The whole of worker/main.ts, which the build puts in one function that stands alone, or its text. */
+declare const runWorker: (() => void) | string;
+
+interface Policy {
+  createScriptURL(url: string): string;
+}
+declare const trustedTypes: { createPolicy(name: string, rules: Policy): Policy };
+let policy: Policy | undefined;
+
+/** Returns the address of dytex's own code in the form that a page with Trusted Types demands. */
+function trusted(url: string): string {
+  try {
+    policy ??= trustedTypes.createPolicy("dytex", { createScriptURL: String });
+  } catch {
+    policy = { createScriptURL: String }; // The page has none, or allows no such policy.
+  }
+  return policy.createScriptURL(url);
+}
 
 /** If this module was started as dytex's worker, becomes it. */
 export function serveIfWorker(): void {
-  if ("importScripts" in globalThis && self.name === WORKER_NAME) runWorker();
+  if ("importScripts" in globalThis && self.name === WORKER_NAME && typeof runWorker !== "string")
+    runWorker();
 }
 
 /** Resolves to null if the worker does not start. */
-function start(url: string): Promise<Worker | null> {
+function start(url: string, type: WorkerType): Promise<Worker | null> {
   return new Promise<Worker | null>((resolve) => {
-    const worker = new Worker(url, { type: "module", name: WORKER_NAME });
+    const worker = new Worker(trusted(url), { type, name: WORKER_NAME });
     worker.onmessage = () => resolve(worker);
     worker.onerror = (event) => {
       event.preventDefault();
       worker.terminate();
       resolve(null);
     };
-  }).catch(() => null);
+  }).catch((error) => {
+    if (!(error instanceof TypeError && /trusted/i.test(error.message))) return null;
+    throw new DytexError(
+      "browser",
+      "The page's Trusted Types stop dytex's worker. Add dytex to trusted-types in the page's " +
+        "Content-Security-Policy.",
+    );
+  });
 }
 
 /**
@@ -29,12 +53,16 @@ function start(url: string): Promise<Worker | null> {
 async function startWorker(): Promise<Worker> {
   const own = import.meta.url ?? "";
   let worker: Worker | null = null;
-  if (own.startsWith(`${location.origin}/`) && /\/dytex(\.[\w.-]+)?\.m?js([?#]|$)/.test(own)) {
-    worker = await start(own);
+  if (
+    typeof runWorker !== "string" &&
+    own.startsWith(`${location.origin}/`) &&
+    /\/dytex(\.[\w.-]+)?\.m?js([?#]|$)/.test(own)
+  ) {
+    worker = await start(own, "module");
   }
   if (!worker) {
     const url = URL.createObjectURL(new Blob([`(${runWorker})()`], { type: "text/javascript" }));
-    worker = await start(url);
+    worker = await start(url, "classic");
     URL.revokeObjectURL(url);
   }
   if (worker) return worker;
