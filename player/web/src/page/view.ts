@@ -1,7 +1,10 @@
 /** What the element shows. Style sheets made by script need no leave from a page's policy. */
 
+// A video is a replaced element, which a custom one cannot be. A box that has a natural size and
+// ratio, and takes no notice of what is in it, comes nearest.
 const STYLE = `
-:host { display: inline-block; object-fit: contain; overflow: clip; vertical-align: baseline }
+:host { display: inline-block; width: fit-content; height: fit-content; min-height: 0 }
+:host { contain: size; object-fit: contain; overflow: clip }
 :host([hidden]) { display: none }
 canvas, img { display: block; width: 100%; height: 100%; object-fit: inherit; object-position: inherit }
 `;
@@ -9,25 +12,21 @@ canvas, img { display: block; width: 100%; height: 100%; object-fit: inherit; ob
 /** Shows either the poster or a canvas, whose natural size is then the element's. */
 export class View {
   readonly #root: ShadowRoot;
-  readonly #sheet = new CSSStyleSheet();
   readonly #poster = new Image();
-  #canvas = document.createElement("canvas");
+  readonly #blank = document.createElement("canvas");
+  #canvas = this.#blank;
   #wantsPoster = true;
+  #rules = "";
 
   constructor(private readonly host: HTMLElement) {
     this.#root = host.attachShadow({ mode: "open" });
-    this.#root.adoptedStyleSheets = [this.#sheet];
     this.#poster.alt = "";
     this.#poster.onload = this.#poster.onerror = () => this.#choose();
     this.readAttributes();
   }
 
+  /** It must also be called in a new document, which drops the style sheets of the old one. */
   readAttributes(): void {
-    const sizes = ["width", "height"].map((side) => {
-      const size = /^\s*(\d+(?:\.\d+)?)(%?)/.exec(this.host.getAttribute(side) ?? "");
-      return size ? `${side}: ${size[1]}${size[2] || "px"};` : "";
-    });
-    this.#sheet.replaceSync(`${STYLE} :host { ${sizes.join(" ")} }`);
     const poster = this.host.getAttribute("poster");
     if (!poster) this.#poster.removeAttribute("src");
     else if (poster !== this.#poster.getAttribute("src")) this.#poster.src = poster;
@@ -36,14 +35,37 @@ export class View {
 
   /** Without a canvas, it is blank. A poster that has loaded shows in its place if it is wanted. */
   show(canvas: HTMLCanvasElement | null, wantsPoster: boolean): void {
-    this.#canvas = canvas ?? document.createElement("canvas");
+    this.#canvas = canvas ?? this.#blank;
     this.#wantsPoster = wantsPoster;
     this.#choose();
   }
 
   #choose(): void {
-    const hasPoster = this.#poster.hasAttribute("src") && this.#poster.naturalWidth > 0;
-    const child = this.#wantsPoster && hasPoster ? this.#poster : this.#canvas;
+    const { naturalWidth, naturalHeight } = this.#poster;
+    const isPoster = this.#wantsPoster && this.#poster.hasAttribute("src") && naturalWidth > 0;
+    const child = isPoster ? this.#poster : this.#canvas;
     if (this.#root.firstChild !== child) this.#root.replaceChildren(child);
+    if (isPoster) this.#size(naturalWidth, naturalHeight);
+    else this.#size(this.#canvas.width, this.#canvas.height);
+  }
+
+  #size(width: number, height: number): void {
+    const given = ["width", "height"].map((side) =>
+      /^\s*(\d+(?:\.\d+)?)(%?)/.exec(this.host.getAttribute(side) ?? ""),
+    );
+    const sizes = given.map((size, n) =>
+      size ? `${n ? "height" : "width"}: ${size[1]}${size[2] || "px"};` : "",
+    );
+    const isHinted =
+      this.#root.firstChild === this.#blank && given.every((size) => size?.[2] === "");
+    const ratio = isHinted ? given.map((size) => size?.[1]) : [width, height];
+    const rules = `${STYLE} :host {
+      contain-intrinsic-size: ${width}px ${height}px; aspect-ratio: auto ${ratio.join("/")}; ${sizes.join(" ")}
+    }`;
+    const window = this.host.ownerDocument.defaultView;
+    if (!window || (rules === this.#rules && this.#root.adoptedStyleSheets.length)) return;
+    const sheet = new window.CSSStyleSheet();
+    sheet.replaceSync(rules);
+    [this.#root.adoptedStyleSheets, this.#rules] = [[sheet], rules];
   }
 }
