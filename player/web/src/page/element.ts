@@ -1,7 +1,7 @@
 import { DytexError, reason } from "../errors.js";
 import type { Limits } from "../limits.js";
 import { clamp } from "../numbers.js";
-import { parseSetting, SETTINGS } from "./attributes.js";
+import { childSource, isPresent, parseSetting, SETTINGS } from "./attributes.js";
 import type { Player } from "./player.js";
 import { changed, DEFAULTS, MAX_TIME, misuse, type Settings } from "./settings.js";
 import { open, type Texture } from "./texture.js";
@@ -24,6 +24,7 @@ export class DytexVideo extends Base {
     "height",
     "autoplay",
     "loop",
+    "preload",
     ...SETTINGS,
   ];
 
@@ -34,6 +35,7 @@ export class DytexVideo extends Base {
     this.#isOnScreen = entries[entries.length - 1].isIntersecting;
     this.#update();
   });
+  readonly #children = new MutationObserver(() => this.#update());
   readonly #reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
   #wasReduced = this.#reducedMotion.matches;
   #settings = DEFAULTS;
@@ -56,6 +58,8 @@ export class DytexVideo extends Base {
   #hasStarted = false;
   /** Whether `play()` or `pause()` has overruled `autoplay`. */
   #isCommanded = false;
+  /** Whether `load()` has overruled `preload`. */
+  #isAskedFor = false;
   #lastTimeUpdate = 0;
   /** The promises of `play()` that are not settled. */
   #waiting: [() => void, (error: unknown) => void][] = [];
@@ -63,35 +67,65 @@ export class DytexVideo extends Base {
   get src(): string {
     return this.#url("src");
   }
-  set src(url: string) {
-    this.setAttribute("src", url);
+  set src(url: string | null | undefined) {
+    this.#reflect("src", url);
+  }
+  /** `src`, or else that of the first `<source>` that suits. */
+  get currentSrc(): string {
+    return this.src || childSource(this);
   }
   /** A file that the page already has, such as one that was dropped on it. It overrules `src`. */
   get srcObject(): Blob | null {
     return this.#srcObject;
   }
   set srcObject(file: Blob | null) {
-    this.#srcObject = file;
-    this.load();
+    this.#srcObject = file ?? null;
+    this.#reset();
   }
   get poster(): string {
     return this.#url("poster");
   }
-  set poster(url: string) {
-    this.setAttribute("poster", url);
+  set poster(url: string | null | undefined) {
+    this.#reflect("poster", url);
+  }
+  get width(): number {
+    return Number.parseInt(this.getAttribute("width") ?? "", 10) || 0;
+  }
+  set width(pixels: number | string | null | undefined) {
+    this.#reflect("width", pixels);
+  }
+  get height(): number {
+    return Number.parseInt(this.getAttribute("height") ?? "", 10) || 0;
+  }
+  set height(pixels: number | string | null | undefined) {
+    this.#reflect("height", pixels);
+  }
+  get preload(): string {
+    const word = this.getAttribute("preload")?.toLowerCase();
+    return word === "none" || word === "metadata" ? word : "auto";
+  }
+  set preload(word: string | null | undefined) {
+    this.#reflect("preload", word);
+  }
+  get crossOrigin(): string | null {
+    const word = this.getAttribute("crossorigin")?.toLowerCase() ?? null;
+    return word === null || word === "use-credentials" ? word : "anonymous";
+  }
+  set crossOrigin(word: string | null | undefined) {
+    this.#reflect("crossorigin", word);
   }
   get autoplay(): boolean {
     return this.hasAttribute("autoplay");
   }
   set autoplay(isOn: boolean) {
-    this.toggleAttribute("autoplay", Boolean(isOn));
+    this.toggleAttribute("autoplay", isPresent(isOn));
   }
   /** Whether a replay starts again at its end. The other modes never end. */
   get loop(): boolean {
     return this.hasAttribute("loop");
   }
   set loop(isOn: boolean) {
-    this.toggleAttribute("loop", Boolean(isOn));
+    this.toggleAttribute("loop", isPresent(isOn));
   }
   get mode(): Settings["mode"] {
     return this.#settings.mode;
@@ -197,6 +231,12 @@ export class DytexVideo extends Base {
 
   /** Starts again from the source, as happens whenever that is set. */
   load(): void {
+    this.#reset();
+    this.#isAskedFor = true;
+  }
+
+  #reset(): void {
+    this.#isAskedFor = false;
     this.#release();
     this.#isCommanded = !this.#paused && !this.#hasBegun;
     this.#view.show(null, true);
@@ -216,6 +256,7 @@ export class DytexVideo extends Base {
     for (const name of [
       ...DytexVideo.observedAttributes,
       "srcObject",
+      "crossOrigin",
       "playbackRate",
       "currentTime",
     ]) {
@@ -228,7 +269,9 @@ export class DytexVideo extends Base {
         reportError(error);
       }
     }
+    this.#view.readAttributes();
     this.#observer.observe(this);
+    this.#children.observe(this, { childList: true });
     this.#reducedMotion.onchange = () => this.#update();
     queueMicrotask(() => this.#update());
   }
@@ -236,6 +279,7 @@ export class DytexVideo extends Base {
   /** @internal */
   disconnectedCallback(): void {
     this.#observer.disconnect();
+    this.#children.disconnect();
     this.#reducedMotion.onchange = null;
     // An element that is only being moved is back by then.
     queueMicrotask(() => {
@@ -250,9 +294,15 @@ export class DytexVideo extends Base {
   attributeChangedCallback(name: string, _: string | null, text: string | null): void {
     const setting = SETTINGS.find((known) => known === name);
     if (setting) this.#adjust(parseSetting(setting, text));
-    else if (name === "src") this.load();
-    else if (name === "loop" || name === "autoplay") queueMicrotask(() => this.#update());
+    else if (name === "src") this.#reset();
+    else if (["loop", "autoplay", "preload"].includes(name)) queueMicrotask(() => this.#update());
     else this.#view.readAttributes();
+  }
+
+  /** A framework assigns `undefined` or `null` for an attribute that is not there. */
+  #reflect(attribute: string, value: unknown): void {
+    if (value === undefined || value === null) this.removeAttribute(attribute);
+    else this.setAttribute(attribute, String(value));
   }
 
   #url(attribute: string): string {
@@ -266,8 +316,14 @@ export class DytexVideo extends Base {
 
   /** Takes a value or its text, as a slider gives it. Unlike an attribute, a bad one throws. */
   #assign(name: keyof Settings, value: unknown): void {
+    if (value === undefined || value === null || value === "") {
+      this.removeAttribute(name);
+      return;
+    }
     const isNumeral = name !== "mode" && typeof value === "string" && /\d/.test(value);
-    const settings = changed(DEFAULTS, { [name]: isNumeral ? Number(value) : value });
+    let given = isNumeral ? Number(value) : value;
+    if (name === "seed" && typeof given === "number") given = Math.floor(given);
+    const settings = changed(DEFAULTS, { [name]: given });
     this.setAttribute(name, String(settings[name]));
   }
 
@@ -310,10 +366,11 @@ export class DytexVideo extends Base {
     if (isReduced && !this.#wasReduced) this.#setPaused(true);
     this.#wasReduced = isReduced;
     const isWanted =
-      this.getAttribute("preload") !== "none" ||
+      this.preload !== "none" ||
+      this.#isAskedFor ||
       !this.#paused ||
       (this.autoplay && this.#isOnScreen);
-    const hasSource = Boolean(this.#srcObject ?? this.src);
+    const hasSource = Boolean(this.#srcObject ?? this.currentSrc);
     if (this.isConnected && hasSource && isWanted && !this.#loading && !this.#error) this.#open();
     const player = this.#player;
     if (!player || this.#readyState !== HAVE_ENOUGH_DATA) return;
@@ -332,7 +389,11 @@ export class DytexVideo extends Base {
     if (!this.#hasBegun) this.#emit("loadstart");
     this.#hasBegun = true;
     try {
-      const texture = await open(this.#srcObject ?? this.src, { signal, limits: this.limits });
+      const texture = await open(this.#srcObject ?? this.currentSrc, {
+        signal,
+        limits: this.limits,
+        credentials: this.crossOrigin === "use-credentials" ? "include" : "same-origin",
+      });
       if (signal.aborted) return texture.close();
       const player = texture.play({ ...this.#settings, paused: true });
       [this.#texture, this.#player, this.#readyState] = [texture, player, HAVE_METADATA];
@@ -379,6 +440,7 @@ export class DytexVideo extends Base {
     this.#error = error;
     this.#paused = true;
     this.#settle(error);
+    console.error("<dytex-video> %s", error.message);
     this.dispatchEvent(new ErrorEvent("error", { error, message: error.message }));
   }
 

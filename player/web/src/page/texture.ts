@@ -12,6 +12,8 @@ export interface OpenOptions {
   limits?: Partial<Limits>;
   /** Stops the download and the decoding. */
   signal?: AbortSignal;
+  /** As for `fetch`. */
+  credentials?: RequestCredentials;
 }
 
 export interface FrameOptions extends Partial<Settings> {
@@ -23,7 +25,7 @@ export interface FrameOptions extends Partial<Settings> {
 
 /** Checks a file and decodes its model, in a worker of its own. It rejects with a `DytexError`. */
 export async function open(source: Source, options: OpenOptions = {}): Promise<Texture> {
-  const { signal } = options;
+  const { signal, credentials } = options;
   const backend = oneOf("backend", BACKENDS, options.backend ?? "auto");
   const limits = checkedLimits(options.limits);
   signal?.throwIfAborted();
@@ -34,7 +36,10 @@ export async function open(source: Source, options: OpenOptions = {}): Promise<T
   const abort = (): void => stop(signal?.reason);
   signal?.addEventListener("abort", abort);
   try {
-    const [link, bytes] = await Promise.all([starting, read(source, limits, signal)]);
+    const [link, bytes] = await Promise.all([
+      starting,
+      read(source, limits, { signal, credentials }),
+    ]);
     return new Texture(link, await link.ask({ type: "open", bytes, limits, backend }));
   } catch (error) {
     stop(error);
