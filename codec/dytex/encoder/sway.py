@@ -1,5 +1,6 @@
 """Files with shape. They play `noise`, on a coarse recording of the appearance and its detail."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -36,6 +37,8 @@ _BARE_TRIES = 3
 #: So many bends move apart, if that makes single steps at most this many times as large beside
 #: those over four frames, and the largest step uses no more than this share of its room.
 _APART, _JITTER, _JUMPY = 7, 1.04, 0.7
+#: They may lose this much of the measure `flow`.
+_FLOW_LOST = 0.05
 
 
 def encode_swaying(job: Job, options: Options, notes: dict[str, Any]) -> Encoded | None:
@@ -58,6 +61,7 @@ class _SwayMaker(Maker):
     def _prepare(self) -> None:
         self._change, self._levelled = _CHANGE, _LEVELLED
         self._guide: Guide | None = None
+        self._coarser_strain = math.inf
 
     def by_looks(self) -> Encoded | None:
         """Return the nearest try to the bounds, unless it is hopeless or its replay is too poor."""
@@ -111,7 +115,7 @@ class _SwayMaker(Maker):
         return replace(model, guide=self._guide, shape=self._shape)
 
     def _apart(self, model: Model) -> Shape:
-        """Let the bends move apart, unless that makes them jitter, as the parts of one flame do."""
+        """Let the bends move apart, unless they then jitter, or a wave no longer travels."""
         assert model.shape is not None
         apart = replace(model.shape, apart=min(_APART, model.shape.changes.shape[0] - 1))
         tied, free = (
@@ -119,7 +123,11 @@ class _SwayMaker(Maker):
             for shape in (model.shape, apart)
         )
         jitter = free["motion"] / free["drift"] / (tied["motion"] / tied["drift"])
-        return apart if jitter <= _JITTER else model.shape
+        return (
+            apart
+            if jitter <= _JITTER and free["flow"] >= tied["flow"] - _FLOW_LOST
+            else model.shape
+        )
 
     def _filled(self, sketch: Appearance) -> tuple[Model, float]:
         measured = self._assembler.measure(sketch)
@@ -132,7 +140,10 @@ class _SwayMaker(Maker):
         infill.level(self._levelled)
 
     def _is_hopeless(self, judged: Judged) -> bool:
-        return any(missed(judged, 1).get(name, 0) > HOPELESS for name in ("stray", "ghosts"))
+        """It is if it is far off, or a finer step has brought it no nearer."""
+        misses = missed(judged, 1)
+        is_far = any(misses.get(name, 0) > HOPELESS for name in ("stray", "ghosts", "flow"))
+        return is_far or max(misses.values(), default=0) >= self._coarser_strain
 
     def _mended(self, draft: Draft, judged: Judged) -> Draft:
         if missed(judged, 0.9).keys() & _BY_DETAIL:
@@ -140,6 +151,7 @@ class _SwayMaker(Maker):
         return super()._mended(draft, judged)
 
     def _redrafted(self, draft: Draft, steps: Steps, misses: dict[str, float]) -> Draft:
+        self._coarser_strain = max(misses.values())
         self._steps = replace(steps, shapes=_FINER * steps.shapes)
         return self._draft(self._sketcher.at(self._steps))
 

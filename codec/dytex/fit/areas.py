@@ -98,7 +98,7 @@ def find_areas(job: Job) -> list[Areas]:
     The second, if there is one, takes more for shapes. A clip that drifts has none: the
     fine detail of passing clouds belongs to their shapes.
     """
-    if drifting(job.clip):
+    if _drifting(job.clip):
         return []
     weights, source = cell_means(job.clip.variance, TILE) + 1, job.source
     roughness, sparseness, large = _edges(job)
@@ -136,7 +136,7 @@ def _lively(job: Job) -> Array:
     return np.asarray(extended(moving_tiles(job.source), varying.shape) | varying)
 
 
-def drifting(clip: Clip) -> bool:
+def _drifting(clip: Clip) -> bool:
     stride = max(1, int(np.sqrt(clip.height * clip.width / _PIXELS)))
     numbers = clip.spaced(256)
     points = np.array([clip[n][::stride, ::stride].ravel() for n in numbers], np.float32)

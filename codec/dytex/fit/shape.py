@@ -13,7 +13,6 @@ from dytex.decoder.model.warps import FURTHEST, node_changes
 from dytex.decoder.numerics.arrays import Quantised, narrowest
 from dytex.decoder.numerics.cosine import time_basis
 from dytex.decoder.render.plain.warping import displacements, warped
-from dytex.fit.areas import drifting
 from dytex.fit.job import Job
 from dytex.fit.principal import leading
 from dytex.fit.tracks import Tracks, track
@@ -23,6 +22,8 @@ from dytex.flow.tracking import inverse
 
 #: Shape is sought in clips of so many frames. Its states are cosines, in segments of this length.
 _FRAMES, _SEGMENT = range(32, 1025), 32
+#: With a larger `_trend` the clip drifts, as clouds do, and must not be made to swing.
+_MOST_TREND = 0.7
 #: The step of a bend, in the pixels of the mesh.
 _STEP = 0.05
 #: How much more readily the nodes of a bend, and its weights, are rounded towards zero.
@@ -49,11 +50,18 @@ def fit_sway(job: Job) -> Sway | None:
     clip = job.clip
     if len(clip) not in _FRAMES or not has_room(clip.height, clip.width) or opencv.missing():
         return None
-    if drifting(clip) or not (tracks := track(job)) or not (shape := _coded(tracks)):
+    if not (tracks := track(job)) or _trend(tracks) > _MOST_TREND or not (shape := _coded(tracks)):
         return None
     nodes = shape.nodes(time_basis(len(clip), _SEGMENT), clip.height, clip.width)
     still = clip.remade(_undone(job, tracks.mesh, nodes), len(clip), job.workspace)
     return Sway(shape, replace(job, clip=still, segment=_SEGMENT))
+
+
+def _trend(tracks: Tracks) -> float:
+    """Return the share of the tracks' variance that goes steadily one way."""
+    seen, line = tracks.nodes * np.sqrt(tracks.firmness), np.linspace(-1, 1, len(tracks.nodes))
+    steady = np.square(np.tensordot(line, seen, 1)).sum() / (line @ line)
+    return float(steady / (np.square(seen).sum() + 1e-9))
 
 
 def _coded(tracks: Tracks) -> Shape | None:
