@@ -1,6 +1,6 @@
 """Compact files: their speed and memory. `loop.py` has their sizes and looks.
 
-python benchmarks/compact.py [encoding] [speed] [memory] [demo]
+python benchmarks/compact.py [encoding] [speed] [shape] [memory] [demo]
 """
 
 import time
@@ -31,6 +31,7 @@ from dytex.cli.rival import x264_in
 from dytex.cli.waterfall import waterfall
 
 WATER = ("fountain", "boil", "cascade", "cliff")
+SWAYING = ("leaves", "candle")
 
 
 @cache
@@ -54,9 +55,9 @@ def encoding() -> None:
     table("Encoding", ["clip", "seconds", "against x264"], rows)
 
 
-def speed() -> None:
+def speed(names: tuple[str, ...] = WATER) -> None:
     rows, ratios = [], []
-    for name in WATER:
+    for name in names:
         video, count = peer(name)[0], len(frames_of(name))
         with dytex.open(compact(name).output, "numba", 1) as texture, threadpool_limits(1):
             stream = texture.frames()
@@ -67,6 +68,11 @@ def speed() -> None:
         rows.append([name, f"{theirs:,.0f}", f"{ours:,.0f} ({ratios[-1]:.2f}×)"])
     rows.append(["geometric mean", "", f"**{geometric_mean(ratios):.2f}×**"])
     table("Frames a second on one thread", ["clip", "H.264", "compact file"], rows)
+
+
+def shape() -> None:
+    speed(SWAYING)
+    print("\nEncoding:", ", ".join(f"{name} {compact(name).seconds:.0f} s" for name in SWAYING))
 
 
 def memory() -> None:
@@ -95,4 +101,4 @@ def demo() -> None:
 
 
 if __name__ == "__main__":
-    run_sections({f.__name__: f for f in (encoding, speed, memory, demo)})
+    run_sections({f.__name__: f for f in (encoding, speed, shape, memory, demo)})

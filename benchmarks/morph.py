@@ -1,4 +1,4 @@
-"""What morphs gain and cost, beside the file that the encoder makes without OpenCV.
+"""What morphs gain and cost, beside the file that the encoder makes without OpenCV. Shape is off.
 
 python benchmarks/morph.py [CLIP…]
 """
@@ -43,7 +43,8 @@ def row(name: str) -> list[str]:
     flaws = Flaws(lambda: clip, len(clip))
     with mock.patch("dytex.flow.opencv.missing", ImportError):
         plain = encoded(clip, f"dissolve-{name}")
-    morphed = encoded(clip, f"morph-{name}")
+    with mock.patch("dytex.encoder.sway.fit_sway", return_value=None):
+        morphed = encoded(clip, f"morph-{name}")
     textures = [dytex.open(made.output, "numba", 1) for made in (plain, morphed)]
 
     def play(texture: dytex.Texture) -> None:

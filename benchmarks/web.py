@@ -1,6 +1,6 @@
 """The browser's player in headless Chromium, on its software renderer. Run `make web` first.
 
-python benchmarks/web.py [playing] [published] [memory]
+python benchmarks/web.py [playing] [shape] [published] [memory]
 """
 
 import json
@@ -42,7 +42,15 @@ def spread(values: list[float], digits: int = 0) -> str:
 
 def playing() -> None:
     files = {f"{name}, compact": file_of(name, compact=True) for name in ("fountain", "boil")}
-    files |= {name: file_of(name) for name in ("boil", "flag", "fountain")}
+    _playing(files | {name: file_of(name) for name in ("boil", "flag", "fountain")})
+
+
+def shape() -> None:
+    options = {"compact": True, "resize": "352x288"}
+    _playing({f"{name}, compact": file_of(name, **options) for name in ("leaves", "candle")})
+
+
+def _playing(files: dict[str, str]) -> None:
     names = list(files.values())
     firsts, rates = measured("first", names, ROUNDS), measured("rate", names, ROUNDS)
     rows = [
@@ -77,4 +85,4 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    run_sections({"playing": playing, "published": published, "memory": memory})
+    run_sections({"playing": playing, "shape": shape, "published": published, "memory": memory})
