@@ -28,12 +28,17 @@ def system_track(model: Model, seed: int | None, control: Array | None = None) -
     """Return the model's system driven by the noise of `seed`, or running free if it is None."""
     if isinstance(model.dynamics, Shift):
         return _ShiftTrack(model, model.dynamics, seed)
-    return _LinearTrack(model, model.dynamics, seed, control)
+    return _LinearTrack(model, model.dynamics, seed, control, model.system())
 
 
 def _noise_track(model: Model, seed: int, control: Array | None) -> Track:
-    track_of = partial(system_track, model, control=control)
-    return swaying_track(model.reach, seed, track_of) if model.reach else track_of(seed)
+    if model.reach is None:
+        return system_track(model, seed, control)
+    if isinstance(model.dynamics, Shift):
+        return swaying_track(model.reach, seed, partial(_ShiftTrack, model, model.dynamics))
+    # The tracks share their matrices, which may be most of the memory that a file is allowed.
+    track_of = partial(_LinearTrack, model, model.dynamics, control=control, system=model.system())
+    return swaying_track(model.reach, seed, track_of)
 
 
 class _ShiftTrack(Track):
@@ -66,10 +71,15 @@ class _LinearTrack(Track):
     """x[k+1] = H x[k] + G v[k] + B u[k], from a recorded state."""
 
     def __init__(
-        self, model: Model, dynamics: Linear, seed: int | None, control: Array | None
+        self,
+        model: Model,
+        dynamics: Linear,
+        seed: int | None,
+        control: Array | None,
+        system: tuple[Array, Array],
     ) -> None:
         super().__init__()
-        self._transition, self._gain = model.system()
+        self._transition, self._gain = system
         self._noise = None if seed is None else Draws(seed, NOISE)
         self._control, self._offset = control, model.offset
         if control is not None:
