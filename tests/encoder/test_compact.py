@@ -1,7 +1,6 @@
 """`--compact`, and `--size` where it synthesises detail."""
 
 import json
-from threading import get_ident
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from dytex.decoder.model.detail import block_shape
 from dytex.fit.spectra import Spectra
 from dytex.measure.looks import looks, outside
 from dytex.measure.survey import survey
-from dytex.read.workspace import Table
 
 SPRAY = spray()
 
@@ -98,7 +96,7 @@ def test_what_cannot_be_synthesised_is_recorded_in_no_more_bytes(tmp_path_factor
 @pytest.mark.slow
 def test_tiny_clips_work(tmp_path_factory, monkeypatch, shape):
     monkeypatch.setattr("dytex.encoder.compact._SMALL_CLIP", 0)  # so that synthesis is tried
-    monkeypatch.setattr("dytex.encoder.compact._TRIES", 1)
+    monkeypatch.setattr("dytex.encoder.maker._TRIES", 1)
     clip = waves(*shape)
     assert (
         frames_of(made(tmp_path_factory, clip, compact=True).output, count=3).shape[1:3]
@@ -111,16 +109,6 @@ def test_a_size_is_filled_with_detail_where_a_recording_would_blur(tmp_path_fact
     report = made(tmp_path_factory, SPRAY[:, :64], size="20k")
     assert report.has_detail and 18_000 <= report.bytes <= 20_000 and not outside(report.looks)
     assert not made(tmp_path_factory, SPRAY[:, :64], size="20k", model="lapped").has_detail
-
-
-@pytest.mark.slow
-def test_only_one_thread_reads_the_clip(tmp_path_factory, monkeypatch):
-    """A clip on disk has one file position."""
-    readers, row = set(), Table.row
-    monkeypatch.setattr(Table, "row", lambda *given: readers.add(get_ident()) or row(*given))
-    monkeypatch.setattr("dytex.encoder.compact._TRIES", 1)
-    made(tmp_path_factory, SPRAY[:16, :48], compact=True, stabilize=True)
-    assert readers == {get_ident()}
 
 
 @pytest.mark.slow

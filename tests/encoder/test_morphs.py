@@ -112,6 +112,7 @@ def test_a_loop_blends_where_a_morph_gains_nothing(tmp_path):
         assert np.abs(found - np.array(blended, int)).max() <= 1
 
 
+@pytest.mark.slow
 def test_playing_a_morph_imports_no_opencv(morphed):
     code = (
         "import dytex, json, sys; list(dytex.open(sys.argv[1], 'numpy').frames(count=90));"

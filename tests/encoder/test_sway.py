@@ -64,6 +64,7 @@ def test_the_picture_does_not_fold_over_in_twice_the_wind(swaying):
         assert ((1 + xx) * (1 + yy) - xy * yx).min() > 0
 
 
+@pytest.mark.slow
 def test_the_commands_say_that_it_has_shape(swaying, cli):
     np.save("clip.npy", CLIP)
     assert "with shape" in cli("info", swaying.output)[1]

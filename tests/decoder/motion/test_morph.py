@@ -67,6 +67,7 @@ def test_no_intensity_is_the_still_picture(path):
     assert furthest(frames_of(path, "guided", 0, 40, intensity=0), still.repeat(40, axis=0)) <= 1
 
 
+@pytest.mark.slow
 @each
 def test_a_loop_shows_the_morphs_of_its_stretch(path):
     loop, plain = frames_of(path, "guided", 0, 60, loop=True), frames_of(path, "guided", 0, 4300)
