@@ -9,21 +9,17 @@ from scipy import ndimage
 from dytex.common.hints import Array
 from dytex.decoder.motion.sides import Passage
 from dytex.flow import opencv
-from dytex.flow.mesh import Mesh
+from dytex.flow.mesh import ROBUST, Mesh
 
 #: A flow has this many terms in time, each of which is found from so many moments.
 TERMS, _MOMENTS = 3, 2
 #: What a step between neighbouring nodes costs, and a displacement itself, in grey levels.
 _STIFFNESS, _WEIGHT = 0.2, 0.002
-#: A still edge holds its nodes more firmly by this factor. Its pixels have less than this variance.
-_STILLNESS, _STILL_VARIANCE = 1.0, 1.0
 #: Nothing is warped further than so many nodes from where the sides differ by these grey levels.
 _AROUND, _CHANGE = 3, 1.5
-#: Differences beyond these grey levels count in proportion, and not by their square.
-_ROBUST = 3.0
 #: The pictures are matched again and again, after a blur of so many pixels.
 _BLURS = (1.5, 1.0, 0.0, 0.0)
-#: Pooling makes nodes seem firmer than they are, so each step may be bolder.
+#: That of a `Mesh.step`.
 _BOLDNESS = 0.7
 #: A morph may take away this share of the speed of what travels steadily, and no more: a barrier
 #: holds the nodes this firmly.
@@ -122,10 +118,7 @@ class Joiner:
 
     def _held(self, pictures: Array, outside: Array) -> Array:
         """Return the firmness that keeps nodes in place, above all by still edges."""
-        # A still pixel beside a moving edge has that edge's slope.
-        variance = opencv.blurred(pictures.var(axis=0), 1)
-        stillness = _STILLNESS / _ROBUST / (1 + np.square(variance / _STILL_VARIANCE))
-        own = self.mesh.tensor(opencv.slopes(pictures.mean(axis=0)), stillness)
+        own = self.mesh.still_edges(pictures.mean(axis=0), pictures.var(axis=0))
         own += np.eye(2, dtype=np.float32)[..., None, None] * (_WEIGHT + 10 * outside)
         return np.asarray(np.einsum("kl,abyx->kalbyx", np.diag(np.arange(1, TERMS + 1)), own), "f")
 
@@ -133,11 +126,13 @@ class Joiner:
         before, after = np.float32(-moved) * shifts, np.float32(1 - moved) * shifts
         return self.mesh.warped(a, before), self.mesh.warped(b, after)
 
-    def _compared(self, a: Array, b: Array, moved: float, shifts: Array) -> tuple[Array, ...]:
+    def _compared(
+        self, a: Array, b: Array, moved: float, shifts: Array
+    ) -> tuple[Array, Array, Array]:
         """Return what is left between two pictures, how `shifts` change that, and its weight."""
         a, b = self._sides(a, b, moved, shifts)
         left = b - a
-        weights = self._inside / (np.abs(left) + _ROBUST)
+        weights = self._inside / (np.abs(left) + ROBUST)
         weights *= self.mesh.stays_inside(-np.float32(moved) * shifts)
         weights *= self.mesh.stays_inside(np.float32(1 - moved) * shifts)
         return left, opencv.slopes(b - np.float32(moved) * left), weights
@@ -164,9 +159,8 @@ class Joiner:
         """Return the firmness and the pull of a step of Gauss and Newton from these `nodes`."""
         if blur:
             a, b = opencv.blurred(a, blur), opencv.blurred(b, blur)
-        left, slopes, weights = self._compared(a, b, moved, self.mesh.spread(nodes))
-        tensor = _BOLDNESS * self.mesh.tensor(slopes, weights)
-        return tensor, (tensor * nodes).sum(axis=1) - self.mesh.pooled(slopes * (weights * left))
+        compared = self._compared(a, b, moved, self.mesh.spread(nodes))
+        return self.mesh.step(nodes, *compared, _BOLDNESS)
 
     def size(self, difference: Array) -> float:
         """Return the RMS of the `difference` between two pictures."""

@@ -17,6 +17,8 @@ _NARROWEST = 32
 _LUMA = np.array([0.3, 0.55, 0.15], np.float32)
 #: Stretching by this share costs twice what a slight one does, for its square.
 _EASY_STRETCH = 0.25
+#: Differences beyond these grey levels count in proportion, and not by their square.
+ROBUST = 3.0
 
 
 def _reduced(height: int, width: int) -> tuple[int, int]:
@@ -82,6 +84,22 @@ class Mesh:
         x, y = slopes * weights
         pooled = self.pooled(np.array([x * slopes[0], x * slopes[1], y * slopes[1]]))
         return np.asarray(pooled[np.array([[0, 1], [1, 2]])])
+
+    def still_edges(self, mean: Array, variance: Array) -> Array:
+        """Return the `tensor` of the edges of a clip's `mean` that vary by under a grey level."""
+        # A still pixel beside a moving edge has that edge's slope.
+        stillness = 1 / ROBUST / (1 + np.square(opencv.blurred(variance, 1)))
+        return self.tensor(opencv.slopes(mean), stillness)
+
+    def step(
+        self, nodes: Array, left: Array, slopes: Array, weights: Array, boldness: float
+    ) -> tuple[Array, Array]:
+        """Return the firmness and the pull of a step of Gauss and Newton against what is `left`.
+
+        Pooling makes nodes seem firmer than they are, so the firmness is scaled by `boldness`.
+        """
+        tensor = boldness * self.tensor(slopes, weights)
+        return tensor, (tensor * nodes).sum(axis=1) - self.pooled(slopes * (weights * left))
 
     def solved(self, firmness: Array, pull: Array, stiffness: Array, start: Array) -> Array:
         """Return the terms N [term, x or y, down, across] for which (firmness + springs) N = pull.

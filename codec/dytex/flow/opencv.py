@@ -54,10 +54,10 @@ def slopes(picture: Array) -> Array:
 class Matcher:
     """Dense inverse search, after Kroeger, Timofte, Dai and Van Gool. It is for one thread."""
 
-    def __init__(self, finest: int = 1, refinements: int = 0) -> None:
+    def __init__(self) -> None:
         self._search = _cv().DISOpticalFlow_create(_cv().DISOPTICAL_FLOW_PRESET_FAST)
-        self._search.setFinestScale(finest)
-        self._search.setVariationalRefinementIterations(refinements)
+        self._search.setFinestScale(1)
+        self._search.setVariationalRefinementIterations(0)
 
     def flow(self, first: Array, second: Array) -> Array:
         """Return how far [x or y, row, column] each pixel of `first` has gone in `second`."""

@@ -6,14 +6,14 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.flow import opencv
-from dytex.flow.mesh import Mesh
+from dytex.flow.mesh import ROBUST, Mesh
 
 #: What a step between neighbouring nodes costs, and a displacement itself, in grey levels.
 _STIFFNESS, _WEIGHT = 0.1, 0.001
 #: What holds a node that may not move, and one that a search from frame to frame would move.
 _PINNED, _DAMPING = 100.0, 0.01
-#: Differences beyond these grey levels count in proportion, and not by their square.
-_ROBUST, _BOLDNESS = 3.0, 0.8
+#: That of a `Mesh.step`.
+_BOLDNESS = 0.8
 _EYE = np.eye(2, dtype=np.float32)[..., None, None]
 
 
@@ -25,9 +25,8 @@ class Tracker:
 
     def __init__(self, mesh: Mesh, mean: Array, variance: Array, free: Array) -> None:
         self._mesh, self._free = mesh, free
-        stillness = 1 / _ROBUST / (1 + np.square(opencv.blurred(variance, 1)))
         weights = np.where(free, _WEIGHT, _PINNED).astype(np.float32)
-        self._held = mesh.tensor(opencv.slopes(mean), stillness) + _EYE * weights
+        self._held = mesh.still_edges(mean, variance) + _EYE * weights
 
     def _solved(self, firmness: Array, pull: Array, start: Array) -> Array:
         firmness, stiffness = (firmness + self._held)[None, :, None], np.full(1, _STIFFNESS, "f")
@@ -41,10 +40,8 @@ class Tracker:
             a, b = (opencv.blurred(own, blur) if blur else own for own in (template, frame))
             shifts = mesh.spread(nodes)
             left = mesh.warped(a, shifts) - b
-            slopes, weights = opencv.slopes(b + left / 2), 1 / (np.abs(left) + _ROBUST)
-            tensor = _BOLDNESS * mesh.tensor(slopes, weights)
-            pull = (tensor * nodes).sum(axis=1) - mesh.pooled(slopes * (weights * left))
-            nodes = self._solved(tensor, pull, nodes)
+            slopes, weights = opencv.slopes(b + left / 2), 1 / (np.abs(left) + ROBUST)
+            nodes = self._solved(*mesh.step(nodes, left, slopes, weights, _BOLDNESS), nodes)
         return nodes
 
     def carried(self, matcher: opencv.Matcher, before: Array, frame: Array, nodes: Array) -> Array:
@@ -53,7 +50,7 @@ class Tracker:
         flow, shifts = matcher.flow(frame, before), mesh.spread(nodes)
         change = flow + np.array([mesh.warped(axis, flow) for axis in shifts]) - shifts
         slopes = opencv.slopes(frame)
-        weights = 1 / (np.abs(mesh.warped(before, flow) - frame) + _ROBUST)
+        weights = 1 / (np.abs(mesh.warped(before, flow) - frame) + ROBUST)
         pull = mesh.pooled(slopes * (weights * (slopes * change).sum(axis=0)))
         firmness = mesh.tensor(slopes, weights) + _DAMPING * _EYE
         return np.asarray(nodes + self._solved(firmness, pull, np.zeros_like(nodes)))
