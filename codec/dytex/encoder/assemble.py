@@ -198,11 +198,9 @@ class Assembler:
             self._writer.bytes_of(replace(model, dynamics=self._dynamics(model, appearance)))
         )
 
-    def finish(
-        self, measured: Measured, guide: Guide | None = None, mode: str = "guided"
-    ) -> Encoded:
+    def finish(self, measured: Measured) -> Encoded:
         """Complete the model, and serialise it."""
-        return self.coded(self.complete(measured, guide, mode), measured.rgb_psnr)
+        return self.coded(self.complete(measured), measured.rgb_psnr)
 
     def complete(
         self, measured: Measured, guide: Guide | None = None, mode: str = "guided"
@@ -230,7 +228,7 @@ class Assembler:
     def morphs(self, guide: Guide, regions: Regions | None, room: float) -> Morphs | None:
         """Return what should replace the dissolves of a walk, if anything."""
         job, options = self.job, self.options
-        if self._shape or not (options.by_looks or (options.size and options.model == "auto")):
+        if not (options.by_looks or (options.size and options.model == "auto")):
             return None
         if error := opencv.missing():
             job.warn(f"Jumps dissolve and do not morph, since OpenCV cannot be used: {error}")

@@ -106,7 +106,9 @@ def _blends(points: Array, part: bool, ends: float) -> Iterator[tuple[list[Jump]
         for plain in (False, True)[: 1 + bool(reach)] if candidates else ():
             jumps = [_tried(points, *each, reach, fast_reach, plain) for each in candidates]
             smooth = cheapest([jump for jump in jumps if jump.peak <= most], frames, np.inf)
-            enough = len(smooth) >= min(_FEWEST_JUMPS, len(jumps)) and covers(smooth, jumps, frames)
+            enough = len(smooth) >= min(_FEWEST_JUMPS, len(jumps)) and _covers(
+                smooth, jumps, frames
+            )
             ordinary = (j.peak <= max(usual, _USUAL_STEP * j.around) for j in smooth)
             if enough and 2 * sum(ordinary) >= len(smooth):
                 lowest, gentlest = -np.inf, []
@@ -197,7 +199,7 @@ def _outermost(jumps: list[Jump], frames: int) -> tuple[list[Jump], list[Jump]]:
     )
 
 
-def covers(some: list[Jump], jumps: list[Jump], frames: int) -> bool:
+def _covers(some: list[Jump], jumps: list[Jump], frames: int) -> bool:
     return not any(set(outermost).isdisjoint(some) for outermost in _outermost(jumps, frames))
 
 
