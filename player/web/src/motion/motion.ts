@@ -4,7 +4,7 @@ import { clamp, type Floats } from "../numbers.js";
 import type { Moment } from "../protocol.js";
 import { guided } from "./guided.js";
 import type { Course } from "./morph.js";
-import { interpolate, Recording, type Track } from "./recording.js";
+import { interpolate, Recording, recent, type Track } from "./recording.js";
 import { Swaying } from "./shape.js";
 import { system } from "./systems.js";
 
@@ -86,13 +86,7 @@ export class Motion {
 
 /** Keeps the last few steps, which slow motion asks for again. */
 function remembering(course: Course): Course {
-  const known = new Map<number, Float64Array[]>();
-  const track: Track = (step) => {
-    const states = known.get(step) ?? course.track(step);
-    if (known.set(step, states).size > 8) known.delete([...known.keys()][0]);
-    return states;
-  };
-  return { ...course, track };
+  return { ...course, track: recent(8, course.track) };
 }
 
 function unlikeness(states: Float64Array[], mean: Float64Array): number {

@@ -4,6 +4,18 @@ import type { Floats } from "../numbers.js";
 /** Gives the states of a step, one for each region. Steps in order are the quickest. */
 export type Track = (step: number) => Float64Array[];
 
+/** Keeps what `at` gave for the last `count` steps. */
+export function recent<T>(count: number, at: (step: number) => T): (step: number) => T {
+  const known = new Map<number, T>();
+  return (step) => {
+    if (!known.has(step)) {
+      if (known.size >= count) known.delete(known.keys().next().value as number);
+      known.set(step, at(step));
+    }
+    return known.get(step) as T;
+  };
+}
+
 /** Follows the Catmull-Rom spline through a track's states. */
 export function interpolate(track: Track, time: number): Float64Array[] {
   const step = Math.floor(time);

@@ -3,7 +3,7 @@
 import type { Model } from "../model/model.js";
 import type { Shape } from "../model/shape.js";
 import { addScaled, clamp, type Floats } from "../numbers.js";
-import type { Recording, Track } from "./recording.js";
+import { type Recording, recent, type Track } from "./recording.js";
 
 /** The recorded range of a bend's amount, and the change of state that goes with one. */
 interface Reach {
@@ -14,18 +14,6 @@ interface Reach {
 
 /** What a step has too much of is spread over this many steps on either side. */
 const SPREAD = 16;
-
-/** Keeps what `at` gave for the last few steps. */
-function recent<T>(at: (step: number) => T): (step: number) => T {
-  const known = new Map<number, T>();
-  return (step) => {
-    if (!known.has(step)) {
-      if (known.size > 4 * SPREAD) known.delete(known.keys().next().value as number);
-      known.set(step, at(step));
-    }
-    return known.get(step) as T;
-  };
-}
 
 export class Swaying {
   private readonly reaches: Reach[];
@@ -61,8 +49,8 @@ export class Swaying {
   private slowed(track: Track): Track {
     const { bends, topSpeed } = this.shape;
     const powers = bends.map((bend) => bend.reduce((sum, x) => sum + x * x, 0) / bend.length);
-    const stateAt = recent((step) => track(step)[0]);
-    const excessAt = recent((step) => {
+    const stateAt = recent(4 * SPREAD, (step) => track(step)[0]);
+    const excessAt = recent(4 * SPREAD, (step) => {
       const [before, after] = [stateAt(step), stateAt(step + 1)];
       const change = after.map((value, i) => value - before[i]);
       const speed = Math.sqrt(
