@@ -1,9 +1,10 @@
 """The browser's player in headless Chromium, on its software renderer. Run `make web` first.
 
-python benchmarks/web.py [playing] [shape] [published] [memory]
+python benchmarks/web.py [playing] [shape] [published] [memory] [hero] [long]
 """
 
 import json
+import os
 import statistics
 import subprocess
 import zlib
@@ -12,7 +13,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from common import RESULTS, ROOT, encoded, frames_of, result, run_sections, table
+from common import RESULTS, ROOT, encoded, frames_of, peer_video, result, run_sections, table
 
 ROUNDS = 3
 
@@ -28,10 +29,12 @@ def file_of(name: str, **options: Any) -> str:
     return f"{label}.dytex"
 
 
-def measured(measure: str, files: list[str], rounds: int = 1) -> list[list[Any]]:
+def measured(measure: str, files: list[str], rounds: int = 1, flags: str = "") -> list[list[Any]]:
     """Return each file's results. The rounds are interleaved."""
     command = ["node", ROOT / "player/web/scripts/benchmark.js", RESULTS, measure, *files * rounds]
-    results = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    settings = os.environ | ({"DYTEX_FLAGS": flags} if flags else {})
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=settings)
+    results = json.loads(done.stdout)
     return [results[n :: len(files)] for n in range(len(files))]
 
 
@@ -80,9 +83,44 @@ def published() -> None:
 
 def memory() -> None:
     ((samples,),) = measured("memory", [file_of("fountain", compact=True)])
-    head = ["blank page", *(f"{minute} min" for minute in range(1, 11))]
+    head = ["blank page", *(f"{minute} min" for minute in range(1, 5))]
     table("Megabytes", head, [[f"{size:.0f}" for size in samples]])
 
 
+@cache
+def cascade() -> list[str]:
+    """Return the compact `cascade` at its own rate, and the peer's video of it."""
+    frames = frames_of("cascade")
+    encoded(frames, "web-cascade", compact=True, fps=25)
+    result("web-cascade.mp4").write_bytes(peer_video(frames, "libx264", "yuv420p", {"crf": "23"}))
+    return ["web-cascade.dytex", "web-cascade.mp4"]
+
+
+def hero() -> None:
+    rows = [
+        [label, kind, *(spread([run[name] for run in runs]) for name in ("rate", "page", "work"))]
+        for label, flags in (("SwiftShader", ""), ("software", "--disable-gpu-compositing"))
+        for kind, runs in zip(
+            ("dytex", "video"), measured("hero", cascade(), ROUNDS, flags), strict=True
+        )
+    ]
+    head = ["compositor", "plays", "frames/s", "the page's frames/s", "CPU for a frame, ms"]
+    table("A hero", head, rows)
+    print(f"The shaders are sent {measured('upload', cascade()[:1])[0][0]:,} bytes a frame.")
+
+
+def long() -> None:
+    rows = []
+    for page in ("sections", "tiles"):
+        for kind, file in zip(("dytex", "video"), cascade(), strict=True):
+            ((run,),) = measured(page, [file])
+            sizes = (f"{run[name]:.0f}" for name in ("blank", "peak"))
+            waits = (f"{run[name] / 1000:.1f}" for name in ("first", "all"))
+            rows.append([page, kind, *sizes, *waits])
+    head = ["page", "plays", "blank, MB", "peak, MB", "first frame, s", "all loaded, s"]
+    table("Long pages", head, rows)
+
+
 if __name__ == "__main__":
-    run_sections({"playing": playing, "shape": shape, "published": published, "memory": memory})
+    sections = (playing, shape, published, memory, hero, long)
+    run_sections({section.__name__: section for section in sections})

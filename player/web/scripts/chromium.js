@@ -4,13 +4,15 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 
-const NAMES = ["chromium", "chromium-browser", "google-chrome"];
+/** Returns the first of these programs that is installed. */
+export function onPath(...names) {
+  const folders = process.env.PATH.split(delimiter);
+  return names.flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync);
+}
 
 export function launch(...flags) {
-  const folders = process.env.PATH.split(delimiter);
   const executablePath =
-    process.env.DYTEX_CHROMIUM ??
-    NAMES.flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync);
+    process.env.DYTEX_CHROMIUM ?? onPath("chromium", "chromium-browser", "google-chrome");
   if (!executablePath) throw new Error("Chromium is not on the PATH. Set DYTEX_CHROMIUM.");
   const args = [
     "--use-angle=swiftshader",

@@ -9,6 +9,7 @@ const TYPES = {
   ".html": "text/html; charset=utf-8",
   ".js": "text/javascript",
   ".json": "application/json",
+  ".mp4": "video/mp4",
   ".png": "image/png",
 };
 
@@ -16,6 +17,7 @@ const TYPES = {
 export async function serve(routes, { port = 0, headers = {} } = {}) {
   const server = createServer(async (request, response) => {
     try {
+      if (!request.url.startsWith("/")) throw new Error("it is no proxy for other addresses");
       const path = decodeURIComponent(new URL(request.url, "http://localhost").pathname);
       const name = path.endsWith("/") ? `${path}index.html` : path;
       if (typeof routes[name] === "function") return routes[name](response);
