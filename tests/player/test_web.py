@@ -93,10 +93,12 @@ def test_new_files_and_late_frames_agree_with_the_library(browse, encoded):
         [9_011, {"mode": "guided", "seed": 5}],
         [30_001, {"mode": "noise", "seed": 6, "speed": 0.3, "intensity": 1.5}],
     ]
-    results = browse(files, frames)
-    assert [result["backend"] for result in results] == ["webgl2"] * 6 + ["plain"]
-    for data, result in zip(files, results, strict=True):
-        assert furthest(result["samples"], samples_of(data, frames)) <= 1
+    expected = [samples_of(data, frames) for data in files]
+    for backend, count in (("webgl2", 6), ("plain", 7)):
+        for samples, result in zip(
+            expected[:count], browse(files[:count], frames, backend=backend), strict=True
+        ):
+            assert result["backend"] == backend and furthest(result["samples"], samples) <= 1
 
 
 @pytest.mark.slow

@@ -27,8 +27,8 @@ export interface Facts {
   recordedFrames: number;
 }
 
-/** Returns the size of a bitmap: one side is stretched to make pixels square, as in a video. */
-export function displaySize({ width, height, pixelAspect }: Facts): number[] {
+/** Returns the size of an image: one side is stretched to make pixels square, as in a video. */
+export function displaySize({ width, height, pixelAspect }: Facts, halvings = 0): number[] {
   const size = pixelAspect >= 1 ? [width * pixelAspect, height] : [width, height / pixelAspect];
   // However it is stretched, it must not be much larger than the limits admitted.
   const scale = Math.min(
@@ -36,7 +36,7 @@ export function displaySize({ width, height, pixelAspect }: Facts): number[] {
     16384 / Math.max(...size),
     Math.sqrt((2 * width * height) / (size[0] * size[1])),
   );
-  return size.map((side) => Math.max(1, Math.round(side * scale)));
+  return size.map((side) => Math.max(1, Math.round((side * scale) / 2 ** halvings)));
 }
 
 /** All that a frame depends on. `time` is in recorded frames. */
@@ -46,22 +46,43 @@ export interface Moment {
   time: number;
   intensity: number;
   control?: number[][];
+  /** Who asks. Players that share a file and a seed may be at different times. */
+  viewer?: number;
 }
+
+/** RGBA samples. An `ImageData` would be copied on its way to the page, even if it were transferred. */
+export interface Raster {
+  data: Uint8ClampedArray<ArrayBuffer>;
+  width: number;
+  height: number;
+}
+
+/** A frame to show. A raster is made in the request's `bytes`, if they fit. */
+export type Image = ImageBitmap | Raster;
 
 export type Request =
   | { type: "open"; bytes: ArrayBuffer; limits: Limits; backend: Backend | "auto" }
   | { type: "pixels"; moment: Moment; pixels: Pixels }
-  | { type: "bitmap"; moment: Moment };
+  | { type: "image"; moment: Moment; halvings: number; bytes?: ArrayBuffer }
+  | { type: "prepare" }
+  | { type: "close" };
+
+/** A request, with the number that the page has given its file. */
+export type Addressed = Request & { file: number };
 
 export interface Results {
   open: Facts;
-  pixels: ImageData;
-  bitmap: ImageBitmap;
+  pixels: Raster;
+  image: Image;
+  prepare: null;
+  close: null;
 }
 
-/**
- * The worker sends "ready" first, and then one of these for each request, in order. Between them
- * it sends "lost" if the GPU has forgotten the bitmaps that it made.
- */
-export type Reply =
-  { result: Results[keyof Results]; backend: Backend } | { fault: Fault; message: string };
+export interface Answer {
+  result: Results[keyof Results];
+  /** What made the file's last frame. */
+  backend: Backend;
+}
+
+/** The worker sends "ready" first, and then one of these for each request, in order. */
+export type Reply = Answer | { fault: Fault; message: string };

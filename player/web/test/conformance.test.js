@@ -1,45 +1,20 @@
 import assert from "node:assert/strict";
-import { readdirSync } from "node:fs";
 import { after, before, test } from "node:test";
-import { CONFORMANCE, casesOf, start } from "./harness.js";
+import { casesOf, namesOf, start } from "./harness.js";
 
-const names = (kind) =>
-  readdirSync(`${CONFORMANCE}/${kind}`).flatMap((file) => /^(.*)\.dytex$/.exec(file)?.[1] ?? []);
 let site;
 let page;
 before(async () => {
   site = await start();
   page = await site.page();
+  await page.evaluate("import('/page/conform.js').then((all) => void (globalThis.conform = all))");
 });
 after(() => site.stop());
 
-/** Returns the largest difference from the expected frames, for each back end that was used. */
-async function furthest({ name, cases }) {
-  const file = await (await fetch(`/c/valid/${name}.npy`)).arrayBuffer();
-  const expected = new Uint8Array(file, 128);
-  const worst = {};
-  for (const backend of ["auto", "plain"]) {
-    if ("plain" in worst) break;
-    const texture = await dytex.open(`/c/valid/${name}.dytex`, { backend });
-    let [at, most] = [0, 0];
-    for (const { index, options } of cases) {
-      const seed = BigInt(options.seed ?? 0);
-      const image = await texture.frame(index, { ...options, seed, pixels: "rgba-premultiplied" });
-      image.data.forEach((sample, i) => {
-        const wanted = i % 4 === 3 && !texture.hasAlpha ? 255 : expected[at++];
-        most = Math.max(most, Math.abs(sample - wanted));
-      });
-    }
-    worst[texture.backend] = at === expected.length ? most : Infinity;
-    texture.close();
-  }
-  return worst;
-}
-
 const shaded = [];
-for (const name of names("valid")) {
+for (const name of namesOf("valid")) {
   test(`${name} gives the expected frames`, async () => {
-    const worst = await page.evaluate(furthest, { name, cases: casesOf(name) });
+    const worst = await page.evaluate((all) => conform.furthest(...all), [name, casesOf(name)]);
     assert.ok(
       Object.values(worst).every((most) => most <= 1),
       JSON.stringify(worst),
@@ -75,16 +50,9 @@ const CAUSES = {
   "zstd-size": /declare the size/,
 };
 
-for (const name of names("refused")) {
+for (const name of namesOf("refused")) {
   test(`${name} is refused`, async () => {
-    const [kind, message] = await page.evaluate(
-      (url) =>
-        dytex.open(url).then(
-          () => ["played"],
-          (error) => [error.kind, error.message],
-        ),
-      `/c/refused/${name}.dytex`,
-    );
+    const [kind, message] = await page.evaluate((name) => conform.refusal(name), name);
     assert.equal(kind, "format", message);
     assert.match(
       message,

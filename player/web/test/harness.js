@@ -1,4 +1,7 @@
-import { readFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { launch } from "../scripts/chromium.js";
 import { serve } from "../scripts/server.js";
@@ -11,7 +14,14 @@ export const BLANK = '<!doctype html><link rel="icon" href="/icon"><body>';
 export async function start(routes = {}, ...flags) {
   const headers = { "Content-Security-Policy": "default-src 'self'" };
   const server = await serve(
-    { "/": `${WEB}dist`, "/c/": CONFORMANCE, "/index.html": BLANK, "/icon": "", ...routes },
+    {
+      "/": `${WEB}dist`,
+      "/c/": CONFORMANCE,
+      "/page/": `${WEB}test/page`,
+      "/index.html": BLANK,
+      "/icon": "",
+      ...routes,
+    },
     { headers },
   );
   const browser = await launch(...flags);
@@ -73,4 +83,26 @@ export function casesOf(name) {
   return JSON.parse(text.replace(/"seed": (\d+)/g, '"seed": "$1"')).flatMap(
     ({ frames, count: _, ...options }) => frames.map((index) => ({ index, options })),
   );
+}
+
+/** Returns the names of the conformance files that are `valid` or `refused`. */
+export function namesOf(kind) {
+  return readdirSync(`${CONFORMANCE}/${kind}`).flatMap(
+    (file) => /^(.*)\.dytex$/.exec(file)?.[1] ?? [],
+  );
+}
+
+/** Returns a second of video of 96×64, which ffmpeg makes. */
+export function clip() {
+  const folder = mkdtempSync(join(tmpdir(), "dytex-"));
+  const path = join(folder, "clip.mp4");
+  execFileSync("ffmpeg", [
+    ..."-v error -f lavfi -i testsrc=duration=1:size=96x64 -pix_fmt yuv420p -movflags faststart".split(
+      " ",
+    ),
+    path,
+  ]);
+  const bytes = readFileSync(path);
+  rmSync(folder, { recursive: true });
+  return bytes;
 }

@@ -90,7 +90,7 @@ async function openFrom(script, routes, headers) {
   const result = await page.evaluate(async (script) => {
     const { open } = await import(script);
     return open("/a.dytex").then(
-      async (t) => `${(await t.frame(1)).width} ${t.backend}`,
+      async (t) => `${(await t.frame(1)).width}`,
       (error) => error.message,
     );
   }, script);
@@ -104,14 +104,14 @@ test("it works from another origin, and inside an application's bundle", async (
     { "/": `${WEB}dist` },
     { headers: { "Access-Control-Allow-Origin": "*" } },
   );
-  assert.equal(await openFrom(`${other.url}/dytex.js`, {}).finally(other.close), "64 webgl2");
+  assert.equal(await openFrom(`${other.url}/dytex.js`, {}).finally(other.close), "64");
   const stdin = {
     contents: 'export * from "./dist/package.js"; document.title = "app";',
     resolveDir: WEB,
   };
   const { text } = buildSync({ stdin, bundle: true, minify: true, format: "esm", write: false })
     .outputFiles[0];
-  assert.equal(await openFrom("/app.js", { "/app.js": text }), "64 webgl2");
+  assert.equal(await openFrom("/app.js", { "/app.js": text }), "64");
   const strict = { "Content-Security-Policy": "default-src 'self'" };
   assert.match(await openFrom("/app.js", { "/app.js": text }, strict), /worker-src blob:/);
 });

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { after, before, test } from "node:test";
-import { start } from "./harness.js";
+import { start, WEB } from "./harness.js";
 
 let site;
 let page;
@@ -26,15 +27,34 @@ after(async () => {
 });
 
 /** Opens a file as `texture`, and returns its worker. */
-async function opened(name) {
+async function opened(name, backend) {
   const [worker] = await Promise.all([
     page.waitForEvent("worker"),
-    page.evaluate(async (name) => {
-      globalThis.texture?.close();
-      globalThis.texture = await valid(name);
-    }, name),
+    page.evaluate(
+      async ([name, backend]) => {
+        globalThis.texture?.close();
+        globalThis.texture = await valid(name, { backend });
+      },
+      [name, backend],
+    ),
   ]);
   return worker;
+}
+
+/** Likewise, in a worker whose WebGL2 does not say that it is software, and takes `delay` a draw. */
+async function openedOnGpu(name, delay = 0) {
+  const url = "**/dytex.js";
+  const disguise = `{
+    const { prototype } = WebGL2RenderingContext, { getParameter, drawArrays } = prototype;
+    prototype.getParameter = function (name) { return name === 0x9246 ? "A GPU" : getParameter.call(this, name); };
+    prototype.drawArrays = function (...all) {
+      for (const end = performance.now() + ${delay}; performance.now() < end; );
+      drawArrays.apply(this, all);
+    };
+  }`;
+  const body = disguise + readFileSync(`${WEB}dist/dytex.js`, "utf8");
+  await page.route(url, (route) => route.fulfill({ body, contentType: "text/javascript" }));
+  return opened(name).finally(() => page.unroute(url));
 }
 
 /** Makes a worker lose its context at the next draw. */
@@ -160,7 +180,7 @@ test("opening can be aborted, and a long seek blocks neither the page nor closin
 });
 
 test("a lost context recovers with the same frames, also with the shaders for a small GPU", async () => {
-  const worker = await opened("tone-detail-held");
+  const worker = await opened("tone-detail-held", "webgl2");
   await page.evaluate("texture.frame(9).then((image) => { globalThis.expected = image; })");
   await worker.evaluate(() => {
     const { getParameter } = WebGL2RenderingContext.prototype;
@@ -177,7 +197,7 @@ test("a lost context recovers with the same frames, also with the shaders for a 
 });
 
 test("while there is no context to be had, a player goes on by the plain path", async () => {
-  const worker = await opened("compact");
+  const worker = await openedOnGpu("compact");
   await page.evaluate("globalThis.player = texture.play(); once(player, 'frame')");
   await worker.evaluate(
     "OffscreenCanvas.prototype.real = OffscreenCanvas.prototype.getContext; OffscreenCanvas.prototype.getContext = () => null",
@@ -195,7 +215,7 @@ test("while there is no context to be had, a player goes on by the plain path", 
 });
 
 test("a paused player's picture comes back after the GPU process has crashed", async () => {
-  await opened("compact");
+  await opened("compact", "webgl2");
   await page.evaluate("globalThis.player = texture.play({ paused: true }); once(player, 'frame')");
   await page.evaluate("void (globalThis.again = once(player, 'frame'))");
   await (await site.browser.newBrowserCDPSession()).send("Browser.crashGpuProcess");
@@ -206,4 +226,17 @@ test("a paused player's picture comes back after the GPU process has crashed", a
     return furthest(context.getImageData(0, 0, 64, 48), await texture.frame(0));
   });
   assert.ok(most <= 1, `${most}`);
+});
+
+test("software takes the plain path, and so does a GPU that proves slower", async () => {
+  await opened("compact");
+  assert.equal(await page.evaluate("texture.backend"), "plain");
+  await openedOnGpu("compact", 10);
+  const backends = await page.evaluate(async () => {
+    const [player, seen] = [texture.play(), [texture.backend]];
+    for (let n = 0; n < 30; n++) await once(player, "frame");
+    texture.close();
+    return [...seen, texture.backend];
+  });
+  assert.deepEqual(backends, ["webgl2", "plain"]);
 });

@@ -1,5 +1,6 @@
 /** The `context` coding: the tree of each plane, and the contexts of its nodes. */
 
+import { discard } from "../discard.js";
 import { roundUp, type Shape } from "../numbers.js";
 import type { Sparse } from "./sparse.js";
 import { FEATURES, Symbols } from "./symbols.js";
@@ -83,6 +84,7 @@ class History {
       average[node] += 4 * now[node];
       last[node] = now[node];
     }
+    discard(lastNodes, averageNodes);
     this.lastNodes = nodes.slice();
     this.averageNodes = live.subarray(0, count);
   }
@@ -155,6 +157,7 @@ class Decoder {
       starts[p + 1] = this.count;
     }
     this.symbols.finish(this.count);
+    discard(histories, rings, now, this.nodes, this.pass, this.symbolsOfPass);
     return { starts, places: this.places, values: this.levels };
   }
 

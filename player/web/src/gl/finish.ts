@@ -3,6 +3,8 @@
 import type { Regions } from "../model/guide.js";
 import type { Model } from "../model/model.js";
 import { range } from "../numbers.js";
+import type { Backdrop } from "../render/backdrop.js";
+import type { Maps } from "../render/maps.js";
 import type { DetailBlocks } from "./detail.js";
 import type { Picture } from "./device.js";
 import { float, samplers, vector } from "./glsl.js";
@@ -30,11 +32,12 @@ vec4 folded(float region) {
 }
 
 function field({ atlas, cells }: DetailBlocks): string {
+  const [size, lead, side] = [1, 0.5, 1.5].map((share) => float(share * atlas.block));
   return `${atlas.reader("wave")}
 float field() {
-  vec2 cell = floor((centre + 8.0) * ${float(1 / 24)}), n = centre + 7.5 - 24.0 * cell;
+  vec2 cell = floor((centre + ${lead}) / ${side}), n = centre + ${lead} - 0.5 - ${side} * cell;
   ${lookUp("wave", cells, "zwzw", "zzww")}
-  vec2 own = max(n - 16.0, 15.0 - n), before = n + 8.0;
+  vec2 own = max(n - ${size}, ${size} - 1.0 - n), before = n + ${lead};
   vec2 turn = 1.0 - 4.0 * fract(0.5 * n);
   vec4 sum = weights.w * wave(slots.w, own.x, own.y);
   if (x.z > 0.0) sum += weights.z * wave(slots.z, before.x, own.y);
@@ -46,14 +49,32 @@ float field() {
 }`;
 }
 
-const GRAIN = `if (settings.y * gain.y > 0.0) {
+/** Returns the backdrop's maps, by their names in the shader. */
+export function mapsOf({ tone, strength, weights }: Backdrop): [string, Maps][] {
+  const all = { ...tone, ...(strength && { strength }), ...(weights && { shares: weights }) };
+  return Object.entries<Maps>(all);
+}
+
+/** Defines `vec4 nameHere()`, which interpolates maps down to the pixel. */
+function mapReader(name: string, { cell, rows }: Maps, shift: number): string {
+  const read = (offset: string): string =>
+    `texture(${name}, vec2(at.x, (row + ${offset}) * ${float(1 / rows)}))`;
+  return `vec4 ${name}Here() {
+  float along = (centre.y * ${float(2 ** shift)} - 0.5) * ${float(1 / cell)}, row = floor(along);
+  return mix(${read("0.5")}, ${read("1.5")}, along - row);
+}`;
+}
+
+const GRAIN = `vec4 strong = strengthHere();
+    if (settings.y * strong.x > 0.0) {
       float f = field();
-      grain = gain.y * (f + gain.z * max(f - 1.5, 0.0));
+      grain = strong.x * (f + strong.y * max(f - 1.5, 0.0));
     }`;
 
 const TONE = `vec4 spans = clamp(c.x + vec4(64, 24, -24, -64), vec4(-1e30, -40, 0, 0), vec4(0, 0, 40, 1e30));
-  c.x = gain.w * clamp(c.x, -24.0, 24.0) + dot(spans, texture(slopes, at));
-  c += c.x * (texture(tints, at) + texture(bends, at) * (c.x * 0.015625));`;
+  vec4 tint = tintsHere();
+  c.x = tint.x * clamp(c.x, -24.0, 24.0) + dot(spans, slopesHere());
+  c.yzw += c.x * (tint.yzw + bendsHere().yzw * (c.x * 0.015625));`;
 
 function blended({ routes, palette, boost, darkest, brightest }: Regions, samples: number): string {
   // The palette's first colour cancels out of the blend.
@@ -67,7 +88,9 @@ vec4 palette(float height) {
   return ${steps.join(" + ")};
 }
 vec4 blended() {
-  vec4 share = texture(shares, at), left = share, sum = vec4(0);
+  vec4 share = sharesHere();
+  share /= dot(share, vec4(1));
+  vec4 left = share, sum = vec4(0);
   bool isSeam = settings.x >= 0.0 && dot(share, share) < 0.99999;
   float mixed = 0.0;
   for (int turn = 0; turn < ${routes.length}; turn++) {
@@ -86,6 +109,11 @@ vec4 blended() {
 }`;
 }
 
+/** The least that each sample may be at the pixel `at`. */
+export function lowest({ solid }: Model): string {
+  return solid ? "vec4(0, 0, 0, 255.0 * step(1e-3, texture(solid, at).x))" : "vec4(0.0)";
+}
+
 /** Rounds and limits the values `v`, which are to be no less than `lowest`, into `colour`. */
 export function rounding({ hasAlpha, isAdditive }: Model): string {
   return `v = clamp(floor(v + 0.5), lowest, vec4(255.0));
@@ -100,6 +128,7 @@ export function rounding({ hasAlpha, isAdditive }: Model): string {
  */
 export function finishShader(
   model: Model,
+  backdrop: Backdrop,
   inputs: Record<string, Picture>,
   layer: LayerBlocks,
   detail?: DetailBlocks,
@@ -109,8 +138,11 @@ export function finishShader(
 uniform vec4 settings;
 out vec4 colour;
 vec2 centre, at;
-vec4 still, lowest, gain, x, y;
-float grain;
+vec4 still, lowest, x, y;
+float grain, scale;
+${mapsOf(backdrop)
+  .map(([name, maps]) => mapReader(name, maps, backdrop.shift))
+  .join("\n")}
 ${folded(layer)}
 ${detail ? field(detail) : ""}
 vec4 coloured(vec4 channels) {
@@ -120,18 +152,18 @@ vec4 painted(float region) {
   vec4 c = folded(region);
   c.x += grain;
   ${model.tone ? TONE : ""}
-  return coloured(still + gain.x * c);
+  return coloured(still + scale * c);
 }
 ${regions ? blended(regions, hasAlpha ? 4 : 3) : ""}
 void main() {
-  centre = vec2(gl_FragCoord.x, ${float(model.height)} - gl_FragCoord.y);
-  at = centre * ${vector([1 / model.width, 1 / model.height])};
+  centre = vec2(gl_FragCoord.x, ${float(backdrop.height)} - gl_FragCoord.y);
+  at = centre * ${vector([1 / backdrop.width, 1 / backdrop.height])};
   still = texture(mean, at);
-  lowest = ${model.solid ? "texture(least, at)" : "vec4(0.0)"};
-  gain = texture(gains, at);
+  lowest = ${lowest(model)};
+  scale = step(1e-3, texture(moving, at).x)${model.tone ? " * gainHere().x" : ""};
   grain = 0.0;
   vec4 v;
-  if (gain.x > 0.0) {
+  if (scale > 0.0) {
     x = texture(across, at.xx);
     y = texture(down, at.yy);
     ${detail ? GRAIN : ""}

@@ -4,10 +4,10 @@ import type { Mesh } from "../model/mesh.js";
 import type { Model } from "../model/model.js";
 import type { Warped } from "../motion/motion.js";
 import { range } from "../numbers.js";
-import { movingPixels } from "../render/backdrop.js";
+import type { Backdrop } from "../render/backdrop.js";
 import { nodeTaps } from "../render/warp.js";
 import type { Device, Pass, Picture } from "./device.js";
-import { rounding } from "./finish.js";
+import { lowest, rounding } from "./finish.js";
 import { float, samplers, vector } from "./glsl.js";
 
 /** Returns the weights of each pixel's four nodes, and below them the number of the first. */
@@ -41,7 +41,7 @@ void main() {
 
 /** `settings` are the number of sides, nothing, and whether the alpha is for a canvas. */
 function sampleShader(model: Model, { rows }: Mesh, inputs: Record<string, Picture>): string {
-  const { width, height } = model;
+  const { width, height } = inputs.pictures;
   const { spread } = inputs;
   const row = (i: number): string =>
     `(${weighed("wide", (j) => `texture(pictures, vec3(xs[${j}], ys[${i}], side))`)})`;
@@ -73,7 +73,7 @@ void main() {
     }
     v += 255.0 * node.z * seen;
   }
-  vec4 lowest = ${model.solid ? "texture(least, at)" : "vec4(0.0)"};
+  vec4 lowest = ${lowest(model)};
   ${rounding(model)}
 }`;
 }
@@ -86,14 +86,15 @@ export class WarpPasses {
   private readonly spread: Pass;
   private readonly sample: Pass;
 
-  /** `least` is the backdrop's, if the model has solid pixels. */
+  /** `masks` are the backdrop's `moving` and any `solid`. */
   constructor(
     private readonly device: Device,
-    private readonly model: Model,
+    model: Model,
     private readonly mesh: Mesh,
-    least?: Picture,
+    private readonly backdrop: Backdrop,
+    masks: Record<string, Picture>,
   ) {
-    const { width, height } = model;
+    const { width, height } = backdrop;
     const { rows, columns } = mesh;
     const most = 1 + (model.regions?.routes.length ?? 1);
     const [pictures, targets] = device.frames(width, height, most);
@@ -106,25 +107,24 @@ export class WarpPasses {
       pictures,
       spread,
       taps: tapTable(device, rows, height),
-      moving: device.mask(width, height, movingPixels(model)),
-      ...(least && { least }),
+      ...masks,
     };
     this.sample = device.pass(sampleShader(model, mesh, second), second, null);
   }
 
   /** Draws the frame of `sides`, whose pictures are in the `targets`. */
   draw(sides: Pick<Warped, "nodes" | "weight">[], isForCanvas: boolean): void {
-    const { width, height } = this.model;
+    const { width, height, shift } = this.backdrop;
     const count = this.mesh.rows * this.mesh.columns;
     const values = new Float32Array(4 * count * sides.length);
     sides.forEach(({ nodes, weight }, side) => {
       for (let n = 0, to = 4 * count * side; n < count; n++, to += 4) {
-        values[to] = nodes[n];
-        values[to + 1] = nodes[count + n];
+        values[to] = nodes[n] / 2 ** shift;
+        values[to + 1] = nodes[count + n] / 2 ** shift;
         values[to + 2] = weight;
       }
     });
-    this.device.refill(this.nodes, values);
+    this.device.refill(this.nodes, values, 4);
     this.spread.draw(width, sides.length * this.mesh.rows, [0, 0, 0, 0]);
     this.sample.draw(width, height, [sides.length, 0, Number(isForCanvas), 0]);
   }

@@ -1,11 +1,12 @@
 import type { Field } from "../container/field.js";
 import { range, type Shape } from "../numbers.js";
 
-/** Where a channel is painted. Its pixel (y, x) is at `start + (y >> shift)·stride + (x >> shift)`. */
+/** Where a channel is painted. Its pixel (y, x) is at (top + (y >> shift), left + (x >> shift)). */
 export interface Placement {
   canvas: number;
-  start: number;
-  stride: number;
+  plane: number;
+  top: number;
+  left: number;
   shift: number;
 }
 
@@ -33,9 +34,11 @@ export function readColour(field: Field, height: number, width: number, hasAlpha
   const whole = layout === "full" ? count : count - 2;
   const stride = layout === "420-plane" ? 2 * w : width;
   const channels = range(count).map((p): Placement => {
-    if (p < whole) return { canvas: 0, start: p * height * stride, stride, shift: 0 };
-    if (layout === "420") return { canvas: 1, start: (p - whole) * h * w, stride: w, shift: 1 };
-    return { canvas: 0, start: whole * height * stride + (p - whole) * w, stride, shift: 1 };
+    const isStacked = layout === "420-plane";
+    const corner = { canvas: 0, plane: 0, top: 0, left: 0, shift: Number(p >= whole) };
+    if (p < whole) return { ...corner, ...(isStacked ? { top: p * height } : { plane: p }) };
+    if (isStacked) return { ...corner, top: whole * height, left: (p - whole) * w };
+    return { ...corner, canvas: 1, plane: p - whole };
   });
   const canvases = [
     layout === "420-plane" ? [1, whole * height + h, stride] : [whole, height, width],

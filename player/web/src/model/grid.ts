@@ -46,19 +46,3 @@ export function readGrid(
     return { cell, columns, maps };
   };
 }
-
-/** Writes map `m` into one `lane` of a picture that has four numbers a pixel. */
-export function spread(grid: Grid, m: number, picture: Floats, lane: number, width: number): void {
-  const { cell, columns } = grid;
-  const nodes = grid.maps[m];
-  for (let y = 0, to = lane; to < picture.length; y++) {
-    const row = Math.floor(y / cell) * columns;
-    const down = (y % cell) / cell;
-    for (let x = 0, n = row; x < width; n++) {
-      const left = nodes[n] + down * (nodes[n + columns] - nodes[n]);
-      const right = nodes[n + 1] + down * (nodes[n + 1 + columns] - nodes[n + 1]);
-      const slope = (right - left) / cell;
-      for (let i = 0; i < cell && x < width; i++, x++, to += 4) picture[to] = left + i * slope;
-    }
-  }
-}

@@ -1,25 +1,12 @@
 import type { Arrays } from "../container/arrays.js";
 import type { Field } from "../container/field.js";
-import type { Sparse } from "../container/sparse.js";
 import { product, type Shape } from "../numbers.js";
 import { TRANSFORMS } from "../transforms/table.js";
-import type { Inverse, Lapping } from "../transforms/transform.js";
+import type { Layer, Part } from "../transforms/transform.js";
 
-export interface Part {
-  /** A row of `size` coefficients for each state from `first` on. */
-  core: Sparse;
-  first: number;
-  size: number;
-}
-
-export interface Layer {
-  parts: Part[];
-  inverse: Inverse;
-}
-
-/** Layers that have been checked. `lapping` is set if the first is lapped. */
+/** Layers that have been checked. `isLapped` says whether the first is. */
 interface Layers {
-  lapping?: Lapping;
+  isLapped: boolean;
   decode(): Layer[];
 }
 
@@ -41,8 +28,11 @@ export function readLayers(field: Field, canvases: Shape[], order: number, array
       });
     return {
       lapping,
-      decode: (): Layer => ({ parts: parts.map((part) => part()), inverse: load() }),
+      decode: (): Layer => load(parts.map((part) => part())),
     };
   });
-  return { lapping: layers[0].lapping, decode: () => layers.map((layer) => layer.decode()) };
+  return {
+    isLapped: Boolean(layers[0].lapping),
+    decode: () => layers.map((layer) => layer.decode()),
+  };
 }

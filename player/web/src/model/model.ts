@@ -4,13 +4,13 @@ import { Container } from "../container/hdf5.js";
 import { enforce, type Limits } from "../limits.js";
 import { type Floats, roundUp } from "../numbers.js";
 import { type Facts, MODES } from "../protocol.js";
-import type { Lapping } from "../transforms/transform.js";
+import type { Layer } from "../transforms/transform.js";
 import { type Colour, readColour } from "./colour.js";
 import { type Detail, readDetail, readTone, type Tone } from "./detail.js";
 import { type Dynamics, readDynamics } from "./dynamics.js";
 import type { Outline } from "./grid.js";
 import { type Guide, type Regions, readGuide, readRegions } from "./guide.js";
-import { type Layer, readLayers } from "./layers.js";
+import { readLayers } from "./layers.js";
 import type { Mesh } from "./mesh.js";
 import { readMorph } from "./morph.js";
 import { type Replay, readReplay } from "./replay.js";
@@ -65,8 +65,8 @@ export interface Checked {
   facts: Facts;
   /** The features that its header requires. */
   features: readonly string[];
-  /** Set if one lapped layer paints every channel at full size, as in default and compact files. */
-  lapping?: Lapping;
+  /** Whether one lapped layer paints every channel at full size, as in default and compact files. */
+  isLapped: boolean;
   /** Decodes the arrays, and checks their values. */
   decode(): Model;
 }
@@ -162,7 +162,8 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
     layers: layers.decode(),
   });
   const isSubsampled = colour.channels.some(({ shift }) => shift);
-  return { facts, features, lapping: isSubsampled ? undefined : layers.lapping, decode };
+  const isLapped = !isSubsampled && layers.isLapped;
+  return { facts, features, isLapped, decode };
 }
 
 /** Reads a fraction that is from 1/`most` to `most`. */

@@ -9,7 +9,7 @@ import { Swaying } from "./shape.js";
 import { system } from "./systems.js";
 
 /** How many tracks are kept, so that several players of one texture do not start them over. */
-const TRACKS = 16;
+const TRACKS = 128;
 
 /** All that a renderer needs to make a frame. */
 export interface Pose {
@@ -65,7 +65,7 @@ export class Motion {
 
   private course(moment: Moment): Course {
     const { tracks } = this;
-    const key = `${moment.mode} ${moment.seed} ${JSON.stringify(moment.control)}`;
+    const key = `${moment.viewer} ${moment.mode} ${moment.seed} ${JSON.stringify(moment.control)}`;
     const course = tracks.get(key) ?? remembering(this.start(moment));
     tracks.delete(key);
     tracks.set(key, course);

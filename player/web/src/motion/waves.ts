@@ -13,20 +13,14 @@ import type { Moment } from "../protocol.js";
 import { BLOCKS, Random, WAVES } from "./random.js";
 
 export const QUARTER = 16;
-const NOISES = 541;
-const [WORDS, OCTAVES, RATES] = [17, 7, 1024];
+export const [NOISES, RATES] = [541, 1024];
+const [WORDS, OCTAVES] = [17, 7];
 const NODES = [0, 1, 2, 3, 5, 7, 11, 15];
 
-/** Where a block's coefficient (sum, v, u) goes: `corner + sum·lane + rows[v] + u·column`. */
-export interface Strides {
-  lane: number;
-  rows: Int32Array;
-  column: number;
-}
-
-/** Returns a block's window at its sample `n`, which is 0 past its end. */
-export function ramp(n: number): number {
-  return n > 31 ? 0 : Math.sin((Math.PI / 2) * Math.min((Math.min(n, 31 - n) + 0.5) / 8, 1));
+/** Returns the window of a block of 2·`quarter` at its sample `n`. It is 0 past the end. */
+export function ramp(n: number, quarter: number): number {
+  const inside = Math.min(n + 0.5, 2 * quarter - 0.5 - n);
+  return inside < 0 ? 0 : Math.sin((Math.PI / 2) * Math.min((2 * inside) / quarter, 1));
 }
 
 /** Returns the nodes on either side of a frequency, each with its weight, if that is not zero. */
@@ -42,14 +36,14 @@ function between(frequency: number): [number, number][] {
 
 export class Waves {
   /** For each class and each wave 2·(16v + u) + s. */
-  private readonly amplitudes: Floats;
-  private readonly turns: Int16Array;
-  private readonly noiseRows: Int32Array;
+  readonly amplitudes: Floats;
+  readonly turns: Int16Array;
+  readonly noiseRows: Int32Array;
   /** For each block, its first wave's noise and the step to the next. */
-  private readonly draws: Int32Array;
+  readonly draws: Int32Array;
   /** Complex numbers for the present moment: for each timescale and noise, and for each rate. */
-  private readonly noises: Floats;
-  private readonly spins = new Float32Array(2 * RATES);
+  readonly noises: Floats;
+  readonly spins = new Float32Array(2 * RATES);
 
   constructor(private readonly detail: Detail) {
     const count = 4 * detail.magnitude.length;
@@ -64,8 +58,8 @@ export class Waves {
     );
   }
 
-  /** Moves to a moment. All that `write` gives is then multiplied by `scale`. */
-  seek({ seed, time, intensity }: Moment, scale: number): void {
+  /** Moves to a moment. */
+  seek({ seed, time, intensity }: Moment): void {
     const { noises, spins } = this;
     const { mixes } = this.detail;
     const random = new Random(seed, WAVES);
@@ -91,39 +85,40 @@ export class Waves {
     }
     for (let rate = -RATES / 2; rate < RATES / 2; rate++) {
       const angle = (2 * Math.PI * rate * (time % 256)) / 256;
-      spins[2 * (rate & (RATES - 1))] = scale * intensity * Math.cos(angle);
-      spins[2 * (rate & (RATES - 1)) + 1] = scale * intensity * Math.sin(angle);
+      spins[2 * (rate & (RATES - 1))] = intensity * Math.cos(angle);
+      spins[2 * (rate & (RATES - 1)) + 1] = intensity * Math.sin(angle);
     }
   }
 
-  /** Writes the coefficients of a block's four sums. */
-  write(block: number, out: Floats, corner: number, { lane, rows, column }: Strides): void {
+  /** Writes the coefficients of a block's four sums, as squares of its lowest `size` frequencies. */
+  write(block: number, out: Float64Array, size: number): void {
     const { amplitudes, turns, noiseRows, noises, spins, detail } = this;
-    const [dy, dx] = [detail.down[block] | 0, detail.across[block] | 0];
+    const dy = detail.down[block] | 0;
+    const dx = detail.across[block] | 0;
     const step = this.draws[2 * block + 1];
-    let noise = this.draws[2 * block];
-    let wave = 512 * (detail.classes[block] | 0);
-    for (let v = 0; v < QUARTER; v++) {
+    const lane = size * size;
+    for (let v = 0; v < size; v++) {
       const fall = (2 * v + 1) * dy;
-      const top = corner + rows[v];
-      const bottom = corner + rows[QUARTER - 1 - v];
-      for (let u = 0; u < QUARTER; u++, wave += 2) {
+      const top = v * size;
+      const bottom = (size - 1 - v) * size;
+      let noise = (this.draws[2 * block] + 32 * v * step) % NOISES;
+      let wave = 512 * (detail.classes[block] | 0) + 32 * v;
+      for (let u = 0; u < size; u++, wave += 2) {
         const slide = (2 * u + 1) * dx;
         const z0 = noiseRows[wave] + 2 * noise;
-        noise += noise + step < NOISES ? step : step - NOISES;
+        noise += step - (NOISES & ((NOISES - 1 - noise - step) >> 31));
         const z1 = noiseRows[wave + 1] + 2 * noise;
-        noise += noise + step < NOISES ? step : step - NOISES;
+        noise += step - (NOISES & ((NOISES - 1 - noise - step) >> 31));
         const r0 = 2 * ((turns[wave] - slide - fall) & (RATES - 1));
         const r1 = 2 * ((turns[wave + 1] - slide + fall) & (RATES - 1));
         const a0 = amplitudes[wave] * (noises[z0] * spins[r0] - noises[z0 + 1] * spins[r0 + 1]);
         const b0 = amplitudes[wave] * (noises[z0] * spins[r0 + 1] + noises[z0 + 1] * spins[r0]);
         const a1 = amplitudes[wave + 1] * (noises[z1] * spins[r1] - noises[z1 + 1] * spins[r1 + 1]);
         const b1 = amplitudes[wave + 1] * (noises[z1] * spins[r1 + 1] + noises[z1 + 1] * spins[r1]);
-        const left = u * column;
-        const right = (QUARTER - 1 - u) * column;
-        out[top + left] = a0 + a1;
+        const right = size - 1 - u;
+        out[top + u] = a0 + a1;
         out[top + right + lane] = -b0 - b1;
-        out[bottom + left + 2 * lane] = b1 - b0;
+        out[bottom + u + 2 * lane] = b1 - b0;
         out[bottom + right + 3 * lane] = a1 - a0;
       }
     }

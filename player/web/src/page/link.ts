@@ -1,5 +1,5 @@
 import { DytexError } from "../errors.js";
-import { type Backend, type Reply, type Request, type Results, WORKER_NAME } from "../protocol.js";
+import { type Addressed, type Answer, type Reply, WORKER_NAME } from "../protocol.js";
 
 /** The whole of worker/main.ts, which the build puts in one function that stands alone, or its text. */
 declare const runWorker: (() => void) | string;
@@ -74,15 +74,16 @@ async function startWorker(): Promise<Worker> {
 }
 
 interface Waiting {
-  resolve(result: Results[keyof Results]): void;
+  file: number;
+  resolve(answer: Answer): void;
   reject(error: unknown): void;
 }
 
-/** A worker, and the requests that it has yet to answer. It passes on the event `lost`. */
+/** A worker, and the requests that it has yet to answer. Its event is `close`. */
 export class Link extends EventTarget {
-  /** What made the last frame. */
-  backend: Backend = "plain";
   private readonly waiting: Waiting[] = [];
+  /** When the worker began on the first of them. */
+  private busySince = 0;
   private closedBy: unknown;
 
   static async start(): Promise<Link> {
@@ -91,24 +92,29 @@ export class Link extends EventTarget {
 
   private constructor(private readonly worker: Worker) {
     super();
-    worker.onmessage = ({ data }: MessageEvent<Reply | "lost">) => {
-      if (data === "lost") return void this.dispatchEvent(new Event(data));
+    worker.onmessage = ({ data }: MessageEvent<Reply>) => {
       const waiting = this.waiting.shift();
-      if ("fault" in data) return waiting?.reject(new DytexError(data.fault, data.message));
-      this.backend = data.backend;
-      waiting?.resolve(data.result);
+      this.busySince = performance.now();
+      if ("fault" in data) waiting?.reject(new DytexError(data.fault, data.message));
+      else waiting?.resolve(data);
     };
     worker.onerror = worker.onmessageerror = () => {
       this.close(new DytexError("browser", "dytex's worker failed."));
     };
   }
 
-  ask<R extends Request>(request: R): Promise<Results[R["type"]]> {
+  ask(request: Addressed): Promise<Answer> {
     return new Promise((resolve, reject) => {
       if (this.closedBy) return reject(this.closedBy);
-      this.worker.postMessage(request, request.type === "open" ? [request.bytes] : []);
-      this.waiting.push({ resolve, reject } as Waiting);
+      this.worker.postMessage(request, "bytes" in request && request.bytes ? [request.bytes] : []);
+      if (!this.waiting.length) this.busySince = performance.now();
+      this.waiting.push({ file: request.file, resolve, reject });
     });
+  }
+
+  /** Returns the milliseconds that the worker has spent on its present request, if that is `file`'s. */
+  busyWith(file: number): number {
+    return this.waiting[0]?.file === file ? performance.now() - this.busySince : 0;
   }
 
   /** Stops the worker, whatever it is doing. Requests then fail with `error`. */
@@ -116,5 +122,6 @@ export class Link extends EventTarget {
     this.closedBy ??= error;
     this.worker.terminate();
     for (const { reject } of this.waiting.splice(0)) reject(error);
+    this.dispatchEvent(new Event("close"));
   }
 }

@@ -1,7 +1,10 @@
 import { reason } from "../errors.js";
-import { displaySize, type Facts, type Mode, type Moment } from "../protocol.js";
-import type { Link } from "./link.js";
+import { displaySize, type Facts, type Image, type Mode, type Moment } from "../protocol.js";
+import type { Decoder } from "./decoder.js";
+import { Pace } from "./pace.js";
+import { Screen } from "./screen.js";
 import { between, changed, DEFAULTS, MAX_TIME, type Settings } from "./settings.js";
+import { isOpening } from "./turns.js";
 
 /** How many frames are asked for ahead, so that the worker never waits for the page. */
 const AHEAD = 2;
@@ -10,6 +13,8 @@ const SLACK = 3;
 
 /** It catches up by at most this long, since some models must compute every step that they skip. */
 const MOST_SKIPPED_MS = 500;
+
+let viewers = 0;
 
 export interface PlayOptions extends Partial<Settings> {
   /** Whether a replay starts again at its end. The other modes never end. */
@@ -24,22 +29,27 @@ interface Frame {
   /** On the page's clock. */
   due: number;
   intensity?: number;
-  bitmap?: ImageBitmap;
+  image?: Image;
 }
 
 /**
  * Keeps a canvas showing a texture. It keeps the pace of the clip, and leaves frames out if they
  * cannot be rendered in time. It does no work in a hidden tab, or while paused.
  *
- * Its events are `frame`, when the canvas has changed; `ended`; and `error`, an `ErrorEvent`.
+ * Its events are `frame`, when the canvas has changed; `ended`; `slow`, when it has long shown less
+ * than half the frames; and `error`, an `ErrorEvent`.
  */
 export class Player extends EventTarget {
   /** It has square pixels and premultiplied alpha. */
   readonly canvas: HTMLCanvasElement;
   loop: boolean;
   readonly #facts: Facts;
-  readonly #link: Link;
-  readonly #context: ImageBitmapRenderingContext | null;
+  readonly #decoder: Decoder;
+  readonly #screen: Screen;
+  readonly #pace: Pace;
+  readonly #viewer = viewers++;
+  #halvings: number;
+  #isShrunk = false;
   readonly #closing = new AbortController();
   #settings: Settings;
   #paused: boolean;
@@ -57,20 +67,29 @@ export class Player extends EventTarget {
   #timer = 0;
 
   /** @internal */
-  constructor(facts: Facts, link: Link, closing: AbortSignal, options: PlayOptions) {
+  constructor(
+    facts: Facts,
+    decoder: Decoder,
+    closing: AbortSignal,
+    options: PlayOptions,
+    halvings: number,
+  ) {
     super();
     this.#settings = changed(DEFAULTS, options);
     this.#facts = facts;
-    this.#link = link;
+    [this.#decoder, this.#screen, this.#halvings] = [
+      decoder,
+      new Screen(facts, halvings),
+      halvings,
+    ];
+    this.#pace = new Pace(facts.fps);
     this.#paused = Boolean(options.paused);
     this.loop = Boolean(options.loop);
-    this.canvas = document.createElement("canvas");
-    [this.canvas.width, this.canvas.height] = displaySize(facts);
-    this.#context = this.canvas.getContext("bitmaprenderer");
+    this.canvas = this.#screen.canvas;
     const { signal } = this.#closing;
     closing.addEventListener("abort", () => this.close(), { signal });
     document.addEventListener("visibilitychange", () => this.#restart(this.#isStale), { signal });
-    link.addEventListener("lost", () => this.#restart(true), { signal });
+    this.canvas.addEventListener("contextrestored", () => this.#restart(true), { signal });
     this.#restart(true);
   }
 
@@ -128,6 +147,20 @@ export class Player extends EventTarget {
     this.#restart(this.#isStale);
   }
 
+  /** Sets how often the frames' sides are halved, and draws a still again if that changes. @internal */
+  resize(halvings: number): void {
+    if (halvings === this.#halvings && !this.#isShrunk) return;
+    [this.#halvings, this.#isShrunk] = [halvings, false];
+    this.#pace.interrupt();
+    if (!this.#isMoving || this.#isStale) this.#restart(true);
+  }
+
+  /** Makes the still smaller, without the decoder. The next `resize` draws it again. @internal */
+  shrink(halvings: number): void {
+    [this.#halvings, this.#isShrunk] = [halvings, true];
+    this.#screen.shrink(displaySize(this.#facts, halvings));
+  }
+
   /** Stops for good. The canvas keeps its last frame. */
   close(): void {
     this.#paused = true;
@@ -149,20 +182,22 @@ export class Player extends EventTarget {
 
   #moment(time: number): Moment {
     const { seed, intensity } = this.#settings;
-    return { mode: this.#mode, seed: BigInt(seed), time, intensity };
+    return { mode: this.#mode, seed: BigInt(seed), time, intensity, viewer: this.#viewer };
   }
 
   /** Drops the frames that were ahead, and goes on from the present time. */
   #restart(isStale: boolean): void {
-    for (const { bitmap } of this.#queue.splice(0)) bitmap?.close();
+    for (const { image } of this.#queue.splice(0)) if (image) this.#screen.release(image);
     cancelAnimationFrame(this.#timer);
     this.#timer = 0;
+    this.#pace.interrupt();
     this.#isStale = isStale || this.#intensity !== this.#settings.intensity;
     this.#last = this.#isStale ? undefined : { time: this.#time, due: performance.now() };
     this.#fill();
   }
 
   #fill(): void {
+    if (!this.#isMoving) this.#screen.forgetSpares();
     if (this.#closing.signal.aborted) return;
     if (this.#isStale) {
       if (!this.#queue.length && !this.#busy) this.#ask({ time: this.#time, due: -Infinity });
@@ -195,7 +230,12 @@ export class Player extends EventTarget {
     this.#queue.push(frame);
     this.#busy++;
     try {
-      frame.bitmap = await this.#link.ask({ type: "bitmap", moment: this.#moment(frame.time) });
+      frame.image = await this.#decoder.ask({
+        type: "image",
+        bytes: this.#screen.spare(),
+        moment: this.#moment(frame.time),
+        halvings: this.#halvings,
+      });
     } catch (error) {
       if (this.#closing.signal.aborted) return;
       this.close();
@@ -205,9 +245,8 @@ export class Player extends EventTarget {
     this.#busy--;
     if (!this.#queue.includes(frame)) {
       // While someone scrubs, a picture that is a little behind is better than none.
-      if (this.#isStale && frame.due === -Infinity)
-        this.#context?.transferFromImageBitmap(frame.bitmap);
-      frame.bitmap.close();
+      if (this.#isStale && frame.due === -Infinity) this.#screen.show(frame.image);
+      else this.#screen.release(frame.image);
     }
     if (this.#isStale) this.#tick();
     else this.#wake();
@@ -215,7 +254,7 @@ export class Player extends EventTarget {
   }
 
   #wake(): void {
-    if (this.#timer || !this.#queue[0]?.bitmap) return;
+    if (this.#timer || !this.#queue[0]?.image) return;
     this.#timer = requestAnimationFrame(() => {
       this.#timer = 0;
       this.#tick();
@@ -228,11 +267,14 @@ export class Player extends EventTarget {
   #tick(): void {
     const now = performance.now();
     const shown = this.#queue[0];
-    if (!shown?.bitmap || shown.due > now + SLACK) return;
+    if (!shown?.image || shown.due > now + SLACK) return;
     this.#queue.shift();
-    this.#context?.transferFromImageBitmap(shown.bitmap);
+    this.#screen.show(shown.image);
     [this.#time, this.#intensity] = [shown.time, shown.intensity];
     if (this.#isStale) [this.#isStale, this.#last] = [false, { time: shown.time, due: now }];
+    if (isOpening()) this.#pace.interrupt();
+    const isSlow = this.#pace.count(now);
     this.dispatchEvent(new Event("frame"));
+    if (isSlow) this.dispatchEvent(new Event("slow"));
   }
 }

@@ -1,13 +1,14 @@
 import { DytexError } from "../errors.js";
 import { checkedLimits, type Limits } from "../limits.js";
 import { BACKENDS, type Backend, type Facts, type Mode, PIXELS, type Pixels } from "../protocol.js";
+import { type Decoder, Seat } from "./decoder.js";
 import { Link } from "./link.js";
 import { Player, type PlayOptions } from "./player.js";
 import { between, changed, DEFAULTS, MAX_TIME, misuse, oneOf, type Settings } from "./settings.js";
 import { named, read, type Source } from "./source.js";
 
 export interface OpenOptions {
-  /** `auto`, the default, takes WebGL2 where it can, and otherwise the plain path. */
+  /** `auto`, the default, takes WebGL2 or the plain path, whichever proves quick enough. */
   backend?: Backend | "auto";
   limits?: Partial<Limits>;
   /** Stops the download and the decoding. */
@@ -40,7 +41,10 @@ export async function open(source: Source, options: OpenOptions = {}): Promise<T
       starting,
       read(source, limits, { signal, credentials }),
     ]);
-    return new Texture(link, await link.ask({ type: "open", bytes, limits, backend }));
+    const seat = new Seat(link);
+    const facts = await seat.ask({ type: "open", bytes, limits, backend });
+    await seat.ask({ type: "prepare" });
+    return new Texture(seat, facts, () => link.close(closed()));
   } catch (error) {
     stop(error);
     throw named(error, source);
@@ -49,7 +53,11 @@ export async function open(source: Source, options: OpenOptions = {}): Promise<T
   }
 }
 
-/** An open file. It holds a worker until it is closed. */
+function closed(): DytexError {
+  return new DytexError("usage", "The texture is closed.");
+}
+
+/** An open file. One from `open` holds a worker until it is closed. */
 export class Texture {
   /** What was fitted, in the file's own words. */
   readonly model: string;
@@ -62,12 +70,13 @@ export class Texture {
   readonly pixelAspect: number;
   readonly hasAlpha: boolean;
   readonly recordedFrames: number;
-  readonly #link: Link;
+  readonly #decoder: Decoder;
   readonly #closing = new AbortController();
 
   /** @internal */
-  constructor(link: Link, facts: Facts) {
-    this.#link = link;
+  constructor(decoder: Decoder, facts: Facts, onClose: () => void) {
+    this.#decoder = decoder;
+    this.#closing.signal.addEventListener("abort", onClose);
     this.model = facts.model;
     this.mode = facts.mode;
     this.width = facts.width;
@@ -80,7 +89,7 @@ export class Texture {
 
   /** What is rendering at present. */
   get backend(): Backend {
-    return this.#link.backend;
+    return this.#decoder.backend;
   }
 
   /** Renders the frame of this number, counting from 0, without those before it. */
@@ -101,17 +110,23 @@ export class Texture {
     }
     const moment = { mode, seed: BigInt(settings.seed), time: index * speed, intensity, control };
     const pixels = oneOf("pixels", PIXELS, options.pixels ?? "rgba");
-    return this.#link.ask({ type: "pixels", moment, pixels });
+    if (this.#closing.signal.aborted) throw closed();
+    const { data, width } = await this.#decoder.ask({ type: "pixels", moment, pixels });
+    return new ImageData(data, width);
   }
 
   /** Starts playing onto a canvas that is not in the page, such as for a WebGL scene. */
   play(options: PlayOptions = {}): Player {
-    return new Player(this, this.#link, this.#closing.signal, options);
+    return this.playAt(0, options);
+  }
+
+  /** @internal */
+  playAt(halvings: number, options: PlayOptions): Player {
+    return new Player(this, this.#decoder, this.#closing.signal, options, halvings);
   }
 
   /** Stops its players, and frees the worker and the GPU's memory. */
   close(): void {
     this.#closing.abort();
-    this.#link.close(new DytexError("usage", "The texture is closed."));
   }
 }

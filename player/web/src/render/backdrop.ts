@@ -1,80 +1,106 @@
-import { spread } from "../model/grid.js";
-import type { Model } from "../model/model.js";
-import type { Floats } from "../numbers.js";
-import { Painter } from "./painter.js";
+import type { Mask, Model } from "../model/model.js";
+import { range } from "../numbers.js";
+import { Maps, type Size } from "./maps.js";
+import { type Channel, Painter } from "./painter.js";
 
-/** What is the same in every frame, as pictures of four numbers a pixel. */
-export interface Backdrop {
-  /** The channels of the mean, and zeros where a pixel is clear. */
-  mean: Floats;
-  /** The gain, which is 0 where a pixel is held or clear; the strength; the glint; slope 2. */
-  gains: Floats;
-  /** With tone: the slopes 0, 1, 3 and 4, and each channel's tint and bend. */
-  slopes?: Floats;
-  tints?: Floats;
-  bends?: Floats;
-  /** With regions: each one's share. */
-  shares?: Floats;
-  /** With solid pixels: the least that each sample may be. */
-  least?: Floats;
+/** For each row of pixels: where each of its runs starts and ends. */
+export type Spans = Int32Array[];
+
+/** The maps of tone. */
+export interface Toning {
+  gain: Maps;
+  /** The slopes 0, 1, 3 and 4. */
+  slopes: Maps;
+  /** Slope 2, and then a tint for each channel but the first. The bends have the same lanes. */
+  tints: Maps;
+  bends: Maps;
 }
 
-export function bake(model: Model): Backdrop {
-  const { width, height, tone, detail, regions } = model;
-  const picture = (): Floats => new Float32Array(4 * width * height);
-  const backdrop: Backdrop = { mean: picture(), gains: picture() };
-  const { mean, gains } = backdrop;
-  new Painter(model, model.mean).paint(Float64Array.of(1), mean);
-  if (tone) {
-    const [slopes, tints, bends] = [picture(), picture(), picture()];
-    const others = model.colour.channels.length - 1;
-    spread(tone.gain, 0, gains, 0, width);
-    spread(tone.curves, 2, gains, 3, width);
-    for (const [lane, map] of [0, 1, 3, 4].entries()) spread(tone.curves, map, slopes, lane, width);
-    for (let p = 1; p <= others; p++) {
-      spread(tone.curves, 4 + p, tints, p, width);
-      spread(tone.curves, 4 + others + p, bends, p, width);
-    }
-    Object.assign(backdrop, { slopes, tints, bends });
-  } else {
-    for (let i = 0; i < gains.length; i += 4) gains[i] = 1;
-  }
-  if (detail) {
-    spread(detail.strength, 0, gains, 1, width);
-    spread(detail.strength, 1, gains, 2, width);
-  }
-  if (regions) {
-    const shares = picture();
-    for (const r of regions.routes.keys()) spread(regions.weights, r, shares, r, width);
-    for (let i = 0; i < shares.length; i += 4) {
-      const sum = shares[i] + shares[i + 1] + shares[i + 2] + shares[i + 3];
-      for (let r = i; r < i + 4; r++) shares[r] /= sum;
-    }
-    backdrop.shares = shares;
-  }
-  if (model.held || model.clear) {
-    const moving = movingPixels(model);
-    for (let i = 0; i < gains.length; i++) gains[i] *= moving[i >> 2];
-  }
-  for (let i = 0; model.clear && i < mean.length; i++) if (model.clear.values[i >> 2]) mean[i] = 0;
-  if (model.solid) {
-    const least = picture();
-    for (const [n, value] of model.solid.values.entries()) least[4 * n + 3] = 255 * value;
-    backdrop.least = least;
-  }
-  return backdrop;
-}
+/** What is the same in every frame of one size. */
+export class Backdrop implements Size {
+  readonly width: number;
+  readonly height: number;
+  /** For each pixel: 0 if it is held or clear, and otherwise 1. */
+  readonly moving: Uint8Array;
+  /** For each pixel: 1 if it is solid. */
+  readonly solid?: Uint8Array;
+  readonly tone?: Toning;
+  /** The detail's strength and glint. */
+  readonly strength?: Maps;
+  /** Each region's weight. */
+  readonly weights?: Maps;
 
-/** Returns 1 for each pixel that may be displaced, and 0 for those that are held or clear. */
-export function movingPixels({ width, height, held, clear }: Model): Uint8Array {
-  const moving = new Uint8Array(width * height).fill(1);
-  for (const { cell, values } of [held, clear].filter((mask) => mask !== undefined)) {
+  constructor(
+    private readonly model: Model,
+    readonly shift: number,
+  ) {
+    const { tone, detail, regions, held, clear, solid } = model;
+    [this.width, this.height] = [model.width, model.height].map((side) =>
+      Math.max(Math.round(side / 2 ** shift), 1),
+    );
+    this.moving = this.marked(clear, 0, this.marked(held, 0, this.everywhere(1)));
+    this.solid = solid && this.marked(solid, 1, this.everywhere(0));
+    const others = range(model.colour.channels.length - 1);
+    this.tone = tone && {
+      gain: new Maps(tone.gain, [0], this),
+      slopes: new Maps(tone.curves, [0, 1, 3, 4], this),
+      tints: new Maps(tone.curves, [2, ...others.map((p) => 5 + p)], this),
+      bends: new Maps(tone.curves, [-1, ...others.map((p) => 5 + others.length + p)], this),
+    };
+    this.strength = detail && new Maps(detail.strength, [0, 1], this);
+    this.weights = regions && new Maps(regions.weights, range(regions.routes.length), this);
+  }
+
+  /** Paints the mean. */
+  mean(): Channel[] {
+    const painter = new Painter(this.model, this.model.mean, this.shift);
+    painter.paint(Float64Array.of(1));
+    return painter.channels;
+  }
+
+  /** Returns 1 for each pixel that is clear, if any is. */
+  clear(): Uint8Array | undefined {
+    return this.model.clear && this.marked(this.model.clear, 1, this.everywhere(0));
+  }
+
+  /** Returns the pixels that change. With `maps`, it keeps those where a `lane` may be above 0. */
+  spans(maps?: Maps, lane = 0): Spans {
+    const { width, moving } = this;
+    const shows = new Uint8Array(width + 1);
+    const ends = new Int32Array(width + 1);
+    return range(this.height).map((y) => {
+      shows.set(moving.subarray(y * width, (y + 1) * width));
+      if (maps) keepAboveZero(shows, maps, lane, y);
+      if (this.tone) keepAboveZero(shows, this.tone.gain, 0, y);
+      let count = 0;
+      for (let x = 0; x <= width; x++) if (shows[x] !== (count & 1)) ends[count++] = x;
+      return ends.slice(0, count);
+    });
+  }
+
+  private everywhere(value: number): Uint8Array {
+    return new Uint8Array(this.width * this.height).fill(value);
+  }
+
+  /** Gives `value` to the `pixels` whose centres are in the mask. */
+  private marked(mask: Mask | undefined, value: number, pixels: Uint8Array): Uint8Array {
+    if (!mask) return pixels;
+    const { model, width, height, shift } = this;
+    const cellOf = (pixel: number, side: number): number =>
+      Math.floor(Math.min((pixel + 0.5) * 2 ** shift, side - 1) / mask.cell);
+    const columns = Int32Array.from(range(width), (x) => cellOf(x, model.width));
     for (let y = 0; y < height; y++) {
-      const row = Math.floor(y / cell) * Math.ceil(width / cell);
-      for (let x = 0, n = row; x < width; x += cell, n++) {
-        if (values[n]) moving.fill(0, y * width + x, y * width + Math.min(x + cell, width));
-      }
+      const row = cellOf(y, model.height) * Math.ceil(model.width / mask.cell);
+      for (let x = 0; x < width; x++)
+        if (mask.values[row + columns[x]]) pixels[y * width + x] = value;
     }
+    return pixels;
   }
-  return moving;
+}
+
+function keepAboveZero(shows: Uint8Array, maps: Maps, lane: number, y: number): void {
+  const { values, stride } = maps;
+  for (let x = 0, at = maps.row(y) + lane; 4 * x < stride; x++, at += 4) {
+    if (!(values[at] > 0 || values[at + stride] > 0)) shows[x] = 0;
+  }
 }

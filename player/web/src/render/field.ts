@@ -1,60 +1,76 @@
 import type { Detail } from "../model/detail.js";
 import { QUARTER, ramp, Waves } from "../motion/waves.js";
-import type { Floats } from "../numbers.js";
+import { type Floats, range } from "../numbers.js";
 import type { Moment } from "../protocol.js";
-import { Blocks } from "../transforms/lapped.js";
+import { squareTransform } from "../transforms/quarter.js";
+import type { Backdrop } from "./backdrop.js";
+import { Cells } from "./cells.js";
 
-const AREA = QUARTER * QUARTER;
-const STRIDES = {
-  lane: AREA,
-  rows: Int32Array.from({ length: QUARTER }, (_, v) => v * QUARTER),
-  column: 1,
-};
-const RAMP = Float32Array.from({ length: 32 }, (_, n) => ramp(n));
-/** For each sample of a block, its place in the quarter, and the sign of the sines there. */
-const PLACES = Int32Array.from(RAMP, (_, n) => (n < QUARTER ? QUARTER - 1 - n : n - QUARTER));
-const SIGNS = Float32Array.from(
-  PLACES,
-  (place, n) => (n < QUARTER ? -1 : 1) * (place & 1 ? -1 : 1),
-);
-
-/** Sums the waves of synthesised detail on the CPU. */
+/** Sums the waves of synthesised detail on the CPU, in the blocks that show. */
 export class DetailField {
+  /** Pixel (y, x) is at `origin + y·stride + x`. */
+  readonly values: Floats;
+  readonly origin: number;
+  readonly stride: number;
+  private readonly size: number;
   private readonly waves: Waves;
-  private readonly blocks = new Blocks(QUARTER);
-  private readonly sums = new Float32Array(4 * AREA);
-  private readonly field: Floats;
+  private readonly needed: Uint8Array;
+  private readonly sums: Float64Array;
+  /** The window, from a block's centre outwards. */
+  private readonly window: Float64Array;
+  private readonly transform: (values: Float64Array, corner: number) => void;
 
   constructor(
     private readonly detail: Detail,
-    private readonly width: number,
-    private readonly height: number,
+    backdrop: Backdrop,
   ) {
+    const size = QUARTER >> backdrop.shift;
+    this.size = size;
+    this.stride = (size / 2) * (3 * detail.columns + 1);
+    this.origin = (size / 2) * (this.stride + 1);
+    this.values = new Float32Array((size / 2) * (3 * detail.rows + 1) * this.stride);
     this.waves = new Waves(detail);
-    this.field = new Float32Array(width * height);
+    this.needed = Cells.ofDetail(backdrop, detail).needed(backdrop.spans(backdrop.strength));
+    this.sums = new Float64Array(4 * size * size);
+    this.window = Float64Array.from(range(size), (i) => ramp(size + i, size));
+    this.transform = squareTransform(size);
   }
 
-  at(moment: Moment): Floats {
+  paint(moment: Moment): void {
+    const { size, stride, sums, needed } = this;
     const { rows, columns } = this.detail;
-    this.waves.seek(moment, QUARTER / 2); // This undoes the scale of an orthonormal transform.
-    this.field.fill(0);
-    for (let block = 0; block < rows * columns; block++) {
-      this.waves.write(block, this.sums, 0, STRIDES);
-      for (let sum = 0; sum < 4; sum++)
-        this.blocks.invert(this.sums, sum * AREA, QUARTER, false, false);
-      this.add(24 * Math.floor(block / columns) - 8, 24 * (block % columns) - 8);
+    const step = (3 * size) >> 1;
+    this.waves.seek(moment);
+    this.values.fill(0);
+    for (let row = 0, block = 0; row < rows; row++) {
+      for (let column = 0; column < columns; column++, block++) {
+        if (!needed[block]) continue;
+        this.waves.write(block, sums, size);
+        for (let sum = 0; sum < 4; sum++) this.transform(sums, sum * size * size);
+        this.add((step * row + size) * stride + step * column + size);
+      }
     }
-    return this.field;
   }
 
-  private add(top: number, left: number): void {
-    const { sums, field, width, height } = this;
-    for (let y = Math.max(-top, 0); y < Math.min(32, height - top); y++) {
-      for (let x = Math.max(-left, 0); x < Math.min(32, width - left); x++) {
-        const at = PLACES[y] * QUARTER + PLACES[x];
-        const even = sums[at] + SIGNS[x] * sums[at + AREA];
-        const odd = sums[at + 2 * AREA] + SIGNS[x] * sums[at + 3 * AREA];
-        field[(top + y) * width + left + x] += RAMP[y] * RAMP[x] * (even + SIGNS[y] * odd);
+  /** Mirrors the sums into the four quarters around `centre`. */
+  private add(centre: number): void {
+    const { size, stride, sums, values, window } = this;
+    const area = size * size;
+    for (let y = 0, at = 0; y < size; y++) {
+      const below = centre + y * stride;
+      const above = centre - (y + 1) * stride;
+      const down = 1 - 2 * (y & 1);
+      for (let x = 0; x < size; x++, at++) {
+        const across = 1 - 2 * (x & 1);
+        const weight = window[y] * window[x];
+        const even = sums[at];
+        const oddInX = across * sums[at + area];
+        const oddInY = down * sums[at + 2 * area];
+        const odd = across * down * sums[at + 3 * area];
+        values[below + x] += weight * (even + oddInY + (oddInX + odd));
+        values[below - 1 - x] += weight * (even + oddInY - (oddInX + odd));
+        values[above + x] += weight * (even - oddInY + (oddInX - odd));
+        values[above - 1 - x] += weight * (even - oddInY - (oddInX - odd));
       }
     }
   }

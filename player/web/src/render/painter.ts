@@ -1,34 +1,31 @@
-import { addRows } from "../container/sparse.js";
-import type { Layer } from "../model/layers.js";
 import type { Model } from "../model/model.js";
 import type { Floats } from "../numbers.js";
+import type { Canvas, Layer } from "../transforms/transform.js";
+
+/** A painted channel, whose pixel (y, x) is `values[row(y) + (x >> shift)]`. */
+export interface Channel {
+  values: Floats;
+  shift: number;
+  row(y: number): number;
+}
 
 /** Paints a list of layers with a state. */
 export class Painter {
-  private readonly sums: Floats[][];
+  readonly channels: Channel[];
+  private readonly canvases: Canvas[];
 
-  constructor(
-    private readonly model: Model,
-    private readonly layers: Layer[],
-  ) {
-    this.sums = layers.map((layer) => layer.parts.map((part) => new Float32Array(part.size)));
+  /** `halvings` and `needed` are as for `Layer.canvas`. */
+  constructor(model: Model, layers: Layer[], halvings: number, needed?: Uint8Array) {
+    this.canvases = layers.map((layer) => layer.canvas(halvings, needed));
+    this.channels = model.colour.channels.map((placement) => {
+      const { values, origin, plane, stride } = this.canvases[placement.canvas];
+      const { top, left, shift } = placement;
+      const start = origin + placement.plane * plane + top * stride + left;
+      return { values, shift, row: (y) => start + (y >> shift) * stride };
+    });
   }
 
-  /** Writes the channels into a picture that has four numbers a pixel. */
-  paint(state: Float64Array, picture: Floats): void {
-    const { width, height, colour } = this.model;
-    const canvases = this.layers.map(({ parts, inverse }, n) => {
-      parts.forEach(({ core, first }, i) => {
-        addRows(this.sums[n][i].fill(0), core, state, first);
-      });
-      return inverse(this.sums[n]);
-    });
-    colour.channels.forEach(({ canvas, start, stride, shift }, p) => {
-      const source = canvases[canvas];
-      for (let y = 0, to = p; y < height; y++) {
-        const from = start + (y >> shift) * stride;
-        for (let x = 0; x < width; x++, to += 4) picture[to] = source[from + (x >> shift)];
-      }
-    });
+  paint(state: Float64Array): void {
+    for (const canvas of this.canvases) canvas.paint(state);
   }
 }

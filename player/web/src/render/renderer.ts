@@ -1,4 +1,5 @@
 import type { Pose } from "../motion/motion.js";
+import type { Image } from "../protocol.js";
 
 export type Samples = Uint8ClampedArray<ArrayBuffer>;
 
@@ -6,7 +7,8 @@ export type Samples = Uint8ClampedArray<ArrayBuffer>;
 export interface Renderer {
   /** Returns premultiplied RGBA, from the top row down. */
   samples(pose: Pose): Samples;
-  bitmap(pose: Pose): Promise<ImageBitmap>;
+  /** If `isTimed`, it waits until the frame has really been drawn. It may use `spare` memory. */
+  image(pose: Pose, isTimed: boolean, spare?: ArrayBuffer): Image;
 }
 
 /** Makes premultiplied samples straight, in place. Light that exceeds the alpha raises it. */

@@ -2,9 +2,10 @@
 
 import type { Mesh } from "../model/mesh.js";
 import type { Model } from "../model/model.js";
+import type { Pose, Warped } from "../motion/motion.js";
 import { clamp, type Floats } from "../numbers.js";
-import { movingPixels } from "./backdrop.js";
-import type { Samples } from "./renderer.js";
+import type { Backdrop } from "./backdrop.js";
+import { makeSolid, round } from "./rows.js";
 
 /** For each pixel along an axis: the first of the four nodes that it depends on, and their weights. */
 export interface Taps {
@@ -32,41 +33,68 @@ export function nodeTaps(nodes: number, length: number): Taps {
 }
 
 export class Warper {
-  private readonly moving: Uint8Array;
   private readonly across: Taps;
   private readonly down: Taps;
+  /** The pictures of all sides but the last. */
+  private readonly copies: Int32Array[] = [];
+  private readonly frame: Int32Array<ArrayBuffer>;
 
   constructor(
     private readonly model: Model,
     private readonly mesh: Mesh,
+    private readonly backdrop: Backdrop,
   ) {
-    this.moving = movingPixels(model);
-    this.across = nodeTaps(mesh.columns, model.width);
-    this.down = nodeTaps(mesh.rows, model.height);
+    this.across = nodeTaps(mesh.columns, backdrop.width);
+    this.down = nodeTaps(mesh.rows, backdrop.height);
+    this.frame = new Int32Array(backdrop.width * backdrop.height);
   }
 
-  /** Adds `weight` times the warped `picture` to `sums`. */
-  add(picture: Samples, nodes: Floats, weight: number, sums: Floats): void {
-    const { width, height, hasAlpha } = this.model;
+  /** Returns the frame of `sides`. Both it and `paint` reuse their result. */
+  mix(sides: Warped[], paint: (pose: Pose) => Int32Array): Int32Array<ArrayBuffer> {
+    const { copies, frame } = this;
+    const { width, height, solid } = this.backdrop;
+    const pictures = sides.map(({ pose }, n) => {
+      if (n === sides.length - 1) return paint(pose);
+      copies[n] ??= new Int32Array(frame.length);
+      copies[n].set(paint(pose));
+      return copies[n];
+    });
+    const [sums, ends] = [new Float64Array(4 * width), Int32Array.of(0, width)];
+    const line = new Float32Array(2 * this.mesh.columns);
+    for (let y = 0; y < height; y++) {
+      sums.fill(0);
+      for (let n = 0; n < sides.length; n++) this.addRow(pictures[n], sides[n], y, line, sums);
+      makeSolid(sums, solid, y * width);
+      round(sums, ends, frame, y * width, this.model);
+    }
+    return frame;
+  }
+
+  /** Adds a row of a side's warped picture to `sums`. `line` is room for a row of nodes. */
+  private addRow(
+    pixels: Int32Array,
+    { nodes, weight }: Warped,
+    y: number,
+    line: Floats,
+    sums: Float64Array,
+  ): void {
+    const { width, height, moving, shift } = this.backdrop;
+    const { hasAlpha } = this.model;
     const { rows, columns } = this.mesh;
-    const { moving, across, down } = this;
-    const pixels = new Uint32Array(picture.buffer);
-    const line = new Float32Array(2 * columns);
-    for (let y = 0, n = 0; y < height; y++) {
-      for (let i = 0; i < line.length; i++) {
-        const top = (down.firsts[y] + (i < columns ? 0 : rows - 1)) * columns + i;
-        line[i] = weighed(down.weights, y, nodes, top, columns);
-      }
-      for (let x = 0; x < width; x++, n++) {
-        const u = moving[n] && weighed(across.weights, x, line, across.firsts[x], 1);
-        const v = moving[n] && weighed(across.weights, x, line, across.firsts[x] + columns, 1);
-        if (u || v) {
-          const atX = clamp(x + u, 0, width - 1);
-          const atY = clamp(y + v, 0, height - 1);
-          addSample(pixels, width, height, atX, atY, hasAlpha, weight, sums, 4 * n);
-        } else {
-          for (let c = 4 * n; c < 4 * n + 4; c++) sums[c] += weight * picture[c];
-        }
+    const { across, down } = this;
+    for (let i = 0; i < line.length; i++) {
+      const top = (down.firsts[y] + (i < columns ? 0 : rows - 1)) * columns + i;
+      line[i] = weighed(down.weights, y, nodes, top, columns) / (1 << shift);
+    }
+    for (let x = 0, n = y * width; x < width; x++, n++) {
+      const u = moving[n] ? weighed(across.weights, x, line, across.firsts[x], 1) : 0;
+      const v = moving[n] ? weighed(across.weights, x, line, across.firsts[x] + columns, 1) : 0;
+      if (u || v) {
+        const atX = clamp(x + u, 0, width - 1);
+        const atY = clamp(y + v, 0, height - 1);
+        addSample(pixels, width, height, atX, atY, hasAlpha, weight, sums, 4 * x);
+      } else {
+        for (let c = 0; c < 4; c++) sums[4 * x + c] += weight * ((pixels[n] >> (8 * c)) & 255);
       }
     }
   }
@@ -90,14 +118,14 @@ function tap(n: number, t: number): number {
 }
 
 function addSample(
-  pixels: Uint32Array,
+  pixels: Int32Array,
   width: number,
   height: number,
   x: number,
   y: number,
   hasAlpha: boolean,
   weight: number,
-  sums: Floats,
+  sums: Float64Array,
   to: number,
 ): void {
   const column = x | 0;

@@ -1,5 +1,5 @@
 import { type Floats, product } from "../numbers.js";
-import type { TransformReader } from "./transform.js";
+import { type TransformReader, wholeLayer } from "./transform.js";
 
 export const fourier: TransformReader = (layer, canvas, arrays) => {
   const stored = arrays.claim(layer.get("mask"), { shape: canvas, whole: true });
@@ -8,13 +8,13 @@ export const fourier: TransformReader = (layer, canvas, arrays) => {
   const size = rows * columns;
   return {
     parts: [[1, 1, kept]],
-    load() {
+    load(parts) {
       const mask = Uint8Array.from(stored.within(0, 1));
       if (mask.reduce((a, b) => a + b, 0) !== kept) stored.fail(`does not have ${kept} ones`);
       const out = new Float32Array(channels * size);
       const [one, other] = [0, 1].map(() => new Float32Array(2 * size));
       const scale = 1 / Math.sqrt(size);
-      return ([values]) => {
+      return wholeLayer(parts, canvas, ([values]) => {
         for (let p = 0, next = 0; p < channels; p++) {
           one.fill(0);
           for (let i = 0; i < size; i++) if (mask[p * size + i]) one[2 * i] = values[next++];
@@ -33,7 +33,7 @@ export const fourier: TransformReader = (layer, canvas, arrays) => {
           }
         }
         return out;
-      };
+      });
     },
   };
 };

@@ -1,5 +1,5 @@
 import { type Floats, product } from "../numbers.js";
-import type { TransformReader } from "./transform.js";
+import { type TransformReader, wholeLayer } from "./transform.js";
 
 export const tucker: TransformReader = (layer, canvas, arrays) => {
   const stored = ["channels", "rows", "columns"].map((name, axis) => {
@@ -10,19 +10,19 @@ export const tucker: TransformReader = (layer, canvas, arrays) => {
   const ranks = stored.map((factor) => factor.shape[1]);
   return {
     parts: [ranks],
-    load() {
+    load(parts) {
       const [channels, rows, columns] = stored.map((factor) => factor.dense());
       const [wide, mixed, full] = [
         [ranks[0], ranks[1], canvas[2]],
         [canvas[0], ranks[1], canvas[2]],
         canvas,
       ].map((shape) => new Float32Array(product(shape)));
-      return ([core]) => {
+      return wholeLayer(parts, canvas, ([core]) => {
         expand(wide, core, columns, ranks[2], 1);
         expand(mixed, wide, channels, ranks[0], ranks[1] * canvas[2]);
         expand(full, mixed, rows, ranks[1], canvas[2]);
         return full;
-      };
+      });
     },
   };
 };

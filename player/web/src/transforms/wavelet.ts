@@ -1,5 +1,5 @@
 import { addScaled, type Floats, product, range, type Shape } from "../numbers.js";
-import type { TransformReader } from "./transform.js";
+import { type TransformReader, wholeLayer } from "./transform.js";
 
 /** `isSubsampled` gives each band's last two channels a part of their own, at half the size. */
 export function wavelet(isSubsampled: boolean): TransformReader {
@@ -42,7 +42,10 @@ export function wavelet(isSubsampled: boolean): TransformReader {
       }
       return smooth;
     };
-    return { parts: isSubsampled ? bands.flatMap(split) : bands, load: () => inverse };
+    return {
+      parts: isSubsampled ? bands.flatMap(split) : bands,
+      load: (parts) => wholeLayer(parts, canvas, inverse),
+    };
   };
 }
 

@@ -1,43 +1,43 @@
-/** The worker: it opens one file, and renders its frames. */
+/** The worker: it opens files, and renders their frames. */
 
 import { DytexError, reason } from "../errors.js";
 import { check } from "../model/model.js";
-import { Motion } from "../motion/motion.js";
-import { displaySize, type Facts, type Reply, type Request, type Results } from "../protocol.js";
-import { straighten } from "../render/renderer.js";
-import { Chooser } from "./chooser.js";
+import type { Addressed, Reply, Results } from "../protocol.js";
+import { OpenFile } from "./file.js";
+import { Gpu } from "./gpu.js";
 
-let opened: { facts: Facts; motion: Motion; chooser: Chooser };
+const gpu = new Gpu();
+const files = new Map<number, OpenFile>();
 
-async function stretched(bitmap: ImageBitmap, facts: Facts): Promise<ImageBitmap> {
-  if (facts.pixelAspect === 1) return bitmap;
-  const [resizeWidth, resizeHeight] = displaySize(facts);
-  return createImageBitmap(bitmap, { resizeWidth, resizeHeight }).finally(() => bitmap.close());
-}
-
-async function perform(request: Request): Promise<[Results[keyof Results], Transferable[]]> {
+async function perform(request: Addressed): Promise<[Results[keyof Results], Transferable[]]> {
   if (request.type === "open") {
-    const file = check(new Uint8Array(request.bytes), request.limits);
-    const chooser = new Chooser(file, request.backend, () => postMessage("lost"));
-    opened = { facts: file.facts, motion: new Motion(chooser.model), chooser };
-    await chooser.use(() => null);
-    return [file.facts, []];
+    const checked = check(new Uint8Array(request.bytes), request.limits);
+    files.set(request.file, new OpenFile(checked, request.backend, gpu));
+    return [checked.facts, []];
   }
-  const { facts, motion, chooser } = opened;
-  const pose = motion.pose(request.moment);
-  if (request.type === "bitmap") {
-    const bitmap = await stretched(await chooser.use((renderer) => renderer.bitmap(pose)), facts);
-    return [bitmap, [bitmap]];
+  const file = files.get(request.file);
+  if (request.type === "close") {
+    file?.close();
+    files.delete(request.file);
+    return [null, []];
   }
-  const samples = await chooser.use((renderer) => renderer.samples(pose));
-  if (request.pixels === "rgba") straighten(samples);
-  return [new ImageData(samples, facts.width), [samples.buffer]];
+  if (!file) throw new Error("it is not open");
+  if (request.type === "prepare") {
+    file.prepare();
+    return [null, []];
+  }
+  const image =
+    request.type === "image"
+      ? await file.image(request.moment, request.halvings, request.bytes)
+      : file.pixels(request.moment, request.pixels);
+  return [image, ["data" in image ? image.data.buffer : image]];
 }
 
-async function answer(request: Request): Promise<void> {
+async function answer(request: Addressed): Promise<void> {
   try {
     const [result, transfer] = await perform(request);
-    postMessage({ result, backend: opened.chooser.backend } satisfies Reply, { transfer });
+    const backend = files.get(request.file)?.backend ?? "plain";
+    postMessage({ result, backend } satisfies Reply, { transfer });
   } catch (error) {
     const reply: Reply =
       error instanceof DytexError
@@ -48,7 +48,7 @@ async function answer(request: Request): Promise<void> {
 }
 
 let queue = Promise.resolve();
-addEventListener("message", ({ data }: MessageEvent<Request>) => {
+addEventListener("message", ({ data }: MessageEvent<Addressed>) => {
   queue = queue.then(() => answer(data));
 });
 postMessage("ready");
