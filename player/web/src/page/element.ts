@@ -1,22 +1,25 @@
 import { DytexError, reason } from "../errors.js";
 import type { Limits } from "../limits.js";
 import { clamp } from "../numbers.js";
-import { childSource, isPresent, parseSetting, SETTINGS } from "./attributes.js";
-import type { Player } from "./player.js";
+import { displaySize } from "../protocol.js";
+import { childSource, parseSetting, SETTINGS } from "./attributes.js";
+import { Fallback } from "./fallback.js";
+import { Player } from "./player.js";
+import { Presence } from "./presence.js";
+import { Reflected } from "./reflected.js";
 import { changed, DEFAULTS, MAX_TIME, misuse, type Settings } from "./settings.js";
-import { open, type Texture } from "./texture.js";
-import { View } from "./view.js";
+import { SharedFile } from "./shared.js";
+import { Texture } from "./texture.js";
+import { FAR, review } from "./turns.js";
+import { type Picture, View } from "./view.js";
 
 const [HAVE_NOTHING, HAVE_METADATA, HAVE_ENOUGH_DATA] = [0, 1, 4];
 /** In seconds, at the highest frame rate. */
 const LATEST = Math.floor(MAX_TIME / 1000);
 const TIME_UPDATE_MS = 250;
 
-/** A worker or a server has no elements, and must still be able to import this module. */
-const Base = globalThis.HTMLElement ?? (Object as unknown as typeof HTMLElement);
-
 /** `<dytex-video>`, which plays a dytex file as `<video>` plays a video. */
-export class DytexVideo extends Base {
+export class DytexVideo extends Reflected {
   static readonly observedAttributes = [
     "src",
     "poster",
@@ -31,10 +34,7 @@ export class DytexVideo extends Base {
   /** The limits for the next file that loads. */
   declare limits?: Partial<Limits>;
   readonly #view = new View(this);
-  readonly #observer = new IntersectionObserver((entries) => {
-    this.#isOnScreen = entries[entries.length - 1].isIntersecting;
-    this.#update();
-  });
+  readonly #presence = new Presence(this, () => this.#onMove());
   readonly #children = new MutationObserver(() => this.#update());
   readonly #reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
   #wasReduced = this.#reducedMotion.matches;
@@ -42,15 +42,18 @@ export class DytexVideo extends Base {
   #srcObject: Blob | null = null;
   /** Aborting it closes the file, however far it has loaded. */
   #loading?: AbortController;
+  #file?: SharedFile;
   #texture?: Texture;
-  #player?: Player;
+  #player?: Player | Fallback;
+  #picture?: Picture;
+  /** Whether this source has given way to the fallback. */
+  #hasFallenBack = false;
   #readyState = HAVE_NOTHING;
   #error: DytexError | null = null;
   #paused = true;
   #seeking = false;
   /** Where to start, while there is no player. */
   #time = 0;
-  #isOnScreen = false;
   /** Whether this source has begun to load, and has shown a frame. Both outlast a removal. */
   #hasBegun = false;
   #hasLoaded = false;
@@ -64,14 +67,9 @@ export class DytexVideo extends Base {
   /** The promises of `play()` that are not settled. */
   #waiting: [() => void, (error: unknown) => void][] = [];
 
-  get src(): string {
-    return this.#url("src");
-  }
-  set src(url: string | null | undefined) {
-    this.#reflect("src", url);
-  }
-  /** `src`, or else that of the first `<source>` that suits. */
+  /** `src`, or else that of the first `<source>` that suits; or `fallback`, once that plays. */
   get currentSrc(): string {
+    if (this.#hasFallenBack) return this.fallback;
     return this.src || childSource(this);
   }
   /** A file that the page already has, such as one that was dropped on it. It overrules `src`. */
@@ -81,51 +79,6 @@ export class DytexVideo extends Base {
   set srcObject(file: Blob | null) {
     this.#srcObject = file ?? null;
     this.#reset();
-  }
-  get poster(): string {
-    return this.#url("poster");
-  }
-  set poster(url: string | null | undefined) {
-    this.#reflect("poster", url);
-  }
-  get width(): number {
-    return Number.parseInt(this.getAttribute("width") ?? "", 10) || 0;
-  }
-  set width(pixels: number | string | null | undefined) {
-    this.#reflect("width", pixels);
-  }
-  get height(): number {
-    return Number.parseInt(this.getAttribute("height") ?? "", 10) || 0;
-  }
-  set height(pixels: number | string | null | undefined) {
-    this.#reflect("height", pixels);
-  }
-  get preload(): string {
-    const word = this.getAttribute("preload")?.toLowerCase();
-    return word === "none" || word === "metadata" ? word : "auto";
-  }
-  set preload(word: string | null | undefined) {
-    this.#reflect("preload", word);
-  }
-  get crossOrigin(): string | null {
-    const word = this.getAttribute("crossorigin")?.toLowerCase() ?? null;
-    return word === null || word === "use-credentials" ? word : "anonymous";
-  }
-  set crossOrigin(word: string | null | undefined) {
-    this.#reflect("crossorigin", word);
-  }
-  get autoplay(): boolean {
-    return this.hasAttribute("autoplay");
-  }
-  set autoplay(isOn: boolean) {
-    this.toggleAttribute("autoplay", isPresent(isOn));
-  }
-  /** Whether a replay starts again at its end. The other modes never end. */
-  get loop(): boolean {
-    return this.hasAttribute("loop");
-  }
-  set loop(isOn: boolean) {
-    this.toggleAttribute("loop", isPresent(isOn));
   }
   get mode(): Settings["mode"] {
     return this.#settings.mode;
@@ -178,10 +131,10 @@ export class DytexVideo extends Base {
     return this.#player?.duration ?? Number.NaN;
   }
   get videoWidth(): number {
-    return this.#player?.canvas.width ?? 0;
+    return this.#picture?.width ?? 0;
   }
   get videoHeight(): number {
-    return this.#player?.canvas.height ?? 0;
+    return this.#picture?.height ?? 0;
   }
   /** The open file, which the element closes. */
   get texture(): Texture | null {
@@ -239,7 +192,8 @@ export class DytexVideo extends Base {
     this.#isAskedFor = false;
     this.#release();
     this.#isCommanded = !this.#paused && !this.#hasBegun;
-    this.#view.show(null, true);
+    this.#hasFallenBack = false;
+    this.#view.show(undefined, true);
     if (this.#hasBegun) {
       this.#emit("emptied");
       this.#settle(new DOMException("Another file was loaded.", "AbortError"));
@@ -257,6 +211,7 @@ export class DytexVideo extends Base {
       ...DytexVideo.observedAttributes,
       "srcObject",
       "crossOrigin",
+      "fallback",
       "playbackRate",
       "currentTime",
     ]) {
@@ -270,7 +225,7 @@ export class DytexVideo extends Base {
       }
     }
     this.#view.readAttributes();
-    this.#observer.observe(this);
+    this.#presence.watch();
     this.#children.observe(this, { childList: true });
     this.#reducedMotion.onchange = () => this.#update();
     queueMicrotask(() => this.#update());
@@ -278,13 +233,12 @@ export class DytexVideo extends Base {
 
   /** @internal */
   disconnectedCallback(): void {
-    this.#observer.disconnect();
+    this.#presence.stop();
     this.#children.disconnect();
     this.#reducedMotion.onchange = null;
     // An element that is only being moved is back by then.
     queueMicrotask(() => {
       if (this.isConnected) return;
-      this.#isOnScreen = false;
       this.#release();
       this.#settle(new DOMException("It was removed from the page.", "AbortError"));
     });
@@ -297,21 +251,6 @@ export class DytexVideo extends Base {
     else if (name === "src") this.#reset();
     else if (["loop", "autoplay", "preload"].includes(name)) queueMicrotask(() => this.#update());
     else this.#view.readAttributes();
-  }
-
-  /** A framework assigns `undefined` or `null` for an attribute that is not there. */
-  #reflect(attribute: string, value: unknown): void {
-    if (value === undefined || value === null) this.removeAttribute(attribute);
-    else this.setAttribute(attribute, String(value));
-  }
-
-  #url(attribute: string): string {
-    const text = this.getAttribute(attribute) ?? "";
-    try {
-      return text && new URL(text, this.baseURI).href;
-    } catch {
-      return text;
-    }
   }
 
   /** Takes a value or its text, as a slider gives it. Unlike an attribute, a bad one throws. */
@@ -369,7 +308,7 @@ export class DytexVideo extends Base {
       this.preload !== "none" ||
       this.#isAskedFor ||
       !this.#paused ||
-      (this.autoplay && this.#isOnScreen);
+      (this.autoplay && this.#presence.isSeen);
     const hasSource = Boolean(this.#srcObject ?? this.currentSrc);
     if (this.isConnected && hasSource && isWanted && !this.#loading && !this.#error) this.#open();
     const player = this.#player;
@@ -377,10 +316,25 @@ export class DytexVideo extends Base {
     player.loop = this.loop;
     if (this.autoplay && !this.#isCommanded && !isReduced) this.#setPaused(false);
     if (!this.#paused) this.#settle();
-    this.#view.show(player.canvas, !this.#hasStarted);
-    if (this.#paused || !this.#isOnScreen) player.pause();
+    this.#view.show(this.#picture, !this.#hasStarted);
+    if (this.#paused || !this.#presence.isSeen) player.pause();
     else if (player.paused && player.ended) this.#onEnded();
     else player.play();
+  }
+
+  #onMove(): void {
+    review();
+    this.#file?.review();
+    this.#update();
+    this.#resize();
+  }
+
+  /** Fits the frames to the size shown. Drawing a still on nearing the screen wakes the file. */
+  #resize(): void {
+    if (!(this.#player instanceof Player && this.#picture)) return;
+    const halvings = this.#presence.halvings(this.#picture.width, this.#picture.height);
+    if (this.#presence.place === FAR) this.#player.shrink(halvings);
+    else this.#player.resize(halvings);
   }
 
   async #open(): Promise<void> {
@@ -388,25 +342,85 @@ export class DytexVideo extends Base {
     const { signal } = this.#loading;
     if (!this.#hasBegun) this.#emit("loadstart");
     this.#hasBegun = true;
+    if (this.#hasFallenBack) return this.#fallBack().catch((error) => this.#stop(error));
     try {
-      const texture = await open(this.#srcObject ?? this.currentSrc, {
-        signal,
-        limits: this.limits,
-        credentials: this.crossOrigin === "use-credentials" ? "include" : "same-origin",
-      });
-      if (signal.aborted) return texture.close();
-      const player = texture.play({ ...this.#settings, paused: true });
-      [this.#texture, this.#player, this.#readyState] = [texture, player, HAVE_METADATA];
-      if (this.#time) player.currentTime = this.#time;
-      player.addEventListener("frame", () => this.#onFrame());
-      player.addEventListener("error", (event) => this.#fail((event as ErrorEvent).error));
-      player.addEventListener("ended", () => this.#onEnded());
-      if (this.#hasLoaded) return;
-      this.#view.show(player.canvas, true);
-      this.#emit("durationchange", "resize", "loadedmetadata");
+      const using = new AbortController();
+      signal.addEventListener("abort", () => using.abort());
+      const credentials = this.crossOrigin === "use-credentials" ? "include" : "same-origin";
+      const options = { limits: this.limits, credentials } as const;
+      const file = SharedFile.join(
+        this.#srcObject ?? this.currentSrc,
+        options,
+        this.#presence,
+        using.signal,
+      );
+      this.#file = file;
+      const facts = await file.open();
+      if (signal.aborted) return;
+      const texture = new Texture(file, facts, () => using.abort());
+      const [width, height] = displaySize(facts);
+      // How large it is shown depends on its natural size.
+      if (!this.#hasLoaded)
+        this.#view.show({ element: document.createElement("canvas"), width, height }, true);
+      const halvings = this.#presence.halvings(width, height);
+      const player = texture.playAt(halvings, { ...this.#settings, paused: true });
+      player.addEventListener("slow", () => this.#onSlow());
+      this.#texture = texture;
+      this.#adopt(player, { element: player.canvas, width, height });
     } catch (error) {
       if (!signal.aborted) this.#fail(error);
     }
+  }
+
+  #adopt(player: Player | Fallback, picture: Picture): void {
+    [this.#player, this.#picture, this.#readyState] = [player, picture, HAVE_METADATA];
+    if (this.#time) player.currentTime = this.#time;
+    player.addEventListener("frame", () => this.#onFrame());
+    player.addEventListener("error", (event) => this.#fail((event as ErrorEvent).error));
+    player.addEventListener("ended", () => this.#onEnded());
+    if (this.#hasLoaded) return;
+    this.#view.show(picture, true);
+    this.#emit("durationchange", "resize", "loadedmetadata");
+  }
+
+  /** Loads the fallback, and only then closes the file. */
+  async #fallBack(): Promise<void> {
+    const [before, own] = [this.#loading?.signal, new AbortController()];
+    const abort = (): void => own.abort();
+    before?.addEventListener("abort", abort);
+    const fallback = await Fallback.open(
+      this.fallback,
+      this.crossOrigin,
+      this.#settings,
+      own.signal,
+    ).catch((error) => {
+      if (!own.signal.aborted) throw error;
+    });
+    if (!fallback || own.signal.aborted) return;
+    before?.removeEventListener("abort", abort);
+    const wasReady = this.#readyState === HAVE_ENOUGH_DATA;
+    this.#release();
+    if (!this.#hasFallenBack) this.#emit("fallback");
+    [this.#loading, this.#hasFallenBack] = [own, true];
+    const { video } = fallback;
+    fallback.adjust(this.#settings);
+    this.#adopt(fallback, { element: video, width: video.videoWidth, height: video.videoHeight });
+    if (wasReady) this.#readyState = HAVE_ENOUGH_DATA;
+    this.#onFrame();
+    this.#update();
+  }
+
+  #onSlow(): void {
+    const remedy = this.fallback
+      ? "Its fallback takes over."
+      : "Show it smaller, or give it a fallback.";
+    console.warn(
+      "<dytex-video> This machine plays the file at less than half its rate. %s",
+      remedy,
+    );
+    this.#emit("slow");
+    if (this.fallback)
+      this.#fallBack().catch((error) => console.error("<dytex-video> %s", reason(error)));
   }
 
   #onEnded(): void {
@@ -423,6 +437,7 @@ export class DytexVideo extends Base {
       );
       this.#hasLoaded = true;
       this.#update();
+      this.#resize();
     }
     if (this.#seeking) {
       this.#seeking = false;
@@ -431,11 +446,25 @@ export class DytexVideo extends Base {
     } else if (!this.#paused && performance.now() - this.#lastTimeUpdate >= TIME_UPDATE_MS) {
       this.#lastTimeUpdate = performance.now();
       this.#emit("timeupdate");
+      this.#resize();
     }
   }
 
   #fail(cause: unknown): void {
     const error = cause instanceof DytexError ? cause : new DytexError("browser", reason(cause));
+    if (!this.fallback || this.#hasFallenBack) {
+      this.#stop(error);
+      return;
+    }
+    this.#release();
+    this.#loading = new AbortController();
+    this.#fallBack().then(
+      () => console.warn("<dytex-video> %s", `${error.message} Its fallback takes over.`),
+      (second) => this.#stop(new DytexError(error.kind, `${error.message} ${reason(second)}`)),
+    );
+  }
+
+  #stop(error: DytexError): void {
     this.#release();
     this.#error = error;
     this.#paused = true;
@@ -444,12 +473,12 @@ export class DytexVideo extends Base {
     this.dispatchEvent(new ErrorEvent("error", { error, message: error.message }));
   }
 
-  /** Closes the file and its worker, and keeps the place. */
+  /** Closes the file or the fallback, and keeps the place. */
   #release(): void {
     this.#time = this.currentTime;
     this.#loading?.abort();
     this.#texture?.close();
-    this.#loading = this.#texture = this.#player = undefined;
+    this.#loading = this.#file = this.#texture = this.#player = this.#picture = undefined;
     this.#readyState = HAVE_NOTHING;
     this.#seeking = false;
   }

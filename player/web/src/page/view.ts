@@ -6,15 +6,22 @@ const STYLE = `
 :host { display: inline-block; width: fit-content; height: fit-content; min-height: 0 }
 :host { contain: size; object-fit: contain; overflow: clip }
 :host([hidden]) { display: none }
-canvas, img { display: block; width: 100%; height: 100%; object-fit: inherit; object-position: inherit }
+canvas, img, video { display: block; width: 100%; height: 100%; object-fit: inherit; object-position: inherit }
 `;
 
-/** Shows either the poster or a canvas, whose natural size is then the element's. */
+/** A canvas or a video, and the size that it stands for. */
+export interface Picture {
+  element: HTMLElement;
+  width: number;
+  height: number;
+}
+
+/** Shows either the poster or a picture, whose natural size is then the element's. */
 export class View {
   readonly #root: ShadowRoot;
   readonly #poster = new Image();
-  readonly #blank = document.createElement("canvas");
-  #canvas = this.#blank;
+  readonly #blank: Picture = { element: document.createElement("canvas"), width: 300, height: 150 };
+  #picture = this.#blank;
   #wantsPoster = true;
   #rules = "";
 
@@ -33,9 +40,9 @@ export class View {
     this.#choose();
   }
 
-  /** Without a canvas, it is blank. A poster that has loaded shows in its place if it is wanted. */
-  show(canvas: HTMLCanvasElement | null, wantsPoster: boolean): void {
-    this.#canvas = canvas ?? this.#blank;
+  /** Without a picture, it is blank. A poster that has loaded shows in its place if it is wanted. */
+  show(picture: Picture | undefined, wantsPoster: boolean): void {
+    this.#picture = picture ?? this.#blank;
     this.#wantsPoster = wantsPoster;
     this.#choose();
   }
@@ -43,10 +50,10 @@ export class View {
   #choose(): void {
     const { naturalWidth, naturalHeight } = this.#poster;
     const isPoster = this.#wantsPoster && this.#poster.hasAttribute("src") && naturalWidth > 0;
-    const child = isPoster ? this.#poster : this.#canvas;
+    const child = isPoster ? this.#poster : this.#picture.element;
     if (this.#root.firstChild !== child) this.#root.replaceChildren(child);
     if (isPoster) this.#size(naturalWidth, naturalHeight);
-    else this.#size(this.#canvas.width, this.#canvas.height);
+    else this.#size(this.#picture.width, this.#picture.height);
   }
 
   #size(width: number, height: number): void {
@@ -57,7 +64,7 @@ export class View {
       size ? `${n ? "height" : "width"}: ${size[1]}${size[2] || "px"};` : "",
     );
     const isHinted =
-      this.#root.firstChild === this.#blank && given.every((size) => size?.[2] === "");
+      this.#root.firstChild === this.#blank.element && given.every((size) => size?.[2] === "");
     const ratio = isHinted ? given.map((size) => size?.[1]) : [width, height];
     const rules = `${STYLE} :host {
       contain-intrinsic-size: ${width}px ${height}px; aspect-ratio: auto ${ratio.join("/")}; ${sizes.join(" ")}

@@ -1,0 +1,112 @@
+import { DytexError } from "../errors.js";
+import { clamp } from "../numbers.js";
+import type { Settings } from "./settings.js";
+
+/** The rates at which every browser plays a video. */
+const [SLOWEST, FASTEST] = [1 / 16, 16];
+
+/** An ordinary video, which behaves towards the element as a `Player` does. */
+export class Fallback extends EventTarget {
+  readonly video = document.createElement("video");
+  loop = false;
+  #settings: Settings;
+  #paused = true;
+
+  /** Resolves once it has a frame to show. It stops when `signal` aborts. */
+  static open(
+    url: string,
+    crossOrigin: string | null,
+    settings: Settings,
+    signal: AbortSignal,
+  ): Promise<Fallback> {
+    const fallback = new Fallback(settings);
+    const { video } = fallback;
+    return new Promise((resolve, reject) => {
+      video.onloadeddata = () => resolve(fallback);
+      video.onerror = () => {
+        const error = new DytexError(
+          "network",
+          "Its fallback cannot be played. Check the address, and that it is a video that this browser plays.",
+        );
+        reject(error);
+        fallback.dispatchEvent(new ErrorEvent("error", { error, message: error.message }));
+      };
+      signal.addEventListener("abort", () => {
+        video.onerror = null;
+        video.removeAttribute("src");
+        video.load();
+        reject(signal.reason);
+      });
+      Object.assign(video, {
+        muted: true,
+        playsInline: true,
+        preload: "auto",
+        crossOrigin,
+        src: url,
+      });
+    });
+  }
+
+  private constructor(settings: Settings) {
+    super();
+    this.#settings = settings;
+    const { video } = this;
+    video.ontimeupdate = video.onseeked = () =>
+      video.seeking || this.dispatchEvent(new Event("frame"));
+    video.onended = () => {
+      this.#paused = !this.#isEndless;
+      if (this.#paused) this.dispatchEvent(new Event("ended"));
+      else this.#apply();
+    };
+  }
+
+  get paused(): boolean {
+    return this.#paused;
+  }
+
+  get ended(): boolean {
+    return !this.#isEndless && this.video.ended;
+  }
+
+  get duration(): number {
+    return this.#settings.mode === "replay" ? this.video.duration : Infinity;
+  }
+
+  get currentTime(): number {
+    return this.video.currentTime;
+  }
+
+  set currentTime(seconds: number) {
+    const { duration } = this.video;
+    this.video.currentTime = Number.isFinite(this.duration) ? seconds : seconds % duration;
+  }
+
+  adjust(changes: Partial<Settings>): void {
+    this.#settings = { ...this.#settings, ...changes };
+    this.#apply();
+  }
+
+  play(): void {
+    this.#paused = false;
+    this.#apply();
+  }
+
+  pause(): void {
+    this.#paused = true;
+    this.#apply();
+  }
+
+  get #isEndless(): boolean {
+    return this.loop || this.#settings.mode !== "replay";
+  }
+
+  #apply(): void {
+    const { video } = this;
+    const { speed } = this.#settings;
+    video.loop = this.#isEndless;
+    video.playbackRate = clamp(speed, SLOWEST, FASTEST);
+    // A browser that forbids playing, as one that saves power may, leaves a still.
+    if (this.#paused || !speed) video.pause();
+    else if (video.paused) video.play().catch(() => {});
+  }
+}
