@@ -4,6 +4,7 @@ import copy
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from threading import Lock
 from typing import IO, Any
 
@@ -17,6 +18,9 @@ SMALLER = "make the clip smaller with --resize, --crop, --duration or --fps"
 #: Working bytes for each sample of a frame: the mean, a few float copies, the coder's history.
 _BYTES_A_SAMPLE = 80
 _BLOCK_VALUES = 1 << 21
+#: Unless a limit is given, a larger table goes to a disk that has twice the room. The system then
+#: caches what it can spare, and reading it costs little beside the work on it.
+_LARGEST_KEPT = 1 << 29
 
 
 def megabytes(count: float) -> str:
@@ -33,6 +37,7 @@ class Workspace:
 
     def __init__(self, limit: int | None = None) -> None:
         self.limit = limit or default_limit()
+        self._is_frugal = limit is None
         self._keepable = max(self.limit - BASELINE, 0) // 3
         self.working = 2 * self._keepable
         self._files: list[IO[bytes]] = []
@@ -63,6 +68,14 @@ class Workspace:
         self._keepable -= count
         return True
 
+    def keep_table(self, count: int) -> bool:
+        """Do as `keep` does, unless a table of `count` bytes is better off on the disk."""
+        if self._is_frugal and count > _LARGEST_KEPT:
+            with suppress(OSError):
+                if shutil.disk_usage(tempfile.gettempdir()).free > 2 * count:
+                    return False
+        return self.keep(count)
+
     def spill_file(self, expected: int) -> IO[bytes]:
         """Return an anonymous temporary file, if the disk has room for `expected` bytes."""
         folder = tempfile.gettempdir()
@@ -89,7 +102,7 @@ class Table:
         self._count, self._room = 0, expected_rows
         self._file: IO[bytes] | None = None
         self._reading = Lock()
-        if not workspace.keep(expected_rows * self._row_bytes):
+        if not workspace.keep_table(expected_rows * self._row_bytes):
             self._room = 0
             self._file = workspace.spill_file(expected_rows * self._row_bytes)
 
