@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from dytex.common.errors import DytexError
 from dytex.common.hints import Array
+from dytex.common.threads import spread
 from dytex.decoder.container.writer import Writer
 from dytex.decoder.model.dynamics import Linear, Shift
 from dytex.decoder.model.guide import Guide
@@ -123,7 +125,7 @@ def judge(job: Job, model: Model, most: int | None = None, flaws: bool = True) -
     numbers = np.array(JUDGED[:affordable][:most])
     head = Playhead(model.mode, 0, 1, 1, float(model.rate))
     surveyor = Surveyor(len(numbers), model.height, model.width, job.threads)
-    inspection = Inspection(job.flaws) if flaws else None
+    inspection = Inspection(job.flaws, job.threads) if flaws else None
     for _, frames in _played(job, model, head, numbers, "Judging the looks"):
         surveyor.add(seen := over(frames, job.backdrops[0]))
         if inspection:
@@ -168,12 +170,16 @@ class Assembler:
         backdrops = (BLACK, WHITE)[: clip.depth - 2] if thorough else ()
         hazes = {shade: Haze(clip.height, clip.width) for shade in backdrops}
         surveyor = Surveyor(len(clip), clip.height, clip.width, job.threads) if thorough else None
-        inspection = Inspection(job.flaws) if thorough else None
+        inspection = Inspection(job.flaws, job.threads) if thorough else None
         stride = -(-len(clip) // _HAZE_FRAMES)
+
+        def compare(numbered: tuple[int, Array]) -> list[Array]:
+            probe.collect(*numbered)
+            return [squared_errors(numbered[1], own) for own in job.excerpt.originals(numbered[0])]
+
         for at, frames in replayed(job, model, np.arange(len(clip)), "Measuring"):
+            errors += chain(*spread(compare, list(enumerate(frames, at)), job.threads))
             for number, frame in enumerate(frames, at):
-                errors += [squared_errors(frame, each) for each in job.excerpt.originals(number)]
-                probe.collect(number, frame)
                 for shade, haze in hazes.items() if number % stride == 0 else ():
                     haze.add(
                         *(

@@ -10,6 +10,7 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.common.jit import kernel
+from dytex.common.threads import spread
 from dytex.measure.echo import Echo
 from dytex.measure.ghosts import Ghosts
 from dytex.measure.looks import BOUNDS
@@ -85,8 +86,8 @@ class Flaws:
 class Inspection:
     """Looks for flaws in the consecutive frames that it is handed."""
 
-    def __init__(self, flaws: Flaws) -> None:
-        self._flaws = flaws
+    def __init__(self, flaws: Flaws, threads: int = 1) -> None:
+        self._flaws, self._threads = flaws, threads
         self._strays: list[float] = []
         self._patches: list[Array] = []
         self._levels: list[Array] = []
@@ -94,11 +95,18 @@ class Inspection:
     def add(self, frames: Iterable[Array]) -> None:
         """Take the next uint8 RGB frames. Their memory may be reused afterwards."""
         flaws = self._flaws
-        for half in map(halved, frames):
-            if len(self._levels) % 2 == 0:
-                self._strays.append(flaws.stray.share(half))
-            self._patches.append(flaws.ghosts.patches(half))
-            self._levels.append(flaws.echo.levels(half))
+
+        def look(numbered: tuple[int, Array]) -> tuple[list[float], Array, Array]:
+            half = halved(numbered[1])
+            strays = [] if numbered[0] % 2 else [flaws.stray.share(half)]
+            return strays, flaws.ghosts.patches(half), flaws.echo.levels(half)
+
+        jobs, is_whole = enumerate(frames, len(self._levels)), isinstance(frames, np.ndarray)
+        found = spread(look, list(jobs), self._threads) if is_whole else map(look, jobs)
+        for strays, patches, levels in found:
+            self._strays += strays
+            self._patches.append(patches)
+            self._levels.append(levels)
 
     def finish(self) -> dict[str, float]:
         """Return the share of each flaw, which is 0 if the source does not define it."""
