@@ -15,6 +15,7 @@ from dytex.common.hints import Array
 from dytex.common.jit import kernel
 from dytex.common.threads import spread
 from dytex.encoder.deadzone import BlockSteps
+from dytex.encoder.sifted import tally_sifted
 from dytex.fit.lapped import LappedAnalysis
 from dytex.measure.cells import cell_means, extended, over_reach, pooled
 from dytex.measure.haze import CELL
@@ -78,7 +79,7 @@ class Allocation:
     The prediction is corrected by what the last choice was measured to give.
     """
 
-    def __init__(self, analysis: LappedAnalysis, source: Survey) -> None:
+    def __init__(self, analysis: LappedAnalysis, source: Survey, step: float) -> None:
         self._block, self._source = analysis.block, source
         self._grid = tuple(n // self._block for n in analysis.shapes[0][2:])
         self._gain = analysis.colour.canvas_gains()[0]
@@ -90,7 +91,7 @@ class Allocation:
         power = np.square(source.change) + 1e-6
         shares = power / cell_means(extended(power, self._padded), tiles)[down, across]
         self._scales = shares / (3 * self._block**2 * (len(analysis.job.clip) - 1))
-        self._tally = _tally(analysis)
+        self._tally = _tally(analysis, step / self._gain)
         self._offsets = np.full(power.shape, _ROUNDING)
         self._predicted = np.zeros(power.shape)
         self._coarsest = np.full(self._grid, np.inf)
@@ -157,12 +158,15 @@ class Allocation:
         return float((over & (excess > 1.15)).mean())
 
 
-def _tally(analysis: LappedAnalysis) -> Array:
+def _tally(analysis: LappedAnalysis, step: float) -> Array:
     """Count the first canvas's coefficients [block, size], each by how fast its state changes."""
     job, block = analysis.job, analysis.block
     speeds = np.square(2 * analysis.paces)
     down, across = (n // block for n in analysis.shapes[0][2:])
     counts, first = np.zeros((down, across, _BINS), np.float32), 0
+    if analysis.sifts:
+        tally_sifted(analysis.sifted(step), speeds, _FIRST_BIN, counts.reshape(-1, _BINS))
+        return counts.reshape(-1, _BINS)
     for cores in analysis.pieces():
         bits, weights = cores[0].view(np.uint32), speeds[first : first + len(cores[0])]
 

@@ -24,9 +24,11 @@ _PRICE = 0.2
 _NEARBY = (np.arange(77) + 0.25) / 40
 _BITS_OF_A_ONE = np.log2(1 + 1 / _NEARBY) - 0.5
 #: The smallest magnitude, in steps, that becomes 1.
-_THRESHOLDS = np.maximum(0.5 + _PRICE / 2 * _BITS_OF_A_ONE, 0.56).astype(np.float32)
+THRESHOLDS = np.maximum(0.5 + _PRICE / 2 * _BITS_OF_A_ONE, 0.56).astype(np.float32)
 #: By how much of a step the rounding of larger magnitudes leans towards zero.
-_RELUCTANCE = 0.08
+RELUCTANCE = 0.08
+#: A neighbour counts once above the first of these magnitudes, and twice above the second.
+MARKS = np.float32(0.7), np.float32(1.6)
 
 
 def short(value: float) -> float:
@@ -141,7 +143,7 @@ def _candidates(plane: Array, rule: _Rule, marks: Array) -> tuple[Array, float]:
         row, scale, marked, large = plane[y], scales[y >> shift], marks[y + 2, 2:], 0
         for x in range(width):
             size = abs(row[x]) * scale[x]
-            marked[x] = np.uint8(size > np.float32(0.7)) + np.uint8(size > np.float32(1.6))
+            marked[x] = np.uint8(size > MARKS[0]) + np.uint8(size > MARKS[1])
             errors[x] += size * size if size <= np.float32(0.5) else np.float32(0)
             large += size > np.float32(0.5)
         for x in range(width if large else 0):
@@ -174,7 +176,7 @@ def _decide(
         x = positions[n] - y * width
         size = abs(values[positions[n]]) * scales[y >> shift, x]
         deadzone = deadzones[y >> shift, x >> shift]
-        level = min(int(size + 0.5 - deadzone * _RELUCTANCE), MAX_MAGNITUDE)
+        level = min(int(size + 0.5 - deadzone * RELUCTANCE), MAX_MAGNITUDE)
         if size < 1.3:
             at = positions[n] + 4 * y + 2 * stride + 2
             busy = 3 * (here[at - 1] + here[at + 1] + here[at - stride] + here[at + stride])
@@ -184,7 +186,7 @@ def _decide(
             busy += 2 * (before[at] + after[at]) + (2 * other[at] if channels > 1 else 0)
             for near in (at - 1, at + 1, at - stride, at + stride):
                 busy += before[near] + after[near]
-            level = int(size > 0.5 + deadzone * (_THRESHOLDS[busy] - 0.5))
+            level = int(size > 0.5 + deadzone * (THRESHOLDS[busy] - 0.5))
         error += (size - level) ** 2
         levels[n] = level if values[positions[n]] > 0 else -level
     return error

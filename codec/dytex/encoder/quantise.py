@@ -13,6 +13,7 @@ from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.numerics.arrays import Plane, Quantised, dense, energies, narrowest
 from dytex.encoder.deadzone import BlockSteps, quantise, short, sparse_layer
+from dytex.encoder.sifted import quantise_sifted
 from dytex.encoder.still import PLAIN, Care, MeanCoder, held_cells
 from dytex.fit.job import Appearance, Job
 from dytex.fit.lapped import LappedAnalysis, block_transform
@@ -28,6 +29,9 @@ def quantised_layers(
     job = analysis.job
     steps = [BlockSteps.uniform(short(step / gain)) for gain in analysis.colour.canvas_gains()]
     steps[0] = blocks or steps[0]
+    if analysis.sifts:
+        sifted = analysis.sifted(float(steps[0].each().max()))
+        return (quantise_sifted(sifted, steps[0], analysis.paces, analysis.period, job.threads),)
     planes: list[list[Plane]] = [[] for _ in steps]
     count = 0
     for cores in analysis.pieces():

@@ -72,7 +72,7 @@ class Steering:
     ) -> None:
         self._quantiser, self._source, self._psnr = quantiser, analysis.job.source, psnr
         self._colour = analysis.colour
-        self._allocation = Allocation(analysis, self._source)
+        self._allocation = Allocation(analysis, self._source, min(step, COARSEST_STEP))
         self._moving = moving_tiles(self._source)
         self._top = max(COARSEST_STEP, _COARSEST_STILL * math.sqrt(len(analysis.job.clip)))
         self._knob = self._top if step > 0.99 * COARSEST_STEP else step

@@ -27,6 +27,9 @@ from dytex.read.footage import Warn
 from dytex.read.preparing.excerpt import Excerpt
 from dytex.read.workspace import Workspace
 
+#: A clip with more samples than this is *large*: 140 frames of 720p, or 65 of full HD.
+LARGE_CLIP = 400_000_000
+
 
 @dataclass(frozen=True)
 class Job:
@@ -50,6 +53,11 @@ class Job:
     @cached_property
     def excerpt(self) -> Excerpt:
         return self.part_of or Excerpt(self.clip, self.clip, np.arange(len(self.clip)))
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the clip is transformed only once, and choices are made on parts of it."""
+        return 3 * len(self.clip) * self.clip.height * self.clip.width > LARGE_CLIP
 
     @property
     def has_rest(self) -> bool:

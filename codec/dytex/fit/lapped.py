@@ -24,6 +24,7 @@ from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 from dytex.fit.job import Job
 from dytex.fit.order import orders_within
 from dytex.fit.principal import combine, gram_matrix, leading
+from dytex.fit.sifting import Sifted, sift
 
 _COSINE_LENGTHS = (8, 16, 32, 64)
 _LEARNED_LENGTHS = (2, 4, 8)
@@ -44,6 +45,10 @@ _STATES_AT_ONCE = 32
 _PRICE_OF_SIZE = 0.02
 #: Working bytes for each sample of a state that is being transformed and quantised.
 _BYTES_A_SAMPLE = 5
+#: A large clip's examples are strips of this height, with about so many pixels in all.
+_STRIP, _EXAMPLE_PIXELS = BLOCKS[-1], 400_000
+#: Sifting keeps what is above this share of a step. Boosting may make that a non-zero.
+_FLOOR = 0.29
 
 
 @dataclass(frozen=True)
@@ -138,7 +143,7 @@ def choose_time_basis(job: Job, sample: Sample, step: float) -> TimeBasis:
     series, scale = sample.series(step)
     frames = len(series)
     costs: dict[TimeBasis, float] = {}
-    run = states_at_once(job)
+    run = _STATES_AT_ONCE if job.is_large else states_at_once(job)
     for length in (n for n in _COSINE_LENGTHS if n <= max(2 * run, _COSINE_LENGTHS[0])):
         basis = time_basis(frames, length)
         costs[TimeBasis(length, False)] = scale * sum(
@@ -201,6 +206,9 @@ class LappedAnalysis:
         self.states, self._analysis = self._states(step)
         self.period = min(basis.length, 256) if basis.rank is None else 1
         self._count = states_at_once(job)
+        #: Whether the coefficients come from `sifted`, and not from `pieces`.
+        self.sifts = job.is_large and colour.layout == "full" and job.xp is np
+        self._sifted: Sifted | None = None
         #: Unless the block is given: a few states' canvases, and how many states each stands for.
         none: tuple[list[list[Array]], Array] = [], np.ones(0)
         self.examples, self.weights = none if block else self._examples(sample, step)
@@ -250,16 +258,16 @@ class LappedAnalysis:
         clip = self.job.clip
         return leading(gram_matrix(clip.table, frames, slice(None), self.job.xp, clip.mean.ravel()))
 
-    def _pictures(self, states: slice | Array, length: int = 0) -> Array:
-        """Return the RGB pictures that `states` multiply, as rows of at least `length` values."""
+    def _pictures(self, states: slice | Array, length: int = 0, part: slice = slice(None)) -> Array:
+        """Return a `part` of the RGB pictures that `states` multiply, in rows of at least `length`."""
         clip, rows = self.job.clip, np.flatnonzero(self._analysis[states].any(axis=0)).tolist()
-        weights = self._analysis[states][:, rows]
-        out = np.empty((len(weights), max(length, clip.table.width)), np.float32)
-        return combine(weights, clip.table, rows, slice(None), self.job.xp, clip.mean.ravel(), out)
+        weights, mean = self._analysis[states][:, rows], clip.mean.ravel()[part]
+        out = np.empty((len(weights), max(length, len(mean))), np.float32)
+        return combine(weights, clip.table, rows, part, self.job.xp, mean, out)
 
     def _canvases(self, row: Array) -> list[Array]:
         clip = self.job.clip
-        picture = row[: clip.table.width].reshape(1, clip.height, clip.width, -1)
+        picture = row[: clip.table.width].reshape(1, -1, clip.width, clip.depth)
         return [canvas[0] for canvas in self.colour.split(picture)]
 
     def _examples(self, sample: Sample, step: float) -> tuple[list[list[Array]], Array]:
@@ -274,8 +282,18 @@ class LappedAnalysis:
         count = min(_SAMPLE_PLANES, max(3, self._count // 2))
         marks = (np.arange(count) + 0.5) / count * chances.sum()
         chosen = ranked[np.searchsorted(np.cumsum(chances[ranked]), marks)]
-        examples = [self._canvases(row) for row in self._pictures(chosen)]
-        return examples, chances.sum() / count / chances[chosen]
+        rows = np.hstack([self._pictures(chosen, part=part) for part in self._strips()])
+        scale = self.job.clip.table.width / rows.shape[1]
+        return list(map(self._canvases, rows)), scale * chances.sum() / count / chances[chosen]
+
+    def _strips(self) -> list[slice]:
+        """Return the parts of a frame that examples show."""
+        clip, count = self.job.clip, max(_EXAMPLE_PIXELS // (_STRIP * self.job.clip.width), 3)
+        if not self.sifts or 2 * count * _STRIP > clip.height:
+            return [slice(None)]
+        tops = (np.arange(count) + 0.5) * clip.height / count - _STRIP / 2
+        row = clip.width * clip.depth
+        return [slice(int(top) * row, (int(top) + _STRIP) * row) for top in tops]
 
     @cached_property
     def paces(self) -> Array:
@@ -284,8 +302,15 @@ class LappedAnalysis:
 
     @property
     def streams(self) -> bool:
-        """Whether every call of `pieces` transforms the clip again."""
-        return self._cache is None
+        """Whether a try is dear, since the clip is large or is transformed again for each."""
+        return self.sifts or self._cache is None
+
+    def sifted(self, step: float) -> Sifted:
+        """Return the coefficients that may survive `step`, in the canvas's own units."""
+        if self._sifted is None or self._sifted.floor > step / 2:
+            self._sifted = None  # its memory is needed
+            self._sifted = sift(self.job, self.colour, self._analysis, self.block, _FLOOR * step)
+        return self._sifted
 
     def pieces(self) -> Iterator[list[Array]]:
         """Yield each canvas's coefficients (states, channels, height, width), a run at a time."""

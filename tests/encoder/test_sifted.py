@@ -1,0 +1,104 @@
+"""Large clips: the transform in one pass, against the dense one that small clips take."""
+
+import numpy as np
+import pytest
+from scenes import spray
+
+import dytex
+from dytex.decoder.model.colour import Colour
+from dytex.decoder.numerics.arrays import GROUP, dense
+from dytex.encoder.deadzone import BlockSteps, quantise, sparse_layer
+from dytex.encoder.sifted import quantise_sifted
+from dytex.fit import job as jobs
+from dytex.fit.lapped import LappedAnalysis, Sample, TimeBasis
+from dytex.measure.looks import outside
+from dytex.read.clip import Clip
+from dytex.read.source import no_progress
+from dytex.read.workspace import Workspace
+
+
+def analysis_of(frames, basis, block, colour="ycbcr"):
+    workspace = Workspace()
+    job = jobs.Job(Clip.of(frames, workspace), workspace, np, 2, print, no_progress)
+    space = Colour.named(colour, alpha=frames.shape[3] == 4)
+    return LappedAnalysis(job, space, Sample(job, space), basis, 20.0, block)
+
+
+def whole_core(analysis):
+    return np.concatenate([cores[0] for cores in analysis.pieces()])
+
+
+def values_of(sifted):
+    (states, channels, height, width), block = sifted.shape, sifted.block
+    core = np.zeros((len(sifted.groups) * GROUP, channels, height, width), np.float32)
+    for n, (starts, index, levels, units) in enumerate(sifted.groups):
+        number, channel = np.divmod(
+            np.repeat(np.arange(len(starts) - 1), np.diff(starts)), channels
+        )
+        (down, across), (u, v) = np.divmod(number, width // block), np.divmod(index >> 4, block)
+        core[n * GROUP + index % GROUP, channel, down * block + v, across * block + u] = (
+            levels * units[number]
+        )
+    return core[:states]
+
+
+@pytest.mark.parametrize(
+    ("shape", "basis", "block", "colour"),
+    [
+        ((37, 70, 83, 3), TimeBasis(16, False), 16, "ycbcr"),
+        ((20, 9, 40, 3), TimeBasis(8, False), 32, "gray"),
+        ((19, 66, 131, 4), TimeBasis(4, True), 64, "ycbcr"),
+        ((18, 1, 1, 3), TimeBasis(18, True, 5), 16, "rgb"),
+    ],
+)
+def test_sifting_keeps_the_coefficients_above_its_floor(shape, basis, block, colour):
+    frames = np.random.default_rng(3).integers(0, 256, shape, np.uint8)
+    analysis = analysis_of(frames, basis, block, colour)
+    sifted, core = analysis.sifted(150.0), whole_core(analysis)
+    kept = values_of(sifted)
+    assert kept[np.abs(core) > 1.001 * sifted.floor].all()
+    assert 0 < np.count_nonzero(kept) < core.size
+    assert np.abs(kept - core)[kept != 0].max() < sifted.floor / 100
+
+
+def test_faint_blocks_keep_more_and_a_finer_step_sifts_again():
+    frames = np.random.default_rng(4).normal(128, 3, (16, 32, 32, 3)).astype(np.uint8)
+    analysis = analysis_of(frames, TimeBasis(16, False), 16)
+    first = analysis.sifted(200.0)
+    assert np.abs(whole_core(analysis)).max() < first.floor
+    assert np.count_nonzero(values_of(first)) > 0.015 * frames.size
+    assert analysis.sifted(150.0) is first and analysis.sifted(50.0).floor < 25
+
+
+def test_levels_are_those_of_the_dense_quantiser_but_where_blocks_meet():
+    analysis = analysis_of(spray(16, 48, 80), TimeBasis(16, False), 16)
+    random = np.random.default_rng(5)
+    steps = BlockSteps(
+        9.0, 16, random.integers(0, 4, (3, 5), np.uint8), *random.random((2, 3, 5), np.float32),
+        (1.0, 1.5, 2.0),
+    )  # fmt: skip
+    core = whole_core(analysis)
+    planes = quantise(core, steps, 1, analysis.paces)[0]
+    plain = sparse_layer(planes, core.shape, 16, 16, steps).parts[0].core
+    fast = quantise_sifted(analysis.sifted(4.0), steps, analysis.paces, 16, 2).parts[0].core
+    expected, found = (dense(one).reshape(16, 3, 3, 16, 5, 16) for one in (plain, fast))
+    inside = np.s_[:, :, :, 2:-2, :, 2:-2]
+    assert np.count_nonzero(expected[inside]) > 1000
+    assert np.count_nonzero((found != expected)[inside]) < 0.01 * np.count_nonzero(expected[inside])
+    assert np.count_nonzero(found != expected) < 0.05 * np.count_nonzero(expected)
+    for run, (rows, columns) in enumerate(fast.extents[0]):
+        channel, down, across = np.unravel_index(run, (3, 3, 5))
+        own = found[:, channel, down, :, across]
+        assert not own[:, rows:].any() and not own[:, :, columns:].any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"psnr": 40}, {"compact": True}, {"size": "30k"}])
+def test_a_large_clip_gets_much_the_same_file(tmp_path, monkeypatch, options):
+    clip = spray(48, 96, 128)
+    usual = dytex.encode(clip, tmp_path / "usual.dytex", **options)
+    monkeypatch.setattr(jobs, "LARGE_CLIP", 0)
+    large = dytex.encode(clip, tmp_path / "large.dytex", **options)
+    assert large.mode == usual.mode and outside(large.looks) == outside(usual.looks)
+    assert large.bytes == pytest.approx(usual.bytes, rel=0.08)
+    assert large.psnr == pytest.approx(usual.psnr, abs=0.35)
