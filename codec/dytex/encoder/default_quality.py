@@ -25,10 +25,10 @@ from dytex.fit.job import Appearance
 from dytex.fit.lapped import LappedAnalysis
 from dytex.measure.looks import strain
 
-#: Tries after which any file that passes will do, for a small clip and for a large one; and how
-#: many more are made before one that does not pass will have to.
-_PATIENCE, _MORE_TRIES = (8, 6), 3
-_LARGE_CLIP = 1 << 24
+#: Tries after which any file that passes will do, for a small clip, a usual one and a large one;
+#: and after which one that does not pass will have to.
+_PATIENCE, _MOST_TRIES = (8, 6, 3), (11, 9, 9)
+_SMALL_CLIP = 1 << 24
 
 
 def encode_to_look_alike(
@@ -52,7 +52,8 @@ def _steered(
     step: float,
     psnr: float,
 ) -> Encoded:
-    patience = _PATIENCE[analysis.job.clip.samples > _LARGE_CLIP]
+    size = 2 if analysis.job.is_large else analysis.job.clip.samples > _SMALL_CLIP
+    patience, most = _PATIENCE[size], _MOST_TRIES[size]
     steering = Steering(analysis, quantiser, step, psnr)
     chooser = MotionChooser(assembler, steering)
 
@@ -63,12 +64,13 @@ def _steered(
     def is_current(measured: Measured) -> bool:
         return measured.appearance.tone is chooser.tone
 
-    for tries in range(1, patience + _MORE_TRIES + 1):
+    for tries in range(1, most + 1):
         dial = steering.dial()
         measured = assembler.measure(at(dial.guess), thorough=True)
         steering.observe(measured)
-        # An early judgement saves steering to aims that turn out to be wrong.
-        early = tries == 1 and steering.strained
+        # An early judgement saves steering to aims that turn out to be wrong. A large clip affords
+        # only two, and one of a try that is still far off tells too little.
+        early = tries == 1 and steering.strained and not analysis.job.is_large
         judged = chooser.judge(measured) if early else None
         if steering.passes and (tries >= patience or not steering.spare):
             # Coding takes one core for as long as judging does, and is seldom in vain.
@@ -78,7 +80,7 @@ def _steered(
             if is_current(measured) and (strain(judged.aimed) <= ACCEPT or steering.passes):
                 return assembler.coded(_trimmed(judged.model), measured.rgb_psnr, judged.looks)
         steering.advance(cautious=tries + 1 >= patience)
-        if tries < patience + _MORE_TRIES:
+        if tries < most:
             del measured, judged
     judged = None
     while judged is None or not is_current(measured):

@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -13,9 +13,10 @@ from dytex.common.files import check_output, check_room, replacing
 from dytex.common.hints import Array, FilePath, Progress
 from dytex.common.internals import needing_kernels
 from dytex.common.limits import Limits
-from dytex.common.threads import default_threads
+from dytex.common.threads import default_threads, spread
 from dytex.decoder.render.backends import BACKENDS, array_module, choose_backend
 from dytex.encoder.assemble import Encoded
+from dytex.encoder.blas import one_blas_thread
 from dytex.encoder.options import Options
 from dytex.encoder.plans import encode_whole
 from dytex.encoder.rate import Unreachable
@@ -145,8 +146,10 @@ def encode(
         )
         admit(len(clip), clip.height, clip.width)
         job = Job(clip, workspace, xp, default_threads(), warn, progress, options.fit_frames)
+        is_lapped = options.model in ("auto", "lapped")
         try:
-            job, encoded = _encoded(job, options)
+            with one_blas_thread() if job.is_large and is_lapped else nullcontext():
+                job, encoded = _encoded(job, options)
         except MemoryError as error:
             raise DytexError(
                 f"The memory ran out. Set a lower --max-memory, or {SMALLER}."
@@ -192,9 +195,8 @@ def _encoded(job: Job, options: Options) -> tuple[Job, Encoded]:
         is_free = options.compact or options.size
         noise = math.inf if is_free else _NOISE_SHARE * mean_square(options.quality)
         excerpt = find_excerpt(whole, job.workspace, noise)
-        for message in advice(excerpt.clip):
-            job.warn(message)
         own = replace(job, clip=excerpt.clip, part_of=excerpt)
+        _study(own)
         try:
             encoded = encode_whole(own, options, notes)
         except Unreachable:
@@ -205,9 +207,28 @@ def _encoded(job: Job, options: Options) -> tuple[Job, Encoded]:
                 job.warn(message)
             return own, encoded
         job.warn("That target leaves no room to keep any frames out of synthesis.")
-    for message in advice(whole):
-        job.warn(message)
+    _study(job)
     return job, encode_whole(job, options, notes)
+
+
+def _study(job: Job) -> None:
+    """Make the passes over the clip that every model needs side by side, and give its advice."""
+    clip, done, _ = job.clip, list[None](), job.backdrops
+    passes: list[Callable[[], Any]] = [
+        lambda: list(advice(clip)),
+        lambda: job.flaws.leeway,
+        lambda: clip.variance,
+        lambda: job.source,
+    ]
+
+    def run(one: Callable[[], Any]) -> Any:
+        found = one()
+        done.append(None)
+        job.progress("Studying the clip", len(done) / len(passes))
+        return found
+
+    for message in spread(run, passes, job.threads)[0]:
+        job.warn(message)
 
 
 def check_options(keywords: Mapping[str, Any]) -> tuple[Options, Selection, int | None]:

@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from operator import call
 
 import numpy as np
 
 from dytex.common.hints import Array
+from dytex.common.threads import spread
 from dytex.decoder.container.context import MAX_MAGNITUDE
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.layers import Layer
@@ -83,9 +85,12 @@ class LappedQuantiser:
     def at(self, step: float, blocks: BlockSteps | None = None, care: Care = PLAIN) -> Appearance:
         """Quantise with `step`, or the first canvas as `blocks` say, and the mean with `care`."""
         analysis = self._analysis
-        layers = quantised_layers(analysis, step, blocks)
         colour, channels = analysis.colour, blocks.channels if blocks else None
-        mean = self._mean.at(step, replace(care, channels=channels))
+        jobs = [
+            partial(self._mean.at, step, replace(care, channels=channels)),
+            partial(quantised_layers, analysis, step, blocks),
+        ]
+        mean, layers = spread(call, jobs, analysis.job.threads if analysis.sifts else 1)
         if channels:
             colour = Colour.of(colour.name, np.multiply(colour.matrix, channels))
         held = held_cells(analysis.job, analysis.block, step)

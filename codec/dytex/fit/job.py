@@ -83,7 +83,7 @@ class Job:
     @cached_property
     def flaws(self) -> Flaws:
         """What flaws are measured against, over the backdrop."""
-        return Flaws(self._seen, len(self.clip))
+        return Flaws(self._seen, len(self.clip), self.threads if self.is_large else 1)
 
     @cached_property
     def morpher(self) -> Morpher:

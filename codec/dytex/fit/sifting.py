@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import inner_kernel, kernel
+from dytex.common.jit import inner_kernel, lean_kernel
 from dytex.common.threads import spread
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.numerics.arrays import GROUP
@@ -77,7 +77,7 @@ def sift(job: Job, colour: Colour, analysis: Array, block: int, floor: float) ->
     def group(first: int) -> Candidates:
         weights = analysis[first : first + GROUP]
         frames = np.flatnonzero(weights.any(axis=0)).tolist()
-        times = np.zeros((len(frames), GROUP), np.float32)
+        times = aligned(len(frames)).reshape(-1, GROUP)
         times[:, : len(weights)] = weights[:, frames].T
         plan, stride = _Plan(times, forward, horizontal), across * channels * block | 1
         room = _Room(
@@ -155,7 +155,7 @@ def _product(
         store(out, to + m + 3, d)
 
 
-@kernel
+@lean_kernel
 def _transform_rows(
     strip: Array, ys: Array, mean: Array, plan: _Plan, room: _Room, first: int
 ) -> None:
@@ -166,11 +166,12 @@ def _transform_rows(
     for n in range(len(ys)):
         for left in range(0, width, _PIXELS_AT_ONCE):
             pixels = min(_PIXELS_AT_ONCE, width - left)
-            start, count = np.uint64(left * depth), np.uint64(pixels * depth)
+            some = slice(left * depth, (left + pixels) * depth)
+            centre = mean[ys[n], some]
             for frame in range(len(strip)):
-                for i in range(count):
-                    at = start + np.uint64(i)
-                    floats[frame, i] = np.float32(strip[frame, ys[n], at]) - mean[ys[n], at]
+                source, target = strip[frame, ys[n], some], floats[frame]
+                for i in range(len(centre)):
+                    target[i] = np.float32(source[i]) - centre[i]
             layout, counts = (0, 1, floats.shape[1]), (pixels * depth, len(strip))
             _product(samples, 0, floats, layout, times, (0, 1), counts)
             for x in range(pixels):
@@ -190,7 +191,7 @@ def _transform_rows(
             _product(rows, top + run * block, across, layout, row, span, (block, 2 * block))
 
 
-@kernel
+@lean_kernel
 def _sift_band(
     rows: Array, window: Array, sums: Array, band: int, blocks: int, most: float, found: Candidates
 ) -> int:

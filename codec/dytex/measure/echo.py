@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from dytex.common.hints import Array
+from dytex.common.threads import spread
 
 #: A moment is this many steps from frame to frame. It is an echo of one that it correlates with
 #: this well, and that was no longer ago than the clip's length over the last number.
@@ -24,7 +25,8 @@ _LONGEST, _MOST_LEARNED = 300, 1000
 class Echo:
     """Call `learn` with each of the source's `count` frames, whose `variance` is given."""
 
-    def __init__(self, variance: Array, count: int) -> None:
+    def __init__(self, variance: Array, count: int, threads: int = 1) -> None:
+        self._threads = threads
         self._recent = min(count // _RECENT, _LONGEST)
         numbers = np.arange(variance.size).reshape(variance.shape)
         bands = (np.array_split(np.arange(n), 3) for n in variance.shape)
@@ -61,13 +63,14 @@ class Echo:
         moments = len(levels) - _MOMENT
         if not _MOMENT <= self._recent < moments:
             return math.nan
-        first, repeated, total = 0, 0.0, 0.0
-        for weights in self._weights:
-            part = np.array([each[first : first + len(weights)] for each in levels])
-            steps, first = np.diff(part, axis=0) * weights, first + len(weights)
+        parts = np.split(np.asarray(levels), np.cumsum(list(map(len, self._weights)))[:-1], axis=1)
+
+        def ninth(n: int) -> tuple[float, float]:
+            """Return its motion, and that times its share of echoes."""
+            steps = np.diff(parts[n], axis=0) * self._weights[n]
             gram = steps @ steps.T
 
-            def matches(lag: int, gram: Array = gram) -> Array:
+            def matches(lag: int) -> Array:
                 """Return the product of each moment, from number `lag` on, with that before it."""
                 return np.convolve(gram.diagonal(lag), np.ones(_MOMENT), "valid")
 
@@ -75,8 +78,10 @@ class Echo:
             for lag in range(_MOMENT, self._recent + 1):
                 seen[lag:] |= matches(lag) > _ALIKE * sizes[lag:] * sizes[:-lag]
             motion = math.sqrt(gram.trace())
-            repeated, total = repeated + motion * seen[self._recent :].mean(), total + motion
-        return repeated / total if total else math.nan
+            return motion, motion * seen[self._recent :].mean()
+
+        total, repeated = map(sum, zip(*spread(ninth, range(9), self._threads), strict=True))
+        return float(repeated / total) if total else math.nan
 
 
 def _picked(pixels: Array, variances: Array) -> tuple[Array, Array]:

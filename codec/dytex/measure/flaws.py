@@ -34,7 +34,7 @@ def halved(frame: Array) -> Array:
 class Flaws:
     """What flaws are measured against. `source` yields the `count` frames anew at each call."""
 
-    def __init__(self, source: Callable[[], Iterable[Array]], count: int) -> None:
+    def __init__(self, source: Callable[[], Iterable[Array]], count: int, threads: int = 1) -> None:
         shape = halved(next(iter(source()))).shape
         colours, (total, squares) = ColourRange(*shape[:2]), np.zeros((2, *shape))
         for number, half in enumerate(map(halved, source())):
@@ -45,7 +45,7 @@ class Flaws:
         taken = -(-count // _VARIANCE_STRIDE)
         variance = (squares / taken - np.square(total / taken)).clip(0).mean(axis=2)
         self.stray = colours.stray()
-        self.ghosts, self.echo = Ghosts(variance, count), Echo(variance, count)
+        self.ghosts, self.echo = Ghosts(variance, count, threads), Echo(variance, count, threads)
         for half in map(halved, source()):
             self.ghosts.learn(half)
             self.echo.learn(half)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dytex.common.hints import Array
+from dytex.common.threads import spread
 from dytex.measure.cells import cell_means
 
 #: The side of a patch, and how far its like may lie from it.
@@ -32,7 +33,8 @@ _MOST_TRIED, _AT_ONCE = 160, 32
 class Ghosts:
     """Call `learn` with each of the source's `count` frames, whose `variance` is given."""
 
-    def __init__(self, variance: Array, count: int) -> None:
+    def __init__(self, variance: Array, count: int, threads: int = 1) -> None:
+        self._threads = threads
         wanted = min(_PLACES, _MOST_BYTES // (3 * _AROUND**2 * count))
         defined = count >= _FEWEST_FRAMES and wanted >= _FEWEST_PLACES
         corners = _places(variance, wanted) if defined else np.zeros((0, 2), int)
@@ -65,12 +67,15 @@ class Ghosts:
         count = self._source.shape[1]
         tried = np.unique(np.linspace(0, count - 1, _MOST_TRIED).round().astype(int))
         near = np.abs(np.arange(count)[:, None] - tried) < count // _APART
-        usual = []
-        for place, own in enumerate(self.recorded[tried].swapaxes(0, 1)):
+
+        def usual_at(place: int) -> float:
+            own = self.recorded[tried, place]
             squares = np.concatenate([_nearest(own, bank) for bank in self._banks(place)])
             squares[near] = np.inf
-            usual.append(np.quantile(np.sqrt(squares.min(axis=0).clip(0) / _VALUES), _USUAL))
-        return np.asarray(_VALUES * np.square(np.array(usual) + _LEEWAY))
+            return float(np.quantile(np.sqrt(squares.min(axis=0).clip(0) / _VALUES), _USUAL))
+
+        usual = np.float32(spread(usual_at, range(len(self.pixels)), self._threads))
+        return np.asarray(_VALUES * np.square(usual + _LEEWAY))
 
     def _banks(self, place: int) -> Iterator[Array]:
         """Yield all the source's patches [frame, shift, value] about a place, a few at a time."""
@@ -87,14 +92,18 @@ class Ghosts:
     def marks(self, patches: Array, places: Array | None = None) -> Array:
         """Tell which `patches` are ghosts. They are of all places, or of the numbered ones."""
         marks, recorded = np.zeros(patches.shape[:2], bool), self.recorded
-        for n, place in enumerate(range(len(self.pixels)) if places is None else places):
-            limit, own = self._limits[place], patches[:, n]
+        numbers, limits = np.arange(len(self.pixels)) if places is None else places, self._limits
+
+        def mark(n: int) -> None:
+            limit, own = limits[place := numbers[n]], patches[:, n]
             # Most have their like in the very same place, which is far quicker to find.
             left = np.flatnonzero(_nearest(own, recorded[None, :, place])[0] > limit)
             for bank in self._banks(place) if len(left) else ():
                 if not len(left := left[_nearest(own[left], bank).min(axis=0) > limit]):
                     break
             marks[left, n] = True
+
+        spread(mark, range(len(numbers)), self._threads)
         return marks
 
 

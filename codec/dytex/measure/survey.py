@@ -127,7 +127,10 @@ class Surveyor:
         rows, columns = tile_shape(height, width)
         maps = self._sums.maps.swapaxes(0, 1) / (rows * columns)
         maps = maps[:, : height // rows, : width // columns]
-        mean = self._sums.totals.reshape(-1, width, 3)[:height] / count
+        totals = self._sums.totals.reshape(-1, width, 3)[:height]
+        # A strip at a time, since a whole picture of doubles is large.
+        tops = range(0, height - rows + 1, rows)
+        squares = np.vstack([tile_means(np.square(totals[y : y + rows] / count)) for y in tops])
         flows = maps[_FLOW:].reshape(2, 2, *maps.shape[1:]) / 2
         halves = np.maximum([count // 2, (count - 1) // 2], 1)
         colours = self._sums.colours.sum(axis=0).reshape(BINS, BINS, BINS)
@@ -137,8 +140,8 @@ class Surveyor:
             jump=float(steps.max()),
             detail=float(down.mean() / pairs[0] + across.mean() / pairs[1]),
             colours=colours / colours.sum(),
-            mean=mean.astype(np.float32),
-            variance=np.maximum(maps[_SQUARES] / (3 * count) - tile_means(mean * mean), 0),
+            mean=np.divide(totals, count, out=np.empty(totals.shape, np.float32)),
+            variance=np.maximum(maps[_SQUARES] / (3 * count) - squares, 0),
             change=np.sqrt(maps[_CHANGE] / (3 * (count - 1))),
             flows=flows / halves[:, None, None, None],
             flow=flows.sum(axis=0) / (count - 1),

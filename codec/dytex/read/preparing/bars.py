@@ -24,7 +24,8 @@ def inside_bars(clip: Clip, black: bool = True) -> tuple[slice, slice] | None:
         return None
     brightest = np.zeros((clip.height, clip.width), np.uint8)
     for number in clip.spaced(_FRAMES):
-        np.maximum(brightest, clip[number].max(axis=2), out=brightest)
+        for channel in np.moveaxis(clip[number], 2, 0):
+            np.maximum(brightest, channel, out=brightest)
     # Bars at the sides are no part of the edge of those above and below, nor the other way round.
     even = [_even_ends(lines, _BLACK if black else 255) for lines in (brightest, brightest.T)]
     rows, columns = (slice(a, n - b) for (a, b), n in zip(even, brightest.shape, strict=True))

@@ -9,11 +9,14 @@ from av.video.reformatter import VideoReformatter
 
 from dytex.common.errors import DytexError, reason
 from dytex.common.hints import Array, Box
+from dytex.common.threads import default_threads
 from dytex.read.conversion.colour import Space
 from dytex.read.conversion.samples import Raw, to_bytes
 from dytex.read.footage import Warn
 
 _UNTAGGED = 2
+#: Smaller frames are converted sooner than threads are woken.
+_PIXELS_A_THREAD = 1 << 19
 #: Players take video that is at least this wide, or taller than this, as high definition.
 _HD_WIDTH, _SD_HEIGHT = 1280, 576
 
@@ -65,8 +68,9 @@ class FrameConverter:
         if frame.colorspace == _UNTAGGED and high_definition and plain and not self._bt601:
             matrix = {"src_colorspace": "ITU709"}
         try:
+            threads = default_threads() if frame.width * frame.height > _PIXELS_A_THREAD else 1
             pixels = self._reformatter.reformat(
-                frame, format=layout, threads=1, **matrix
+                frame, format=layout, threads=threads, **matrix
             ).to_ndarray()[self._box]
         except av.FFmpegError as error:
             raise DytexError(
