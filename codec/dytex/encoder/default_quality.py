@@ -73,9 +73,11 @@ def _steered(
         early = tries == 1 and steering.strained and not analysis.job.is_large
         judged = chooser.judge(measured) if early else None
         if steering.passes and (tries >= patience or not steering.spare):
-            # Coding takes one core for as long as judging does, and is seldom in vain.
+            # Coding takes one core for as long as judging does, and is seldom in vain. A large
+            # clip's takes all cores.
             coding = partial(assembler.size, measured.appearance, None)
-            jobs: list[Callable[[], Any]] = [partial(chooser.judge, measured), coding]
+            jobs: list[Callable[[], Any]] = [partial(chooser.judge, measured)]
+            jobs += [] if analysis.job.is_large else [coding]
             judged = judged or spread(call, jobs, analysis.job.threads)[0]
             if is_current(measured) and (strain(judged.aimed) <= ACCEPT or steering.passes):
                 return assembler.coded(_trimmed(judged.model), measured.rgb_psnr, judged.looks)

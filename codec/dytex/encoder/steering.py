@@ -46,6 +46,8 @@ _AIM, ACCEPT = 0.93, 0.98
 _LOCAL_AIM, _MOST_LOCAL_AIM = 0.78, 0.92
 #: The share of the moving tiles that may fall short. The bound allows 0.15.
 _SLOW_TILES = 0.12
+#: If more of them do in synthesis, motion is aimed at this much less of its room.
+_MORE_MOTION = 0.07
 #: A replay that uses less than the first share of a bound's room is not why synthesis misses it,
 #: so no bits go to that. However much synthesis gains, the replay uses at most the second.
 _BLAMELESS, _LAXEST = 0.3, 1.1
@@ -71,7 +73,7 @@ class Steering:
         self, analysis: LappedAnalysis, quantiser: LappedQuantiser, step: float, psnr: float
     ) -> None:
         self._quantiser, self._source, self._psnr = quantiser, analysis.job.source, psnr
-        self._colour = analysis.colour
+        self._colour, self._is_large = analysis.colour, analysis.job.is_large
         self._allocation = Allocation(analysis, self._source, min(step, COARSEST_STEP))
         self._moving = moving_tiles(self._source)
         self._top = max(COARSEST_STEP, _COARSEST_STILL * math.sqrt(len(analysis.job.clip)))
@@ -241,6 +243,10 @@ class Steering:
         self._local_aims = np.clip(
             _LOCAL_AIM * replayed / synthetic, LOCAL_BOUNDS[0], _MOST_LOCAL_AIM
         )
+        # Tiles whose aims are at their most can only be helped by more motion everywhere.
+        if strains(judged.aimed)["local_motion"] > ACCEPT and (self._is_large or self.passes):
+            least = min(self._aims["motion"], _shortfall("motion", self._found))
+            self._aims["motion"] = least - _MORE_MOTION
 
 
 def _shortfall(name: str, found: dict[str, float]) -> float:
