@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import h5py
 import numpy as np
@@ -23,6 +24,7 @@ from scenes import sparks, spray
 from tampering import Tampered, editing
 
 import dytex
+from dytex.decoder.container import codings
 from dytex.decoder.container.reader import load
 from dytex.decoder.container.writer import Writer
 from dytex.decoder.model.guide import Guide
@@ -33,6 +35,7 @@ from dytex.decoder.numerics.arrays import Cosine, Quantised
 HERE = Path(__file__).parent
 SMALL, LARGE = waves(14, 11, 13, count=6), waves(26, 21, 35)
 CONTROL = np.random.default_rng(0).normal(0, 200, (13, 2)).round()
+PIECES = "core-in-pieces-block-steps"
 WISPS = smoke(12, 19, 25)
 ENCODED: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
     "lapped-adaptive": (LARGE, {"model": "lapped"}),
@@ -161,6 +164,14 @@ def with_padding() -> bytes:
     rows = Quantised(np.resize(np.arange(model.order, dtype=np.int8)[::-1], (1, 45)), 1.0)
     guide = Guide.plain(states.frames)
     return Writer().bytes_of(replace(model, states=states, guide=guide, replay=Replay(rows, extra)))
+
+
+def in_pieces() -> bytes:
+    """Return a file of 40 states, whose core has two whole pieces and a short one."""
+    with tempfile.TemporaryDirectory() as folder, patch.object(codings, "_WORTH_PIECES", 50):
+        return Path(
+            dytex.encode(sparks(40, 24, 40), Path(folder) / "new.dytex").output
+        ).read_bytes()
 
 
 def with_solid(base: str) -> bytes:
@@ -329,6 +340,9 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "solid-mask-scaled": (SOLID, setting("arrays.solid.step", 2)),
     "solid-wrong-shape": (SOLID, with_values("solid", lambda mask: mask[1:], SOLID)),
     "held-scaled": (ADDED, setting("arrays.held.step", 2)),
+    "pieces-do-not-fill": (PIECES, setting("arrays.core.piece_bytes.1", 40)),
+    "pieces-too-few": (PIECES, setting("arrays.core.piece", 32)),
+    "pieces-of-odd-size": (PIECES, setting("arrays.core.piece", 17)),
     "block-steps-cut-short": (ADDED, setting("arrays.core.grade_bytes", 3)),
     "block-steps-other-block": (ADDED, setting("arrays.core.block", 64)),
     "tone-other-cell": (TONED, setting("tone.gain.cell", 12)),
@@ -402,6 +416,7 @@ def files() -> Iterator[tuple[str, bytes]]:
         yield f"valid/{name}", with_regions(base, count)
     for name, (base, extra) in WITH_REPLAY.items():
         yield f"valid/{name}", with_replay(base, extra)
+    yield f"valid/{PIECES}", in_pieces()
     yield "valid/replay-padded", with_padding()
     for name, base in (("solid-alpha", "alpha-420"), (SOLID, "regions-alpha")):
         yield f"valid/{name}", with_solid(base)

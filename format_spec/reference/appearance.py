@@ -75,11 +75,11 @@ def check_appearance(header: Object, used: Used, n: int) -> None:
                 require(type(part) is dict, "a part must be an object")
                 m = used.array(part, "core", None, *shape)[0]
                 entry = used.entries[part["core"]]
-                if entry["coding"] == "context-blocks":
+                if entry["coding"] in ("context-blocks", "context-pieces"):
                     require(
                         layer["transform"] in ("lapped", "lapped-even")
                         and layer["block"] == entry["block"],
-                        "context-blocks is for the core of a lapped layer with the same block",
+                        "steps of blocks are for the core of a lapped layer with the same block",
                     )
                 require(
                     integer(part, "first", 0, default=0) + m <= state_length,

@@ -202,18 +202,30 @@ def decode_array(name: str, entry: Object, data: bytes) -> np.ndarray:
             require(len(grades) == shape[-1], f"{name} is shorter than its grades")
             require(max(grades) <= 127, f"{name} has a grade above 127")
             step = step * 2.0 ** (np.array(list(grades)) / 4)
-        if coding == "context-blocks":
+        if coding in CONTEXT_CODINGS[1:]:
             block, size = entry["block"], entry["grade_bytes"]
             down, across = shape[2] // block, shape[3] // block
             grades, data = decompress(data[:size], down * across), data[size:]
             require(max(grades) <= 127, f"{name} has a grade above 127")
             steps = step * 2.0 ** (np.array(list(grades)).reshape(down, across) / 4)
             step = np.kron(steps, np.ones((block, block)))
-        levels = zstd_levels(entry, data) if coding == "zstd" else context_levels(entry, data)
+        read = {"zstd": zstd_levels, "context-pieces": piece_levels}.get(coding, context_levels)
+        levels = read(entry, data)
         values = levels.reshape(shape) * step
     require(np.isfinite(values).all(), f"{name} has a value that is not finite")
     require(np.abs(values).max() <= 1e9, f"{name} has a value above 10^9 in magnitude")
     return values.astype(np.float64, copy=False)
+
+
+def piece_levels(entry: Object, data: bytes) -> np.ndarray:
+    """The levels of a `context-pieces` array, as planes."""
+    require(sum(entry["piece_bytes"]) == len(data), "the pieces do not fill their dataset")
+    (states, *rest), pieces = entry["shape"], []
+    for n, size in enumerate(entry["piece_bytes"]):
+        shape = [min(entry["piece"], states - n * entry["piece"]), *rest]
+        pieces.append(context_levels(entry | {"shape": shape}, data[:size]))
+        data = data[size:]
+    return np.concatenate(pieces)
 
 
 def zstd_levels(entry: Object, payload: bytes) -> np.ndarray:

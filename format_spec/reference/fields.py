@@ -15,7 +15,7 @@ Slab = list[np.ndarray]  # a grid for each tier
 MODES = ("replay", "noise", "guided", "free")
 FEATURES = ("held", "alpha", "tone", "detail", "regions", "replay", "solid", "morph", "shape")
 COSINE_CODINGS = ("cosine", "cosine-padded")
-CONTEXT_CODINGS = ("context", "context-blocks")
+CONTEXT_CODINGS = ("context", "context-blocks", "context-pieces")
 LIMITS = {"pixels": 2**26, "frames": 2**20, "states": 8192, "memory": 2**32}
 
 
@@ -135,9 +135,16 @@ def check_entry(entry: Object, is_core: bool) -> Shape:
         require(not (graded and is_core), "a core must not be graded")
     if coding == "zstd":
         choice(entry, "width", (1, 2, 4))
-    if coding == "context-blocks":
+    if coding in CONTEXT_CODINGS[1:]:
         integer(entry, "grade_bytes", 1)
-        require(is_core, "only a core may have the coding context-blocks")
+        require(is_core, f"only a core may have the coding {coding}")
+    if coding == "context-pieces":
+        piece = integer(entry, "piece", 16)
+        count = -(-shape[0] // piece)
+        require(
+            piece % 16 == 0 and count <= 64, "a piece must be 16n states, and one of at most 64"
+        )
+        positive_integers(entry, "piece_bytes", [count])
     if coding in CONTEXT_CODINGS:
         choice(entry, "block", (16, 32, 64))
         integer(entry, "period", 1, 256)

@@ -51,7 +51,7 @@ def test_the_files_cover_the_format():
     colours = {"adaptive", "rgb", "ycbcr", "ycbcr420", "yiq", "yiq420", "gray"}
     assert {fact["color"] for fact in facts} == colours
     codings = {array["coding"] for fact in facts for array in fact["arrays"].values()}
-    assert codings == {"float32", "zstd", "context", "context-blocks", "cosine"}
+    assert codings == {"float32", "zstd", "context", "context-blocks", "context-pieces", "cosine"}
 
 
 @pytest.mark.thinned(2)

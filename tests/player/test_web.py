@@ -108,6 +108,7 @@ def test_both_decoders_refuse_the_same_forged_files(browse):
         "tone-detail-held",
         "regions-alpha",
         "replay-extra",
+        "core-in-pieces-block-steps",
         "morph-held",
         "shape-held",
         "morph-regions-deviation",

@@ -9,7 +9,7 @@ EFFORT = int(os.environ.get("DYTEX_FUZZ", 4 if os.environ.get("DYTEX_THOROUGH") 
 ODD_VALUES = [
     None, True, -1, 0, 1, 2, 3, 16, 17, 64, 255, 2**31 - 1, 2**31, 2**64, 10**400, 0.5, 1e-20, 1e9,
     -1e9, "", "core", "mean", "context", "cosine", "zstd", "float32", "lapped", "none", "\ud800",
-    "context-blocks", "lapped-even", "held", "alpha", "clear", "tone", "detail",
+    "context-blocks", "context-pieces", "lapped-even", "held", "alpha", "clear", "tone", "detail",
     "detail_blocks", "regions", "moods", "replay", "replay_rows", "cosine-padded", "solid",
     "morph", "morph_jumps", "flows", "bend_weights", "bends", "weights", "apart", "top_speed",
     [], [1, 1], [1, 1, 1], [1, 1, 1, 1], [[]], {}, {"core": "states"},

@@ -301,5 +301,6 @@ def open(
     threads = whole("threads", threads, 1, MAX_THREADS)
     with unforked(), hurry(backend != "numba"):
         chosen = choose_backend(backend)
-        loaded = load(source, limits or Limits(), chosen != "numpy" and works("numba"))
+        compiled = chosen != "numpy" and works("numba")
+        loaded = load(source, limits or Limits(), compiled, threads=threads)
         return Texture(loaded, chosen, threads, backend == "auto")

@@ -166,7 +166,7 @@ class Assembler:
     def measure(self, appearance: Appearance, thorough: bool = False) -> Measured:
         """Decode the replay as a player would, and compare it with the clip."""
         job, model = self.job, self._bare(appearance)
-        clip, probe, errors = job.clip, Probe(model), []
+        clip, probe, errors = job.clip, Probe(model), list[Array]()
         backdrops = (BLACK, WHITE)[: clip.depth - 2] if thorough else ()
         hazes = {shade: Haze(clip.height, clip.width) for shade in backdrops}
         surveyor = Surveyor(len(clip), clip.height, clip.width, job.threads) if thorough else None

@@ -135,7 +135,7 @@ def _arrange(candidates: Candidates, chosen: Array, block: int, runs: Runs) -> N
         own, rows, columns = run % blocks * channels + run // blocks, 0, 0
         for n in range(candidates.starts[own], candidates.starts[own + 1]):
             if chosen[n]:
-                place = np.int64(candidates.places[n])
+                place = int(candidates.places[n])
                 runs.places[count], runs.levels[count] = place, chosen[n]
                 rows = max(rows, (place >> 4 & (block - 1)) + 1)
                 columns, count = (place >> shift) + 1, count + 1

@@ -259,7 +259,7 @@ class LappedAnalysis:
         return leading(gram_matrix(clip.table, frames, slice(None), self.job.xp, clip.mean.ravel()))
 
     def _pictures(self, states: slice | Array, length: int = 0, part: slice = slice(None)) -> Array:
-        """Return a `part` of the RGB pictures that `states` multiply, in rows of at least `length`."""
+        """Return a `part` of the pictures that `states` multiply, in rows of at least `length`."""
         clip, rows = self.job.clip, np.flatnonzero(self._analysis[states].any(axis=0)).tolist()
         weights, mean = self._analysis[states][:, rows], clip.mean.ravel()[part]
         out = np.empty((len(weights), max(length, len(mean))), np.float32)

@@ -74,7 +74,7 @@ class Ghosts:
             squares[near] = np.inf
             return float(np.quantile(np.sqrt(squares.min(axis=0).clip(0) / _VALUES), _USUAL))
 
-        usual = np.float32(spread(usual_at, range(len(self.pixels)), self._threads))
+        usual = np.array(spread(usual_at, range(len(self.pixels)), self._threads), np.float32)
         return np.asarray(_VALUES * np.square(usual + _LEEWAY))
 
     def _banks(self, place: int) -> Iterator[Array]:

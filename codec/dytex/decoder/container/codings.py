@@ -1,8 +1,10 @@
 """The codings of an array: plain, compressed, context-coded, or cosines that take no bytes."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,13 @@ from dytex.common.errors import FormatError
 from dytex.common.fields import LARGEST, Field
 from dytex.common.hints import Array
 from dytex.common.internals import give_up, has_given_up, is_numbas
+from dytex.common.threads import default_threads, spread
 from dytex.decoder.container import context, zstd
 from dytex.decoder.container.context_decode import Decoder
 from dytex.decoder.numerics.arrays import (
     GROUP,
     Cosine,
+    Piece,
     Plane,
     Quantised,
     Sparse,
@@ -27,8 +31,8 @@ from dytex.decoder.numerics.arrays import (
 )
 from dytex.decoder.transforms.lapped import BLOCKS
 
-CODINGS = ("float32", "zstd", "context", "context-blocks", "cosine", "cosine-padded")
-_CONTEXT_CODINGS = ("context", "context-blocks")
+_CONTEXT_CODINGS = ("context", "context-blocks", "context-pieces")
+CODINGS = ("float32", "zstd", *_CONTEXT_CODINGS, "cosine", "cosine-padded")
 MAX_PERIOD = 256
 _MAX_GRADE = 127
 _MAX_SIDE = 32752
@@ -36,6 +40,11 @@ _MAX_SIDE = 32752
 _WORTH_CONTEXT = 4096
 #: With more non-zeros than this share, it gains too little to be worth the slower opening.
 _DENSEST_FOR_CONTEXT = 0.35
+#: A core with this many non-zeros takes a second to decode, and is cut into pieces.
+_WORTH_PIECES = 3_000_000
+#: It gets this many, which cost it about 1% of its bytes, and no more are decoded at once, since
+#: each needs a history. A file may have up to the second number.
+_PIECES, _MOST_PIECES = 4, 64
 
 
 @dataclass(frozen=True)
@@ -51,8 +60,11 @@ class Entry:
     block: int = 16
     period: int = 1
     length: int = 1
-    #: How many bytes hold the grades of the blocks, in `context-blocks`.
+    #: How many bytes hold the grades of the blocks, in `context-blocks` and `context-pieces`.
     grade_bytes: int = 0
+    #: In `context-pieces`, the states of a piece, and the bytes of each.
+    piece: int = 0
+    piece_bytes: tuple[int, ...] = ()
 
     @classmethod
     def parse(cls, field: Field) -> "Entry":
@@ -73,8 +85,15 @@ class Entry:
         if max(shape[-2:]) > _MAX_SIDE:
             field["shape"].refuse(f"planes of at most {_MAX_SIDE} a side")
         block, period = field["block"].among(BLOCKS), field["period"].whole(1, MAX_PERIOD)
-        grade_bytes = field["grade_bytes"].whole(1) if coding == "context-blocks" else 0
-        return cls(coding, shape, *common, block=block, period=period, grade_bytes=grade_bytes)
+        grade_bytes = field["grade_bytes"].whole(1) if coding != "context" else 0
+        entry = cls(coding, shape, *common, block=block, period=period, grade_bytes=grade_bytes)
+        if coding != "context-pieces":
+            return entry
+        piece = field["piece"].whole(GROUP)
+        if piece % GROUP or (count := -(-shape[0] // piece)) > _MOST_PIECES:
+            field["piece"].refuse(f"a multiple of {GROUP} that makes at most {_MOST_PIECES} pieces")
+        sizes = tuple(size.whole(1) for size in field["piece_bytes"].items(count, count))
+        return replace(entry, piece=piece, piece_bytes=sizes)
 
     @property
     def geometry(self) -> context.Geometry:
@@ -98,7 +117,8 @@ class Entry:
             return values * self.width, stored_bytes + 2 * values * self.width
         if self.coding not in _CONTEXT_CODINGS:
             return 4 * values, 0
-        working = stored_bytes + self.geometry.memory() + self.shape[0] * self.shape[1]
+        histories = min(len(self.piece_bytes) or 1, _PIECES) * self.geometry.memory()
+        working = stored_bytes + histories + self.shape[0] * self.shape[1]
         if self.stays_sparse(block):
             runs = -(-self.shape[0] // GROUP) * math.prod(self.shape[1:]) // self.block**2
             return 10 * runs + 6 * min(values, 8 * stored_bytes), working
@@ -115,7 +135,9 @@ def check_floats(values: Array) -> None:
         raise FormatError(f"it holds values that are not finite, or beyond ±{LARGEST:g}")
 
 
-def decode(entry: Entry, data: Array, block: int | None, compiled: bool) -> Stored:
+def decode(
+    entry: Entry, data: Array, block: int | None, compiled: bool, threads: int = 1
+) -> Stored:
     """Return the array that `data` codes. `block` is that of the transform it is a core of."""
     if entry.coding == "float32":
         return data
@@ -129,20 +151,14 @@ def decode(entry: Entry, data: Array, block: int | None, compiled: bool) -> Stor
         grades, payload = _block_grades(entry, payload), payload[entry.grade_bytes :]
     if entry.coding == "zstd":
         levels = _from_zstd(payload, entry)
+    elif entry.stays_sparse(block):
+        core = _sparse(entry, payload, compiled, threads)
+        core = core if grades is None else core.graded(grades)
+        check_floats(entry.step * np.array([f(core.levels, initial=0) for f in _EXTREMES]))
+        return core
     else:
-        sections = context.Payload.unpack(payload, entry.geometry)
-        if sections.count > math.prod(entry.shape):
-            context.damaged("it declares more values than the array has")
-        decoder, arrange = _context_decoder(sections, entry.geometry, compiled)
-        planes = decoder.planes()
-        if entry.stays_sparse(block):
-            core = Sparse.from_planes(
-                entry.shape, entry.block, entry.period, entry.step, planes, sections.count, arrange
-            )
-            if grades is not None:
-                core = core.graded(grades)
-            check_floats(entry.step * np.array([f(core.levels, initial=0) for f in _EXTREMES]))
-            return core
+        sections = _sections(payload, entry.geometry)
+        planes = _context_decoder(sections, entry.geometry, compiled)[0].planes()
         levels = np.zeros(entry.geometry.shape, np.int8)
         height, width = entry.geometry.shape[2:]
         for plane, (positions, values) in enumerate(planes):
@@ -164,6 +180,44 @@ def decode(entry: Entry, data: Array, block: int | None, compiled: bool) -> Stor
 
 
 _EXTREMES = np.min, np.max
+
+
+def _sections(payload: memoryview, geometry: context.Geometry) -> context.Payload:
+    sections = context.Payload.unpack(payload, geometry)
+    if sections.count > math.prod(geometry.shape):
+        context.damaged("it declares more values than the array has")
+    return sections
+
+
+def _piece_geometry(whole: context.Geometry, first: int, piece: int) -> context.Geometry:
+    return replace(whole, shape=(min(piece, whole.shape[0] - first), *whole.shape[1:]))
+
+
+def _sparse(entry: Entry, payload: memoryview, compiled: bool, threads: int) -> Sparse:
+    """Decode a core, whose pieces are shared among the threads."""
+    ends = [0, *accumulate(entry.piece_bytes or [len(payload)])]
+    if ends[-1] != len(payload):
+        context.damaged("its pieces do not fill it")
+    size = entry.piece or entry.shape[0]
+    shapes = [_piece_geometry(entry.geometry, n, size) for n in range(0, entry.shape[0], size)]
+    payloads = [
+        _sections(payload[a:b], own) for (a, b), own in zip(pairwise(ends), shapes, strict=True)
+    ]
+    first, arrange = _context_decoder(payloads[0], shapes[0], compiled)
+    kind, spare = type(first), {0: first}
+    del first
+
+    def planes(n: int) -> Iterator[Plane]:
+        yield from (spare.pop(n, None) or kind(payloads[n], shapes[n])).planes()
+
+    groups, each = range(-(-entry.shape[0] // GROUP)), -(-size // GROUP)
+    pieces = [
+        Piece(groups[n * each :][:each], planes(n), own.count) for n, own in enumerate(payloads)
+    ]
+    threads = 1 if kind is Decoder else min(threads, _PIECES)
+    return Sparse.from_pieces(
+        entry.shape, entry.block, entry.period, entry.step, pieces, arrange, threads
+    )
 
 
 def _context_decoder(
@@ -215,16 +269,8 @@ def encode(array: Stored) -> tuple[dict[str, Any], Array | None]:
         return {"coding": "float32", "shape": shape}, np.ascontiguousarray(dense(array), "<f4")
     entry: dict[str, Any] = {"shape": shape, "step": array.step}
     if isinstance(array, Sparse):
-        from dytex.decoder.container.context_encode import encode as context_encode
-
-        entry |= {"coding": "context", "block": array.block, "period": array.period}
-        geometry = context.Geometry(array.shape, array.block, array.period)
-        payload = context_encode(array.planes, geometry, len(array.levels))
-        if array.grades is not None:
-            grades = zstd.compress(array.grades.astype(np.uint8).tobytes())
-            entry |= {"coding": "context-blocks", "grade_bytes": len(grades)}
-            payload = grades + payload
-        return entry, np.frombuffer(payload, np.uint8)
+        members, payload = _from_sparse(array)
+        return entry | members, np.frombuffer(payload, np.uint8)
     levels = narrowest(array.levels)
     options = [({"coding": "zstd", "width": levels.itemsize}, to_zstd(levels))]
     if _suits_context(levels):
@@ -234,6 +280,34 @@ def encode(array: Stored) -> tuple[dict[str, Any], Array | None]:
         entry["graded"] = 1
         payload = array.grades.astype(np.uint8).tobytes() + payload
     return entry | coding, np.frombuffer(payload, np.uint8)
+
+
+def _from_sparse(core: Sparse) -> tuple[dict[str, Any], bytes]:
+    """Return a core's coding with its members, and its dataset."""
+    from dytex.decoder.container.context_encode import encode as context_encode
+
+    groups = len(core.starts)
+    each = -(-groups // _PIECES) if len(core.levels) >= _WORTH_PIECES else groups
+    whole = context.Geometry(core.shape, core.block, core.period)
+
+    def coded(first: int) -> bytes:
+        starts, own = core.starts[first : first + each], slice(first, first + each)
+        geometry = _piece_geometry(whole, GROUP * first, GROUP * each)
+        return context_encode(partial(core.planes, own), geometry, starts[-1, -1] - starts[0, 0])
+
+    pieces = spread(coded, range(0, groups, each), default_threads())
+    members: dict[str, Any] = {"coding": "context", "block": core.block, "period": core.period}
+    if core.grades is None and len(pieces) == 1:
+        return members, pieces[0]
+    levels = (
+        np.zeros(math.prod(core.shape[2:]) // core.block**2) if core.grades is None else core.grades
+    )
+    grades = zstd.compress(levels.astype(np.uint8).tobytes())
+    members |= {"coding": "context-blocks", "grade_bytes": len(grades)}
+    if len(pieces) > 1:
+        sizes = list(map(len, pieces))
+        members |= {"coding": "context-pieces", "piece": GROUP * each, "piece_bytes": sizes}
+    return members, b"".join([grades, *pieces])
 
 
 def coded_size(array: Stored) -> int:

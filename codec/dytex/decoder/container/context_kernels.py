@@ -133,10 +133,9 @@ def close_plane(now: Array, last: Array, average: Array, ring: Array) -> None:
     for n in range(len(ring)):
         ring[n] = upper[n]
     for n in range(len(now)):
-        last[n] = now[n]
-    for n in range(len(now)):
-        average[n] = np.uint16(3 * average[n] + (now[n] << 4)) >> 2
-    now[:] = 0
+        value = now[n]
+        last[n], now[n] = value, 0
+        average[n] = np.uint16(3 * average[n] + (value << 4)) >> 2
 
 
 @kernel

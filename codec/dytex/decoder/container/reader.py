@@ -39,7 +39,9 @@ def name_of(source: FileSource) -> str:
     return quoted(os.fsdecode(source)) if isinstance(source, str | os.PathLike) else "the data"
 
 
-def load(source: FileSource, limits: Limits, compiled: bool, skim: bool = False) -> Loaded:
+def load(
+    source: FileSource, limits: Limits, compiled: bool, skim: bool = False, threads: int = 1
+) -> Loaded:
     """Check and decode a file; `compiled` allows Numba kernels for the entropy decoding.
 
     To `skim` is to leave large sparse cores `Declared`, after their checksums.
@@ -47,7 +49,7 @@ def load(source: FileSource, limits: Limits, compiled: bool, skim: bool = False)
     name = name_of(source)
     try:
         with _opened(source, limits) as file, closing(Container(file)) as container:
-            return _load(container, limits, compiled, skim)
+            return _load(container, limits, compiled, skim, threads)
     except FormatError as error:
         raise FormatError(f"Cannot open {name}: {error}.") from error
     except OSError as error:
@@ -78,7 +80,7 @@ def _opened(source: FileSource, limits: Limits) -> Iterator[IO[bytes]]:
         yield copy
 
 
-def _load(container: Container, limits: Limits, compiled: bool, skim: bool) -> Loaded:
+def _load(container: Container, limits: Limits, compiled: bool, skim: bool, threads: int) -> Loaded:
     """Work from the cheapest checks to the dearest, so that a refusal costs little."""
     if zlib.crc32(container.header) != container.checksum:
         raise FormatError("its header is damaged (wrong checksum)")
@@ -118,7 +120,7 @@ def _load(container: Container, limits: Limits, compiled: bool, skim: bool) -> L
         if skim and entry.stays_sparse(block) and sizes[name.text()] > _SKIMMED_BYTES:
             return Declared(entry.shape)
         with _about(name.text()):
-            return codings.decode(entry, datasets[name.text()].read(), block, compiled)
+            return codings.decode(entry, datasets[name.text()].read(), block, compiled, threads)
 
     arrays = {name: (entry, sizes[name]) for name, entry in entries.items()}
     return Loaded(header.build(fields, fetch), container.size, container.checksum, arrays)

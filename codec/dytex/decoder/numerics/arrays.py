@@ -1,13 +1,14 @@
 """The forms in which a model keeps an array: plain, quantised, sparse or by formula."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import accumulate, islice
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from dytex.common.hints import Array
+from dytex.common.threads import spread
 from dytex.decoder.numerics.cosine import time_basis
 
 #: The non-zero integers of one (height, width) plane: flat positions and levels, both int32.
@@ -22,6 +23,14 @@ class Joined(NamedTuple):
     positions: Array
     levels: Array
     sizes: Array
+
+
+class Piece(NamedTuple):
+    """Some whole groups of a core: their numbers, their planes, and the entries of those in all."""
+
+    groups: range
+    planes: Iterable[Plane]
+    entries: int
 
 
 class Runs(NamedTuple):
@@ -104,23 +113,43 @@ class Sparse:
         arrange: Callable[..., None],
     ) -> "Sparse":
         """Build from the planes of state 0, then of state 1…, with `count` entries in all."""
+        whole = Piece(range(-(-shape[0] // GROUP)), planes, count)
+        return cls.from_pieces(shape, block, period, step, [whole], arrange)
+
+    @classmethod
+    def from_pieces(
+        cls,
+        shape: tuple[int, ...],
+        block: int,
+        period: int,
+        step: float,
+        pieces: Sequence[Piece],
+        arrange: Callable[..., None],
+        threads: int = 1,
+    ) -> "Sparse":
+        """Build from `pieces` in their order. Each goes straight to its place, on any thread."""
         states, channels, height, width = shape
         groups, runs = -(-states // GROUP), channels * (height // block) * (width // block)
         starts = np.zeros((groups, runs + 1), np.int64)
         extents = np.zeros((groups, runs, 2), np.uint8)
-        index, levels = np.empty(count, np.uint16), np.empty(count, np.float32)
-        done, source = 0, iter(planes)
-        for group in range(groups):
-            positions, values = zip(*islice(source, GROUP * channels), strict=True)
-            sizes = np.array([len(plane) for plane in positions], np.int64)
-            place = slice(done, done + int(sizes.sum()))
-            joined = Joined(np.concatenate(positions), np.concatenate(values), sizes)
-            filled = Runs(starts[group], extents[group], index[place], levels[place])
-            arrange(joined, (channels, height, width), block, filled)
-            starts[group] += done
-            done = place.stop
-        for _ in source:  # lets a generator make its closing checks
-            raise ValueError("more planes than the shape holds")
+        firsts = [0, *accumulate(piece.entries for piece in pieces)]
+        index, levels = np.empty(firsts[-1], np.uint16), np.empty(firsts[-1], np.float32)
+
+        def fill(number: int) -> None:
+            done, source = firsts[number], iter(pieces[number].planes)
+            for group in pieces[number].groups:
+                positions, values = zip(*islice(source, GROUP * channels), strict=True)
+                sizes = np.array([len(plane) for plane in positions], np.int64)
+                place = slice(done, done + int(sizes.sum()))
+                joined = Joined(np.concatenate(positions), np.concatenate(values), sizes)
+                filled = Runs(starts[group], extents[group], index[place], levels[place])
+                arrange(joined, (channels, height, width), block, filled)
+                starts[group] += done
+                done = place.stop
+            for _ in source:  # lets a generator make its closing checks
+                raise ValueError("more planes than the shape holds")
+
+        spread(fill, range(len(pieces)), threads)
         return cls(shape, block, period, step, starts, extents, index, levels)
 
     def graded(self, grades: Array) -> "Sparse":
@@ -159,10 +188,10 @@ class Sparse:
         positions = np.repeat(corners.ravel(), np.diff(starts)) + within.ravel()[index >> 4]
         return (index & 15).astype(np.uint8), positions, self.levels[starts[0] : starts[-1]]
 
-    def planes(self) -> Iterator[Plane]:
-        """Yield what `from_planes` was given, each plane's entries in some order."""
+    def planes(self, groups: slice = slice(None)) -> Iterator[Plane]:
+        """Yield what `from_planes` was given for some `groups`. A plane's order may differ."""
         states, channels, height, width = self.shape
-        for group in range(len(self.starts)):
+        for group in range(len(self.starts))[groups]:
             members, positions, levels = self.entries(group)
             if self.grades is not None:
                 levels = np.rint(levels / self._factors(group))

@@ -8,7 +8,7 @@ import { decodeContext, MAX_SIDE, workspace } from "./context.js";
 import { Cursor } from "./cursor.js";
 import type { Field } from "./field.js";
 import type { Container } from "./hdf5.js";
-import { joinRows, type Sparse, toDense, toSparse } from "./sparse.js";
+import { joinRows, type Sparse, stacked, toDense, toSparse } from "./sparse.js";
 import { Symbols } from "./symbols.js";
 import { decompress } from "./zstd.js";
 
@@ -17,10 +17,12 @@ const CODINGS = [
   "zstd",
   "context",
   "context-blocks",
+  "context-pieces",
   "cosine",
   "cosine-padded",
 ] as const;
 const MAX_VALUE = 1e9;
+const MOST_PIECES = 64;
 
 /** What the header asks of an array. */
 export interface Role {
@@ -42,6 +44,8 @@ export class Stored {
   private readonly isGraded: boolean = false;
   /** The members of the entry that only some codings have. */
   private readonly numbers: Record<string, number> = {};
+  /** The lengths of the payloads, if there are several. */
+  private readonly pieceBytes?: number[];
   private bytes: Uint8Array = new Uint8Array();
 
   constructor(
@@ -84,7 +88,17 @@ export class Stored {
     numbers.block = entry.get("block").size(16, 32, 64);
     numbers.period = entry.get("period").integer(1, 256);
     if (Math.max(...shape.slice(-2)) > MAX_SIDE) this.fail("is too large for its coding");
-    if (coding === "context-blocks") {
+    if (coding === "context-pieces") {
+      numbers.piece = entry.get("piece").integer(16);
+      const count = Math.ceil(shape[0] / numbers.piece);
+      if (numbers.piece % 16 || count > MOST_PIECES)
+        this.fail(`must have at most ${MOST_PIECES} pieces, of a multiple of 16 states`);
+      this.pieceBytes = entry
+        .get("piece_bytes")
+        .list(count)
+        .map((size) => size.integer(1));
+    }
+    if (coding !== "context") {
       numbers.gradeBytes = entry.get("grade_bytes").integer(1);
       if (numbers.block !== role.block) this.fail("is not the core of a lapped layer of its block");
     }
@@ -102,8 +116,11 @@ export class Stored {
       this.bytes = container.dataset(this.name, coding === "float32" ? shape : null);
     }
     if (!coding.startsWith("context")) return size * (this.role.core ? 16 : 8);
-    const levels = Symbols.mostLevels(this.bytes.subarray(this.gradeBytes));
-    // The WebGL renderer keeps a second copy of a core, in its own order.
+    const levels = this.pieces(this.bytes.subarray(this.gradeBytes)).reduce(
+      (sum, piece) => sum + Symbols.mostLevels(piece),
+      0,
+    );
+    // A core is copied when it is sorted, and again for the GPU.
     return workspace(shape, numbers.period) + 16 * levels + (this.role.core ? 0 : 4 * size);
   }
 
@@ -158,7 +175,7 @@ export class Stored {
   private split(): [Uint8Array, Float64Array] {
     const cursor = new Cursor(this.bytes, this.what);
     let grades = cursor.take(this.gradeBytes);
-    if (this.coding === "context-blocks") {
+    if (this.numbers.gradeBytes) {
       grades = decompress(
         grades,
         product(this.shape.slice(2)) / this.numbers.block ** 2,
@@ -168,6 +185,13 @@ export class Stored {
     if (grades.some((grade) => grade > 127)) this.fail("has a grade above 127");
     const steps = Float64Array.from(grades.length ? grades : [0], (g) => this.step * 2 ** (g / 4));
     return [cursor.take(cursor.left), steps];
+  }
+
+  private pieces(payload: Uint8Array): Uint8Array[] {
+    const cursor = new Cursor(payload, this.what);
+    const pieces = (this.pieceBytes ?? [payload.length]).map((size) => cursor.take(size));
+    if (cursor.left) this.fail("has pieces that do not fill it");
+    return pieces;
   }
 
   private zstd(): Floats {
@@ -187,10 +211,22 @@ export class Stored {
   private context(): Sparse {
     const [payload, steps] = this.split();
     const { block, period } = this.numbers;
-    const levels = decodeContext(payload, this.shape, block, period, this.what);
+    const [states, ...rest] = this.shape;
+    const size = this.numbers.piece ?? states;
+    const levels = stacked(
+      this.pieces(payload).map((piece, n) =>
+        decodeContext(
+          piece,
+          [Math.min(size, states - n * size), ...rest],
+          block,
+          period,
+          this.what,
+        ),
+      ),
+    );
     const { places, values } = levels;
     const columns = this.shape[this.shape.length - 1];
-    const byBlock = this.coding === "context-blocks";
+    const byBlock = this.coding !== "context";
     const shift = Math.log2(block);
     for (let i = 0; i < values.length; i++) {
       const y = (places[i] / columns) | 0;

@@ -1,3 +1,4 @@
+import { discard } from "../discard.js";
 import type { Floats } from "../numbers.js";
 
 /** The non-zero values of a matrix. Those of row i, and their columns, begin at `starts[i]`. */
@@ -27,6 +28,21 @@ export function toSparse(dense: Floats, rows: number): Sparse {
     starts[row + 1] = i;
   }
   return { starts, places, values };
+}
+
+/** Returns the matrices one below the other. It uses them up. */
+export function stacked(parts: Sparse[]): Sparse {
+  if (parts.length === 1) return parts[0];
+  const count = parts.reduce((sum, { values }) => sum + values.length, 0);
+  const [starts, places, values] = [[0], new Uint32Array(count), new Float32Array(count)];
+  for (const part of parts) {
+    const first = starts[starts.length - 1];
+    places.set(part.places, first);
+    values.set(part.values, first);
+    for (const start of part.starts.subarray(1)) starts.push(first + start);
+    discard(part);
+  }
+  return { starts: Uint32Array.from(starts), places, values };
 }
 
 /** Joins each `count` rows of `columns` columns into one. It reuses the matrix's memory. */
