@@ -121,7 +121,8 @@ def replayed(job: Job, model: Model, numbers: Array, stage: str) -> Iterator[tup
 
 def judge(job: Job, model: Model, most: int | None = None, flaws: bool = True) -> Judged:
     """Compare synthesis in the model's own mode, with seed 0, with the clip, on `most` frames."""
-    affordable = max(_JUDGED_SAMPLES // job.clip.table.width, _FEWEST_JUDGED, 2 * model.frames)
+    usual = job.sampled * min(_JUDGED_SAMPLES // job.clip.table.width, len(JUDGED))
+    affordable = max(int(usual), _FEWEST_JUDGED, 2 * model.frames if job.sampled == 1 else 0)
     numbers = np.array(JUDGED[:affordable][:most])
     head = Playhead(model.mode, 0, 1, 1, float(model.rate))
     surveyor = Surveyor(len(numbers), model.height, model.width, job.threads)

@@ -16,12 +16,12 @@ from dytex.common.limits import Limits
 from dytex.common.threads import default_threads, spread
 from dytex.decoder.render.backends import BACKENDS, array_module, choose_backend
 from dytex.encoder.assemble import Encoded
-from dytex.encoder.blas import one_blas_thread
 from dytex.encoder.options import Options
 from dytex.encoder.plans import encode_whole
 from dytex.encoder.rate import Unreachable
 from dytex.encoder.verdict import about_size, verdict
 from dytex.fit.job import Job
+from dytex.measure.blas import one_blas_thread
 from dytex.measure.difference import mean_square
 from dytex.measure.looks import undefined
 from dytex.read.preparing.advice import advice
@@ -32,6 +32,9 @@ from dytex.read.workspace import SMALLER, Workspace
 
 #: The passes of a loop are stored once if they differ by at most this share of the allowed error.
 _NOISE_SHARE = 0.7
+#: A published model's looks steer nothing but its jumps, and would take longer than its fit. Beyond
+#: this many samples, they are judged on this share of the usual places and frames.
+_SMALL_CLIP, _SAMPLED = 1 << 24, 0.25
 
 
 @dataclass(frozen=True)
@@ -147,6 +150,8 @@ def encode(
         admit(len(clip), clip.height, clip.width)
         job = Job(clip, workspace, xp, default_threads(), warn, progress, options.fit_frames)
         is_lapped = options.model in ("auto", "lapped")
+        if not is_lapped and clip.samples > _SMALL_CLIP:
+            job = replace(job, sampled=_SAMPLED)
         try:
             with one_blas_thread() if job.is_large and is_lapped else nullcontext():
                 job, encoded = _encoded(job, options)
@@ -227,7 +232,10 @@ def _study(job: Job) -> None:
         job.progress("Studying the clip", len(done) / len(passes))
         return found
 
-    for message in spread(run, passes, job.threads)[0]:
+    job.progress("Studying the clip", 0)
+    with one_blas_thread():
+        messages = spread(run, passes, job.threads)[0]
+    for message in messages:
         job.warn(message)
 
 

@@ -49,6 +49,8 @@ class Job:
     part_of: Excerpt | None = None
     #: If its states must be cosines, the length of their segments.
     segment: int | None = None
+    #: The share of the usual places and frames on which its looks are judged.
+    sampled: float = 1
 
     @cached_property
     def excerpt(self) -> Excerpt:
@@ -83,7 +85,7 @@ class Job:
     @cached_property
     def flaws(self) -> Flaws:
         """What flaws are measured against, over the backdrop."""
-        return Flaws(self._seen, len(self.clip), self.threads if self.is_large else 1)
+        return Flaws(self._seen, len(self.clip), self.threads, self.sampled)
 
     @cached_property
     def morpher(self) -> Morpher:

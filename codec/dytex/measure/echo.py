@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.threads import spread
+from dytex.measure.blas import spread_products
 
 #: A moment is this many steps from frame to frame. It is an echo of one that it correlates with
 #: this well, and that was no longer ago than the clip's length over the last number.
@@ -20,18 +20,22 @@ _MOMENT, _ALIKE, _RECENT = 8, 0.6, 3
 _PIXELS = 1024
 #: Of a long clip, no more steps than this count as recent, and no more frames are learned.
 _LONGEST, _MOST_LEARNED = 300, 1000
+_ROWS_AT_ONCE = 64
 
 
 class Echo:
-    """Call `learn` with each of the source's `count` frames, whose `variance` is given."""
+    """Call `learn` with each of the source's `count` frames, whose `variance` is given.
 
-    def __init__(self, variance: Array, count: int, threads: int = 1) -> None:
+    It looks at a `share` of the usual pixels.
+    """
+
+    def __init__(self, variance: Array, count: int, threads: int = 1, share: float = 1) -> None:
         self._threads = threads
         self._recent = min(count // _RECENT, _LONGEST)
         numbers = np.arange(variance.size).reshape(variance.shape)
         bands = (np.array_split(np.arange(n), 3) for n in variance.shape)
         parts = [numbers[np.ix_(*part)].ravel() for part in product(*bands)]
-        picked = [_picked(part, variance.ravel()[part]) for part in parts]
+        picked = [_picked(part, variance.ravel()[part], round(share * _PIXELS)) for part in parts]
         self._pixels = np.concatenate([pixels for pixels, _ in picked])
         self._weights = [weights for _, weights in picked]
         #: The `levels` of the source's frames.
@@ -68,27 +72,42 @@ class Echo:
         def ninth(n: int) -> tuple[float, float]:
             """Return its motion, and that times its share of echoes."""
             steps = np.diff(parts[n], axis=0) * self._weights[n]
-            gram = steps @ steps.T
-
-            def matches(lag: int) -> Array:
-                """Return the product of each moment, from number `lag` on, with that before it."""
-                return np.convolve(gram.diagonal(lag), np.ones(_MOMENT), "valid")
-
-            sizes, seen = np.sqrt(matches(0)), np.zeros(moments, bool)
+            products = _band(steps, self._recent)
+            # The product [moment, lag] of each moment with a later one.
+            matches = np.sum([products[n : n + moments] for n in range(_MOMENT)], axis=0)
+            sizes, seen = np.sqrt(matches[:, 0]), np.zeros(moments, bool)
             for lag in range(_MOMENT, self._recent + 1):
-                seen[lag:] |= matches(lag) > _ALIKE * sizes[lag:] * sizes[:-lag]
-            motion = math.sqrt(gram.trace())
+                seen[lag:] |= matches[:-lag, lag] > _ALIKE * sizes[lag:] * sizes[:-lag]
+            motion = math.sqrt(products[:, 0].sum(dtype=float))
             return motion, motion * seen[self._recent :].mean()
 
-        total, repeated = map(sum, zip(*spread(ninth, range(9), self._threads), strict=True))
+        total, repeated = map(
+            sum, zip(*spread_products(ninth, range(9), self._threads), strict=True)
+        )
         return float(repeated / total) if total else math.nan
 
 
-def _picked(pixels: Array, variances: Array) -> tuple[Array, Array]:
+def _band(rows: Array, reach: int) -> Array:
+    """Return the product [row, lag] of each row with those up to `reach` after it, or else 0."""
+    band = np.empty((len(rows), reach + 1), np.float32)
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        own, later = (
+            rows[first : first + _ROWS_AT_ONCE],
+            rows[first : first + _ROWS_AT_ONCE + reach],
+        )
+        # Rows of one more column shift each row of products one place to the left.
+        products = np.zeros((len(own) + 1, len(own) + reach), np.float32)
+        products[:-1, : len(later)] = own @ later.T
+        skewed = products.ravel()[: len(own) * (products.shape[1] + 1)].reshape(len(own), -1)
+        band[first : first + len(own)] = skewed[:, : reach + 1]
+    return band
+
+
+def _picked(pixels: Array, variances: Array, count: int) -> tuple[Array, Array]:
     """Return a sample of `pixels`, and weights with which its sums of squares stand for all."""
-    if len(pixels) <= _PIXELS:
+    if len(pixels) <= count:
         return pixels, np.ones(len(pixels), np.float32)
     wanted = np.sqrt(variances) + 0.25
-    chances = np.minimum(wanted * (_PIXELS / wanted.sum()), 1)
+    chances = np.minimum(wanted * (count / wanted.sum()), 1)
     chosen = np.random.default_rng(0).random(len(pixels)) < chances
     return pixels[chosen], (chances[chosen] ** -0.5).astype(np.float32)

@@ -32,9 +32,14 @@ def halved(frame: Array) -> Array:
 
 
 class Flaws:
-    """What flaws are measured against. `source` yields the `count` frames anew at each call."""
+    """What flaws are measured against. `source` yields the `count` frames anew at each call.
 
-    def __init__(self, source: Callable[[], Iterable[Array]], count: int, threads: int = 1) -> None:
+    With a `share` below 1, ghosts and echo are estimated from fewer places.
+    """
+
+    def __init__(
+        self, source: Callable[[], Iterable[Array]], count: int, threads: int = 1, share: float = 1
+    ) -> None:
         shape = halved(next(iter(source()))).shape
         colours, (total, squares) = ColourRange(*shape[:2]), np.zeros((2, *shape))
         for number, half in enumerate(map(halved, source())):
@@ -45,7 +50,8 @@ class Flaws:
         taken = -(-count // _VARIANCE_STRIDE)
         variance = (squares / taken - np.square(total / taken)).clip(0).mean(axis=2)
         self.stray = colours.stray()
-        self.ghosts, self.echo = Ghosts(variance, count, threads), Echo(variance, count, threads)
+        self.ghosts = Ghosts(variance, count, threads, share)
+        self.echo = Echo(variance, count, threads, share)
         for half in map(halved, source()):
             self.ghosts.learn(half)
             self.echo.learn(half)

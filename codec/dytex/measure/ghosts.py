@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dytex.common.hints import Array
-from dytex.common.threads import spread
+from dytex.measure.blas import spread_products
 from dytex.measure.cells import cell_means
 
 #: The side of a patch, and how far its like may lie from it.
@@ -31,11 +31,14 @@ _MOST_TRIED, _AT_ONCE = 160, 32
 
 
 class Ghosts:
-    """Call `learn` with each of the source's `count` frames, whose `variance` is given."""
+    """Call `learn` with each of the source's `count` frames, whose `variance` is given.
 
-    def __init__(self, variance: Array, count: int, threads: int = 1) -> None:
+    It looks at a `share` of the usual places.
+    """
+
+    def __init__(self, variance: Array, count: int, threads: int = 1, share: float = 1) -> None:
         self._threads = threads
-        wanted = min(_PLACES, _MOST_BYTES // (3 * _AROUND**2 * count))
+        wanted = min(round(share * _PLACES), _MOST_BYTES // (3 * _AROUND**2 * count))
         defined = count >= _FEWEST_FRAMES and wanted >= _FEWEST_PLACES
         corners = _places(variance, wanted) if defined else np.zeros((0, 2), int)
         self.is_defined = len(corners) > 0
@@ -74,7 +77,9 @@ class Ghosts:
             squares[near] = np.inf
             return float(np.quantile(np.sqrt(squares.min(axis=0).clip(0) / _VALUES), _USUAL))
 
-        usual = np.array(spread(usual_at, range(len(self.pixels)), self._threads), np.float32)
+        usual = np.array(
+            spread_products(usual_at, range(len(self.pixels)), self._threads), np.float32
+        )
         return np.asarray(_VALUES * np.square(usual + _LEEWAY))
 
     def _banks(self, place: int) -> Iterator[Array]:
@@ -103,7 +108,7 @@ class Ghosts:
                     break
             marks[left, n] = True
 
-        spread(mark, range(len(numbers)), self._threads)
+        spread_products(mark, range(len(numbers)), self._threads)
         return marks
 
 
