@@ -3,10 +3,12 @@
 import json
 import math
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from dytex.cli.estimate import Estimate, in_words
 from dytex.common.errors import printable
 from dytex.common.hints import Progress
 
@@ -17,8 +19,11 @@ def tell(kind: str, message: object) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Progress]:
-    """Show one bar that follows the stages of the work, if standard error is a terminal."""
+def progress_bar(estimate: Estimate | None = None) -> Iterator[Progress]:
+    """Show one bar that follows the stages of the work, if standard error is a terminal.
+
+    With an `estimate`, the bar is that of all the stages, and has the time that is left.
+    """
     from rich import progress as rich_progress
     from rich.console import Console
 
@@ -27,14 +32,23 @@ def progress_bar() -> Iterator[Progress]:
         rich_progress.TextColumn("{task.description:<30}", markup=False),
         rich_progress.BarColumn(),
         rich_progress.TaskProgressColumn(),
+        rich_progress.TextColumn("{task.fields[left]}", markup=False),
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
         disable=not sys.stderr.isatty(),
     )
     with bar:
-        task = bar.add_task("Starting", total=1.0001)
-        yield lambda stage, done: bar.update(task, description=stage, completed=min(done, 1))
+        task, began = bar.add_task("Starting", total=1.0001, left=""), time.monotonic()
+
+        def show(stage: str, done: float) -> None:
+            left = None
+            if estimate:
+                estimate.note(stage, done)
+                done, left = estimate.share, estimate.seconds_left(time.monotonic() - began)
+            bar.update(task, description=stage, completed=min(done, 1), left=in_words(left))
+
+        yield show
 
 
 def _finite(value: Any) -> Any:

@@ -10,6 +10,7 @@ import typer
 
 from dytex.cli import flags
 from dytex.cli.console import commas, extras, in_decibels, progress_bar, report, spaced, tell
+from dytex.cli.estimate import Estimate
 from dytex.cli.flags import flag, switch
 from dytex.common.checks import whole
 from dytex.common.errors import UsageError, quoted
@@ -74,7 +75,7 @@ def encode(
         )
     if jobs is not None or scheduler is not None:
         raise UsageError("--jobs and --scheduler go with --batch.")
-    with progress_bar() as progress:
+    with progress_bar(Estimate()) as progress:
         made = asdict(encode_clip(inputs[0], output, progress=progress, **options))
     report(json, made, summary(made))
 
