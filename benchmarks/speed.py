@@ -1,9 +1,10 @@
 """Speed and memory of the decoder and the encoder, beside their peers.
 
-python benchmarks/speed.py [decode] [alpha] [large] [memory] [limits] [encode] [scale]
+python benchmarks/speed.py [decode] [scenes] [alpha] [large] [memory] [limits] [encode] [hd] [scale]
 """
 
-import time
+import json
+import subprocess
 from collections import deque
 from collections.abc import Iterable
 from functools import cache, partial
@@ -11,6 +12,7 @@ from functools import cache, partial
 import numpy as np
 from common import (
     FOUR,
+    TWELVE,
     encoded,
     frames_of,
     geometric_mean,
@@ -23,7 +25,6 @@ from common import (
     source,
     table,
 )
-from PIL import Image
 from threadpoolctl import threadpool_limits
 
 import dytex
@@ -40,8 +41,9 @@ with dytex.open(sys.argv[1], sys.argv[2]) as texture:
 """
 ENCODE = """
 import dytex
-report = dytex.encode(sys.argv[1], sys.argv[2], force=True, max_memory=sys.argv[3] or None)
-out.update(psnr=report.psnr, bytes=report.bytes)
+from dytex.measure.looks import outside
+report = dytex.encode(sys.argv[1], sys.argv[2], force=True, **json.loads(sys.argv[3]))
+out.update(psnr=report.psnr, bytes=report.bytes, missed=outside(report.looks))
 """
 
 
@@ -93,6 +95,27 @@ def decode() -> None:
     means = [f"**{geometric_mean(column):.2f}×**" for column in zip(*ratios, strict=True)]
     head = ["clip", "H.264", "default mode", "`replay`", "`noise`", "NumPy back end"]
     table("Frames a second on one thread", head, [*rows, ["geometric mean", "", *means, ""]])
+
+
+def scenes() -> None:
+    """Decode the twelve scenes in their own modes, from the files that loop.py has left."""
+    rows, ratios = [], []
+    for name in TWELVE:
+        clip, path = frames_of(name), result(f"default-{name}.dytex")
+        video = peer_video(clip, "libx264", "yuv420p", {"crf": "23"})
+        with dytex.open(path, "numba", 1) as texture, threadpool_limits(1):
+            jobs = [
+                lambda v=video: drain(peer_frames(v)),
+                lambda t=texture: drain(t.frames(count=600)),
+            ]
+            interleaved(jobs, 1)
+            peer, own = np.divide([len(clip), 600], interleaved(jobs, 3))
+        model = load(path, dytex.Limits(), True).model
+        has = ", ".join(sorted(model.features & {"morph", "shape", "regions", "tone", "detail"}))
+        ratios.append(own / peer)
+        rows.append([name, has, f"{peer:,.0f}", f"{own:,.0f} ({ratios[-1]:.2f}×)"])
+    rows.append(["geometric mean", "", "", f"**{geometric_mean(ratios):.2f}×**"])
+    table("The twelve scenes, frames a second", ["scene", "has", "H.264", "dytex"], rows)
 
 
 def alpha() -> None:
@@ -208,40 +231,72 @@ def encode() -> None:
         ratio = f"{theirs / own:.1f}× faster" if theirs > own else f"{own / theirs:.1f}× as long"
         rows.append([name, f"{own:.2f} s", f"{theirs:.2f} s", ratio])
     table("Encoding `flag`", ["model, peer", "dytex", "peer", "ratio"], rows)
-    run = in_child(ENCODE, source("flag"), result("timed.dytex"), "")
+    run = in_child(ENCODE, source("flag"), result("timed.dytex"), "{}")
     print(f"\nA new process encodes flag.avi in {run['seconds']:.1f} s and {run['peak']:.0f} MB.")
 
 
+def hd() -> None:
+    """The whole of `leaves`, with every figure that of a whole process."""
+    video = result("hd.mp4")
+    x264 = [
+        "ffmpeg",
+        "-v",
+        "error",
+        "-y",
+        "-i",
+        source("leaves"),
+        "-an",
+        "-c:v",
+        "libx264",
+        "-crf",
+        "23",
+    ]
+    rows, boil = [], default_file("boil")
+    for name, options in (("default", {}), ("`--compact`", {"compact": True})):
+        (peer,) = interleaved([partial(subprocess.run, [*x264, video], check=True)], 1)
+        run = in_child(ENCODE, source("leaves"), path := result("hd.dytex"), json.dumps(options))
+        playing = in_child(PLAY, path, "numba", 600)
+        own, small = interleaved([partial(in_child, PLAY, f, "auto", 1) for f in (path, boil)], 3)
+        rows.append(
+            [
+                name,
+                f"{run['seconds']:.0f} s ({run['seconds'] / peer:.1f}×)",
+                f"{run['peak']:,.0f} MB",
+                f"{run['bytes'] / 1e6:.1f} MB ({run['bytes'] / video.stat().st_size:.1f}×)",
+                run["missed"] or "none",
+                f"{own:.1f} s ({own / small:.1f}×)",
+                f"{playing['peak']:.0f} MB",
+            ]
+        )
+    head = ["options", "encoding", "its memory", "size", "bounds missed", "first frame", "playing"]
+    table("Full HD", head, rows)
+
+
 def scale() -> None:
-    flag, rows = frames_of("flag"), []
-    small = flag[:, 96:192, 64:176]
+    """`flame`, scaled, or played back and forth."""
+    flame, path, rows = dytex.read_clip(source("flame")), result("long.npy"), []
+    long = np.lib.format.open_memmap(path, "w+", np.uint8, (10 * len(flame), *flame.shape[1:]))
+    for n, frame in enumerate(longer(flame, len(long))):
+        long[n] = frame
+    del long
     cases = {
-        "250 frames of 112×96": small,
-        "9 times the pixels": np.tile(small, (1, 3, 3, 1)),
-        "90 times the pixels": np.tile(small, (1, 9, 10, 1)),
-        "10 times the frames": np.array(list(longer(small, 2500))),
+        "720p": (source("flame"), {}),
+        "1080p": (source("flame"), {"resize": "1920x1080"}),
+        "4K": (source("flame"), {"resize": "3840x2160"}),
+        "720p, ten times the frames": (path, {}),
+        "1080p, `--compact --max-memory 1200M`": (
+            source("flame"),
+            {"resize": "1920x1080", "compact": True, "max_memory": "1200M"},
+        ),
     }
-    encoded(small, "timed")
-    for name, clip in cases.items():
-        times = []
-        for options in ({}, {"model": "hosvd", "rank": "50,50,50"}):
-            began = time.perf_counter()
-            encoded(clip, "timed", **options)
-            times.append(f"{time.perf_counter() - began:.1f} s")
-        rows.append([name, *times])
-    table("Scaling", ["clip", "default", "`hosvd` 50,50,50"], rows)
-    path = result("1080p.npy")
-    big = np.lib.format.open_memmap(path, "w+", np.uint8, (300, 1080, 1920, 3))
-    for n, frame in enumerate(longer(dytex.read_clip(source("flame")), 300)):
-        big[n] = Image.fromarray(frame).resize((1920, 1080))
-    del big
-    run = in_child(ENCODE, path, result("timed.dytex"), "2G")
+    for name, (clip, options) in cases.items():
+        run = in_child(ENCODE, clip, result("timed.dytex"), json.dumps(options))
+        cells = f"{run['seconds']:.0f} s", f"{run['peak']:,.0f} MB", run["missed"] or "none"
+        rows.append([name, *cells])
     path.unlink()
-    print(
-        f"\n300 frames of 1080p (1,866 MB) under --max-memory 2G: {run['seconds']:.0f} s, "
-        f"peak {run['peak']:,.0f} MB, {run['psnr']:.2f} dB."
-    )
+    table("Scaling", ["`flame` at", "time", "memory", "bounds missed"], rows)
 
 
 if __name__ == "__main__":
-    run_sections({f.__name__: f for f in (decode, alpha, large, memory, limits, encode, scale)})
+    sections = (decode, scenes, alpha, large, memory, limits, encode, hd, scale)
+    run_sections({section.__name__: section for section in sections})

@@ -11,6 +11,7 @@ from dytex.encoder.deadzone import BlockSteps, quantise, sparse_layer
 from dytex.encoder.sifted import quantise_sifted
 from dytex.fit import job as jobs
 from dytex.fit.lapped import LappedAnalysis, Sample, TimeBasis
+from dytex.measure import blas
 from dytex.measure.looks import outside
 from dytex.read.clip import Clip
 from dytex.read.source import no_progress
@@ -102,3 +103,21 @@ def test_a_large_clip_gets_much_the_same_file(tmp_path, monkeypatch, options):
     assert large.mode == usual.mode and outside(large.looks) == outside(usual.looks)
     assert large.bytes == pytest.approx(usual.bytes, rel=0.08)
     assert large.psnr == pytest.approx(usual.psnr, abs=0.35)
+
+
+def test_a_large_table_goes_to_the_disk_unless_a_limit_is_given(monkeypatch):
+    monkeypatch.setattr("dytex.read.workspace._LARGEST_KEPT", 1000)
+    assert Workspace().keep_table(1000) and not Workspace().keep_table(1001)
+    assert Workspace(1 << 31).keep_table(1001)
+
+
+def test_blas_gets_its_threads_back_when_the_last_user_leaves():
+    def threads():
+        return {one["num_threads"] for one in blas._controller().select(user_api="blas").info()}
+
+    with blas._controller().limit(limits=2, user_api="blas"):
+        first, second = blas.one_blas_thread(), blas.one_blas_thread()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert threads() <= {1}
+        second.__exit__(None, None, None)
+        assert threads() <= {2}
