@@ -121,3 +121,12 @@ def test_blas_gets_its_threads_back_when_the_last_user_leaves():
         assert threads() <= {1}
         second.__exit__(None, None, None)
         assert threads() <= {2}
+
+
+def test_more_candidates_than_the_memory_holds_are_refused():
+    frames = np.random.default_rng(6).integers(0, 256, (16, 32, 32, 3), np.uint8)
+    analysis = analysis_of(frames, TimeBasis(16, False), 16)
+    analysis.job.workspace.working = 2 * frames.size
+    assert analysis.sifted(900.0).groups
+    with pytest.raises(dytex.DytexError, match="Raise --max-memory"):
+        analysis.sifted(1.0)

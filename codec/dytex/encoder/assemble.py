@@ -38,6 +38,7 @@ from dytex.measure.flaws import Inspection
 from dytex.measure.haze import Haze
 from dytex.measure.looks import JUDGED, looks
 from dytex.measure.survey import Survey, Surveyor
+from dytex.read.memory import return_freed_memory
 
 #: H and G are square in the order; beyond this they are too large to estimate and to store.
 MAX_MATRIX_ORDER = 4096
@@ -107,6 +108,8 @@ def _played(
 ) -> Iterator[tuple[int, Array]]:
     """Yield `batches` of the frames with these `numbers`, each with its place."""
     renderer, motion, at = make_renderer(model, "numba", job.threads), Motion(model), 0
+    if job.is_large:
+        return_freed_memory()
     feeds = partial(motion.states, head), partial(motion.drives, head), partial(motion.sides, head)
     most = job.workspace.working // 8 // job.clip.table.width
     for frames in batches(model, renderer, numbers, *feeds, most):
@@ -251,6 +254,8 @@ class Assembler:
 
     def coded(self, model: Model, psnr: float, looks: dict[str, float] | None = None) -> Encoded:
         self.job.progress("Coding", 0)
+        if self.job.is_large:
+            return_freed_memory()
         return Encoded(model, self._writer.bytes_of(model), psnr, looks)
 
     def _dynamics(self, model: Model, appearance: Appearance) -> Linear | Shift:

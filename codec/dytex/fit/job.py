@@ -27,8 +27,8 @@ from dytex.read.footage import Warn
 from dytex.read.preparing.excerpt import Excerpt
 from dytex.read.workspace import Workspace
 
-#: A clip with more samples than this is *large*: 140 frames of 720p, or 65 of full HD.
-LARGE_CLIP = 400_000_000
+#: A clip with more samples than this is *large*: 72 frames of 720p, or 32 of full HD.
+LARGE_CLIP = 200_000_000
 
 
 @dataclass(frozen=True)

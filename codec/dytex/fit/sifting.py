@@ -20,6 +20,8 @@ from dytex.fit.job import Job
 
 #: A block keeps at least about this share of its coefficients, since faint ones get finer steps.
 _LEAST_SHARE = 0.025
+#: A candidate takes the first of these bytes, and the second with the cores that come of it.
+_BYTES, _BYTES_IN_ALL = 4, 10
 #: To that end its floor falls by this factor at a time, but not below this.
 _FALL, _LOWEST_FLOOR = 0.75, 1.0
 #: Pixels of a row whose frames fit in the nearest caches.
@@ -73,6 +75,8 @@ def sift(job: Job, colour: Colour, analysis: Array, block: int, floor: float) ->
     vertical, horizontal = _windows(block, down), _windows(block, across)
     mean, length = clip.mean.reshape(clip.height, -1), clip.width * clip.depth
     firsts, done = range(0, len(analysis), GROUP), list[int]()
+    share = min(_LEAST_SHARE, job.workspace.working / 5 / (_BYTES * clip.samples))
+    bounds = floor, _FALL * share * channels * block**2 * GROUP
 
     def group(first: int) -> Candidates:
         weights = analysis[first : first + GROUP]
@@ -104,9 +108,12 @@ def sift(job: Job, colour: Colour, analysis: Array, block: int, floor: float) ->
             _transform_rows(strip, ys - top, mean[top:stop], plan, room, edge % 2 * block)
             if edge:
                 window = np.roll(vertical[edge - 1], (edge - 1) % 2 * block, axis=1)
-                count = _sift_band(room.rows, window, sums, edge - 1, across, floor, found)
+                count = _sift_band(room.rows, window, sums, edge - 1, across, bounds, found)
                 pieces.append((found.places[:count].copy(), found.levels[:count].copy()))
-        done.append(first)
+        done.append(int(found.starts[-1]))
+        if _BYTES_IN_ALL * sum(done) > job.workspace.working:
+            needed = 1.1 * _BYTES_IN_ALL * sum(done) * len(firsts) / len(done)
+            job.workspace.require(needed, "A model of this quality", "lower --psnr")
         job.progress("Transforming", len(done) / len(firsts))
         index, levels = map(np.concatenate, zip(*pieces, strict=True))
         return found._replace(places=index, levels=levels)
@@ -193,9 +200,18 @@ def _transform_rows(
 
 @lean_kernel
 def _sift_band(
-    rows: Array, window: Array, sums: Array, band: int, blocks: int, most: float, found: Candidates
+    rows: Array,
+    window: Array,
+    sums: Array,
+    band: int,
+    blocks: int,
+    bounds: tuple[float, float],
+    found: Candidates,
 ) -> int:
-    """Transform a row of blocks down, and list its candidates from the start; count them."""
+    """Transform a row of blocks down, and list its candidates from the start; count them.
+
+    `bounds` are the highest floor, and the fewest candidates that a block should have.
+    """
     (starts, index, levels, units), block = found, len(window)
     area = block * block * GROUP
     channels, stride = len(sums) // area, rows.shape[1] // GROUP
@@ -204,8 +220,8 @@ def _sift_band(
         for line in range(channels * block):
             span, counts = (column * channels * block + line, stride), (block, 2 * block)
             _product(sums, line * block, window, (0, 2 * block, 1), rows, span, counts)
-        floor = np.float32(most)
-        while floor > _LOWEST_FLOOR and _above(sums, floor) < _FALL * _LEAST_SHARE * len(sums):
+        floor = np.float32(bounds[0])
+        while floor > _LOWEST_FLOOR and _above(sums, floor) < bounds[1]:
             floor *= np.float32(_FALL)
         unit = floor / np.float32(64)
         while _above(sums, np.float32(32000) * unit):
