@@ -29,7 +29,7 @@ export async function start(routes = {}, ...flags) {
     browser,
     url: server.url,
     /**
-     * Opens a page in which `dytex` is the module, and `asked` counts the requests to workers.
+     * Opens a page in which `dytex` is the module, and `asked` counts the work asked of workers.
      * Its `errors` are those that nothing caught.
      */
     async page(options = {}) {
@@ -50,7 +50,7 @@ export async function start(routes = {}, ...flags) {
         globalThis.asked = 0;
         const post = Worker.prototype.postMessage;
         Worker.prototype.postMessage = function (...all) {
-          globalThis.asked++;
+          globalThis.asked += all[0].type !== "close";
           post.apply(this, all);
         };
       });
