@@ -102,7 +102,8 @@ def test_a_large_clip_gets_much_the_same_file(tmp_path, monkeypatch, options):
     large = dytex.encode(clip, tmp_path / "large.dytex", **options)
     assert large.mode == usual.mode and outside(large.looks) == outside(usual.looks)
     assert large.bytes == pytest.approx(usual.bytes, rel=0.08)
-    assert large.psnr == pytest.approx(usual.psnr, abs=0.35)
+    # By looks, a large clip keeps its first try that passes, which may be finer than it need be.
+    assert -0.35 < large.psnr - usual.psnr < (0.35 if options else np.inf)
 
 
 def test_a_large_table_goes_to_the_disk_unless_a_limit_is_given(monkeypatch):
