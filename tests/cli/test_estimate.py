@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -27,6 +28,16 @@ def test_a_real_encode_goes_through_the_stages_that_are_known(tmp_path):
         {"Reading", "Studying the clip", "Measuring", "Coding"} <= stages <= set(estimate._STAGES)
     )
     assert shares == sorted(shares) and shares[0] < 0.05 and 0.9 <= shares[-1] < 1
+
+
+def test_progress_is_called_only_on_the_callers_thread(tmp_path):
+    threads = set()
+
+    def progress(stage, done):
+        threads.add(threading.get_ident())
+
+    dytex.encode(waves(26, 21, 35), tmp_path / "a.dytex", progress=progress)
+    assert threads == {threading.get_ident()}
 
 
 def test_the_time_left_follows_the_pace_so_far_and_a_second_kind_of_file():

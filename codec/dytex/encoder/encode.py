@@ -1,6 +1,7 @@
 """`dytex.encode`: a clip in, a file out."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
@@ -131,7 +132,7 @@ def encode(
     xp = array_module(choose_backend(backend))
     inputs = paths_of(source) + paths_of(control) + paths_of(mask)
     path = check_output(output, force, inputs)
-    warn, progress = Warnings(), progress or no_progress
+    warn, progress = Warnings(), _on_this_thread(progress or no_progress)
     with needing_kernels("Encoding"), closing(Workspace(limit)) as workspace:
 
         def admit(frames: int, height: int, width: int) -> None:
@@ -190,6 +191,12 @@ def encode(
         period=job.excerpt.period,
         has_shape=fitted.shape is not None,
     )
+
+
+def _on_this_thread(progress: Progress) -> Progress:
+    """Drop the reports of helper threads, since a caller's `progress` may belong to a window."""
+    caller = threading.get_ident()
+    return lambda stage, done: progress(stage, done) if threading.get_ident() == caller else None
 
 
 def _encoded(job: Job, options: Options) -> tuple[Job, Encoded]:
