@@ -14,12 +14,12 @@ interface Layers {
 export function readLayers(field: Field, canvases: Shape[], order: number, arrays: Arrays): Layers {
   const layers = field.list(canvases.length).map((layer, n) => {
     const name = layer.get("transform").name(Object.keys(TRANSFORMS));
-    const { parts: shapes, lapping, load } = TRANSFORMS[name](layer, canvases[n], arrays);
+    const { parts: shapes, block, load } = TRANSFORMS[name](layer, canvases[n], arrays);
     const parts = layer
       .get("parts")
       .list(shapes.length)
       .map((part, i) => {
-        const role = { shape: [null, ...shapes[i]], core: true, block: lapping?.block };
+        const role = { shape: [null, ...shapes[i]], core: true, block };
         const stored = arrays.claim(part.get("core"), role);
         const first = part.optional("first")?.integer(0) ?? 0;
         if (first + stored.shape[0] > order)
@@ -27,12 +27,12 @@ export function readLayers(field: Field, canvases: Shape[], order: number, array
         return (): Part => ({ core: stored.sparse(), first, size: product(shapes[i]) });
       });
     return {
-      lapping,
+      block,
       decode: (): Layer => load(parts.map((part) => part())),
     };
   });
   return {
-    isLapped: Boolean(layers[0].lapping),
+    isLapped: Boolean(layers[0].block),
     decode: () => layers.map((layer) => layer.decode()),
   };
 }

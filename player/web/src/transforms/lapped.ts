@@ -16,7 +16,7 @@ export function lapped(isEven: boolean): TransformReader {
     const [rows, columns] = [Math.ceil(height / block), Math.ceil(width / block)];
     return {
       parts: [[channels, rows * block, columns * block]],
-      lapping: { block, isEven },
+      block,
       load([{ core, first }]) {
         const outline = { block, isEven, channels, rows, columns, first };
         const bands = { ...outline, ...sortIntoBands(core, outline) };

@@ -2,7 +2,7 @@ import type { Arrays } from "../container/arrays.js";
 import type { Field } from "../container/field.js";
 import { addRows, type Sparse } from "../container/sparse.js";
 import { type Floats, product, type Shape } from "../numbers.js";
-import type { Bands, Lapping } from "./bands.js";
+import type { Bands } from "./bands.js";
 
 export interface Part {
   /** A row of `size` coefficients for each state from `first` on. */
@@ -31,7 +31,7 @@ export interface Transform {
   /** The shape (c, r, s) of each part's coefficients. */
   parts: Shape[];
   /** Set for the lapped transforms. */
-  lapping?: Lapping;
+  block?: number;
   /** Decodes the transform's arrays. */
   load(parts: Part[]): Layer;
 }
