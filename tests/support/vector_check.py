@@ -1,12 +1,17 @@
 """Checks the vector code for whichever processor Numba is told to compile for."""
 
+from types import SimpleNamespace
+
 import numba
 import numpy as np
 
+from dytex.decoder.motion.sides import Side
 from dytex.decoder.numerics.cosine import segment_basis, taper
 from dytex.decoder.render.compiled.codelets import block_codelets, transform
 from dytex.decoder.render.compiled.pixels import pack_pixels, scatter_pixels
 from dytex.decoder.render.compiled.simd import load, store
+from dytex.decoder.render.compiled.warping import CompiledWarper
+from dytex.decoder.render.plain.warping import displacements, warped
 
 
 @numba.njit
@@ -38,3 +43,10 @@ for inputs in range(1, 17):
     for last in (False, True):
         call(block_codelets(16)[inputs, int(last)], source, target)
         assert np.allclose(target, taper(16)[:, None] * segment_basis(16, last) @ source, atol=1e-5)
+
+picture, moving = generator.integers(0, 256, (21, 45, 3), np.uint8), np.ones((21, 45), np.uint8)
+model = SimpleNamespace(height=21, width=45, solid=None, alpha=None, moving=lambda: moving)
+for furthest in (1, 9):
+    nodes, frame = generator.normal(0, furthest, (2, 4, 5)), picture.copy()
+    CompiledWarper(model, np).mix([frame], (Side(1.0, nodes[0, 0], nodes),), frame, False)
+    assert np.abs(frame - warped(picture, displacements(nodes, 21, 45))).max() < 1

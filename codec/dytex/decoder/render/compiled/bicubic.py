@@ -1,116 +1,180 @@
-"""Pixels that are sampled from four rows of four, in integers of 16 bits.
+"""Sixteen neighbouring pixels, each sampled from four rows of four, in integers of 16 bits.
 
-Each row is one load. The rows are weighed and added first, and then the columns, a pair at a time.
-LLVM maps this to one instruction a step on most processors.
+A warp is smooth, so eight neighbours nearly always find all that they need in one *window* of five
+rows of sixteen samples. Each row of that is one load, from which every pixel picks its own four.
+Pixels that lie outside the window are left for another pass, which has a window of its own.
 """
 
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from dytex.common.hints import Array
-from dytex.decoder.numerics.splines import catmull_rom
-from dytex.decoder.render.compiled.simd import INT, llvm_function, shuffle
+from dytex.decoder.render.compiled.simd import INT, features, llvm_function, shuffle
 
-#: A place is rounded to one of 2 to the power of this many phases between two pixels.
-PHASE_BITS = 9
-#: This many pixels are sampled at once.
-GROUP = 4
-_ONE = 1 << 14
+#: So many pixels are sampled at once.
+GROUP = 16
+#: A place's fraction has so many bits. Weights are worked out with one less.
+FRACTION_BITS = 16
+#: What weights add up to across, which is the most that lets an overshoot fit, and downwards. Their
+#: product is 64 · 2¹⁵. Those across have a few more bits, which are weighed by themselves.
+_ACROSS, _DOWN, _FINE_BITS = 204, 10280, 3
 _BYTE, _SHORT = ir.IntType(8), ir.IntType(16)
-_ROW, _SHORTS, _WIDE = (ir.VectorType(each, 16) for each in (_BYTE, _SHORT, INT))
+_HALF, _BYTES = ir.VectorType(_BYTE, 16), ir.VectorType(_BYTE, 32)
+_SHORTS, _WIDE = ir.VectorType(_SHORT, GROUP), ir.VectorType(INT, GROUP)
 
 
-def tap_table() -> Array:
-    """Return the weights [phase, 16] that `sample` reads.
+class _Across(NamedTuple):
+    """Pairs of bytes: where each pixel's inner and outer samples are, and their weights."""
 
-    First come those of the four columns, and then the magnitudes of the rows', each twice.
-    """
-    phases = np.arange(1 << PHASE_BITS) / (1 << PHASE_BITS)
-    weights = np.rint(_ONE * np.column_stack(catmull_rom(phases))).astype(np.int16)
-    weights[:, 1] += _ONE - weights.sum(axis=1)
-    return np.hstack([weights, np.abs(weights).repeat(2, axis=1), np.zeros_like(weights)])
-
-
-def _at(builder: Any, start: Any, offset: Any, kind: Any) -> Any:
-    return builder.load(builder.bitcast(builder.gep(start, [offset]), kind.as_pointer()), align=1)
+    inner: Any
+    outer: Any
+    coarse: Any
+    fine: Any
+    negative: Any
 
 
-def _repeated(builder: Any, start: Any, offset: int, bits: int) -> Any:
-    """Return sixteen shorts that repeat so many `bits` of memory."""
-    kind = ir.VectorType(ir.IntType(bits), 256 // bits)
-    value = _at(builder, start, INT(offset), kind.element)
-    one = builder.insert_element(kind(None), value, INT(0))
-    return builder.bitcast(shuffle(builder, one, one, [0] * kind.count), _SHORTS)
+class _Sampler:
+    """Emits the steps. Three of them are single instructions of AVX2, and spelt out otherwise."""
 
+    def __init__(self, context: Any, builder: Any) -> None:
+        self._builder, self._has_avx2 = builder, "+avx2" in features(context)
 
-def _weighed_row(builder: Any, row: Any, weight: Any, depth: int) -> Any:
-    """Return the samples of four pixels times `weight`, in 64ths, as [sample, column]."""
-    order = [16 * (n >= depth) or depth * column + n for n in range(4) for column in range(4)]
-    raised = [byte for place in order for byte in (16, place)]
-    samples = builder.bitcast(shuffle(builder, row, _ROW(None), raised), _SHORTS)
-    product = builder.mul(builder.zext(samples, _WIDE), builder.zext(weight, _WIDE))
-    return builder.trunc(builder.lshr(product, _WIDE(16)), _SHORTS)
+    def _call(self, name: str, result: Any, *values: Any) -> Any:
+        kinds = [value.type for value in values]
+        return self._builder.call(llvm_function(self._builder, name, result, kinds), values)
 
+    def _times(self, a: Any, b: Any) -> Any:
+        """Return the rounded products of shorts `a` and fractions `b`."""
+        if self._has_avx2:
+            return self._call("x86.avx2.pmul.hr.sw", _SHORTS, a, b)
+        builder = self._builder
+        exact = builder.mul(builder.sext(a, _WIDE), builder.sext(b, _WIDE))
+        rounded = builder.add(exact, _WIDE(1 << 14))
+        return builder.trunc(builder.ashr(rounded, _WIDE(15)), _SHORTS)
 
-def _halves(builder: Any, rows: list[Any], across: Any, down: Any, depth: int) -> Any:
-    """Return the sums [sample, left or right] of one pixel, in units of 2⁻²⁰."""
-    a, b, c, d = (
-        _weighed_row(builder, row, _repeated(builder, down, 8 + 4 * n, 32), depth)
-        for n, row in enumerate(rows)
-    )
-    columns = builder.sub(builder.add(b, c), builder.add(a, d))
-    factors = (builder.sext(v, _WIDE) for v in (columns, _repeated(builder, across, 0, 64)))
-    products = builder.mul(*factors)
-    return builder.add(*(shuffle(builder, products, products, range(n, 16, 2)) for n in (0, 1)))
+    def _picked(self, halves: list[Any], picks: Any) -> Any:
+        """Return the bytes of two `halves` that the bytes of `picks`, 0 to 15, name in each."""
+        builder, picks = self._builder, self._builder.bitcast(picks, _BYTES)
+        if self._has_avx2:
+            both = shuffle(builder, halves[0], halves[1], range(32))
+            return self._call("x86.avx2.pshuf.b", _BYTES, both, picks)
+        found = []
+        for half, first in zip(halves, (0, 16), strict=True):
+            own = shuffle(builder, picks, picks, range(first, first + 16))
+            own, picked = builder.and_(own, _HALF(15)), _HALF(None)
+            for n in map(INT, range(16)):
+                value = builder.extract_element(half, builder.extract_element(own, n))
+                picked = builder.insert_element(picked, value, n)
+            found.append(picked)
+        return shuffle(builder, found[0], found[1], range(32))
 
+    def _paired(self, weights: Any, samples: Any) -> Any:
+        """Return the sums of pairs of signed `samples`, times the unsigned bytes of `weights`."""
+        builder, weights = self._builder, self._builder.bitcast(weights, _BYTES)
+        if self._has_avx2:
+            return self._call("x86.avx2.pmadd.ub.sw", _SHORTS, weights, samples)
+        return builder.add(
+            *(
+                builder.mul(
+                    builder.zext(shuffle(builder, weights, weights, each), _SHORTS),
+                    builder.sext(shuffle(builder, samples, samples, each), _SHORTS),
+                )
+                for each in (range(0, 32, 2), range(1, 32, 2))
+            )
+        )
 
-def _packed(builder: Any, halves: list[Any], depth: int) -> Any:
-    """Return the bytes of four pixels. Until the end, they stay in the order that x86 prefers."""
-    pairs = []
-    for a, b in (halves[:2], halves[2:]):
-        picks = ([n + own for n in (0, 2, 8, 10, 4, 6, 12, 14)] for own in (0, 1))
-        total = builder.add(*(shuffle(builder, a, b, order) for order in picks))
-        pairs.append(builder.ashr(builder.add(total, total.type(1 << 19)), total.type(20)))
-    order = [*range(4), *range(8, 12), *range(4, 8), *range(12, 16)]
-    samples = builder.trunc(shuffle(builder, pairs[0], pairs[1], order), _SHORTS)
-    for name, bound in (("smax", 0), ("smin", 255)):
-        limit = llvm_function(builder, f"{name}.v16i16", _SHORTS, [_SHORTS, _SHORTS])
-        samples = builder.call(limit, [samples, _SHORTS(bound)])
-    order = [2 * pixel + n % 2 + n // 2 * 8 for pixel in range(GROUP) for n in range(depth)]
-    return shuffle(builder, builder.trunc(samples, _ROW), _ROW(None), (order + [16] * 4)[:16])
+    def _weights(self, t: Any, total: int) -> list[Any]:
+        """Return the magnitudes of `catmull_rom`'s weights, which add up to exactly `total`."""
+        builder, t = self._builder, self._builder.lshr(t, _SHORTS(1))
+        both = self._times(t, builder.sub(_SHORTS(2**15 - 1), t))
+        late = self._times(both, t)
+        first, last = (self._times(v, _SHORTS(total // 2)) for v in (builder.sub(both, late), late))
+        after = builder.sub(builder.add(t, late), builder.lshr(both, _SHORTS(1)))
+        after = self._times(after, _SHORTS(total))
+        second = builder.add(builder.sub(_SHORTS(total), after), first)
+        return [first, second, builder.add(after, last), last]
+
+    def split(self, address: Any, starts: list[Any]) -> tuple[Any, Any]:
+        """Return the fractions of places, and how far past their windows' `starts` they are."""
+        builder, pair = self._builder, ir.VectorType(_SHORT, 2)(None)
+        places = builder.load(builder.inttoptr(address, _WIDE.as_pointer()), align=4)
+        for n, start in enumerate(starts):
+            pair = builder.insert_element(pair, builder.trunc(start, _SHORT), INT(n))
+        wholes = builder.trunc(builder.lshr(places, _WIDE(FRACTION_BITS)), _SHORTS)
+        past = builder.sub(wholes, shuffle(builder, pair, pair, [0] * 8 + [1] * 8))
+        return builder.trunc(places, _SHORTS), past
+
+    def taps(self, across: Any, down: Any, fractions: list[Any]) -> tuple[_Across, list[Any]]:
+        """Return what weighs a row of the windows, and the weights of the five rows."""
+        builder, (a, b, c, d) = self._builder, self._weights(fractions[0], _ACROSS << _FINE_BITS)
+
+        def pair(low: Any, high: Any) -> Any:
+            return builder.or_(low, builder.shl(high, _SHORTS(8)))
+
+        twice = builder.mul(across, _SHORTS(0x0101))
+        pairs = _Across(
+            builder.add(twice, _SHORTS(0x0201)),
+            builder.add(twice, _SHORTS(0x0300)),
+            pair(*(builder.lshr(own, _SHORTS(_FINE_BITS)) for own in (b, c))),
+            pair(*(builder.and_(own, _SHORTS((1 << _FINE_BITS) - 1)) for own in (b, c))),
+            pair(a, d),
+        )
+        a, b, c, d = self._weights(fractions[1], _DOWN)
+        rows = [_SHORTS(0), builder.neg(a), b, c, builder.neg(d), _SHORTS(0)]
+        is_high = builder.icmp_unsigned("==", down, _SHORTS(0))
+        return pairs, [builder.select(is_high, rows[n + 1], rows[n]) for n in range(5)]
+
+    def weighed(self, halves: list[Any], pairs: _Across, weight: Any) -> Any:
+        """Return what one row of the windows adds to the pixels, in 64ths."""
+        builder, (inner, outer) = self._builder, (self._picked(halves, own) for own in pairs[:2])
+        fine = builder.sub(self._paired(pairs.fine, inner), self._paired(pairs.negative, outer))
+        fine = builder.ashr(fine, _SHORTS(_FINE_BITS))
+        return self._times(builder.add(self._paired(pairs.coarse, inner), fine), weight)
 
 
 def _sampling(depth: int) -> Any:
     @intrinsic  # type: ignore[untyped-decorator]
-    def sample(typing: Any, rows: Any, table: Any, places: Any, target: Any) -> Any:
-        """Write a `GROUP` of pixels, as 16 bytes, to `target`. All arguments are addresses.
+    def sample(typing: Any, planes: Any, places: Any, windows: Any, target: Any) -> Any:
+        """Sample those of a `GROUP` of pixels that fit the `windows`, and return a bit for each.
 
-        The three `places` hold a uint32 offset for each pixel: that of its 16 bytes from each of
-        the four `rows`, and those of its weights across and down from the `table`.
+        `planes` is the address of signed samples [row, plane of 4, column], and the bytes of a
+        plane's row. `places` are the addresses of the pixels' columns and rows, as uint32 with a
+        fraction. `windows` are two lefts and two tops. `target` is the address of the first plane's
+        results, which are shorts in 64ths, and how many bytes later those of the next one are.
         """
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-            def pointers(*addresses: Any) -> list[Any]:
-                return [builder.inttoptr(each, cgutils.voidptr_t) for each in addresses]
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            def at(start: Any, count: int, step: Any, kind: Any) -> Any:
+                address = builder.add(start, builder.mul(step, step.type(count)))
+                return builder.inttoptr(address, kind.as_pointer())
 
-            starts, lists = (pointers(*cgutils.unpack_tuple(builder, args[n])) for n in (0, 2))
-            (weights, to), halves = pointers(args[1], args[3]), []
-            for n in range(GROUP):
-                corner, *phases = (
-                    builder.zext(_at(builder, own, INT(4 * n), INT), args[1].type) for own in lists
-                )
-                loaded = [_at(builder, start, corner, _ROW) for start in starts]
-                across, down = (builder.gep(weights, [phase]) for phase in phases)
-                halves.append(_halves(builder, loaded, across, down, depth))
-            builder.store(
-                _packed(builder, halves, depth), builder.bitcast(to, _ROW.as_pointer()), 1
+            sampler = _Sampler(context, builder)
+            (first, pitch), lists, ends, (out, apart) = (
+                cgutils.unpack_tuple(builder, each) for each in args
             )
+            (u, across), (v, down) = map(sampler.split, lists, (ends[:2], ends[2:]))
+            fits = builder.and_(
+                builder.icmp_unsigned("<=", across, _SHORTS(12)),
+                builder.icmp_unsigned("<=", down, _SHORTS(1)),
+            )
+            stride = builder.mul(pitch, pitch.type(4))
+            corners = [
+                builder.add(builder.add(first, left), builder.mul(top, stride))
+                for left, top in zip(ends[:2], ends[2:], strict=True)
+            ]
+            (pairs, weights), sums = sampler.taps(across, down, [u, v]), [_SHORTS(0)] * depth
+            for row, n in product(range(5), range(depth)):
+                halves = [builder.load(at(c, 4 * row + n, pitch, _HALF), align=1) for c in corners]
+                sums[n] = builder.add(sums[n], sampler.weighed(halves, pairs, weights[row]))
+            for n, own in enumerate(sums):
+                to = at(out, n, apart, _SHORTS)
+                builder.store(builder.select(fits, own, builder.load(to, align=2)), to, align=2)
+            return builder.zext(builder.bitcast(fits, _SHORT), pitch.type)
 
-        return types.void(rows, types.intp, places, types.intp), emit
+        return types.intp(planes, places, windows, target), emit
 
     return sample
 

@@ -12,30 +12,22 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.motion.sides import Sides
 from dytex.decoder.numerics.arrays import dense
 from dytex.decoder.numerics.splines import node_taps
-from dytex.decoder.render.compiled.bicubic import (
-    GROUP,
-    PHASE_BITS,
-    sample_rgb,
-    sample_rgba,
-    tap_table,
-)
-from dytex.decoder.render.compiled.simd import copy_bytes
+from dytex.decoder.render.compiled.bicubic import FRACTION_BITS, GROUP, sample_rgb, sample_rgba
 
-#: The copy of a picture has this many more rows and columns; its first ones are before the picture.
-_MORE_ROWS, _MORE_COLUMNS = 3, 6
-_PHASES, _ENTRY_BYTES = 1 << PHASE_BITS, 32
+#: The planes have this many more rows and columns than a picture; their first ones are before it.
+_MORE_ROWS, _MORE_COLUMNS = 4, 16
+_ONE = 1 << FRACTION_BITS
 
 
 class Frame(NamedTuple):
     """What is `moving` in a picture, and the `spans` [row, first or stop] of that.
 
-    `columns` are their own numbers as floats, and `taps` is the `tap_table`.
+    `columns` are their own places, in fractions.
     """
 
     moving: Array
     spans: Array
     columns: Array
-    taps: Array
 
 
 class Knots(NamedTuple):
@@ -51,13 +43,13 @@ class Knots(NamedTuple):
 
 
 class Room(NamedTuple):
-    """A thread's working memory: the picture's `copy`, and four rows of nodes `spread` across.
+    """A thread's working memory: the picture's `planes`, and four rows of nodes `spread` across.
 
-    For one row of pixels, `places` has where each is sampled and the two phases of that, and `row`
-    the result. Both have room for a last `GROUP` that is not whole.
+    For one row of pixels, `places` and `row` are the lists that `sample` reads and writes. Both
+    have room for a last `GROUP` that is not whole.
     """
 
-    copy: Array
+    planes: Array
     spread: Array
     spans: Array
     places: Array
@@ -78,25 +70,25 @@ class CompiledWarper:
         moving = model.moving()
         spans = np.column_stack([moving.argmax(1), model.width - moving[:, ::-1].argmax(1)])
         spans[~moving.any(axis=1)] = 0
-        self._frame = Frame(moving, spans, np.arange(model.width, dtype=np.float32), tap_table())
+        self._frame = Frame(moving, spans, np.arange(model.width, dtype=np.float32) * _ONE)
         self._model, self._rooms = model, list[Room]()
         solid = dense(model.solid.mask).ravel() if model.solid else np.zeros(0)
         self._solid = (255 * solid).astype(np.uint8)
-        picture, nodes = np.zeros((1, 1, 3), np.uint8), np.zeros((2, 4, 4), np.float32)
+        picture, nodes = np.zeros((1, 3), np.uint8), np.zeros((2, 4, 4), np.float32)
         flat, knots = picture.ravel(), _knots(4, 4, 1, 1)
         load_together(
             lambda: load_kernel(_warp, picture, nodes, knots, self._frame, self._room(1, 1)),
             lambda: load_kernel(_fade, flat, flat, 0.0),
-            lambda: load_kernel(_finish, picture[0], flat, self._solid, False, False),
+            lambda: load_kernel(_finish, picture, flat, self._solid, False, False),
         )
 
     def _room(self, height: int, width: int) -> Room:
         return Room(
-            np.zeros(4 * (height + _MORE_ROWS) * (width + _MORE_COLUMNS), np.uint8),
+            np.zeros((height + _MORE_ROWS, 4, width + _MORE_COLUMNS), np.int8),
             np.zeros((4, 2, width), np.float32),
             np.zeros((4, 2), np.intp),
-            np.zeros((3, width + GROUP), np.uint32),
-            np.zeros(4 * (width + GROUP), np.uint8),
+            np.zeros((2, width + GROUP), np.uint32),
+            np.zeros((4, width + GROUP), np.int16),
         )
 
     def mix(self, pictures: list[Array], sides: Sides, frame: Array, straight: bool) -> None:
@@ -108,7 +100,7 @@ class CompiledWarper:
         for picture, side in zip(pictures, sides, strict=False):
             nodes = np.ascontiguousarray(side.nodes, np.float32)
             knots = _knots(*nodes.shape[1:], model.height, model.width)
-            _warp(picture, nodes, knots, self._frame, room)
+            _warp(picture.reshape(model.height, -1), nodes, knots, self._frame, room)
         self._rooms.append(room)
         if len(sides) == 2:
             _fade(mixed.reshape(-1), pictures[1].reshape(-1), sides[1].weight)
@@ -122,12 +114,10 @@ class CompiledWarper:
 
 @lean_kernel
 def _warp(picture: Array, nodes: Array, knots: Knots, frame: Frame, room: Room) -> None:
-    height, width, depth = picture.shape
-    stride, table = depth * (width + _MORE_COLUMNS), np.intp(frame.taps.ctypes.data)
-    top, out, done = np.intp(room.copy.ctypes.data), np.intp(room.row.ctypes.data), 0
-    rows = top, top + stride, top + 2 * stride, top + 3 * stride
-    lists, apart = np.intp(room.places.ctypes.data), room.places.strides[0]
-    _pad(picture, room.copy)
+    """Warp a `picture` [row, sample]."""
+    height, width = frame.moving.shape
+    depth = picture.shape[1] // width
+    done = copied = 0
     for y in range(height):
         while done < knots.firsts[y] + 4:
             _spread(nodes, done, knots, room)
@@ -138,28 +128,75 @@ def _warp(picture: Array, nodes: Array, knots: Knots, frame: Frame, room: Room) 
         first, stop = max(first, frame.spans[y, 0]), min(stop, frame.spans[y, 1])
         if first >= stop:
             continue
-        _place(y, first, stop, depth, knots, frame, room)
-        for x in range(first, stop if depth == 3 else 0, GROUP):
-            at = lists + 4 * x
-            sample_rgb(rows, table, (at, at + apart, at + 2 * apart), out + 3 * x)
-        for x in range(first, stop if depth == 4 else 0, GROUP):
-            at = lists + 4 * x
-            sample_rgba(rows, table, (at, at + apart, at + 2 * apart), out + 4 * x)
-        target = picture.ctypes.data + depth * (y * width + first)
-        copy_bytes(target, out + depth * first, depth * (stop - first))
+        lowest = _place(y, first, stop, knots, frame, room)
+        # Rows are copied as late as may be, so that they are still in the cache when they are read.
+        while copied < max(lowest, y) + 5:
+            row = picture[min(max(copied - 1, 0), height - 1)]
+            if depth == 3:
+                _split(row, 3, room.planes[copied])
+            else:
+                _split(row, 4, room.planes[copied])
+            copied += 1
+        if depth == 3:
+            _sample(3, first, stop, room)
+            _join(room.row, 3, first, stop, picture[y])
+        else:
+            _sample(4, first, stop, room)
+            _join(room.row, 4, first, stop, picture[y])
 
 
 @inner_kernel
-def _pad(picture: Array, copy: Array) -> None:
-    """Copy the picture, and repeat its edges once before it and twice after it."""
-    height, width, depth = picture.shape
-    for y in range(height + _MORE_ROWS):
-        row, at = picture[min(max(y - 1, 0), height - 1)], y * depth * (width + _MORE_COLUMNS)
-        copy_bytes(copy.ctypes.data + at + depth, row.ctypes.data, depth * width)
+def _sample(depth: int, first: int, stop: int, room: Room) -> None:
+    """Fill some of the `row`. Each window is laid round the first pixel that still needs one."""
+    places, half = room.places, GROUP // 2
+    planes = np.intp(room.planes.ctypes.data), room.planes.strides[1]
+    for x in range(first, stop, GROUP):
+        columns = np.intp(places.ctypes.data) + 4 * x
+        lists = columns, columns + places.strides[0]
+        out = np.intp(room.row.ctypes.data) + 2 * x, room.row.strides[0]
+        waiting, a, b = (1 << GROUP) - 1, 0, half
+        while True:
+            one, other = _window(places, x + a, x + half - 1), _window(places, x + b, x + GROUP - 1)
+            windows = one[0], other[0], one[1], other[1]
+            if depth == 3:
+                waiting &= ~sample_rgb(planes, lists, windows, out)
+            else:
+                waiting &= ~sample_rgba(planes, lists, windows, out)
+            if not waiting:
+                break
+            while a < half - 1 and not waiting >> a & 1:
+                a += 1
+            while b < GROUP - 1 and not waiting >> b & 1:
+                b += 1
+
+
+@inner_kernel
+def _window(places: Array, pixel: int, last: int) -> tuple[Any, Any]:
+    """Return the left and the top of one that holds a `pixel`, and leans towards the `last`."""
+    row = np.intp(places[1, np.uintp(pixel)] >> FRACTION_BITS)
+    is_rising = np.intp(places[1, np.uintp(last)] >> FRACTION_BITS) < row
+    return np.intp(places[0, np.uintp(pixel)] >> FRACTION_BITS), row - is_rising
+
+
+@inner_kernel
+def _split(row: Array, depth: int, planes: Array) -> None:
+    """Copy a row, less 128, and repeat its edges once before it and twice after it."""
+    width = len(row) // depth
+    for x in range(np.uintp(width)):
         for n in range(depth):
-            copy[at + n] = row[0, n]
-            copy[at + depth * (width + 1) + n] = row[width - 1, n]
-            copy[at + depth * (width + 2) + n] = row[width - 1, n]
+            planes[n, x + np.uintp(1)] = row[np.uintp(depth * np.intp(x) + n)] - 128
+    for n in range(depth):
+        planes[n, 0] = planes[n, 1]
+        planes[n, width + 1] = planes[n, width + 2] = planes[n, width]
+
+
+@inner_kernel
+def _join(lists: Array, depth: int, first: int, stop: int, row: Array) -> None:
+    """Round some pixels of the `lists` of `sample` into a `row`."""
+    for x in range(np.uintp(first), np.uintp(stop)):
+        for n in range(depth):
+            level = np.int16(np.int16(lists[n, x] + (128 * 64 + 32)) >> 6)
+            row[np.uintp(depth * np.intp(x) + n)] = min(max(level, np.int16(0)), np.int16(255))
 
 
 @inner_kernel
@@ -181,32 +218,31 @@ def _spread(nodes: Array, row: int, knots: Knots, room: Room) -> None:
 
 
 @inner_kernel
-def _place(
-    y: int, first: int, stop: int, depth: int, knots: Knots, frame: Frame, room: Room
-) -> None:
-    """Work out the `places` of some pixels of a row. Each lies inside the picture."""
+def _place(y: int, first: int, stop: int, knots: Knots, frame: Frame, room: Room) -> int:
+    """Work out the `places` of some pixels of a row, inside the picture. Return the lowest row."""
     (height, width), rows, turn = frame.moving.shape, room.spread, knots.firsts[y]
-    weights, moving = knots.down[y], frame.moving[y]
+    weights, moving, one = knots.down[y], frame.moving[y], np.float32(_ONE)
     a, b = weights[-turn % 4], weights[(1 - turn) % 4]
     c, d = weights[(2 - turn) % 4], weights[(3 - turn) % 4]
-    stride, size = np.uint32(depth * (width + _MORE_COLUMNS)), np.uint32(depth)
-    corners, across, down = room.places[0], room.places[1], room.places[2]
+    places, lowest = room.places, np.uint32(0)
     for x in range(np.uintp(first), np.uintp(stop)):
         u = a * rows[0, 0, x] + b * rows[1, 0, x] + c * rows[2, 0, x] + d * rows[3, 0, x]
         v = a * rows[0, 1, x] + b * rows[1, 1, x] + c * rows[2, 1, x] + d * rows[3, 1, x]
-        column = _phases(frame.columns[x] + u * np.float32(moving[x]), width)
-        row = _phases(np.float32(y) + v * np.float32(moving[x]), height)
-        corners[x] = np.uint32(row >> PHASE_BITS) * stride + np.uint32(column >> PHASE_BITS) * size
-        across[x] = (column & (_PHASES - 1)) * _ENTRY_BYTES
-        down[x] = (row & (_PHASES - 1)) * _ENTRY_BYTES
+        scale = one * np.float32(moving[x])
+        places[0, x] = _inside(frame.columns[x] + u * scale, width)
+        places[1, x] = row = _inside(np.float32(y) * one + v * scale, height)
+        lowest = max(lowest, row)
+    for x in range(np.uintp(stop), np.uintp(stop + GROUP)):
+        places[0, x], places[1, x] = places[0, stop - 1], places[1, stop - 1]
+    return int(np.intp(lowest) >> FRACTION_BITS)
 
 
 @inner_kernel
-def _phases(place: Any, length: int) -> Any:
-    """Return a `place` in phases, clamped to so many pixels even if it is NaN."""
-    phases, last = place * np.float32(_PHASES) + np.float32(0.5), np.float32((length - 1) * _PHASES)
-    phases = phases if phases > np.float32(0) else np.float32(0)
-    return np.uint32(np.int32(phases if phases < last else last))
+def _inside(place: Any, length: int) -> Any:
+    """Return a `place` in fractions, clamped to so many pixels even if it is NaN."""
+    last = np.float32((length - 1) * _ONE)
+    place = place if place > np.float32(0) else np.float32(0)
+    return np.uint32(np.int32(place if place < last else last))
 
 
 @lean_kernel
