@@ -45,6 +45,8 @@ _WORTH_PIECES = 3_000_000
 #: It gets this many, which cost it about 1% of its bytes, and no more are decoded at once, since
 #: each needs a history. A file may have up to the second number.
 _PIECES, _MOST_PIECES = 4, 64
+#: This share of a piece is enough to fit the weights of its contexts.
+_FITTED = 0.5
 
 
 @dataclass(frozen=True)
@@ -293,7 +295,8 @@ def _from_sparse(core: Sparse) -> tuple[dict[str, Any], bytes]:
     def coded(first: int) -> bytes:
         starts, own = core.starts[first : first + each], slice(first, first + each)
         geometry = _piece_geometry(whole, GROUP * first, GROUP * each)
-        return context_encode(partial(core.planes, own), geometry, starts[-1, -1] - starts[0, 0])
+        count, share = starts[-1, -1] - starts[0, 0], 1 if each == groups else _FITTED
+        return context_encode(partial(core.planes, own), geometry, count, share)
 
     pieces = spread(coded, range(0, groups, each), default_threads())
     members: dict[str, Any] = {"coding": "context", "block": core.block, "period": core.period}

@@ -1,6 +1,8 @@
 """Encoding the `context` coding: fit the weights and tables to the data, then run rANS."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ from dytex.decoder.container.context import (
 )
 from dytex.decoder.container.context_kernels import (
     CONTEXTS,
+    HITS,
     NODES,
     PARENTS,
     VALUES,
@@ -55,9 +58,15 @@ class _Written(NamedTuple):
     used: Array
 
 
-def encode(planes: Callable[[], Iterable[Plane]], geometry: Geometry, count: int) -> bytes:
-    """Code the `count` non-zeros that `planes()` yields, with positions in the padded plane."""
-    gains, weights = _fit(planes(), geometry)
+def encode(
+    planes: Callable[[], Iterable[Plane]], geometry: Geometry, count: int, share: float = 1
+) -> bytes:
+    """Code the `count` non-zeros that `planes()` yields, with positions in the padded plane.
+
+    The weights are fitted to this `share` of the planes, from the first on.
+    """
+    gains = np.zeros(geometry.shape[0] * geometry.shape[1], np.uint8)
+    weights = _fit(islice(planes(), math.ceil(share * len(gains))), geometry)
     tables = Tables(gains, weights, np.zeros((context.CONTEXTS, SYMBOLS), np.uint8))
     walk = _Walk(geometry)
     history = walk.history
@@ -66,7 +75,7 @@ def encode(planes: Callable[[], Iterable[Plane]], geometry: Geometry, count: int
     counts = np.zeros(context.CONTEXTS * SYMBOLS, np.int64)
     coded = []
     for plane in walk.through(planes()):
-        lengths = np.zeros(TIERS * PASSES, np.int64)
+        gains[plane], lengths = walk.gain(plane), np.zeros(TIERS * PASSES, np.int64)
         written = _Written(entries, lengths, counts, bits, used)
         taps = history.offsets(plane), tables.tap_weights(history, plane)
         _write_plane(walk.tree, walk.truth, *taps, written)
@@ -100,22 +109,25 @@ class _Walk:
                 _plant(positions, np.zeros_like(levels), *layout)
                 close_plane(*history.slabs(plane))
 
+    def gain(self, plane: int) -> int:
+        """Return the code of how much larger the present plane is than the running average."""
+        sizes = [self.history.geometry.grid_size(tier) for tier in (0, 1)]
+        cells = slice(sizes[0], sum(sizes))
+        expected = self.history.slabs(plane)[2][cells].sum(dtype=np.int64) / 16
+        actual = np.minimum(self.truth[cells], 255).sum(dtype=np.int64)
+        octaves = np.log2((actual + 8) / (expected + 8))
+        return int(_UNIT_GAIN + 4 * np.clip(np.round(2 * octaves), -10, 10))
 
-def _fit(planes: Iterable[Plane], geometry: Geometry) -> tuple[Array, Array]:
-    """Return the gain codes of the planes and the weight codes that best predict magnitudes."""
+
+def _fit(planes: Iterable[Plane], geometry: Geometry) -> Array:
+    """Return the weight codes that best predict magnitudes."""
     walk = _Walk(geometry)
     history = walk.history
-    gains = np.zeros(geometry.shape[0] * geometry.shape[1], np.uint8)
     samples = np.zeros((2, TIERS, PASSES, _SAMPLES, FEATURES + 1), np.float32)
     seen = np.zeros((2, TIERS, PASSES), np.int64)
-    cells = slice(geometry.grid_size(0), geometry.grid_size(0) + geometry.grid_size(1))
     for plane in walk.through(planes):
-        expected = history.slabs(plane)[2][cells].sum(dtype=np.int64) / 16
-        actual = np.minimum(walk.truth[cells], 255).sum(dtype=np.int64)
-        octaves = np.log2((actual + 8) / (expected + 8))
-        gains[plane] = _UNIT_GAIN + 4 * np.clip(np.round(2 * octaves), -10, 10)
         weight_set = min(plane % history.channels, 1)
-        taps = history.offsets(plane), history.features, history.units(gains[plane])
+        taps = history.offsets(plane), history.features, history.units(walk.gain(plane))
         _sample_plane(walk.tree, walk.truth, taps, samples[weight_set], seen[weight_set])
     weights = np.zeros((2, TIERS, PASSES, FEATURES), np.uint8)
     for tier in range(TIERS):
@@ -125,7 +137,7 @@ def _fit(planes: Iterable[Plane], geometry: Geometry) -> tuple[Array, Array]:
         shared = _weight_codes(np.concatenate([drawn[key] for key in small])) if small else 0
         for key in sets:
             weights[key] = shared if key in small else _weight_codes(drawn[key])
-    return gains, weights
+    return weights
 
 
 def _weight_codes(samples: Array) -> Array:
@@ -170,10 +182,14 @@ def _plant(
 
 
 @kernel
-def _look_up(tier: int, count: int, truth: Array, work: Array) -> None:
-    for n in range(count):
+def _look_up(tier: int, count: int, truth: Array, work: Array) -> int:
+    """Fill in the values of a pass, and return how many are not zero."""
+    hits = 0
+    for n in range(np.uint64(count)):
         value = abs(truth[work[NODES, n]])
-        work[VALUES, n] = min(value, 1) if tier else value
+        work[VALUES, n], work[HITS, np.uint64(hits)] = min(value, 1) if tier else value, n
+        hits += value > 0
+    return hits
 
 
 @kernel
@@ -187,7 +203,7 @@ def _sample_plane(
         above, found = found, np.int64(0)
         for stage in range(PASSES):
             count = list_nodes(tree, tier, stage, above)
-            _look_up(tier, count, truth, work)
+            hits = _look_up(tier, count, truth, work)
             for n in range(count):
                 row = number = seen[tier, stage] + n
                 if number >= _SAMPLES:
@@ -202,7 +218,7 @@ def _sample_plane(
                             )
                     samples[tier, stage, row, FEATURES] = min(work[VALUES, n], 255)
             seen[tier, stage] += count
-            found = record_values(tier, count, found, values, work)
+            found = record_values(tier, hits, found, values, work)
 
 
 @kernel
@@ -218,22 +234,25 @@ def _write_plane(
         for stage in range(PASSES):
             count = list_nodes(tree, tier, stage, above)
             find_contexts(tree, tier, stage, count, offsets[tier], weights[tier, stage])
-            _look_up(tier, count, truth, work)
-            for n in range(count):
-                magnitude = work[VALUES, n]
-                symbol = min(magnitude, 4)
+            hits = _look_up(tier, count, truth, work)
+            for n in range(np.uint64(count)):
+                entries[np.uint64(done) + n] = work[CONTEXTS, n] * SYMBOLS
+            for n in work[HITS, :hits]:
+                magnitude: Any = np.int64(work[VALUES, n])
+                symbol: Any = min(magnitude, 4)
                 while symbol + 1 < SYMBOLS and BASES[symbol + 1] <= magnitude:
                     symbol += 1
-                entries[done + n] = work[CONTEXTS, n] * SYMBOLS + symbol
-                counts[entries[done + n]] += 1
-                if tier == 0 and symbol:
+                entries[np.uint64(done) + n] += symbol
+                if tier == 0:
                     field = (magnitude - BASES[symbol]) << 1 | (truth[work[NODES, n]] < 0)
                     for byte in range(4):
-                        bits[(at >> 3) + byte] |= field << (at & 7) >> 8 * byte & 255
+                        bits[np.uint64((at >> 3) + byte)] |= field << (at & 7) >> 8 * byte & 255
                     at += EXTRA_BITS[symbol] + 1
+            for entry in entries[done : done + count]:
+                counts[entry] += 1
             lengths[(2 - tier) * PASSES + stage] = count
             done += count
-            found = record_values(tier, count, found, values, work)
+            found = record_values(tier, hits, found, values, work)
     used[0] = at
 
 

@@ -4,6 +4,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
+from numba.extending import intrinsic
 
 from dytex.common.compiling import load_together
 from dytex.common.hints import Array
@@ -26,9 +30,11 @@ from dytex.decoder.container.context import (
 from dytex.decoder.container.context_decode import BITS, SYMBOLS, WORDS, Decoder
 from dytex.decoder.numerics.arrays import GROUP, Joined, Plane, Runs
 
-#: Rows of the work array: the nodes of a pass and their parents, contexts and values; then, for
-#: this tier and the one above, the non-zero nodes as row · 65536 + column.
-SPOTS, NODES, PARENTS, CONTEXTS, VALUES, FOUND = range(6)
+#: Rows of the work array: the nodes of a pass and their parents, contexts and values, and which of
+#: them are not zero; then, for this tier and the one above, those as row · 65536 + column.
+SPOTS, NODES, PARENTS, CONTEXTS, VALUES, HITS, FOUND = range(7)
+#: An index of this type is not checked for being negative, which would double the work.
+_Index = np.uint64
 
 
 class Tree(NamedTuple):
@@ -46,7 +52,7 @@ class Tree(NamedTuple):
 
 def tree_of(history: History) -> Tree:
     height, width = history.geometry.padded
-    work = np.empty((FOUND + 2, height * width), np.int32)
+    work = np.empty((FOUND + 2, height * width), np.uint32)
     layout = history.geometry.grid(2), history.origins, history.strides
     return Tree(*layout, history.values, history.on_parent, work)
 
@@ -67,24 +73,61 @@ class _Stream(NamedTuple):
 def list_nodes(tree: Tree, tier: int, stage: int, above: int) -> int:
     """List the nodes of a pass, given `above` non-zero nodes in the tier above; count them."""
     top, origins, strides, _, _, work = tree
-    down, right = PARITIES[stage, 0], PARITIES[stage, 1]
-    count = 0
+    down, right, count = PARITIES[stage, 0], PARITIES[stage, 1], 0
+    origin, stride = origins[tier], strides[tier]
+    upper, across = origins[tier + 1], strides[tier + 1]
+    spots, nodes, parents = work[SPOTS], work[NODES], work[PARENTS]
+    found = work[FOUND + 1 - tier % 2]
     if tier == 2:
         for y in range(down, top[0], 2):
             for x in range(right, top[1], 2):
-                work[SPOTS, count] = y << 16 | x
-                count += 1
-    else:
-        for n in range(above):
-            corner = 4 * work[FOUND + 1 - tier % 2, n] + (down << 16 | right)
-            for child in range(4):
-                work[SPOTS, count] = corner + ((child & 2) << 16 | (child & 1) << 1)
-                count += 1
-    for n in range(count):
-        y, x = work[SPOTS, n] >> 16, work[SPOTS, n] & 65535
-        work[NODES, n] = origins[tier] + y * strides[tier] + x
-        work[PARENTS, n] = origins[tier + 1] + (y >> 2) * strides[tier + 1] + (x >> 2)
-    return count
+                at, count = _Index(count), count + 1
+                spots[at], nodes[at] = y << 16 | x, origin + y * stride + x
+                parents[at] = upper + (y >> 2) * across + (x >> 2)
+        return count
+    for n in range(above):
+        row, column = np.int64(found[_Index(n)] >> 16), np.int64(found[_Index(n)] & 65535)
+        for child in range(4):
+            y, x = 4 * row + down + (child & 2), 4 * column + right + 2 * (child & 1)
+            at = _Index(4 * n + child)
+            spots[at], nodes[at] = y << 16 | x, origin + y * stride + x
+            parents[at] = upper + row * across + column
+    return 4 * above
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _weigh_square(typing: Any, values: Any, node: Any, stride: Any, taps: Any, count: Any) -> Any:
+    """Return the sums of the first `count` of the `taps` [tap, offset or weight] at four nodes.
+
+    They are `node`, the one two further on, and those two rows down: the children of one pass.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start, table = (
+            context.make_array(kind)(context, builder, args[n]).data
+            for n, kind in ((0, values), (3, taps))
+        )
+        row, sums = ir.VectorType(ir.IntType(16), 4), ir.VectorType(ir.IntType(64), 4)
+        evens, firsts = (ir.VectorType(ir.IntType(32), 4)(n) for n in ([0, 2, 4, 6], [0] * 4))
+        upper = builder.gep(start, [args[1]])
+        lower = builder.gep(upper, [builder.add(args[2], args[2])])
+        total = cgutils.alloca_once_value(builder, sums(0))
+        with cgutils.for_range(builder, args[4]) as loop:
+            tap = builder.gep(table, [builder.add(loop.index, loop.index)])
+            offset, weight = (builder.load(builder.gep(tap, [args[4].type(n)])) for n in (0, 1))
+            rows = (
+                builder.load(builder.bitcast(builder.gep(own, [offset]), row.as_pointer()), align=2)
+                for own in (upper, lower)
+            )
+            weight = builder.insert_element(sums(None), weight, loop.index.type(0))
+            # A weight has 32 bits, and saying so saves two multiplications.
+            weight = builder.and_(builder.shuffle_vector(weight, weight, firsts), sums(2**32 - 1))
+            term = builder.mul(builder.zext(builder.shuffle_vector(*rows, evens), sums), weight)
+            builder.store(builder.add(builder.load(total), term), total)
+        found = [builder.extract_element(builder.load(total), args[4].type(n)) for n in range(4)]
+        return context.make_tuple(builder, signature.return_type, found)
+
+    return UniTuple(types.int64, 4)(values, *[types.int64] * 2, taps, types.int64), emit
 
 
 @kernel
@@ -92,38 +135,39 @@ def find_contexts(
     tree: Tree, tier: int, stage: int, count: int, offsets: Array, weights: Array
 ) -> None:
     """Compute the context of each listed node."""
-    _, _, _, values, on_parent, work = tree
+    _, _, strides, values, on_parent, work = tree
+    nodes, parents, contexts = work[NODES], work[PARENTS], work[CONTEXTS]
     # Plain loops: a kernel that used NumPy's functions would import SciPy whenever it was loaded.
-    at, scale, taps, on_node = np.empty_like(offsets), np.empty_like(weights), 0, 0
+    taps, used, on_node = np.empty((len(weights), 2), np.int64), 0, 0
     for tap in range(len(weights)):
-        at[taps], scale[taps] = offsets[tap], weights[tap]
-        taps += weights[tap] != 0
+        taps[used, 0], taps[used, 1] = offsets[tap], weights[tap]
+        used += weights[tap] != 0
         on_node += weights[tap] != 0 and not on_parent[tap]
-    previous, shared = -1, 0
-    for n in range(count):
-        node, parent = work[NODES, n], work[PARENTS, n]
-        if parent != previous:
-            previous, shared = parent, 0
-            for tap in range(on_node, taps):
-                shared += scale[np.uint64(tap)] * values[np.uint64(parent + at[np.uint64(tap)])]
-        total = shared
-        for tap in range(on_node):
-            total += scale[tap] * values[np.uint64(node + at[tap])]
-        kind = tier * (1 + PASSES) + (values[parent] <= 1) * (1 + stage)
-        work[CONTEXTS, n] = kind * LEVELS + LEVEL_OF[min(total >> 12, 65535)]
+    n = 0
+    while n < count:
+        parent, shared = parents[_Index(n)], 0
+        for tap in range(_Index(on_node), _Index(used)):
+            shared += taps[tap, 1] * values[_Index(parent + taps[tap, 0])]
+        first = LEVELS * (tier * (1 + PASSES) + (values[parent] <= 1) * (1 + stage))
+        sums = _weigh_square(values, nodes[_Index(n)], strides[tier], taps, on_node)
+        for child in range(4):
+            level = LEVEL_OF[_Index(min(shared + sums[child] >> 12, 65535))]
+            contexts[_Index(n + child)] = first + level
+        # The top tier is listed by rows, so no more than two of its nodes in a row are siblings.
+        is_pair = nodes[_Index(n + 1)] == nodes[_Index(n)] + 2 and not work[SPOTS, _Index(n)] & 2
+        n += 4 if tier < 2 else 1 + is_pair
 
 
 @kernel
-def record_values(tier: int, count: int, found: int, values: Array, work: Array) -> int:
-    """Enter a pass's magnitudes in the history; return how many non-zeros the tier now has."""
-    for n in range(count):
-        magnitude = min(work[VALUES, n], 255)
-        parent = work[PARENTS, n]
+def record_values(tier: int, hits: int, found: int, values: Array, work: Array) -> int:
+    """Enter a pass's `hits` in the history; return how many non-zeros the tier now has."""
+    for hit in range(hits):
+        n = work[HITS, _Index(hit)]
+        magnitude, parent = min(work[VALUES, n], 255), work[PARENTS, n]
         values[work[NODES, n]] = magnitude
         values[parent] = min(values[parent] + magnitude, 255)
-        work[FOUND + tier % 2, found] = work[SPOTS, n]
-        found += magnitude > 0
-    return found
+        work[_Index(FOUND + tier % 2), _Index(found + hit)] = work[SPOTS, n]
+    return found + hits
 
 
 @kernel
@@ -139,42 +183,46 @@ def close_plane(now: Array, last: Array, average: Array, ring: Array) -> None:
 
 
 @kernel
-def _read_symbols(stream: _Stream, count: int, work: Array) -> bool:
+def _read_symbols(stream: _Stream, count: int, work: Array) -> int:
+    """Decode a pass. Return how many of its symbols are not zero, or -1 if it is damaged."""
     lanes, words, _, used, symbol_of_slot, frequencies, firsts = stream
-    read, lane = used[WORDS], 0
-    for n in range(count):
-        state, context = np.int64(lanes[lane]), work[CONTEXTS, n]
-        slot = state & ((1 << PRECISION) - 1)
-        symbol = symbol_of_slot[(context << PRECISION) + slot]
-        state = frequencies[context, symbol] * (state >> PRECISION) + slot - firsts[context, symbol]
-        if state < LOWEST_STATE:
-            if read == len(words):
-                return False
-            state = state << 16 | words[read]
-            read += 1
-        lanes[lane], work[VALUES, n] = state, symbol
-        lane = lane + 1 if lane + 1 < len(lanes) else 0
+    contexts, symbols, places = work[CONTEXTS], work[VALUES], work[HITS]
+    read, hits = used[WORDS], np.int64(0)
+    for start in range(0, count, len(lanes)):
+        for lane in range(min(len(lanes), count - start)):
+            n = _Index(start + lane)
+            state, context = np.int64(lanes[_Index(lane)]), contexts[n]
+            slot = state & ((1 << PRECISION) - 1)
+            # Most symbols are zero, and all of those share one line of the cache.
+            far = slot * (slot >= frequencies[context, 0])
+            symbol = symbol_of_slot[_Index(np.int64(context << PRECISION) + far)]
+            state = frequencies[context, _Index(symbol)] * (state >> PRECISION) + slot
+            state -= firsts[context, _Index(symbol)]
+            if state < LOWEST_STATE:
+                if read == len(words):
+                    return -1
+                state, read = state << 16 | words[_Index(read)], read + 1
+            lanes[_Index(lane)], symbols[n], places[_Index(hits)] = state, symbol, n
+            hits += symbol > 0
     used[WORDS] = read
     used[SYMBOLS] += count
-    return bool(used[SYMBOLS] <= len(lanes) * LANE_SYMBOLS)
+    return int(hits) if used[SYMBOLS] <= len(lanes) * LANE_SYMBOLS else -1
 
 
 @kernel
-def _read_levels(count: int, bits: Array, used: Array, work: Array, levels: Array) -> bool:
-    at, done = used[BITS], 0
-    for n in range(count):
+def _read_levels(hits: int, bits: Array, used: Array, work: Array, levels: Array) -> bool:
+    at = used[BITS]
+    for hit in range(hits):
+        n = work[HITS, _Index(hit)]
         symbol = work[VALUES, n]
-        if symbol:
-            width = EXTRA_BITS[symbol] + 1
-            if at + width > 8 * (len(bits) - 4):
-                return False
-            window = np.int64(0)
-            for byte in range(4):
-                window |= np.int64(bits[(at >> 3) + byte]) << 8 * byte
-            field = window >> (at & 7) & ((1 << width) - 1)
-            work[VALUES, n] = BASES[symbol] + (field >> 1)
-            levels[done] = work[VALUES, n] * (1 - 2 * (field & 1))
-            at, done = at + width, done + 1
+        width, window = EXTRA_BITS[symbol] + 1, np.int64(0)
+        if at + width > 8 * (len(bits) - 4):
+            return False
+        for byte in range(4):
+            window |= np.int64(bits[_Index((at >> 3) + byte)]) << 8 * byte
+        field = window >> (at & 7) & ((1 << width) - 1)
+        work[VALUES, n] = magnitude = BASES[symbol] + (field >> 1)
+        levels[_Index(hit)], at = magnitude * (1 - 2 * (field & 1)), at + width
     used[BITS] = at
     return True
 
@@ -188,13 +236,14 @@ def _read_plane(tree: Tree, stream: _Stream, offsets: Array, weights: Array, lev
         for stage in range(PASSES):
             count = list_nodes(tree, tier, stage, above)
             find_contexts(tree, tier, stage, count, offsets[tier], weights[tier, stage])
-            if not _read_symbols(stream, count, tree.work):
+            hits = _read_symbols(stream, count, tree.work)
+            if hits < 0:
                 return -1
             if tier == 0 and not _read_levels(
-                count, stream.bits, stream.used, tree.work, levels[found:]
+                hits, stream.bits, stream.used, tree.work, levels[found:]
             ):
                 return -1
-            found = record_values(tier, count, found, tree.values, tree.work)
+            found = record_values(tier, hits, found, tree.values, tree.work)
     return int(found)
 
 
@@ -231,7 +280,7 @@ class FastDecoder(Decoder):
         if count < 0:
             damaged("it ends early or has too many symbols")
         close_plane(*history.slabs(plane))
-        spots = self._tree.work[FOUND, :count]
+        spots = self._tree.work[FOUND, :count].view(np.int32)
         positions = (spots >> 16) * np.int32(history.geometry.padded[1]) + (spots & 65535)
         return positions, self._found_levels[:count].copy()
 
@@ -247,21 +296,21 @@ def arrange_group(planes: Joined, shape: tuple[int, int, int], block: int, runs:
         done = 0
         for plane in range(len(sizes)):
             member, top = plane // channels, plane % channels * (height >> shift)
-            for n in range(done, done + sizes[plane]):
-                y = np.uint32(positions[n]) // np.uint32(width)
-                x = positions[n] - np.int64(y) * width
-                run = (top + (np.int64(y) >> shift)) * (width >> shift) + (x >> shift)
+            for entry in range(done, done + sizes[plane]):
+                n = _Index(entry)
+                y = np.int64(np.uint32(positions[n]) // np.uint32(width))
+                x = positions[n] - y * width
+                run = _Index((top + (y >> shift)) * (width >> shift) + (x >> shift))
                 if placing:
-                    row, column = np.int64(y) & (block - 1), x & (block - 1)
-                    index[cursors[run]] = (column * block + row) * GROUP + member
-                    levels[cursors[run]] = values[n]
+                    row, column, to = y & (block - 1), x & (block - 1), _Index(cursors[run])
+                    index[to], levels[to] = (column * block + row) * GROUP + member, values[n]
                     cursors[run] += 1
                     extents[run, 0] = max(extents[run, 0], row + 1)
                     extents[run, 1] = max(extents[run, 1], column + 1)
                 else:
-                    starts[run + 1] += 1
+                    starts[run + _Index(1)] += 1
             done += sizes[plane]
         if not placing:
-            for run in range(1, len(starts)):
-                starts[run] += starts[run - 1]
-                cursors[run] = starts[run]
+            for later in range(1, len(starts)):
+                starts[later] += starts[later - 1]
+                cursors[later] = starts[later]
