@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dytex.common.errors import DytexError
+from dytex.common.heap import return_freed_memory
 from dytex.common.hints import Array
 from dytex.common.threads import spread
 from dytex.decoder.container.writer import Writer
@@ -38,7 +39,6 @@ from dytex.measure.flaws import Inspection
 from dytex.measure.haze import Haze
 from dytex.measure.looks import JUDGED, looks
 from dytex.measure.survey import Survey, Surveyor
-from dytex.read.memory import return_freed_memory
 
 #: H and G are square in the order; beyond this they are too large to estimate and to store.
 MAX_MATRIX_ORDER = 4096

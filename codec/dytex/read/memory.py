@@ -1,6 +1,5 @@
-"""How much memory the encoder may take when the user does not say, and giving some back."""
+"""How much memory the encoder may take when the user does not say."""
 
-import ctypes
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,13 +19,6 @@ def default_limit() -> int:
     """Return the least of what the machine, the container and the Dask worker allow."""
     limits = [int(psutil.virtual_memory().total) // 2, *_worker_limit()]
     return min(limits + [int(_SHARE * limit) for limit in _container_limits()])
-
-
-def return_freed_memory() -> None:
-    """Make glibc give back what was freed. It keeps hundreds of megabytes for each thread."""
-    if sys.platform == "linux":
-        with suppress(OSError, AttributeError):  # another C library
-            ctypes.CDLL(None).malloc_trim(0)
 
 
 def _container_limits() -> Iterator[int]:

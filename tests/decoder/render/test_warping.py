@@ -109,3 +109,25 @@ def test_held_pixels_are_not_displaced(backend):
     plain, moved = frames_of(model, backend, states, [(), (side,)], (3,))
     is_same = (plain == moved).all(axis=2)
     assert is_same[model.moving() == 0].all() and is_same[model.moving() == 1].mean() < 0.2
+
+
+def test_rows_come_from_afar_in_a_tall_picture():
+    generator = np.random.default_rng(2)
+    model = replace(random_model(generator, 16, 150, 40), held=None)
+    states = np.zeros((1, model.order), np.float32)
+    for shift in (-7.0, -0.01, 0.01, 6.99, 30.5):
+        nodes = np.full((2, 12, 4), shift) * (np.arange(12) // 4 != 1)[:, None]
+        sides = [(Side(1.0, states[0], nodes),)]
+        fast, plain = (frames_of(model, b, states, sides, (3,)) for b in ("numba", "numpy"))
+        assert furthest(fast, plain) <= 2 and (np.abs(fast - 1.0 * plain) > 1).mean() < 1e-3
+
+
+def test_sides_are_made_in_the_frames_that_a_batch_leaves_over():
+    generator = np.random.default_rng(3)
+    model = random_model(generator, 16, 20, 30)
+    states = np.zeros((4, model.order), np.float32)
+    sides = [random_sides(generator, model, 2, 2) for _ in states]
+    frames = np.full((4, 20, 30, 3), 77, np.uint8)
+    make_renderer(model, "numba", 1).render(Batch(states, list(frames), False, (), sides).within(4))
+    assert np.array_equal(frames[:2], frames_of(model, "numba", states[:2], sides[:2], (3,)))
+    assert (frames[2:] != 77).any(axis=(1, 2, 3)).all()

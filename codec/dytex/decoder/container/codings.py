@@ -12,6 +12,7 @@ import numpy as np
 from dytex.common.compiling import Uncompiled
 from dytex.common.errors import FormatError
 from dytex.common.fields import LARGEST, Field
+from dytex.common.heap import return_freed_memory
 from dytex.common.hints import Array
 from dytex.common.internals import give_up, has_given_up, is_numbas
 from dytex.common.threads import default_threads, spread
@@ -211,6 +212,8 @@ def _sparse(entry: Entry, payload: memoryview, compiled: bool, threads: int) -> 
 
     def planes(n: int) -> Iterator[Plane]:
         yield from (spare.pop(n, None) or kind(payloads[n], shapes[n])).planes()
+        if entry.piece:
+            return_freed_memory()
 
     groups, each = range(-(-entry.shape[0] // GROUP)), -(-size // GROUP)
     pieces = [

@@ -17,6 +17,7 @@ class Batch(NamedTuple):
 
     A row may hold a state for each region in turn. RGBA is premultiplied unless it is to be
     `straight`. `drives` feed the model's detail. Frames that have `sides` are made of those.
+    `spare` frames are like the others, and may be worked in.
     """
 
     states: Array
@@ -24,6 +25,7 @@ class Batch(NamedTuple):
     straight: bool = False
     drives: Sequence[Drive] = ()
     sides: Sequence[Sides] = ()
+    spare: Sequence[Array] = ()
 
     def part(self, some: slice) -> "Batch":
         drives = [drive.of(some) for drive in self.drives]
@@ -34,7 +36,8 @@ class Batch(NamedTuple):
         if not any(self.sides):
             return self.part(slice(pictures))
         totals = accumulate(len(sides) or 1 for sides in self.sides)
-        return self.part(slice(max(sum(total <= pictures for total in totals), 1)))
+        count = max(sum(total <= pictures for total in totals), 1)
+        return self.part(slice(count))._replace(spare=self.frames[count:])
 
 
 class Renderer(Protocol):

@@ -73,9 +73,17 @@ class Staged:
         depth = like.shape[2] if like.ndim == 3 and not model.alpha else model.colour.depth
         # A frame in the form of a picture is its own first one.
         in_place = like.shape[2:] == (depth,) and isinstance(like, self._xp.ndarray)
+        lent, taken = list(batch.spare) * in_place, list[Array]()
         in_place &= not (model.alpha and batch.straight)
+
+        def spare() -> Array:
+            if lent:
+                return lent.pop()
+            taken.append(self._spare(depth))
+            return taken[-1]
+
         pictures = [
-            [frame] * in_place + [self._spare(depth) for _ in range(in_place, len(sides) or 1)]
+            [frame] * in_place + [spare() for _ in range(in_place, len(sides) or 1)]
             for frame, sides in zip(batch.frames, batch.sides, strict=True)
         ]
         rows = np.repeat(np.arange(len(pictures)), [len(own) for own in pictures])
@@ -92,7 +100,7 @@ class Staged:
             [n for n, sides in enumerate(batch.sides) if sides or not in_place],
             self._threads,
         )
-        self._spares[depth] += [picture for own in pictures for picture in own[in_place:]]
+        self._spares[depth] += taken
 
     def _spare(self, depth: int) -> Array:
         try:

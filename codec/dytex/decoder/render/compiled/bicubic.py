@@ -140,10 +140,10 @@ def _sampling(depth: int) -> Any:
     def sample(typing: Any, planes: Any, places: Any, windows: Any, target: Any) -> Any:
         """Sample those of a `GROUP` of pixels that fit the `windows`, and return a bit for each.
 
-        `planes` is the address of signed samples [row, plane of 4, column], and the bytes of a
-        plane's row. `places` are the addresses of the pixels' columns and rows, as uint32 with a
-        fraction. `windows` are two lefts and two tops. `target` is the address of the first plane's
-        results, which are shorts in 64ths, and how many bytes later those of the next one are.
+        `planes` are the addresses of both windows in signed samples [row, plane of 4, column], and
+        the bytes of a plane's row. `places` are those of the pixels' columns and rows, as uint32
+        with a fraction. `windows` are two lefts and two tops. `target` is the address of the first
+        plane's results, which are shorts in 64ths, and how many bytes later the next one's are.
         """
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -152,7 +152,7 @@ def _sampling(depth: int) -> Any:
                 return builder.inttoptr(address, kind.as_pointer())
 
             sampler = _Sampler(context, builder)
-            (first, pitch), lists, ends, (out, apart) = (
+            (*corners, pitch), lists, ends, (out, apart) = (
                 cgutils.unpack_tuple(builder, each) for each in args
             )
             (u, across), (v, down) = map(sampler.split, lists, (ends[:2], ends[2:]))
@@ -160,11 +160,6 @@ def _sampling(depth: int) -> Any:
                 builder.icmp_unsigned("<=", across, _SHORTS(12)),
                 builder.icmp_unsigned("<=", down, _SHORTS(1)),
             )
-            stride = builder.mul(pitch, pitch.type(4))
-            corners = [
-                builder.add(builder.add(first, left), builder.mul(top, stride))
-                for left, top in zip(ends[:2], ends[2:], strict=True)
-            ]
             (pairs, weights), sums = sampler.taps(across, down, [u, v]), [_SHORTS(0)] * depth
             for row, n in product(range(5), range(depth)):
                 halves = [builder.load(at(c, 4 * row + n, pitch, _HALF), align=1) for c in corners]

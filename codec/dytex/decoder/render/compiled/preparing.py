@@ -41,8 +41,8 @@ def core_of(model: Model, core: Sparse, picture: Picture) -> Core:
 def _tame_weight(core: Sparse, picture: Picture) -> float:
     sums = np.zeros(core.extents.shape[1])
     for starts in core.starts:
-        sizes = np.abs(core.levels[starts[0] : starts[-1]])
-        sums += np.diff(np.concatenate([[0], sizes.cumsum(dtype=float)])[starts - starts[0]])
+        sizes, (used,) = np.abs(core.levels[starts[0] : starts[-1]]), np.diff(starts).nonzero()
+        sums[used] += np.add.reduceat(sizes, starts[used] - starts[0])
     # In each channel four blocks overlap, and no basis picture exceeds a quarter.
     reach = float(sums.max() * np.abs(picture.matrix).sum(axis=1).max())
     return (2**30 - float(max(picture.mean.max(), -picture.mean.min()))) / (reach + 1)

@@ -13,6 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from dytex.common.compiling import Uncompiled, load_together
+from dytex.common.heap import return_freed_memory
 from dytex.common.hints import Array
 from dytex.common.jit import load_kernel
 from dytex.common.threads import spread
@@ -42,6 +43,8 @@ _BATCH_BYTES = 1 << 28
 _PIXELS_A_THREAD = 32_768
 #: Slices take as much memory as the core, so they are made only if they keep being wanted.
 _LEAD = 4
+#: Making the mean of a frame with this many bytes leaves tens of megabytes free in the heap.
+_LARGE_FRAME = 1 << 22
 _PLAYED = {"alpha", "held", "replay", "solid"}
 
 
@@ -95,7 +98,7 @@ class FusedRenderer:
         )
 
     def render(self, batch: Batch) -> None:
-        states, frames, straight, drives, _ = batch
+        states, frames, straight, drives, *_ = batch
         if (
             self._lead >= _LEAD
             and self._core.slices is NO_SLICES
@@ -131,6 +134,8 @@ class FusedRenderer:
         if (still := self._stills.get((depth, blend))) is None:
             finish(self._picture.mean, still := np.empty_like(frames[0]), blend, np)
             still = self._stills.setdefault((depth, blend), still)
+            if still.size > _LARGE_FRAME:
+                return_freed_memory()
         # Lanes without a frame repeat the last one, so they may write to the same memory.
         addresses = [_address(frame) for frame in frames]
         addresses += addresses[-1:] * (LANES - len(frames))

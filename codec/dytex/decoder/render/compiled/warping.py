@@ -45,6 +45,7 @@ class Knots(NamedTuple):
 class Room(NamedTuple):
     """A thread's working memory: the picture's `planes`, and four rows of nodes `spread` across.
 
+    The planes are a ring, whose first rows are repeated after it. Only that part takes memory.
     For one row of pixels, `places` and `row` are the lists that `sample` reads and writes. Both
     have room for a last `GROUP` that is not whole.
     """
@@ -77,14 +78,14 @@ class CompiledWarper:
         picture, nodes = np.zeros((1, 3), np.uint8), np.zeros((2, 4, 4), np.float32)
         flat, knots = picture.ravel(), _knots(4, 4, 1, 1)
         load_together(
-            lambda: load_kernel(_warp, picture, nodes, knots, self._frame, self._room(1, 1)),
+            lambda: load_kernel(_warp, picture, nodes, 0, knots, self._frame, self._room(1, 1)),
             lambda: load_kernel(_fade, flat, flat, 0.0),
             lambda: load_kernel(_finish, picture, flat, self._solid, False, False),
         )
 
     def _room(self, height: int, width: int) -> Room:
         return Room(
-            np.zeros((height + _MORE_ROWS, 4, width + _MORE_COLUMNS), np.int8),
+            np.zeros((height + 2 * _MORE_ROWS, 4, width + _MORE_COLUMNS), np.int8),
             np.zeros((4, 2, width), np.float32),
             np.zeros((4, 2), np.intp),
             np.zeros((2, width + GROUP), np.uint32),
@@ -100,7 +101,8 @@ class CompiledWarper:
         for picture, side in zip(pictures, sides, strict=False):
             nodes = np.ascontiguousarray(side.nodes, np.float32)
             knots = _knots(*nodes.shape[1:], model.height, model.width)
-            _warp(picture.reshape(model.height, -1), nodes, knots, self._frame, room)
+            reach = int(np.fmin(np.abs(nodes[1]).max(), model.height)) + 1
+            _warp(picture.reshape(model.height, -1), nodes, reach, knots, self._frame, room)
         self._rooms.append(room)
         if len(sides) == 2:
             _fade(mixed.reshape(-1), pictures[1].reshape(-1), sides[1].weight)
@@ -113,11 +115,11 @@ class CompiledWarper:
 
 
 @lean_kernel
-def _warp(picture: Array, nodes: Array, knots: Knots, frame: Frame, room: Room) -> None:
-    """Warp a `picture` [row, sample]."""
+def _warp(picture: Array, nodes: Array, reach: int, knots: Knots, frame: Frame, room: Room) -> None:
+    """Warp a `picture` [row, sample], none of whose pixels looks over `reach` rows away."""
     height, width = frame.moving.shape
     depth = picture.shape[1] // width
-    done = copied = 0
+    ring, done, copied = min(2 * reach + 8, height + _MORE_ROWS), 0, 0
     for y in range(height):
         while done < knots.firsts[y] + 4:
             _spread(nodes, done, knots, room)
@@ -130,26 +132,29 @@ def _warp(picture: Array, nodes: Array, knots: Knots, frame: Frame, room: Room) 
             continue
         lowest = _place(y, first, stop, knots, frame, room)
         # Rows are copied as late as may be, so that they are still in the cache when they are read.
-        while copied < max(lowest, y) + 5:
-            row = picture[min(max(copied - 1, 0), height - 1)]
-            if depth == 3:
-                _split(row, 3, room.planes[copied])
-            else:
-                _split(row, 4, room.planes[copied])
-            copied += 1
+        for number in range(max(copied, y - reach), max(lowest, y) + 5):
+            row, copied = picture[min(max(number - 1, 0), height - 1)], number + 1
+            for place in range(number % ring, ring + _MORE_ROWS, ring):
+                if depth == 3:
+                    _split(row, 3, room.planes[place])
+                else:
+                    _split(row, 4, room.planes[place])
         if depth == 3:
-            _sample(3, first, stop, room)
+            _sample(3, first, stop, (max(y - reach, 0), ring), room)
             _join(room.row, 3, first, stop, picture[y])
         else:
-            _sample(4, first, stop, room)
+            _sample(4, first, stop, (max(y - reach, 0), ring), room)
             _join(room.row, 4, first, stop, picture[y])
 
 
 @inner_kernel
-def _sample(depth: int, first: int, stop: int, room: Room) -> None:
-    """Fill some of the `row`. Each window is laid round the first pixel that still needs one."""
-    places, half = room.places, GROUP // 2
-    planes = np.intp(room.planes.ctypes.data), room.planes.strides[1]
+def _sample(depth: int, first: int, stop: int, kept: tuple[int, int], room: Room) -> None:
+    """Fill some of the `row`, given the first row that is `kept` in the ring, and how many are.
+
+    Each window is laid round the first pixel that still needs one.
+    """
+    places, half, ring = room.places, GROUP // 2, kept[1]
+    start = kept[0] - kept[0] % ring
     for x in range(first, stop, GROUP):
         columns = np.intp(places.ctypes.data) + 4 * x
         lists = columns, columns + places.strides[0]
@@ -158,6 +163,11 @@ def _sample(depth: int, first: int, stop: int, room: Room) -> None:
         while True:
             one, other = _window(places, x + a, x + half - 1), _window(places, x + b, x + GROUP - 1)
             windows = one[0], other[0], one[1], other[1]
+            planes = (
+                _corner(one, start, ring, room),
+                _corner(other, start, ring, room),
+                room.planes.strides[1],
+            )
             if depth == 3:
                 waiting &= ~sample_rgb(planes, lists, windows, out)
             else:
@@ -176,6 +186,14 @@ def _window(places: Array, pixel: int, last: int) -> tuple[Any, Any]:
     row = np.intp(places[1, np.uintp(pixel)] >> FRACTION_BITS)
     is_rising = np.intp(places[1, np.uintp(last)] >> FRACTION_BITS) < row
     return np.intp(places[0, np.uintp(pixel)] >> FRACTION_BITS), row - is_rising
+
+
+@inner_kernel
+def _corner(window: tuple[int, int], start: int, ring: int, room: Room) -> Any:
+    """Return the address of a `window`, in a `ring` whose first place has had the row `start`."""
+    place = window[1] - start
+    place -= ring if place >= ring else 0
+    return np.intp(room.planes.ctypes.data) + place * room.planes.strides[0] + window[0]
 
 
 @inner_kernel

@@ -47,7 +47,7 @@ class FusedKernels:
 
     def launch(self, batch: Batch) -> Iterator[None]:
         """Queue the work for each frame on the device, and yield after each."""
-        states, frames, straight, drives, _ = batch
+        states, frames, straight, drives, *_ = batch
         model, sizes, cupy = self._model, self._sizes, self._cupy
         states = states.reshape(len(states), -1, model.order)
         unlike = np.full(len(states), -1, np.float32)
