@@ -85,6 +85,7 @@ class Search:
             return []
         joiner = Joiner(self._mesh, self._steady, self._insides[part])
         lasts = np.unique(np.linspace(1, self._frames - 1, _MOST_STEPS).astype(int)).tolist()
+        spread(self._grey, [0, *lasts], self._threads)
         peak = PEAK_STEP * max(joiner.size(self._grey(n) - self._grey(n - 1)) for n in lasts)
 
         def tried(jumps: Sequence[Jump]) -> list[Morphing]:

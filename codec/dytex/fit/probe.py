@@ -77,12 +77,14 @@ class Viewer:
         values = some @ self._basis
         values += self._offset + np.float32(0.5)
         pixels = values.clip(0, 255, out=values).astype(np.uint8).reshape(len(some), 3, -1, 3)
-        gradients = np.abs(pixels[:, 1:] - pixels[:, :1].astype(np.int16))
-        counts = np.bincount(((pixels[:, 0] >> 4) @ (256, 16, 1)).ravel(), minlength=4096)
+        here = pixels[:, 0].astype(np.int16)
+        gradients = [np.abs(pixels[:, n] - here).sum(dtype=np.int64) for n in (1, 2)]
+        red, green, blue = np.moveaxis(here >> 4, 2, 0)
+        counts = np.bincount((red << 8 | green << 4 | blue).ravel(), minlength=4096)
         return Statistics(
             float(np.sqrt(np.square(points).sum(axis=1).mean())),
             float(steps.mean()),
             float(steps.max()),
-            2 * float(gradients.sum(dtype=np.int64)) / gradients.size,
+            float(sum(gradients)) / here.size,
             counts / counts.sum(),
         )

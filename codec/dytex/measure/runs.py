@@ -13,6 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from dytex.decoder.render.compiled.simd import features, llvm_function
+
 RUN = 48
 _WIDTH = 16
 _INT = ir.IntType(32)
@@ -20,12 +22,13 @@ _SHORTS, _INTS = ir.VectorType(ir.IntType(16), _WIDTH), ir.VectorType(_INT, _WID
 
 
 class _Vectors(types.Type):
-    def __init__(self, name: str, vector: Any) -> None:
-        self.layout = ir.ArrayType(vector, RUN // _WIDTH)
+    def __init__(self, name: str, vector: Any, count: int = RUN // _WIDTH) -> None:
+        self.layout = ir.ArrayType(vector, count)
         super().__init__(name)
 
 
 _run, _sums = _Vectors("dytex_run", _SHORTS), _Vectors("dytex_sums", _INTS)
+_pooled = _Vectors("dytex_pooled", _INTS, 1)
 register_model(_Vectors)(lambda manager, own: models.PrimitiveModel(manager, own, own.layout))
 
 
@@ -36,7 +39,9 @@ def _each(builder: Any, operation: Callable[..., Any], values: Sequence[Any]) ->
 
 
 def _define_operator(function: Any, instruction: str) -> None:
-    type_callable(function)(lambda _: lambda a, b: a if a == b and a in (_run, _sums) else None)
+    type_callable(function)(
+        lambda _: lambda a, b: a if a == b and isinstance(a, _Vectors) else None
+    )
     lower_builtin(function, _Vectors, _Vectors)(
         lambda _, builder, __, args: _each(builder, getattr(builder, instruction), args)
     )
@@ -97,29 +102,44 @@ def no_sums(typing: Any) -> Any:
     return _sums(), lambda *_: ir.Constant(_sums.layout, None)
 
 
+def _products(context: Any, builder: Any, runs: Sequence[Any]) -> Any:
+    def paired(*vectors: Any) -> Any:
+        # LLVM does not always find this instruction by itself.
+        if "+avx2" in features(context):
+            return builder.call(
+                llvm_function(builder, "x86.avx2.pmadd.wd", _INTS, [_SHORTS] * 2), vectors
+            )
+        each = builder.mul(*(builder.sext(v, ir.VectorType(_INT, _WIDTH)) for v in vectors))
+        return builder.add(*(_pick(builder, each, range(n, _WIDTH, 2)) for n in (0, 1)))
+
+    return _each(builder, paired, runs)
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def products(typing: Any, a: Any, b: Any) -> Any:
     """Return the products of two runs as sums."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def paired(*vectors: Any) -> Any:
-            each = builder.mul(*(builder.sext(v, ir.VectorType(_INT, _WIDTH)) for v in vectors))
-            return builder.add(*(_pick(builder, each, range(n, _WIDTH, 2)) for n in (0, 1)))
-
-        return _each(builder, paired, args)
-
-    return _sums(_run, _run), emit
+    return _sums(_run, _run), lambda context, builder, _, args: _products(context, builder, args)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def total(typing: Any, sums: Any) -> Any:
-    """Return the total of `sums`, which must fit in 32 bits."""
+def dot(typing: Any, a: Any, b: Any) -> Any:
+    """Return the `products` pooled in one vector, which leaves registers free for other sums."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, middle, last = cgutils.unpack_tuple(builder, args[0])
-        return _reduced(builder, builder.add(builder.add(first, middle), last))
+        first, middle, last = cgutils.unpack_tuple(builder, _products(context, builder, args))
+        return cgutils.pack_array(builder, [builder.add(builder.add(first, middle), last)])
 
-    return types.int32(_sums), emit
+    return _pooled(_run, _run), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def total(typing: Any, pooled: Any) -> Any:
+    """Return the total of what `dot` gave, which must fit in 32 bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _reduced(builder, builder.extract_value(args[0], 0))
+
+    return types.int32(_pooled), emit
 
 
 @intrinsic  # type: ignore[untyped-decorator]

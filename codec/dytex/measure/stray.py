@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from dytex.common.hints import Array
 from dytex.common.jit import kernel
+from dytex.measure.survey import samples_of
 
 #: Colours are compared in brightness, red against blue, and green against both. These are the
 #: units of each in a grey level, which make them whole numbers.
@@ -16,6 +17,7 @@ UNITS = np.array([3, 2, 4], np.int16)[:, None, None]
 _LEEWAY = 8
 #: A pixel moves if its brightness spans this many levels, and this share of the widest spans.
 _LEAST_SPAN, _SPAN_SHARE = 12, 0.2
+_GREEN, _BLUE = np.uint64(1), np.uint64(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class Stray:
     def share(self, frame: Array) -> float:
         """Return the share of the moving pixels whose colour is stray."""
         moving = max(int(np.count_nonzero(self.moving)), 1)
-        return _count_outside(frame, self.least, self.most, self.moving) / moving
+        return _count_outside(samples_of(frame), self.least, self.most, self.moving) / moving
 
 
 class ColourRange:
@@ -49,7 +51,7 @@ class ColourRange:
         self._most = -self._least
 
     def widen(self, frame: Array) -> None:
-        _widen(frame, self._least, self._most)
+        _widen(samples_of(frame), self._least, self._most)
 
     def stray(self) -> Stray:
         spans = (self._most[0] - self._least[0]) / UNITS[0]
@@ -62,27 +64,33 @@ class ColourRange:
 
 
 @kernel
-def _axes(frame: Array, y: int, x: int) -> tuple[Any, Any, Any]:
-    red, green, blue = np.int64(frame[y, x, 0]), np.int64(frame[y, x, 1]), np.int64(frame[y, x, 2])
-    return red + green + blue, red - blue, 2 * green - red - blue
+def _axes(row: Array, x: Any) -> tuple[Any, Any, Any]:
+    """Return them for a pixel of a `row` of samples. Narrow types let its callers vectorise."""
+    at = np.uint64(3) * x
+    red, green, blue = np.int16(row[at]), np.int16(row[at + _GREEN]), np.int16(row[at + _BLUE])
+    return np.int16(red + green + blue), np.int16(red - blue), np.int16(2 * green - red - blue)
 
 
 @kernel
-def _widen(frame: Array, least: Array, most: Array) -> None:
-    for y in range(frame.shape[0]):
-        for x in range(frame.shape[1]):
-            for n, value in enumerate(_axes(frame, y, x)):
-                least[n, y, x] = min(least[n, y, x], value)
-                most[n, y, x] = max(most[n, y, x], value)
+def _widen(rows: Array, least: Array, most: Array) -> None:
+    for y in range(len(rows)):
+        for n in range(3):
+            row, low, high = rows[y], least[n, y], most[n, y]
+            for x in range(np.uint64(len(low))):
+                a, b, c = _axes(row, x)
+                value = a if n == 0 else b if n == 1 else c
+                low[x], high[x] = min(low[x], value), max(high[x], value)
 
 
 @kernel
-def _count_outside(frame: Array, least: Array, most: Array, moving: Array) -> int:
+def _count_outside(rows: Array, least: Array, most: Array, moving: Array) -> int:
     count = 0
-    for y in range(frame.shape[0]):
-        for x in range(frame.shape[1]):
-            outside = False
-            for n, value in enumerate(_axes(frame, y, x)):
-                outside |= (value < least[n, y, x]) | (value > most[n, y, x])
-            count += outside & moving[y, x]
+    for y in range(len(rows)):
+        row, found = rows[y], np.int32(0)
+        for x in range(np.uint64(moving.shape[1])):
+            a, b, c = _axes(row, x)
+            outside = (a < least[0, y, x]) | (b < least[1, y, x]) | (c < least[2, y, x])
+            outside |= (a > most[0, y, x]) | (b > most[1, y, x]) | (c > most[2, y, x])
+            found = np.int32(found + (outside & moving[y, x]))
+        count += int(found)
     return count

@@ -1,5 +1,6 @@
 """One pass over a sequence of frames, which gathers all that `looks` compares."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
@@ -10,7 +11,8 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.jit import kernel
 from dytex.common.threads import spread
-from dytex.measure.runs import RUN, magnitudes, no_sums, products, run_at, total
+from dytex.decoder.render.compiled.simd import prefetch
+from dytex.measure.runs import RUN, dot, magnitudes, run_at, total
 
 #: The side of the squares that local measures are taken over.
 TILE = 16
@@ -163,7 +165,9 @@ def survey(frames: Iterable[Array], count: int, threads: int = 1) -> Survey:
 
 def samples_of(frames: Array) -> Array:
     """Return uint8 frames as rows of samples, of the one type that kernels are compiled for."""
-    rows = np.ascontiguousarray(frames, np.uint8).reshape(*frames.shape[:-2], -1)
+    rows = np.ascontiguousarray(frames, np.uint8).reshape(
+        *frames.shape[:-2], math.prod(frames.shape[-2:])
+    )
     rows.flags.writeable = False
     return rows
 
@@ -225,30 +229,35 @@ def _sum_tiles(
     now = number % (LAG + 1) * size
     before = max(number - 1, 0) % (LAG + 1) * size
     lagged = (number - LAG if number >= LAG else number) % (LAG + 1) * size
+    start = np.intp(ring.ctypes.data)
     for x in range(maps.shape[1]):
         inside, paired = run_at(masks, x * RUN), run_at(masks, masks.shape[1] + x * RUN)
         green = run_at(masks, 2 * masks.shape[1] + x * RUN)
-        squares = steps = drifts = flow_down = flow_across = no_sums()
         down = across = inside - inside
+        squares = steps = drifts = flow_down = flow_across = dot(down, down)
         for y in range(rows):
             at = (y + 1) * stride + 3 + x * RUN
             a, b = now + at, before + at
+            # The hardware does not foresee a walk down the tiles of a wide strip.
+            for ahead in (a + stride, b + stride, lagged + at):
+                prefetch(start + 2 * (ahead + 2 * RUN))
+                prefetch(start + 2 * (ahead + 2 * RUN) + RUN)
             here = run_at(ring, a)
             value, step = here * inside, (here - run_at(ring, b)) * inside
             drift = (here - run_at(ring, lagged + at)) * inside
-            squares = squares + products(value, value)
-            steps, drifts = steps + products(step, step), drifts + products(drift, drift)
+            squares = squares + dot(value, value)
+            steps, drifts = steps + dot(step, step), drifts + dot(drift, drift)
             above, right = run_at(ring, a - stride), run_at(ring, a + 3)
             if top + y:
                 down = down + magnitudes(here - above)
             across = across + magnitudes(right - here)
             below = run_at(ring, a + stride) + run_at(ring, b + stride)
             slope = below - above - run_at(ring, b - stride)
-            flow_down = flow_down + products(step * green, slope)
+            flow_down = flow_down + dot(step * green, slope)
             slope = right + run_at(ring, b + 3) - run_at(ring, a - 3) - run_at(ring, b - 3)
-            flow_across = flow_across + products(step * green, slope)
-        series[number, 0] += total(products(down * inside, inside))
-        series[number, 1] += total(products(across * paired, paired))
+            flow_across = flow_across + dot(step * green, slope)
+        series[number, 0] += total(dot(down * inside, inside))
+        series[number, 1] += total(dot(across * paired, paired))
         series[number, 2] += total(steps)
         series[number, 3] += total(drifts)
         maps[_SQUARES, x] += total(squares)

@@ -40,13 +40,19 @@ def repeats_in(clip: Clip) -> Array:
 def _steps(clip: Clip) -> Array:
     stride = max(1, int(np.sqrt(clip.height * clip.width / _PIXELS)))
     steps, before = np.empty(len(clip)), clip[0]
+    seen = _thinned(before, stride)
     for number, frame in enumerate(clip):
-        change = np.subtract(frame[::stride, ::stride], before[::stride, ::stride], dtype="f4")
+        change = np.subtract(now := _thinned(frame, stride), seen, dtype="f4")
         squares = shrunk(np.square(change), min(_TILE, *change.shape[:2])).mean(axis=2)
         # What moves may lie between the pixels that are looked at.
         steps[number] = np.sqrt(squares.max()) or 1e-3 * (not np.array_equal(frame, before))
-        before = frame
+        before, seen = frame, now
     return steps
+
+
+def _thinned(frame: Array, stride: int) -> Array:
+    """Return one pixel in `stride` each way, several times as quickly as a copy of a slice."""
+    return np.asarray(frame[::stride].take(np.arange(0, frame.shape[1], stride), axis=1))
 
 
 def _long_step(steps: Array) -> float:
