@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from contextvars import copy_context
 from functools import cache
@@ -25,6 +25,15 @@ def default_threads() -> int:
 def _helpers(process: int) -> ThreadPoolExecutor:
     """Return the pool of this process. A forked child has none of its parent's threads."""
     return ThreadPoolExecutor(MAX_THREADS, "dytex")
+
+
+def begin(work: Callable[[], Result]) -> Future[Result]:
+    """Start `work` on another thread, or do it now if none can start."""
+    try:
+        return _helpers(os.getpid()).submit(work)
+    except RuntimeError:
+        (done := Future[Result]()).set_result(work())
+        return done
 
 
 def spread(work: Callable[[Job], Result], jobs: Sequence[Job], threads: int) -> list[Result]:

@@ -4,7 +4,9 @@ import copy
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from threading import Lock
 from typing import IO, Any
 
@@ -12,6 +14,7 @@ import numpy as np
 
 from dytex.common.errors import DytexError, quoted, reason
 from dytex.common.hints import Array
+from dytex.common.threads import begin
 from dytex.read.memory import BASELINE, default_limit
 
 SMALLER = "make the clip smaller with --resize, --crop, --duration or --fps"
@@ -102,6 +105,7 @@ class Table:
         self._count, self._room = 0, expected_rows
         self._file: IO[bytes] | None = None
         self._reading = Lock()
+        self._writing: Future[None] | None = None
         if not workspace.keep_table(expected_rows * self._row_bytes):
             self._room = 0
             self._file = workspace.spill_file(expected_rows * self._row_bytes)
@@ -124,10 +128,19 @@ class Table:
                 self._rows.append(row)
                 return
             self._file = self._workspace.spill_file(self._row_bytes)
+        self._settle()
+        self._writing = begin(partial(self._write, self._file, row))
+
+    def _settle(self) -> None:
+        """Wait for the last row, which is written while the caller makes the next."""
+        if self._writing:
+            self._writing.result()
+
+    def _write(self, file: IO[bytes], row: Array) -> None:
         try:
-            self._file.seek(0, 2)
-            self._file.write(row.data)
-            self._file.flush()
+            file.seek(0, 2)
+            file.write(row.data)
+            file.flush()
         except OSError as error:
             raise DytexError(
                 f"Cannot write temporary data: {reason(error)}. "
@@ -141,6 +154,7 @@ class Table:
         assert self._file is not None
         start, stop, _ = columns.indices(self.width)
         first, size = (number - len(self._rows)) * self._row_bytes, self.dtype.itemsize
+        self._settle()
         with self._reading:
             self._file.seek(first + start * size)
             return np.frombuffer(self._file.read((stop - start) * size), self.dtype)
