@@ -227,7 +227,7 @@ def _study(job: Job) -> None:
     """Make the passes over the clip that every model needs side by side, and give its advice."""
     clip, done, _ = job.clip, list[None](), job.backdrops
     passes: list[Callable[[], Any]] = [
-        lambda: list(advice(clip)),
+        lambda: list(advice(clip, job.sampled < 1 or job.is_large)),
         lambda: job.flaws.leeway,
         lambda: clip.variance,
         lambda: job.source,

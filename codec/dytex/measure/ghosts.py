@@ -33,11 +33,11 @@ _MOST_TRIED, _AT_ONCE = 160, 32
 class Ghosts:
     """Call `learn` with each of the source's `count` frames, whose `variance` is given.
 
-    It looks at a `share` of the usual places.
+    It looks at a `share` of the usual places, and then learns their limits from fewer frames.
     """
 
     def __init__(self, variance: Array, count: int, threads: int = 1, share: float = 1) -> None:
-        self._threads = threads
+        self._threads, self._tried = threads, round(share**0.5 * _MOST_TRIED)
         wanted = min(round(share * _PLACES), _MOST_BYTES // (3 * _AROUND**2 * count))
         defined = count >= _FEWEST_FRAMES and wanted >= _FEWEST_PLACES
         corners = _places(variance, wanted) if defined else np.zeros((0, 2), int)
@@ -68,7 +68,7 @@ class Ghosts:
     def _limits(self) -> Array:
         """For each place, the sum of squared differences from which on a patch is a ghost."""
         count = self._source.shape[1]
-        tried = np.unique(np.linspace(0, count - 1, _MOST_TRIED).round().astype(int))
+        tried = np.unique(np.linspace(0, count - 1, self._tried).round().astype(int))
         near = np.abs(np.arange(count)[:, None] - tried) < count // _APART
 
         def usual_at(place: int) -> float:

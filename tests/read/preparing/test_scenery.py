@@ -55,7 +55,7 @@ def padded(frames, rows=(0, 0), columns=(0, 0), shade=0):
 @pytest.mark.slow
 def test_what_is_fixed_to_the_frame_is_no_anchor(frames):
     steady, said = stabilized(frames)
-    assert shakes(clip_of(frames)) and not said
+    assert shakes(clip_of(frames)) and shakes(clip_of(frames), briefly=True) and not said
     # The camera's noise is 1, and the shake makes it over 2.
     assert steady[:, :30, :110].std(axis=0).mean() < 1.1
 

@@ -17,8 +17,8 @@ _FEWEST_FRAMES = 8
 _FEWEST_REPEATS, _REPEATED_SHARE = 3, 0.03
 
 
-def advice(clip: Clip) -> Iterator[str]:
-    """Yield a warning for each way in which `clip` is unsteady."""
+def advice(clip: Clip, briefly: bool = False) -> Iterator[str]:
+    """Yield a warning for each way in which `clip` is unsteady. `briefly` is for `shakes`."""
     if box := inside_bars(clip):
         yield _about_bars(clip, *box)
     if len(clip) < _FEWEST_FRAMES:
@@ -34,7 +34,7 @@ def advice(clip: Clip) -> Iterator[str]:
     elif _fades(small):
         yield f"The clip seems to fade in or out. {_REMEDY}"
     steadied = clip.note.get("stabilize") or len(cuts)
-    if not steadied and shakes(clip):
+    if not steadied and shakes(clip, briefly):
         yield "The camera seems to shake, which costs bytes and shows as wobble. Add --stabilize."
     elif min(clip.height, clip.width) >= 16 and _pans(clip):
         yield f"The camera seems to pan. {_REMEDY}"
