@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from dytex.common.errors import DytexError
-from dytex.common.heap import return_freed_memory
 from dytex.common.hints import Array
 from dytex.common.threads import spread
 from dytex.decoder.container.writer import Writer
@@ -107,9 +106,9 @@ def _played(
     job: Job, model: Model, head: Playhead, numbers: Array, stage: str
 ) -> Iterator[tuple[int, Array]]:
     """Yield `batches` of the frames with these `numbers`, each with its place."""
+    job.tidy()
     renderer, motion, at = make_renderer(model, "numba", job.threads), Motion(model), 0
-    if job.is_large:
-        return_freed_memory()
+    job.tidy()
     feeds = partial(motion.states, head), partial(motion.drives, head), partial(motion.sides, head)
     most = job.workspace.working // 8 // job.clip.table.width
     for frames in batches(model, renderer, numbers, *feeds, most):
@@ -254,8 +253,7 @@ class Assembler:
 
     def coded(self, model: Model, psnr: float, looks: dict[str, float] | None = None) -> Encoded:
         self.job.progress("Coding", 0)
-        if self.job.is_large:
-            return_freed_memory()
+        self.job.tidy()
         return Encoded(model, self._writer.bytes_of(model), psnr, looks)
 
     def _dynamics(self, model: Model, appearance: Appearance) -> Linear | Shift:

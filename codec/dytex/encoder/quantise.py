@@ -33,6 +33,7 @@ def quantised_layers(
     steps[0] = blocks or steps[0]
     if analysis.sifts:
         sifted = analysis.sifted(float(steps[0].each().max()))
+        job.tidy()
         return (quantise_sifted(sifted, steps[0], analysis.paces, analysis.period, job.threads),)
     planes: list[list[Plane]] = [[] for _ in steps]
     count = 0

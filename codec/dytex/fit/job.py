@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dytex.common.heap import return_freed_memory
 from dytex.common.hints import Array, Progress
 from dytex.decoder.model.alpha import Alpha
 from dytex.decoder.model.colour import Colour
@@ -60,6 +61,11 @@ class Job:
     def is_large(self) -> bool:
         """Whether the clip is transformed only once, and choices are made on parts of it."""
         return 3 * len(self.clip) * self.clip.height * self.clip.width > LARGE_CLIP
+
+    def tidy(self) -> None:
+        """Before a step that takes much memory, give back what earlier ones freed."""
+        if self.is_large:
+            return_freed_memory()
 
     @property
     def has_rest(self) -> bool:

@@ -15,13 +15,14 @@ from dytex.common.threads import spread
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.numerics.arrays import GROUP
 from dytex.decoder.numerics.cosine import Lapped
-from dytex.decoder.render.compiled.simd import aligned, load, repeated, splat, store
+from dytex.decoder.render.compiled.simd import aligned, load, prefetch, repeated, splat, store
 from dytex.fit.job import Job
+from dytex.read.workspace import working_bytes
 
 #: A block keeps at least about this share of its coefficients, since faint ones get finer steps.
 _LEAST_SHARE = 0.025
 #: A candidate takes the first of these bytes, and the second with the cores that come of it.
-_BYTES, _BYTES_IN_ALL = 4, 10
+_BYTES, _BYTES_IN_ALL = 4, 9
 #: To that end its floor falls by this factor at a time, but not below this.
 _FALL, _LOWEST_FLOOR = 0.75, 1.0
 #: Pixels of a row whose frames fit in the nearest caches.
@@ -75,7 +76,8 @@ def sift(job: Job, colour: Colour, analysis: Array, block: int, floor: float) ->
     vertical, horizontal = _windows(block, down), _windows(block, across)
     mean, length = clip.mean.reshape(clip.height, -1), clip.width * clip.depth
     firsts, done = range(0, len(analysis), GROUP), list[int]()
-    share = min(_LEAST_SHARE, job.workspace.working / 5 / (_BYTES * clip.samples))
+    spare = job.workspace.beside_frames(clip.height, clip.width)
+    share = min(_LEAST_SHARE, spare / 5 / (_BYTES * clip.samples))
     bounds = floor, _FALL * share * channels * block**2 * GROUP
 
     def group(first: int) -> Candidates:
@@ -111,13 +113,15 @@ def sift(job: Job, colour: Colour, analysis: Array, block: int, floor: float) ->
                 count = _sift_band(room.rows, window, sums, edge - 1, across, bounds, found)
                 pieces.append((found.places[:count].copy(), found.levels[:count].copy()))
         done.append(int(found.starts[-1]))
-        if _BYTES_IN_ALL * sum(done) > job.workspace.working:
+        if _BYTES_IN_ALL * sum(done) > spare:
             needed = 1.1 * _BYTES_IN_ALL * sum(done) * len(firsts) / len(done)
+            needed += working_bytes(clip.height, clip.width)
             job.workspace.require(needed, "A model of this quality", "lower --psnr")
         job.progress("Transforming", len(done) / len(firsts))
         index, levels = map(np.concatenate, zip(*pieces, strict=True))
         return found._replace(places=index, levels=levels)
 
+    job.tidy()
     shape = len(analysis), channels, down * block, across * block
     return Sifted(shape, block, floor, spread(group, firsts, job.threads))
 
@@ -219,6 +223,9 @@ def _sift_band(
     for column in range(blocks):
         for line in range(channels * block):
             span, counts = (column * channels * block + line, stride), (block, 2 * block)
+            # Too many rows are read side by side for the hardware to fetch them ahead.
+            for row in range(2 * block):
+                prefetch(np.intp(rows.ctypes.data) + 4 * GROUP * (span[0] + row * stride + 2))
             _product(sums, line * block, window, (0, 2 * block, 1), rows, span, counts)
         floor = np.float32(bounds[0])
         while floor > _LOWEST_FLOOR and _above(sums, floor) < bounds[1]:

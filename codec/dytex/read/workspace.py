@@ -61,6 +61,10 @@ class Workspace:
         """Refuse a clip whose single frames are too large to work on."""
         self.require(working_bytes(height, width), f"A frame of {width}×{height}")
 
+    def beside_frames(self, height: int, width: int) -> int:
+        """Return how many bytes a model may take while such frames are worked on."""
+        return min(self.working, self.working + self._keepable - working_bytes(height, width))
+
     def could_keep(self, count: int) -> bool:
         return count <= self._keepable
 
