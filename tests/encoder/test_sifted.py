@@ -8,14 +8,15 @@ import dytex
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.numerics.arrays import GROUP, dense
 from dytex.encoder.deadzone import BlockSteps, quantise, sparse_layer
-from dytex.encoder.sifted import quantise_sifted
+from dytex.encoder.sifted import quantise_sifted, run_energies
 from dytex.fit import job as jobs
 from dytex.fit.lapped import LappedAnalysis, Sample, TimeBasis
 from dytex.measure import blas
 from dytex.measure.looks import outside
 from dytex.read.clip import Clip
+from dytex.read.memory import BASELINE
 from dytex.read.source import no_progress
-from dytex.read.workspace import Workspace
+from dytex.read.workspace import Workspace, working_bytes
 
 
 def analysis_of(frames, basis, block, colour="ycbcr"):
@@ -93,6 +94,16 @@ def test_levels_are_those_of_the_dense_quantiser_but_where_blocks_meet():
         assert not own[:, rows:].any() and not own[:, :, columns:].any()
 
 
+def test_the_energies_of_runs_are_those_of_the_dense_core():
+    analysis = analysis_of(spray(20, 48, 80), TimeBasis(8, False), 16)
+    random = np.random.default_rng(7)
+    steps = BlockSteps(9.0, 16, random.integers(0, 4, (3, 5), np.uint8), np.ones((3, 5)))
+    core = quantise_sifted(analysis.sifted(4.0), steps, analysis.paces, 8, 1).parts[0].core
+    weights = random.random(20)
+    squares = np.tensordot(weights, np.square(dense(core)), 1).reshape(3, 3, 16, 5, 16)
+    assert np.allclose(run_energies(core, weights), squares.sum(axis=(2, 4)).ravel(), rtol=1e-4)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"psnr": 40}, {"compact": True}, {"size": "30k"}])
 def test_a_large_clip_gets_much_the_same_file(tmp_path, monkeypatch, options):
@@ -131,3 +142,11 @@ def test_more_candidates_than_the_memory_holds_are_refused():
     assert analysis.sifted(900.0).groups
     with pytest.raises(dytex.DytexError, match="Raise --max-memory"):
         analysis.sifted(1.0)
+
+
+def test_candidates_and_frames_share_the_memory():
+    tight, ample = Workspace(1200 * 10**6), Workspace(4 * 10**9)
+    spare = tight.beside_frames(1080, 1920)
+    assert BASELINE + working_bytes(1080, 1920) + spare <= tight.limit
+    assert tight.keep(10**8) and tight.beside_frames(1080, 1920) == spare - 10**8
+    assert ample.beside_frames(1080, 1920) == ample.working

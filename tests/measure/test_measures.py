@@ -8,7 +8,7 @@ from clips import SHARED, needs_shared, steps, waves
 from scenes import as_frames, sky, smoke, turbulence
 from scipy import ndimage
 
-from dytex.measure.haze import Haze
+from dytex.measure.haze import Haze, blocking
 from dytex.measure.looks import looks, outside
 from dytex.measure.survey import survey
 from dytex.study.novelty import thumbnail, unlike_any_take
@@ -123,3 +123,15 @@ def test_frames_too_small_for_haze_have_none():
     frame, haze = as_frames(sky(9, 16)), Haze(9, 16)
     haze.add(frame + np.uint8(9), frame, frame)
     assert haze.finish()[0].tolist() == [[0, 0], [0, 0]]
+
+
+def test_a_codecs_blocks_are_found_only_where_they_are():
+    generator = np.random.default_rng(0)
+    frames = np.rint(generator.normal(100, 0.7, (3, 256, 256, 3)))
+    frames[..., :128, :] += np.kron(generator.normal(0, 1.5, (3, 32, 16, 1)), np.ones((1, 8, 8, 1)))
+    found = blocking(np.rint(frames).astype(np.uint8))
+    # Two blocks differ by twice the variance, and half of that counts.
+    assert found.shape == (32, 32) and found[:, :12].mean() == pytest.approx(1.5**2, rel=0.25)
+    assert found[:, 20:].mean() < 0.05
+    assert blocking(np.rint(frames[:, 1:, 1:]).astype(np.uint8)).mean() < 0.05
+    assert blocking(np.zeros((1, 3, 5, 4), np.uint8)).tolist() == [[0]]

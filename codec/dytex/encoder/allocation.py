@@ -14,8 +14,9 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.jit import kernel
 from dytex.common.threads import spread
+from dytex.decoder.numerics.arrays import Sparse
 from dytex.encoder.deadzone import BlockSteps
-from dytex.encoder.sifted import tally_sifted
+from dytex.encoder.sifted import run_energies, tally_sifted
 from dytex.fit.lapped import LappedAnalysis
 from dytex.measure.cells import cell_means, extended, over_reach, pooled
 from dytex.measure.haze import CELL
@@ -76,7 +77,8 @@ def _first_to_reach(values: Array, wanted: Array) -> Array:
 class Allocation:
     """Predicts each tile's change from frame to frame at every refinement, and chooses one.
 
-    The prediction is corrected by what the last choice was measured to give.
+    The prediction is corrected by what the last choice was measured to give. Between measurements,
+    it may be corrected by the core that the choice gave, which is far quicker to get.
     """
 
     def __init__(self, analysis: LappedAnalysis, source: Survey, step: float) -> None:
@@ -94,6 +96,9 @@ class Allocation:
         self._tally = _tally(analysis, step / self._gain)
         self._offsets = np.full(power.shape, _ROUNDING)
         self._predicted = np.zeros(power.shape)
+        #: What the last core that was counted holds, and what its replay has besides.
+        self._counted, self._uncounted = np.zeros(power.shape), self._offsets
+        self._speeds = np.square(2 * analysis.paces)
         self._coarsest = np.full(self._grid, np.inf)
         self._common, self._steps = 0.0, np.zeros(self._grid)
 
@@ -146,6 +151,14 @@ class Allocation:
     def correct(self, replay: Survey) -> None:
         """Take note of how much the tiles really change with the last choice."""
         self._offsets = np.square(replay.change) - self._predicted
+        self._uncounted = np.square(replay.change) - self._counted
+
+    def count(self, core: Sparse, channels: tuple[float, ...] | None) -> None:
+        """Take note of the `core` that the last choice has given, with these `channels`' steps."""
+        squares = np.square(channels or np.ones(core.shape[1]))
+        kept = squares @ run_energies(core, self._speeds).reshape(len(squares), -1)
+        self._counted = self._gain**2 * kept[self._blocks] * self._scales
+        self._offsets = self._counted + self._uncounted - self._predicted
 
     def clean(self, haze: Array) -> float:
         """Make the step finer around the cells whose `haze` is above 1.

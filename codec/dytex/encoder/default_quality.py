@@ -68,9 +68,8 @@ def _steered(
         dial = steering.dial()
         measured = assembler.measure(at(dial.guess), thorough=True)
         steering.observe(measured)
-        # An early judgement saves steering to aims that turn out to be wrong. A large clip affords
-        # only two, and one of a try that is still far off tells too little.
-        early = tries == 1 and steering.strained and not analysis.job.is_large
+        # An early judgement saves steering to aims that turn out to be wrong.
+        early = tries == 1 and steering.strained
         judged = chooser.judge(measured) if early else None
         if steering.passes and (tries >= patience or not steering.spare):
             # Coding takes one core for as long as judging does, and is seldom in vain. A large

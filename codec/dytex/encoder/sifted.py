@@ -71,6 +71,22 @@ def tally_sifted(sifted: Sifted, weights: Array, first_bin: int, counts: Array) 
         _tally(ends, candidates.places, values.view(np.uint32), own, first_bin, counts)
 
 
+def run_energies(core: Sparse, weights: Array) -> Array:
+    """Return each run's sum of squares over all groups, where a state counts by its weight."""
+    weights = np.pad(weights, (0, -len(weights) % GROUP)).astype(np.float32).reshape(-1, GROUP)
+    sums = np.zeros(core.extents.shape[1])
+    for starts, own in zip(core.starts, weights, strict=True):
+        _add_squares(starts, core.index, core.levels, own, sums)
+    return sums * core.step**2
+
+
+@kernel
+def _add_squares(starts: Array, places: Array, levels: Array, weights: Array, sums: Array) -> None:
+    for run in range(len(sums)):
+        for n in range(np.uint64(starts[run]), np.uint64(starts[run + 1])):
+            sums[run] += weights[places[n] & 15] * levels[n] * levels[n]
+
+
 @kernel
 def _tally(
     ends: Array, places: Array, bits: Array, weights: Array, first_bin: int, counts: Array

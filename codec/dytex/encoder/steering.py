@@ -6,17 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from dytex.common.hints import Array
+from dytex.decoder.model.layers import Layer
+from dytex.decoder.numerics.arrays import Sparse
 from dytex.encoder.allocation import HIGHEST_REFINEMENT, Allocation, Demand
 from dytex.encoder.assemble import Judged, Measured
 from dytex.encoder.colours import channel_steps, moves_in_colour
-from dytex.encoder.quantise import LappedQuantiser
+from dytex.encoder.deadzone import BlockSteps
+from dytex.encoder.quantise import LappedQuantiser, quantised_layers
 from dytex.encoder.rate import PSNR_SLOPE, STEPS, Dial
 from dytex.encoder.still import Care
 from dytex.fit.job import Appearance
 from dytex.fit.lapped import LappedAnalysis
 from dytex.measure.cells import extended
 from dytex.measure.flaws import FLAWS
-from dytex.measure.haze import CELL, allowing, hidden
+from dytex.measure.haze import CELL, allowing, blocking, hidden
 from dytex.measure.looks import (
     BOUNDS,
     FLOOR,
@@ -61,6 +64,12 @@ _PSNR_WINDOW, _ROOM_WINDOW = 0.12, 0.08
 _HAZY_BLOCKS = 0.02
 #: The share of the allowed haze that the mean may have, and of the allowed blemish the replay.
 _STILL_SHARE, _BLEMISH_SHARE = 0.3, 0.85
+#: A large clip's tries cost far more than quantising. So once the first has shown what counting
+#: the core leaves out, each follows this many rounds of that.
+_ROUNDS = 2
+#: Its own codec's blocks are measured on so many frames. In a small clip they are too large to
+#: hide haze, and cleaning costs few bytes.
+_BLOCKY_FRAMES = 4
 
 
 class Steering:
@@ -73,7 +82,11 @@ class Steering:
         self, analysis: LappedAnalysis, quantiser: LappedQuantiser, step: float, psnr: float
     ) -> None:
         self._quantiser, self._source, self._psnr = quantiser, analysis.job.source, psnr
-        self._colour, self._is_large = analysis.colour, analysis.job.is_large
+        self._analysis, self._colour, self._is_large = (
+            analysis,
+            analysis.colour,
+            analysis.job.is_large,
+        )
         self._allocation = Allocation(analysis, self._source, min(step, COARSEST_STEP))
         self._moving = moving_tiles(self._source)
         self._top = max(COARSEST_STEP, _COARSEST_STILL * math.sqrt(len(analysis.job.clip)))
@@ -86,7 +99,10 @@ class Steering:
         #: the colours of flat areas, which no refinement would mend.
         self._lenience = 1.0
         self._still = _COARSEST_STILL
-        self._hidden = hidden(analysis.job.clip.mean, analysis.job.clip.variance)
+        clip = analysis.job.clip
+        self._hidden = hidden(clip.mean, clip.variance)
+        if self._is_large:
+            self._hidden += blocking(clip[n] for n in clip.spaced(_BLOCKY_FRAMES).tolist())
         self._aims = dict.fromkeys((*_BY_REFINING, "motion"), _AIM)
         self._grain_aim = _AIM
         self._local_aims = np.full(self._moving.shape, _LOCAL_AIM)
@@ -110,8 +126,10 @@ class Steering:
             max(ratio * (source.motion + FLOOR) - FLOOR, 0) * unevenness,
             self._lowest,
         )
-        blocks, self._lifted = self._allocation.choose(step, demand)
-        blocks = replace(blocks, channels=channel_steps(self._colour, self._chroma))
+        blocks = self._chosen(step, demand)
+        for _ in range(_ROUNDS if self._analysis.sifts and self._replay is not source else 0):
+            self._count(quantised_layers(self._analysis, step, blocks))
+            blocks = self._chosen(step, demand)
         still = min(_FINEST_STILL + self._lenience * (_COARSEST_STILL - _FINEST_STILL), self._still)
         care = Care(still, _HIDDEN_SHARE * self._lenience * self._hidden, self._still_allowed)
 
@@ -121,11 +139,23 @@ class Steering:
 
         return Dial(at, knob)
 
+    def _chosen(self, step: float, demand: Demand) -> BlockSteps:
+        blocks, self._lifted = self._allocation.choose(step, demand)
+        self._channels = channel_steps(self._colour, self._chroma)
+        return replace(blocks, channels=self._channels)
+
+    def _count(self, layers: tuple[Layer, ...]) -> None:
+        core = layers[0].parts[0].core
+        assert isinstance(core, Sparse)
+        self._allocation.count(core, self._channels)
+
     def observe(self, measured: Measured) -> None:
         """Take note of the last try, thoroughly measured."""
         assert measured.survey and measured.haze and measured.flaws
         self._replay, self._above = measured.survey, measured.psnr - self._psnr
         self._found = looks(self._source, self._replay) | measured.flaws
+        if self._analysis.sifts:
+            self._count(measured.appearance.layers)
         self._allocation.correct(self._replay)
         if self._needs_a_sharper_still:
             self._clean = False
@@ -192,6 +222,8 @@ class Steering:
             return
         refinement = self._lowest + _grades_below_coarsest(self._step)
         miss, slope = self._miss(_BY_REFINING, self._found), _ROOM_WON
+        # Refining all blocks lets those that motion lifted sink, where rounds hold it steady.
+        slope /= 2 if self._lifted and self._analysis.sifts else 1
         if self._previous and abs(refinement - self._previous[0]) > 0.3:
             gained = self._miss(_BY_REFINING, self._previous[1]) - miss
             slope = min(max(gained / (refinement - self._previous[0]), 0.07), 0.6)

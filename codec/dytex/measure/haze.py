@@ -4,6 +4,9 @@ Nothing hides an error there. It is the ringing beside a flame on black, or the 
 gradient. `blemish` sees this only in tiles that never move.
 """
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 
@@ -26,6 +29,9 @@ _OFTEN = 1 / 4
 #: Beside an edge, each grey level of its contrast hides this mean squared error. One that moves is
 #: not always there, so its variance counts for this share.
 _HIDDEN, _PASSING = 0.15, 0.5
+#: A codec's blocks differ by less than these grey levels. Their squared steps are averaged over
+#: this many cells each way, and stand for this much of a squared error.
+_LARGEST_STEP, _NEARBY, _ERROR_A_STEP = 8, 7, 0.5
 
 
 def hidden(mean: Array, variance: Array) -> Array:
@@ -37,6 +43,43 @@ def hidden(mean: Array, variance: Array) -> Array:
     levels = mean.mean(axis=2, dtype=np.float64)
     contrast = cell_means(levels**2 + _PASSING * variance, CELL) - cell_means(levels, CELL) ** 2
     return np.asarray(_HIDDEN * np.sqrt(ndimage.maximum_filter(contrast.clip(0), 3)))
+
+
+def blocking(frames: Iterable[Array]) -> Array:
+    """Return the map of the squared error that a codec's blocks have left in some flat `frames`.
+
+    Such a source is flatter than its scene within the blocks, and has steps between them. Copying
+    that would cost bytes and look no better. The steps show as more slope at the cells' edges than
+    in their middles, so a clip that was scaled or cropped off that grid has none.
+    """
+    sums: Any = 0
+    for frame in frames:
+        shape = -(-frame.shape[0] // CELL), -(-frame.shape[1] // CELL)
+        across, down = _steps_at_edges(frame), _steps_at_edges(frame.swapaxes(0, 1)).swapaxes(1, 2)
+        sums += np.array(
+            [extended(a, shape) + extended(b, shape) for a, b in zip(across, down, strict=True)]
+        )
+    steps, counts = ndimage.uniform_filter(sums, (1, _NEARBY, _NEARBY))
+    return np.asarray(_ERROR_A_STEP * steps.clip(0) / np.maximum(counts, 1))
+
+
+def _steps_at_edges(frame: Array) -> Array:
+    """Return how much larger each flat cell's squared step to the right is than that in its middle.
+
+    The second map tells which cells are flat.
+    """
+    down, across = frame.shape[0] // CELL, (frame.shape[1] - 1) // CELL
+    if not down * across:
+        return np.zeros((2, 1, 1))
+
+    def squares(x: int) -> Array:
+        left, right = (frame[: down * CELL, n : n + across * CELL : CELL, :3] for n in (x, x + 1))
+        steps = np.square(right - left.astype(np.float32)).mean(axis=2)
+        return np.asarray(steps.reshape(down, CELL, across).mean(axis=1))
+
+    before, middle, after, edge = map(squares, range(1, CELL, 2))
+    flat = (before + after < 4 * _QUIET_GRAIN) & (np.maximum(middle, edge) < _LARGEST_STEP**2)
+    return np.array([flat * (edge - middle), flat])
 
 
 def allowing(haze: tuple[Array, Array], more: Array) -> tuple[Array, Array]:
