@@ -1,6 +1,6 @@
 """The browser's player in headless Chromium, on its software renderer. Run `make web` first.
 
-python benchmarks/web.py [playing] [shape] [published] [memory] [hero] [long]
+python benchmarks/web.py [playing] [shape] [hd] [published] [memory] [hero] [long]
 """
 
 import json
@@ -71,6 +71,12 @@ def _playing(files: dict[str, str]) -> None:
     table("Playing", head, rows)
 
 
+def hd() -> None:
+    """Open the whole of `leaves`, from the file that speed.py has left."""
+    (first,) = measured("first", ["hd.dytex"], 3)
+    table("Full HD", ["first frame, s"], [[spread([ms / 1000 for ms in first], 1)]])
+
+
 def published() -> None:
     models = {"svd": 30, "hosvd": "100,100,30,3", "fourier": 30, "wavelet": 30, "dmd": 30}
     rates = measured(
@@ -122,5 +128,5 @@ def long() -> None:
 
 
 if __name__ == "__main__":
-    sections = (playing, shape, published, memory, hero, long)
+    sections = (playing, shape, hd, published, memory, hero, long)
     run_sections({section.__name__: section for section in sections})

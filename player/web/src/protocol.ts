@@ -86,3 +86,8 @@ export interface Answer {
 
 /** The worker sends "ready" first, and then one of these for each request, in order. */
 export type Reply = Answer | { fault: Fault; message: string };
+
+/** A worker may send this at any time. The page passes it on to a new worker, or answers null. */
+export interface Help {
+  help: MessagePort;
+}

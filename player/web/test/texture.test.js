@@ -240,3 +240,34 @@ test("software takes the plain path, and so does a GPU that proves slower", asyn
   });
   assert.deepEqual(backends, ["webgl2", "plain"]);
 });
+
+test("a core in pieces is shared with helpers, which end, and opens as well without them", async () => {
+  const frame = () =>
+    page.evaluate(async () => {
+      const texture = await valid("core-in-pieces-block-steps");
+      const { data } = await texture.frame(5);
+      texture.close();
+      return [...data];
+    });
+  const started = [];
+  const note = (worker) => started.push(worker);
+  page.on("worker", note);
+  const shared = await frame();
+  page.off("worker", note);
+  const cores = await page.evaluate("navigator.hardwareConcurrency");
+  assert.equal(started.length > 1, cores > 1);
+  while (page.workers().some((worker) => started.includes(worker)))
+    await page.evaluate("sleep(20)");
+  await page.evaluate(() => {
+    let count = 0;
+    globalThis.RealWorker = Worker;
+    globalThis.Worker = new Proxy(Worker, {
+      construct(Real, all) {
+        if (count++) throw new Error("no more workers");
+        return new Real(...all);
+      },
+    });
+  });
+  assert.deepEqual(await frame(), shared);
+  await page.evaluate("void (Worker = RealWorker)");
+});

@@ -4,10 +4,11 @@ import { quoted, refuse } from "../errors.js";
 import { type Floats, product, type Shape } from "../numbers.js";
 import { cosineBasis } from "../transforms/cosine.js";
 import { crc32 } from "./checksums.js";
-import { decodeContext, MAX_SIDE, workspace } from "./context.js";
+import { MAX_SIDE, workspace } from "./context.js";
 import { Cursor } from "./cursor.js";
 import type { Field } from "./field.js";
 import type { Container } from "./hdf5.js";
+import { type DecodePieces, decodePiece, MOST_AT_ONCE, type Piece } from "./pieces.js";
 import { joinRows, type Sparse, stacked, toDense, toSparse } from "./sparse.js";
 import { Symbols } from "./symbols.js";
 import { decompress } from "./zstd.js";
@@ -46,6 +47,7 @@ export class Stored {
   private readonly numbers: Record<string, number> = {};
   /** The lengths of the payloads, if there are several. */
   private readonly pieceBytes?: number[];
+  private decoded?: Sparse[];
   private bytes: Uint8Array = new Uint8Array();
 
   constructor(
@@ -117,11 +119,14 @@ export class Stored {
     }
     if (!coding.startsWith("context")) return size * (this.role.core ? 16 : 8);
     const levels = this.pieces(this.bytes.subarray(this.gradeBytes)).reduce(
-      (sum, piece) => sum + Symbols.mostLevels(piece),
+      (sum, piece) => sum + Symbols.mostLevels(piece.payload),
       0,
     );
     // A core is copied when it is sorted, and again for the GPU.
-    return workspace(shape, numbers.period) + 16 * levels + (this.role.core ? 0 : 4 * size);
+    const histories = Math.min(this.pieceBytes?.length ?? 1, MOST_AT_ONCE);
+    return (
+      histories * workspace(shape, numbers.period) + 16 * levels + (this.role.core ? 0 : 4 * size)
+    );
   }
 
   verify(): void {
@@ -187,9 +192,19 @@ export class Stored {
     return [cursor.take(cursor.left), steps];
   }
 
-  private pieces(payload: Uint8Array): Uint8Array[] {
+  /** If it is in pieces, has them decoded for `sparse`. */
+  async unpack(decodePieces: DecodePieces): Promise<void> {
+    if (this.pieceBytes) this.decoded = await decodePieces(this.pieces(this.split()[0]));
+  }
+
+  private pieces(payload: Uint8Array): Piece[] {
     const cursor = new Cursor(payload, this.what);
-    const pieces = (this.pieceBytes ?? [payload.length]).map((size) => cursor.take(size));
+    const [states, ...rest] = this.shape;
+    const { block, period, piece = states } = this.numbers;
+    const pieces = (this.pieceBytes ?? [payload.length]).map((size, n) => {
+      const shape = [Math.min(piece, states - n * piece), ...rest];
+      return { payload: cursor.take(size), shape, block, period, what: this.what };
+    });
     if (cursor.left) this.fail("has pieces that do not fill it");
     return pieces;
   }
@@ -210,20 +225,9 @@ export class Stored {
 
   private context(): Sparse {
     const [payload, steps] = this.split();
-    const { block, period } = this.numbers;
-    const [states, ...rest] = this.shape;
-    const size = this.numbers.piece ?? states;
-    const levels = stacked(
-      this.pieces(payload).map((piece, n) =>
-        decodeContext(
-          piece,
-          [Math.min(size, states - n * size), ...rest],
-          block,
-          period,
-          this.what,
-        ),
-      ),
-    );
+    const { block } = this.numbers;
+    const levels = stacked(this.decoded ?? this.pieces(payload).map(decodePiece));
+    this.decoded = undefined;
     const { places, values } = levels;
     const columns = this.shape[this.shape.length - 1];
     const byBlock = this.coding !== "context";

@@ -1,6 +1,7 @@
 import { Arrays } from "../container/arrays.js";
 import { Field } from "../container/field.js";
 import { Container } from "../container/hdf5.js";
+import type { DecodePieces } from "../container/pieces.js";
 import { enforce, type Limits } from "../limits.js";
 import { type Floats, roundUp } from "../numbers.js";
 import { type Facts, MODES } from "../protocol.js";
@@ -67,6 +68,8 @@ export interface Checked {
   features: readonly string[];
   /** Whether one lapped layer paints every channel at full size, as in default and compact files. */
   isLapped: boolean;
+  /** Has the arrays that are in pieces decoded beforehand. */
+  unpack(decodePieces: DecodePieces): Promise<void>;
   /** Decodes the arrays, and checks their values. */
   decode(): Model;
 }
@@ -163,7 +166,10 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
   });
   const isSubsampled = colour.channels.some(({ shift }) => shift);
   const isLapped = !isSubsampled && layers.isLapped;
-  return { facts, features, isLapped, decode };
+  const unpack = async (decodePieces: DecodePieces): Promise<void> => {
+    for (const stored of arrays.claimed.values()) await stored.unpack(decodePieces);
+  };
+  return { facts, features, isLapped, unpack, decode };
 }
 
 /** Reads a fraction that is from 1/`most` to `most`. */

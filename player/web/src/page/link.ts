@@ -1,5 +1,5 @@
 import { DytexError } from "../errors.js";
-import { type Addressed, type Answer, type Reply, WORKER_NAME } from "../protocol.js";
+import { type Addressed, type Answer, type Help, type Reply, WORKER_NAME } from "../protocol.js";
 
 /** The whole of worker/main.ts, which the build puts in one function that stands alone, or its text. */
 declare const runWorker: (() => void) | string;
@@ -85,6 +85,7 @@ export class Link extends EventTarget {
   /** When the worker began on the first of them. */
   private busySince = 0;
   private closedBy: unknown;
+  private readonly helpers = new Set<Worker>();
 
   static async start(): Promise<Link> {
     return new Link(await startWorker());
@@ -92,7 +93,8 @@ export class Link extends EventTarget {
 
   private constructor(private readonly worker: Worker) {
     super();
-    worker.onmessage = ({ data }: MessageEvent<Reply>) => {
+    worker.onmessage = ({ data }: MessageEvent<Reply | Help>) => {
+      if ("help" in data) return void this.startHelper(data.help);
       const waiting = this.waiting.shift();
       this.busySince = performance.now();
       if ("fault" in data) waiting?.reject(new DytexError(data.fault, data.message));
@@ -101,6 +103,21 @@ export class Link extends EventTarget {
     worker.onerror = worker.onmessageerror = () => {
       this.close(new DytexError("browser", "dytex's worker failed."));
     };
+  }
+
+  private async startHelper(port: MessagePort): Promise<void> {
+    const helper = await startWorker().catch(() => null);
+    if (!helper || this.closedBy) {
+      helper?.terminate();
+      return port.postMessage(null);
+    }
+    this.helpers.add(helper);
+    helper.onerror = this.worker.onerror;
+    helper.onmessage = () => {
+      helper.terminate();
+      this.helpers.delete(helper);
+    };
+    helper.postMessage({ help: port } satisfies Help, [port]);
   }
 
   ask(request: Addressed): Promise<Answer> {
@@ -120,7 +137,7 @@ export class Link extends EventTarget {
   /** Stops the worker, whatever it is doing. Requests then fail with `error`. */
   close(error: unknown): void {
     this.closedBy ??= error;
-    this.worker.terminate();
+    for (const worker of [this.worker, ...this.helpers]) worker.terminate();
     for (const { reject } of this.waiting.splice(0)) reject(error);
     this.dispatchEvent(new Event("close"));
   }

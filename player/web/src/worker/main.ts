@@ -2,9 +2,10 @@
 
 import { DytexError, reason } from "../errors.js";
 import { check } from "../model/model.js";
-import type { Addressed, Reply, Results } from "../protocol.js";
+import type { Addressed, Help, Reply, Results } from "../protocol.js";
 import { OpenFile } from "./file.js";
 import { Gpu } from "./gpu.js";
+import { decodeTogether, help } from "./helpers.js";
 
 const gpu = new Gpu();
 const files = new Map<number, OpenFile>();
@@ -12,6 +13,7 @@ const files = new Map<number, OpenFile>();
 async function perform(request: Addressed): Promise<[Results[keyof Results], Transferable[]]> {
   if (request.type === "open") {
     const checked = check(new Uint8Array(request.bytes), request.limits);
+    await checked.unpack(decodeTogether);
     files.set(request.file, new OpenFile(checked, request.backend, gpu));
     return [checked.facts, []];
   }
@@ -48,7 +50,8 @@ async function answer(request: Addressed): Promise<void> {
 }
 
 let queue = Promise.resolve();
-addEventListener("message", ({ data }: MessageEvent<Addressed>) => {
-  queue = queue.then(() => answer(data));
+addEventListener("message", ({ data }: MessageEvent<Addressed | Help>) => {
+  if ("help" in data) help(data.help);
+  else queue = queue.then(() => answer(data));
 });
 postMessage("ready");
