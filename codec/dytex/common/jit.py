@@ -4,10 +4,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from dytex.common.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+#: In a kernel, an index of this type is not checked for being negative, which can halve the work.
+Index = np.uint64
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 

@@ -1,11 +1,11 @@
 """Quantising and tallying a sifted core. The rule is that of `deadzone`, block by block."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import kernel
+from dytex.common.jit import Index, inner_kernel, kernel
 from dytex.common.threads import spread
 from dytex.decoder.container.context import MAX_MAGNITUDE
 from dytex.decoder.model.layers import Layer, Part
@@ -27,6 +27,14 @@ class _Rule(NamedTuple):
     paces: Array
 
 
+class _Kept(NamedTuple):
+    """The levels that are not zero, in the runs of `Candidates`. Unused room takes no memory."""
+
+    starts: Array
+    places: Array
+    levels: Array
+
+
 def quantise_sifted(
     sifted: Sifted, steps: BlockSteps, paces: Array, period: int, threads: int
 ) -> Layer:
@@ -45,12 +53,14 @@ def quantise_sifted(
     extents = np.zeros((len(paces), scales.size, 2), np.uint8)
 
     def group(n: int) -> tuple[Array, Array]:
-        candidates = sifted.groups[n]
-        levels = np.empty(len(candidates.places), np.int32)
-        _decide(candidates, _Rule(*rule, boost, paces[n]), block, levels)
-        count = np.count_nonzero(levels)
+        most = len(sifted.groups[n].places) + 1
+        kept = _Kept(
+            np.zeros_like(starts[n]), np.empty(most, np.uint16), np.empty(most, np.float32)
+        )
+        _decide(sifted.groups[n], _Rule(*rule, boost, paces[n]), block, kept)
+        count = kept.starts[-1]
         runs = Runs(starts[n], extents[n], np.empty(count, np.uint16), np.empty(count, np.float32))
-        _arrange(candidates, levels, block, runs)
+        _arrange(kept, channels, block, runs)
         return runs.places, runs.levels
 
     index, levels = map(
@@ -83,7 +93,7 @@ def run_energies(core: Sparse, weights: Array) -> Array:
 @kernel
 def _add_squares(starts: Array, places: Array, levels: Array, weights: Array, sums: Array) -> None:
     for run in range(len(sums)):
-        for n in range(np.uint64(starts[run]), np.uint64(starts[run + 1])):
+        for n in range(Index(starts[run]), Index(starts[run + 1])):
             sums[run] += weights[places[n] & 15] * levels[n] * levels[n]
 
 
@@ -99,60 +109,70 @@ def _tally(
 
 
 @kernel
-def _decide(candidates: Candidates, rule: _Rule, block: int, chosen: Array) -> None:
+def _decide(candidates: Candidates, rule: _Rule, block: int, kept: _Kept) -> None:
     """Choose each candidate's level from the marks of its neighbours in its block."""
     (starts, index, levels, units), (scales, deadzones, boosts, paces) = candidates, rule
     channels, shift = scales.shape[1], 8 + (block >= 32) + (block >= 64)
     down, across = _STATES, _STATES * (block + 4)
     plane = across * (block + 4)
-    marks = np.zeros(channels * plane, np.uint8)
-    places = np.empty(channels * block * block * GROUP, np.int64)
+    marks, gains = np.zeros(channels * plane, np.uint8), np.empty(GROUP, np.float32)
+    places = np.empty(channels * block * block * GROUP + 1, np.uint64)
     sizes, numbers = np.empty(len(places), np.float32), np.empty_like(places)
+    ends, done = np.zeros(channels + 1, np.uint64), 0
     for number in range(len(units)):
         count, deadzone = 0, deadzones[number]
         for channel in range(channels):
             run, scale = number * channels + channel, units[number] * scales[number, channel]
-            corner = channel * plane + 2 * (across + down) + 1
-            for n in range(starts[run], starts[run + 1]):
-                place = np.int64(index[n])
-                member, row, column = place & 15, place >> 4 & (block - 1), place >> shift
-                gain = scale * (np.float32(1) + boosts[number] * paces[member])
-                sizes[count], numbers[count], chosen[n] = abs(np.float32(levels[n])) * gain, n, 0
-                places[count] = corner + column * across + row * down + member
-                count += sizes[count] > 0.5
-        for i in range(count):
-            marks[places[i]] = np.uint8(sizes[i] > MARKS[0]) + np.uint8(sizes[i] > MARKS[1])
-        for i in range(count):
-            size, at = sizes[i], places[i]
-            level = min(int(size + 0.5 - deadzone * RELUCTANCE), MAX_MAGNITUDE)
-            if size < 1.3:
-                busy = 2 * (marks[at - 1] + marks[at + 1])
-                for step in (down, across):
-                    busy += 3 * (marks[at - step] + marks[at + step])
-                    busy += marks[at - 2 * step] + marks[at + 2 * step]
-                    busy += marks[at - step - 1] + marks[at - step + 1]
-                    busy += marks[at + step - 1] + marks[at + step + 1]
-                for step in (across - down, across + down):
-                    busy += 2 * (marks[at - step] + marks[at + step])
-                if channels > 1:
-                    busy += 2 * marks[at - plane if at >= plane else at + plane]
-                level = int(size > 0.5 + deadzone * (THRESHOLDS[busy] - 0.5))
-            chosen[numbers[i]] = level if levels[numbers[i]] > 0 else -level
-        for i in range(count):
+            for member in range(GROUP):
+                gains[member] = scale * (np.float32(1) + boosts[number] * paces[member])
+            for n in range(Index(starts[run]), Index(starts[run + 1])):
+                size = abs(np.float32(levels[n])) * gains[Index(index[n] & 15)]
+                sizes[Index(count)], numbers[Index(count)] = size, n
+                count += size > np.float32(0.5)
+            ends[channel + 1], corner = count, channel * plane + 2 * (across + down) + 1
+            for i in range(ends[channel], ends[channel + 1]):
+                place = np.int64(index[numbers[i]])
+                row, column = place >> 4 & (block - 1), place >> shift
+                places[i] = corner + column * across + row * down + (place & 15)
+                marks[places[i]] = np.uint8(sizes[i] > MARKS[0]) + np.uint8(sizes[i] > MARKS[1])
+        for channel in range(channels):
+            other = (-plane if channel else plane) * (channels > 1)
+            for i in range(ends[channel], ends[channel + 1]):
+                size, n = sizes[i], numbers[i]
+                level = min(int(size + 0.5 - deadzone * RELUCTANCE), MAX_MAGNITUDE)
+                if size < 1.3:
+                    busy = _busy(marks, np.int64(places[i]), down, across, other)
+                    level = int(size > 0.5 + deadzone * (THRESHOLDS[Index(busy)] - 0.5))
+                kept.places[Index(done)] = index[n]
+                kept.levels[Index(done)] = level * (1 - 2 * (levels[n] < 0))
+                done += level > 0
+            kept.starts[number * channels + channel + 1] = done
+        for i in range(ends[channels]):
             marks[places[i]] = 0
 
 
+@inner_kernel
+def _busy(marks: Array, at: Any, down: int, across: int, other: int) -> Any:
+    """Return the weighted marks around a place. Another channel's is `other` away, if not 0."""
+
+    def pair(place: Any, step: int) -> Any:
+        return np.int64(marks[Index(place - step)]) + np.int64(marks[Index(place + step)])
+
+    busy = 2 * (pair(at, 1) + pair(at, across - down) + pair(at, across + down))
+    for step in (down, across):
+        busy += 3 * pair(at, step) + pair(at, 2 * step) + pair(at - step, 1) + pair(at + step, 1)
+    return busy + 2 * np.int64(marks[Index(at + other)]) * (other != 0)
+
+
 @kernel
-def _arrange(candidates: Candidates, chosen: Array, block: int, runs: Runs) -> None:
-    """Put the levels that are not zero into `runs`, in which a channel's blocks come together."""
-    blocks, count, shift = len(candidates.units), 0, 8 + (block >= 32) + (block >= 64)
-    channels = len(runs.extents) // blocks
+def _arrange(kept: _Kept, channels: int, block: int, runs: Runs) -> None:
+    """Put what is `kept` into `runs`, in which a channel's blocks come together."""
+    blocks, count, shift = len(runs.extents) // channels, 0, 8 + (block >= 32) + (block >= 64)
     for run in range(len(runs.extents)):
         own, rows, columns = run % blocks * channels + run // blocks, 0, 0
-        for n in range(candidates.starts[own], candidates.starts[own + 1]):
-            if chosen[n]:
-                place = int(candidates.places[n])
-                runs.places[count], runs.levels[count] = place, chosen[n]
-                rows = max(rows, (place >> 4 & (block - 1)) + 1)
-                columns, count = (place >> shift) + 1, count + 1
+        for n in range(Index(kept.starts[own]), Index(kept.starts[own + 1])):
+            place = int(kept.places[n])
+            runs.places[Index(count)], runs.levels[Index(count)] = place, kept.levels[n]
+            rows = max(rows, (place >> 4 & (block - 1)) + 1)
+            columns, count = (place >> shift) + 1, count + 1
         runs.starts[run + 1], runs.extents[run, 0], runs.extents[run, 1] = count, rows, columns

@@ -67,8 +67,8 @@ _STILL_SHARE, _BLEMISH_SHARE = 0.3, 0.85
 #: A large clip's tries cost far more than quantising. So once the first has shown what counting
 #: the core leaves out, each follows this many rounds of that.
 _ROUNDS = 2
-#: Its own codec's blocks are measured on so many frames. In a small clip they are too large to
-#: hide haze, and cleaning costs few bytes.
+#: Its own codec's blocks are measured on so many frames. A smaller clip gets no allowance for
+#: them, since it is shown enlarged, and its haze with it.
 _BLOCKY_FRAMES = 4
 
 
@@ -82,11 +82,7 @@ class Steering:
         self, analysis: LappedAnalysis, quantiser: LappedQuantiser, step: float, psnr: float
     ) -> None:
         self._quantiser, self._source, self._psnr = quantiser, analysis.job.source, psnr
-        self._analysis, self._colour, self._is_large = (
-            analysis,
-            analysis.colour,
-            analysis.job.is_large,
-        )
+        self._analysis, self._is_large = analysis, analysis.job.is_large
         self._allocation = Allocation(analysis, self._source, min(step, COARSEST_STEP))
         self._moving = moving_tiles(self._source)
         self._top = max(COARSEST_STEP, _COARSEST_STILL * math.sqrt(len(analysis.job.clip)))
@@ -141,7 +137,7 @@ class Steering:
 
     def _chosen(self, step: float, demand: Demand) -> BlockSteps:
         blocks, self._lifted = self._allocation.choose(step, demand)
-        self._channels = channel_steps(self._colour, self._chroma)
+        self._channels = channel_steps(self._analysis.colour, self._chroma)
         return replace(blocks, channels=self._channels)
 
     def _count(self, layers: tuple[Layer, ...]) -> None:

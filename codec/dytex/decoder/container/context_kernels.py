@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 from dytex.common.compiling import load_together
 from dytex.common.hints import Array
-from dytex.common.jit import kernel, load_kernel, outer_kernel
+from dytex.common.jit import Index, kernel, load_kernel, outer_kernel
 from dytex.decoder.container.context import (
     BASES,
     EXTRA_BITS,
@@ -33,8 +33,6 @@ from dytex.decoder.numerics.arrays import GROUP, Joined, Plane, Runs
 #: Rows of the work array: the nodes of a pass and their parents, contexts and values, and which of
 #: them are not zero; then, for this tier and the one above, those as row · 65536 + column.
 SPOTS, NODES, PARENTS, CONTEXTS, VALUES, HITS, FOUND = range(7)
-#: An index of this type is not checked for being negative, which would double the work.
-_Index = np.uint64
 
 
 class Tree(NamedTuple):
@@ -81,15 +79,15 @@ def list_nodes(tree: Tree, tier: int, stage: int, above: int) -> int:
     if tier == 2:
         for y in range(down, top[0], 2):
             for x in range(right, top[1], 2):
-                at, count = _Index(count), count + 1
+                at, count = Index(count), count + 1
                 spots[at], nodes[at] = y << 16 | x, origin + y * stride + x
                 parents[at] = upper + (y >> 2) * across + (x >> 2)
         return count
     for n in range(above):
-        row, column = np.int64(found[_Index(n)] >> 16), np.int64(found[_Index(n)] & 65535)
+        row, column = np.int64(found[Index(n)] >> 16), np.int64(found[Index(n)] & 65535)
         for child in range(4):
             y, x = 4 * row + down + (child & 2), 4 * column + right + 2 * (child & 1)
-            at = _Index(4 * n + child)
+            at = Index(4 * n + child)
             spots[at], nodes[at] = y << 16 | x, origin + y * stride + x
             parents[at] = upper + row * across + column
     return 4 * above
@@ -145,16 +143,16 @@ def find_contexts(
         on_node += weights[tap] != 0 and not on_parent[tap]
     n = 0
     while n < count:
-        parent, shared = parents[_Index(n)], 0
-        for tap in range(_Index(on_node), _Index(used)):
-            shared += taps[tap, 1] * values[_Index(parent + taps[tap, 0])]
+        parent, shared = parents[Index(n)], 0
+        for tap in range(Index(on_node), Index(used)):
+            shared += taps[tap, 1] * values[Index(parent + taps[tap, 0])]
         first = LEVELS * (tier * (1 + PASSES) + (values[parent] <= 1) * (1 + stage))
-        sums = _weigh_square(values, nodes[_Index(n)], strides[tier], taps, on_node)
+        sums = _weigh_square(values, nodes[Index(n)], strides[tier], taps, on_node)
         for child in range(4):
-            level = LEVEL_OF[_Index(min(shared + sums[child] >> 12, 65535))]
-            contexts[_Index(n + child)] = first + level
+            level = LEVEL_OF[Index(min(shared + sums[child] >> 12, 65535))]
+            contexts[Index(n + child)] = first + level
         # The top tier is listed by rows, so no more than two of its nodes in a row are siblings.
-        is_pair = nodes[_Index(n + 1)] == nodes[_Index(n)] + 2 and not work[SPOTS, _Index(n)] & 2
+        is_pair = nodes[Index(n + 1)] == nodes[Index(n)] + 2 and not work[SPOTS, Index(n)] & 2
         n += 4 if tier < 2 else 1 + is_pair
 
 
@@ -162,11 +160,11 @@ def find_contexts(
 def record_values(tier: int, hits: int, found: int, values: Array, work: Array) -> int:
     """Enter a pass's `hits` in the history; return how many non-zeros the tier now has."""
     for hit in range(hits):
-        n = work[HITS, _Index(hit)]
+        n = work[HITS, Index(hit)]
         magnitude, parent = min(work[VALUES, n], 255), work[PARENTS, n]
         values[work[NODES, n]] = magnitude
         values[parent] = min(values[parent] + magnitude, 255)
-        work[_Index(FOUND + tier % 2), _Index(found + hit)] = work[SPOTS, n]
+        work[Index(FOUND + tier % 2), Index(found + hit)] = work[SPOTS, n]
     return found + hits
 
 
@@ -190,19 +188,19 @@ def _read_symbols(stream: _Stream, count: int, work: Array) -> int:
     read, hits = used[WORDS], np.int64(0)
     for start in range(0, count, len(lanes)):
         for lane in range(min(len(lanes), count - start)):
-            n = _Index(start + lane)
-            state, context = np.int64(lanes[_Index(lane)]), contexts[n]
+            n = Index(start + lane)
+            state, context = np.int64(lanes[Index(lane)]), contexts[n]
             slot = state & ((1 << PRECISION) - 1)
             # Most symbols are zero, and all of those share one line of the cache.
             far = slot * (slot >= frequencies[context, 0])
-            symbol = symbol_of_slot[_Index(np.int64(context << PRECISION) + far)]
-            state = frequencies[context, _Index(symbol)] * (state >> PRECISION) + slot
-            state -= firsts[context, _Index(symbol)]
+            symbol = symbol_of_slot[Index(np.int64(context << PRECISION) + far)]
+            state = frequencies[context, Index(symbol)] * (state >> PRECISION) + slot
+            state -= firsts[context, Index(symbol)]
             if state < LOWEST_STATE:
                 if read == len(words):
                     return -1
-                state, read = state << 16 | words[_Index(read)], read + 1
-            lanes[_Index(lane)], symbols[n], places[_Index(hits)] = state, symbol, n
+                state, read = state << 16 | words[Index(read)], read + 1
+            lanes[Index(lane)], symbols[n], places[Index(hits)] = state, symbol, n
             hits += symbol > 0
     used[WORDS] = read
     used[SYMBOLS] += count
@@ -213,16 +211,16 @@ def _read_symbols(stream: _Stream, count: int, work: Array) -> int:
 def _read_levels(hits: int, bits: Array, used: Array, work: Array, levels: Array) -> bool:
     at = used[BITS]
     for hit in range(hits):
-        n = work[HITS, _Index(hit)]
+        n = work[HITS, Index(hit)]
         symbol = work[VALUES, n]
         width, window = EXTRA_BITS[symbol] + 1, np.int64(0)
         if at + width > 8 * (len(bits) - 4):
             return False
         for byte in range(4):
-            window |= np.int64(bits[_Index((at >> 3) + byte)]) << 8 * byte
+            window |= np.int64(bits[Index((at >> 3) + byte)]) << 8 * byte
         field = window >> (at & 7) & ((1 << width) - 1)
         work[VALUES, n] = magnitude = BASES[symbol] + (field >> 1)
-        levels[_Index(hit)], at = magnitude * (1 - 2 * (field & 1)), at + width
+        levels[Index(hit)], at = magnitude * (1 - 2 * (field & 1)), at + width
     used[BITS] = at
     return True
 
@@ -297,18 +295,18 @@ def arrange_group(planes: Joined, shape: tuple[int, int, int], block: int, runs:
         for plane in range(len(sizes)):
             member, top = plane // channels, plane % channels * (height >> shift)
             for entry in range(done, done + sizes[plane]):
-                n = _Index(entry)
+                n = Index(entry)
                 y = np.int64(np.uint32(positions[n]) // np.uint32(width))
                 x = positions[n] - y * width
-                run = _Index((top + (y >> shift)) * (width >> shift) + (x >> shift))
+                run = Index((top + (y >> shift)) * (width >> shift) + (x >> shift))
                 if placing:
-                    row, column, to = y & (block - 1), x & (block - 1), _Index(cursors[run])
+                    row, column, to = y & (block - 1), x & (block - 1), Index(cursors[run])
                     index[to], levels[to] = (column * block + row) * GROUP + member, values[n]
                     cursors[run] += 1
                     extents[run, 0] = max(extents[run, 0], row + 1)
                     extents[run, 1] = max(extents[run, 1], column + 1)
                 else:
-                    starts[run + _Index(1)] += 1
+                    starts[run + Index(1)] += 1
             done += sizes[plane]
         if not placing:
             for later in range(1, len(starts)):
