@@ -109,7 +109,7 @@ def scenes() -> None:
                 lambda t=texture: drain(t.frames(count=600)),
             ]
             interleaved(jobs, 1)
-            peer, own = np.divide([len(clip), 600], interleaved(jobs, 3))
+            peer, own = np.divide([len(clip), 600], interleaved(jobs, 9))
         model = load(path, dytex.Limits(), True).model
         has = ", ".join(sorted(model.features & {"morph", "shape", "regions", "tone", "detail"}))
         ratios.append(own / peer)
