@@ -122,6 +122,16 @@ def test_rows_come_from_afar_in_a_tall_picture():
         assert furthest(fast, plain) <= 2 and (np.abs(fast - 1.0 * plain) > 1).mean() < 1e-3
 
 
+@pytest.mark.parametrize("column", [0, 1, 7, 14, 15])
+def test_columns_come_from_afar_in_a_wide_picture(column):
+    model = replace(random_model(np.random.default_rng(2), 16, 20, 200), held=None)
+    states = np.zeros((1, model.order), np.float32)
+    for shift in (-60.0, -0.3, 0.3, 60.0):
+        sides = [(Side(1.0, states[0], np.full((2, 4, 16), shift) * (np.arange(16) == column)),)]
+        fast, plain = (frames_of(model, b, states, sides, (3,)) for b in ("numba", "numpy"))
+        assert furthest(fast, plain) <= 1
+
+
 def test_sides_are_made_in_the_frames_that_a_batch_leaves_over():
     generator = np.random.default_rng(3)
     model = random_model(generator, 16, 20, 30)

@@ -78,7 +78,7 @@ class CompiledWarper:
         picture, nodes = np.zeros((1, 3), np.uint8), np.zeros((2, 4, 4), np.float32)
         flat, knots = picture.ravel(), _knots(4, 4, 1, 1)
         load_together(
-            lambda: load_kernel(_warp, picture, nodes, 0, knots, self._frame, self._room(1, 1)),
+            lambda: load_kernel(_warp, picture, nodes, knots, self._frame, self._room(1, 1)),
             lambda: load_kernel(_fade, flat, flat, 0.0),
             lambda: load_kernel(_finish, picture, flat, self._solid, False, False),
         )
@@ -101,8 +101,7 @@ class CompiledWarper:
         for picture, side in zip(pictures, sides, strict=False):
             nodes = np.ascontiguousarray(side.nodes, np.float32)
             knots = _knots(*nodes.shape[1:], model.height, model.width)
-            reach = int(np.fmin(np.abs(nodes[1]).max(), model.height)) + 1
-            _warp(picture.reshape(model.height, -1), nodes, reach, knots, self._frame, room)
+            _warp(picture.reshape(model.height, -1), nodes, knots, self._frame, room)
         self._rooms.append(room)
         if len(sides) == 2:
             _fade(mixed.reshape(-1), pictures[1].reshape(-1), sides[1].weight)
@@ -115,10 +114,10 @@ class CompiledWarper:
 
 
 @lean_kernel
-def _warp(picture: Array, nodes: Array, reach: int, knots: Knots, frame: Frame, room: Room) -> None:
-    """Warp a `picture` [row, sample], none of whose pixels looks over `reach` rows away."""
+def _warp(picture: Array, nodes: Array, knots: Knots, frame: Frame, room: Room) -> None:
+    """Warp a `picture` [row, sample]."""
     height, width = frame.moving.shape
-    depth = picture.shape[1] // width
+    depth, (reach, seen) = picture.shape[1] // width, _looked_at(nodes, knots, height, width)
     ring, done, copied = min(2 * reach + 8, height + _MORE_ROWS), 0, 0
     for y in range(height):
         while done < knots.firsts[y] + 4:
@@ -136,15 +135,32 @@ def _warp(picture: Array, nodes: Array, reach: int, knots: Knots, frame: Frame, 
             row, copied = picture[min(max(number - 1, 0), height - 1)], number + 1
             for place in range(number % ring, ring + _MORE_ROWS, ring):
                 if depth == 3:
-                    _split(row, 3, room.planes[place])
+                    _split(row, 3, seen, room.planes[place])
                 else:
-                    _split(row, 4, room.planes[place])
+                    _split(row, 4, seen, room.planes[place])
         if depth == 3:
             _sample(3, first, stop, (max(y - reach, 0), ring), room)
             _join(room.row, 3, first, stop, picture[y])
         else:
             _sample(4, first, stop, (max(y - reach, 0), ring), room)
             _join(room.row, 4, first, stop, picture[y])
+
+
+@inner_kernel
+def _looked_at(nodes: Array, knots: Knots, height: int, width: int) -> tuple[int, tuple[int, int]]:
+    """Return how many rows away a pixel may look, and the range of columns that any looks at."""
+    first, last, across, down = nodes.shape[2], 0, 0.0, 0.0
+    for row in range(nodes.shape[1]):
+        for n in range(nodes.shape[2]):
+            u, v = abs(nodes[0, row, np.uintp(n)]), abs(nodes[1, row, np.uintp(n)])
+            if u != 0 or v != 0:
+                if not u + v < np.inf:  # NaN looks at the first pixel, from anywhere
+                    return height, (0, width)
+                first, last = min(first, n), max(last, n)
+                across, down = max(across, u), max(down, v)
+    margin, starts = int(min(across, width)) + 3, knots.starts
+    left, right = starts[max(first - 3, 0)], starts[min(last + 1, len(starts) - 1)]
+    return int(min(down, height)) + 1, (max(left - margin, 0), min(right + margin, width))
 
 
 @inner_kernel
@@ -197,10 +213,10 @@ def _corner(window: tuple[int, int], start: int, ring: int, room: Room) -> Any:
 
 
 @inner_kernel
-def _split(row: Array, depth: int, planes: Array) -> None:
-    """Copy a row, less 128, and repeat its edges once before it and twice after it."""
+def _split(row: Array, depth: int, columns: tuple[int, int], planes: Array) -> None:
+    """Copy some of a row, less 128, and repeat its edges once before it and twice after it."""
     width = len(row) // depth
-    for x in range(np.uintp(width)):
+    for x in range(np.uintp(columns[0]), np.uintp(columns[1])):
         for n in range(depth):
             planes[n, x + np.uintp(1)] = row[np.uintp(depth * np.intp(x) + n)] - 128
     for n in range(depth):
@@ -224,11 +240,14 @@ def _spread(nodes: Array, row: int, knots: Knots, room: Room) -> None:
     span[0], span[1] = weights.shape[1], 0
     for axis in range(2):
         own, out = nodes[axis, row], room.spread[row % 4, axis]
+        for x in range(np.uintp(len(out))):
+            out[x] = 0
         for n in range(len(knots.starts) - 1):
             a, b, c, d = own[n], own[n + 1], own[n + 2], own[n + 3]
             first, stop = knots.starts[n], knots.starts[n + 1]
-            if a != 0 or b != 0 or c != 0 or d != 0:
-                span[0], span[1] = min(span[0], first), max(span[1], stop)
+            if a == 0 and b == 0 and c == 0 and d == 0:
+                continue
+            span[0], span[1] = min(span[0], first), max(span[1], stop)
             for x in range(np.uintp(first), np.uintp(stop)):
                 out[x] = (
                     a * weights[0, x] + b * weights[1, x] + c * weights[2, x] + d * weights[3, x]
