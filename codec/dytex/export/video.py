@@ -14,6 +14,7 @@ from av.video.reformatter import VideoReformatter
 
 from dytex.common.errors import DytexError, reason
 from dytex.common.hints import Array
+from dytex.common.interrupts import KeptInterrupts
 from dytex.export.edges import bled
 from dytex.export.palette import COLOURS, Census
 
@@ -155,9 +156,12 @@ def write_video(
                 converted = _yuv(frames, context.pix_fmt, "ITU709")
             for number, frame in enumerate(converted):
                 frame.pts, frame.time_base = number, 1 / picture.rate
-                container.mux(stream.encode(frame))
+                with KeptInterrupts():
+                    container.mux(stream.encode(frame))
                 guarded.check()
-            container.mux(stream.encode(None))
+            with KeptInterrupts():
+                container.mux(stream.encode(None))
+                container.close()
     except av.FFmpegError as error:
         guarded.check()
         raise DytexError(

@@ -17,6 +17,7 @@ import numpy as np
 
 from dytex.common.errors import DytexError, quoted, reason
 from dytex.common.hints import Box
+from dytex.common.interrupts import KeptInterrupts
 from dytex.read.conversion import timeline
 from dytex.read.footage import Footage, Shot, Warn, cut_off, steady_rate
 from dytex.read.sources.aperture import aperture
@@ -74,7 +75,8 @@ def _open(path: Path, stack: ExitStack) -> tuple[Any, Any]:
     options = {"protocol_whitelist": "none", "format_whitelist": ",".join(sorted(demuxers))}
     file: Any = _Nameless(stack.enter_context(path.open("rb")))
     try:
-        container = av.open(file, "r", container_options=options, **_LENIENT)
+        with KeptInterrupts():
+            container = av.open(file, "r", container_options=options, **_LENIENT)
     except (av.FFmpegError, ValueError) as error:
         raise DytexError(
             f"{quoted(path)} is not a video that can be read ({reason(error)}). "
@@ -102,8 +104,14 @@ def _fraction(ratio: Any) -> Fraction | None:
 def _packets(
     container: Any, stream: Any, faults: list[str], excused: Container[int] = ()
 ) -> Iterator[Any]:
+    packets = container.demux(stream)
+
+    def following() -> Any:
+        with KeptInterrupts():
+            return next(packets, None)
+
     try:
-        for n, packet in enumerate(container.demux(stream)):
+        for n, packet in enumerate(iter(following, None)):
             if packet.is_corrupt and n not in excused:
                 faults.append("a packet is incomplete")
             if packet.size:
@@ -166,7 +174,8 @@ def stream_y4m(header: bytes, pipe: IO[bytes], name: str, intake: Intake) -> Foo
     if size := re.search(rb" W([0-9]{1,9}) H([0-9]{1,9})", header):
         intake.check_frame(int(size[2]), int(size[1]))
     try:
-        container = intake.stack.enter_context(av.open(file, "r", "yuv4mpegpipe"))
+        with KeptInterrupts():
+            container = intake.stack.enter_context(av.open(file, "r", "yuv4mpegpipe"))
     except (av.FFmpegError, ValueError) as error:
         raise DytexError(f"The Y4M header of {name} is damaged ({reason(error)}).") from error
     stream, faults = container.streams.video[0], list[str]()
