@@ -104,6 +104,7 @@ def test_an_exported_loop_closes_without_a_ghost(dissolved, tmp_path, monkeypatc
     assert ours.max() <= 1.15 * own.max()
 
 
+@pytest.mark.slow
 def test_a_loop_blends_where_a_morph_gains_nothing(tmp_path):
     file = dytex.encode(spray(), tmp_path / "a.dytex", model="lapped", psnr=30).output
     for flags, keywords in (([], {}), (["--speed", 0], {"speed": 0})):

@@ -135,6 +135,7 @@ def test_the_commands_say_which_measures_are_undefined(cli):
     assert dytex.encode(waves(3), "b.dytex").undefined[0] == "drift"
 
 
+@pytest.mark.slow
 def test_a_file_with_ghosts_is_never_praised(cli):
     np.save("disc.npy", DISC)
     cli("encode", "disc.npy", "-o", "a.dytex")

@@ -80,6 +80,7 @@ def test_with_nothing_still_it_says_so_and_changes_nothing(frames):
         assert np.array_equal(dytex.read_clip(frames, stabilize=True), frames)
 
 
+@pytest.mark.slow
 def test_a_steady_clip_is_neither_changed_nor_advised_on():
     assert np.array_equal(dytex.read_clip(LAKE, stabilize=True, drop_repeats=True), LAKE)
     assert not list(advice(clip_of(LAKE)))
