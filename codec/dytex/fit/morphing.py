@@ -85,7 +85,8 @@ class Search:
             return []
         joiner = Joiner(self._mesh, self._steady, self._insides[part])
         lasts = np.unique(np.linspace(1, self._frames - 1, _MOST_STEPS).astype(int)).tolist()
-        spread(self._grey, [0, *lasts], self._threads)
+        if self._frames <= _MOST_STEPS:  # more would leave the cache before they are used
+            spread(self._grey, range(self._frames), self._threads)
         peak = PEAK_STEP * max(joiner.size(self._grey(n) - self._grey(n - 1)) for n in lasts)
 
         def tried(jumps: Sequence[Jump]) -> list[Morphing]:
