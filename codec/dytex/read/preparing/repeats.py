@@ -51,7 +51,7 @@ def _steps(clip: Clip) -> Array:
 
 
 def _thinned(frame: Array, stride: int) -> Array:
-    """Return one pixel in `stride` each way, several times as quickly as a copy of a slice."""
+    """Return one pixel in `stride` each way, more quickly than a copy of a slice."""
     return np.asarray(frame[::stride].take(np.arange(0, frame.shape[1], stride), axis=1))
 
 
