@@ -93,12 +93,12 @@ class Allocation:
         power = np.square(source.change) + 1e-6
         shares = power / cell_means(extended(power, self._padded), tiles)[down, across]
         self._scales = shares / (3 * self._block**2 * (len(analysis.job.clip) - 1))
-        self._tally = _tally(analysis, step / self._gain)
+        self._speeds = np.square(2 * analysis.paces)
+        self._tally = _tally(analysis, self._speeds, step / self._gain)
         self._offsets = np.full(power.shape, _ROUNDING)
         self._predicted = np.zeros(power.shape)
         #: What the last core that was counted holds, and what its replay has besides.
         self._counted, self._uncounted = np.zeros(power.shape), self._offsets
-        self._speeds = np.square(2 * analysis.paces)
         self._coarsest = np.full(self._grid, np.inf)
         self._common, self._steps = 0.0, np.zeros(self._grid)
 
@@ -171,10 +171,9 @@ class Allocation:
         return float((over & (excess > 1.15)).mean())
 
 
-def _tally(analysis: LappedAnalysis, step: float) -> Array:
+def _tally(analysis: LappedAnalysis, speeds: Array, step: float) -> Array:
     """Count the first canvas's coefficients [block, size], each by how fast its state changes."""
     job, block = analysis.job, analysis.block
-    speeds = np.square(2 * analysis.paces)
     down, across = (n // block for n in analysis.shapes[0][2:])
     counts, first = np.zeros((down, across, _BINS), np.float32), 0
     if analysis.sifts:

@@ -35,6 +35,11 @@ class _Kept(NamedTuple):
     levels: Array
 
 
+def _by_group(values: Array) -> Array:
+    """Return a value for each state as float32 [group, member], with zeros after the last."""
+    return np.pad(values, (0, -len(values) % GROUP)).astype(np.float32).reshape(-1, GROUP)
+
+
 def quantise_sifted(
     sifted: Sifted, steps: BlockSteps, paces: Array, period: int, threads: int
 ) -> Layer:
@@ -48,7 +53,7 @@ def quantise_sifted(
     scales = 1 / np.outer(each(steps.each()), steps.channels or np.ones(channels))
     rule = scales.astype(np.float32), each(steps.deadzone)
     boost = each(0 if steps.boost is None else steps.boost)
-    paces = np.pad(paces, (0, -len(paces) % GROUP)).astype(np.float32).reshape(-1, GROUP)
+    paces = _by_group(paces)
     starts = np.zeros((len(paces), scales.size + 1), np.int64)
     extents = np.zeros((len(paces), scales.size, 2), np.uint8)
 
@@ -74,7 +79,7 @@ def quantise_sifted(
 
 def tally_sifted(sifted: Sifted, weights: Array, first_bin: int, counts: Array) -> None:
     """Add each state's weight to `counts` [block, size], as `allocation` does for a dense core."""
-    weights = np.pad(weights, (0, -len(weights) % GROUP)).astype(np.float32).reshape(-1, GROUP)
+    weights = _by_group(weights)
     for candidates, own in zip(sifted.groups, weights, strict=True):
         values = np.repeat(candidates.units, np.diff(ends := candidates.starts[:: sifted.shape[1]]))
         values *= candidates.levels
@@ -83,7 +88,7 @@ def tally_sifted(sifted: Sifted, weights: Array, first_bin: int, counts: Array) 
 
 def run_energies(core: Sparse, weights: Array) -> Array:
     """Return each run's sum of squares over all groups, where a state counts by its weight."""
-    weights = np.pad(weights, (0, -len(weights) % GROUP)).astype(np.float32).reshape(-1, GROUP)
+    weights = _by_group(weights)
     sums = np.zeros(core.extents.shape[1])
     for starts, own in zip(core.starts, weights, strict=True):
         _add_squares(starts, core.index, core.levels, own, sums)

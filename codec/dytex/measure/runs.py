@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from dytex.decoder.render.compiled.simd import features, llvm_function
+from dytex.decoder.render.compiled.simd import features, llvm_function, shuffle
 
 RUN = 48
 _WIDTH = 16
@@ -50,11 +50,6 @@ def _define_operator(function: Any, instruction: str) -> None:
 _define_operator(operator.add, "add")
 _define_operator(operator.sub, "sub")
 _define_operator(operator.mul, "mul")
-
-
-def _pick(builder: Any, vector: Any, lanes: range) -> Any:
-    order = ir.Constant(ir.VectorType(_INT, len(lanes)), list(lanes))
-    return builder.shuffle_vector(vector, vector, order)
 
 
 def _reduced(builder: Any, vector: Any) -> Any:
@@ -110,7 +105,7 @@ def _products(context: Any, builder: Any, runs: Sequence[Any]) -> Any:
                 llvm_function(builder, "x86.avx2.pmadd.wd", _INTS, [_SHORTS] * 2), vectors
             )
         each = builder.mul(*(builder.sext(v, ir.VectorType(_INT, _WIDTH)) for v in vectors))
-        return builder.add(*(_pick(builder, each, range(n, _WIDTH, 2)) for n in (0, 1)))
+        return builder.add(*(shuffle(builder, each, each, range(n, _WIDTH, 2)) for n in (0, 1)))
 
     return _each(builder, paired, runs)
 
@@ -150,7 +145,10 @@ def halves(typing: Any, sums: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first, middle, last = cgutils.unpack_tuple(builder, args[0])
         totals = [
-            builder.add(_reduced(builder, vector), _reduced(builder, _pick(builder, middle, lanes)))
+            builder.add(
+                _reduced(builder, vector),
+                _reduced(builder, shuffle(builder, middle, middle, lanes)),
+            )
             for vector, lanes in ((first, range(4)), (last, range(4, 8)))
         ]
         return context.make_tuple(builder, pair, totals)

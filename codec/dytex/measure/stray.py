@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from dytex.common.hints import Array
-from dytex.common.jit import kernel
+from dytex.common.jit import Index, kernel
 from dytex.measure.survey import samples_of
 
 #: Colours are compared in brightness, red against blue, and green against both. These are the
@@ -17,7 +17,7 @@ UNITS = np.array([3, 2, 4], np.int16)[:, None, None]
 _LEEWAY = 8
 #: A pixel moves if its brightness spans this many levels, and this share of the widest spans.
 _LEAST_SPAN, _SPAN_SHARE = 12, 0.2
-_GREEN, _BLUE = np.uint64(1), np.uint64(2)
+_GREEN, _BLUE = Index(1), Index(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class ColourRange:
 @kernel
 def _axes(row: Array, x: Any) -> tuple[Any, Any, Any]:
     """Return them for a pixel of a `row` of samples. Narrow types let its callers vectorise."""
-    at = np.uint64(3) * x
+    at = Index(3) * x
     red, green, blue = np.int16(row[at]), np.int16(row[at + _GREEN]), np.int16(row[at + _BLUE])
     return np.int16(red + green + blue), np.int16(red - blue), np.int16(2 * green - red - blue)
 
@@ -76,7 +76,7 @@ def _widen(rows: Array, least: Array, most: Array) -> None:
     for y in range(len(rows)):
         for n in range(3):
             row, low, high = rows[y], least[n, y], most[n, y]
-            for x in range(np.uint64(len(low))):
+            for x in range(Index(len(low))):
                 a, b, c = _axes(row, x)
                 value = a if n == 0 else b if n == 1 else c
                 low[x], high[x] = min(low[x], value), max(high[x], value)
@@ -87,7 +87,7 @@ def _count_outside(rows: Array, least: Array, most: Array, moving: Array) -> int
     count = 0
     for y in range(len(rows)):
         row, found = rows[y], np.int32(0)
-        for x in range(np.uint64(moving.shape[1])):
+        for x in range(Index(moving.shape[1])):
             a, b, c = _axes(row, x)
             outside = (a < least[0, y, x]) | (b < least[1, y, x]) | (c < least[2, y, x])
             outside |= (a > most[0, y, x]) | (b > most[1, y, x]) | (c > most[2, y, x])

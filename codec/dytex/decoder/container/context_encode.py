@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import kernel
+from dytex.common.jit import Index, kernel
 from dytex.decoder.container import context
 from dytex.decoder.container.context import (
     BASES,
@@ -185,9 +185,9 @@ def _plant(
 def _look_up(tier: int, count: int, truth: Array, work: Array) -> int:
     """Fill in the values of a pass, and return how many are not zero."""
     hits = 0
-    for n in range(np.uint64(count)):
+    for n in range(Index(count)):
         value = abs(truth[work[NODES, n]])
-        work[VALUES, n], work[HITS, np.uint64(hits)] = min(value, 1) if tier else value, n
+        work[VALUES, n], work[HITS, Index(hits)] = min(value, 1) if tier else value, n
         hits += value > 0
     return hits
 
@@ -235,18 +235,18 @@ def _write_plane(
             count = list_nodes(tree, tier, stage, above)
             find_contexts(tree, tier, stage, count, offsets[tier], weights[tier, stage])
             hits = _look_up(tier, count, truth, work)
-            for n in range(np.uint64(count)):
-                entries[np.uint64(done) + n] = work[CONTEXTS, n] * SYMBOLS
+            for n in range(Index(count)):
+                entries[Index(done) + n] = work[CONTEXTS, n] * SYMBOLS
             for n in work[HITS, :hits]:
                 magnitude: Any = np.int64(work[VALUES, n])
                 symbol: Any = min(magnitude, 4)
                 while symbol + 1 < SYMBOLS and BASES[symbol + 1] <= magnitude:
                     symbol += 1
-                entries[np.uint64(done) + n] += symbol
+                entries[Index(done) + n] += symbol
                 if tier == 0:
                     field = (magnitude - BASES[symbol]) << 1 | (truth[work[NODES, n]] < 0)
                     for byte in range(4):
-                        bits[np.uint64((at >> 3) + byte)] |= field << (at & 7) >> 8 * byte & 255
+                        bits[Index((at >> 3) + byte)] |= field << (at & 7) >> 8 * byte & 255
                     at += EXTRA_BITS[symbol] + 1
             for entry in entries[done : done + count]:
                 counts[entry] += 1
