@@ -54,12 +54,21 @@ const BROWSERS = {
   ],
 };
 
+/** A browser that asks for nothing for this long has stalled. */
+const PATIENCE_MS = 90_000;
+
 /** Returns what test/page/visit.js finds in a browser. */
 async function visit(t, [program, argumentsFor]) {
   let finish;
   const report = new Promise((resolve) => {
     finish = resolve;
   });
+  let latest = "nothing";
+  const watch = setTimeout(() => finish({ failure: `it stalled after ${latest}` }), PATIENCE_MS);
+  const onRequest = (path) => {
+    latest = path;
+    watch.refresh();
+  };
   const files = {
     valid: namesOf("valid").map((name) => [name, casesOf(name)]),
     refused: namesOf("refused"),
@@ -77,7 +86,7 @@ async function visit(t, [program, argumentsFor]) {
           .then(finish)
           .then(() => response.end()),
     },
-    { headers: { "Content-Security-Policy": "default-src 'self'" } },
+    { headers: { "Content-Security-Policy": "default-src 'self'" }, onRequest },
   );
   const home = mkdtempSync(join(tmpdir(), "dytex-"));
   const screen = spawn("Xvfb", ["-displayfd", "1", "-nolisten", "tcp"], {
@@ -94,6 +103,7 @@ async function visit(t, [program, argumentsFor]) {
   t.after(async () => {
     if (browser.exitCode === null && !browser.signalCode) process.kill(-browser.pid, "SIGKILL");
     await ended;
+    clearTimeout(watch);
     screen.kill();
     server.close();
     rmSync(home, { recursive: true, maxRetries: 10 });
@@ -106,7 +116,7 @@ describe("other browsers", () => {
     const isReady = browser[0] && onPath("Xvfb") && onPath("ffmpeg");
     const skip = !isReady && !process.env.DYTEX_ALL_BROWSERS && `it needs ${name}, Xvfb and ffmpeg`;
     test(`${name} plays a page, and conforms`, { skip, timeout: 240_000 }, async (t) => {
-      const { failure, valid, refused, uploaded, element, fallback } = await visit(t, browser);
+      const { failure, valid, refused, uploaded, element, laps } = await visit(t, browser);
       assert.equal(failure, undefined);
       t.diagnostic(`back ends: ${Object.keys(uploaded)}`);
       assert.deepEqual(Object.keys(valid), namesOf("valid"));
@@ -116,7 +126,11 @@ describe("other browsers", () => {
       );
       assert.deepEqual(wrong, []);
       assert.deepEqual(new Set(Object.values(refused)), new Set(["format"]));
-      assert.equal(fallback, 96);
+      // The fallback lasts a second. A busy machine can only make it longer.
+      assert.deepEqual(
+        laps.filter(({ seconds, width }) => seconds < 0.9 || width !== 96),
+        [],
+      );
     });
   }
 });

@@ -392,6 +392,7 @@ export class DytexVideo extends Reflected {
       this.fallback,
       this.crossOrigin,
       this.#settings,
+      this.loop,
       own.signal,
     ).catch((error) => {
       if (!own.signal.aborted) throw error;

@@ -8,7 +8,6 @@ const [SLOWEST, FASTEST] = [1 / 16, 16];
 /** An ordinary video, which behaves towards the element as a `Player` does. */
 export class Fallback extends EventTarget {
   readonly video = document.createElement("video");
-  loop = false;
   #settings: Settings;
   #paused = true;
 
@@ -17,9 +16,10 @@ export class Fallback extends EventTarget {
     url: string,
     crossOrigin: string | null,
     settings: Settings,
+    loop: boolean,
     signal: AbortSignal,
   ): Promise<Fallback> {
-    const fallback = new Fallback(settings);
+    const fallback = new Fallback(settings, loop);
     const { video } = fallback;
     return new Promise((resolve, reject) => {
       video.onloadeddata = () => resolve(fallback);
@@ -47,10 +47,16 @@ export class Fallback extends EventTarget {
     });
   }
 
-  private constructor(settings: Settings) {
+  private constructor(
+    settings: Settings,
+    public loop: boolean,
+  ) {
     super();
     this.#settings = settings;
     const { video } = this;
+    // WebKitGTK repeats only part of a video that is told to loop once it has loaded. So `loop` is
+    // turned on here or never; without it, an endless video is started again at each end.
+    video.loop = this.#isEndless;
     video.ontimeupdate = video.onseeked = () =>
       video.seeking || this.dispatchEvent(new Event("frame"));
     video.onended = () => {
@@ -103,7 +109,7 @@ export class Fallback extends EventTarget {
   #apply(): void {
     const { video } = this;
     const { speed } = this.#settings;
-    video.loop = this.#isEndless;
+    if (video.loop && !this.#isEndless) video.loop = false;
     video.playbackRate = clamp(speed, SLOWEST, FASTEST);
     // A browser that forbids playing, as one that saves power may, leaves a still.
     if (this.#paused || !speed) video.pause();

@@ -6,9 +6,10 @@ import { furthest, refusal } from "./conform.js";
 const COMPACT = "/c/valid/compact.dytex";
 const once = (target, type) =>
   new Promise((resolve) => target.addEventListener(type, resolve, { once: true }));
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const apart = (a, b) => a.reduce((most, value, i) => Math.max(most, Math.abs(value - b[i])), 0);
 
-async function played(attributes) {
+function shown(attributes) {
   const video = Object.assign(
     document.createElement("dytex-video"),
     { autoplay: true },
@@ -16,14 +17,28 @@ async function played(attributes) {
   );
   document.body.replaceChildren(video);
   video.onerror = ({ message }) => reportError(new Error(message));
-  while (video.currentTime < 0.5) await once(video, "timeupdate");
-  video.pause();
   return video;
+}
+
+/** Returns the seconds until a fallback first goes back, and its width. */
+async function lap(attributes, changes = {}) {
+  const video = shown({ src: "/missing", fallback: "/clip.mp4", autoplay: false, ...attributes });
+  await once(video, "loadeddata");
+  Object.assign(video, changes);
+  const start = performance.now();
+  await video.play();
+  for (let last = 0; video.currentTime > last - 0.1 && !video.ended; await sleep(20))
+    last = video.currentTime;
+  const seconds = (performance.now() - start) / 1000;
+  video.pause();
+  return { seconds, width: video.videoWidth };
 }
 
 /** Returns how far an element's picture is from the frame of its time. */
 async function element() {
-  const video = await played({ src: COMPACT });
+  const video = shown({ src: COMPACT });
+  while (video.currentTime < 0.5) await once(video, "timeupdate");
+  video.pause();
   const expected = await video.texture.frame(Math.round(video.currentTime * video.texture.fps));
   const context = Object.assign(document.createElement("canvas"), {
     width: 64,
@@ -60,7 +75,12 @@ try {
   for (const name of refused) [found.refused[name]] = await refusal(name);
   for (const backend of Object.keys(found.valid.compact))
     found.uploaded[backend] = await uploaded(backend);
-  found.fallback = (await played({ src: "/missing", fallback: "/clip.mp4" })).videoWidth;
+  found.laps = [
+    await lap({}),
+    await lap({ mode: "replay", loop: true }),
+    await lap({ mode: "replay" }, { loop: true }),
+    await lap({}, { mode: "replay" }),
+  ];
   report(found);
 } catch (error) {
   report({ failure: `${error}\n${error.stack}` });
