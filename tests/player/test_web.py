@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 
@@ -34,7 +35,9 @@ def run(program, *arguments):
         encoding="utf-8",
         timeout=900 * EFFORT,
     )
-    assert done.returncode == 0, done.stdout[-8000:] + done.stderr
+    # Node's report is long, and a test that failed may stand anywhere in it.
+    failures = re.findall(r"^ *not ok .*?^ *\.\.\.$", done.stdout, re.MULTILINE | re.DOTALL)
+    assert done.returncode == 0, ("\n".join(failures) or done.stdout)[-8000:] + done.stderr
     return done.stdout
 
 
