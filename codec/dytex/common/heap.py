@@ -1,8 +1,25 @@
-"""Giving memory back to the system."""
+"""Taking no more of the system's memory than is used, and giving it back."""
 
 import ctypes
+import math
+import mmap
 import sys
 from contextlib import suppress
+
+import numpy as np
+
+from dytex.common.hints import Array
+
+#: NumPy asks for huge pages for an array of this many bytes.
+_HUGE = 1 << 22
+
+
+def untouched(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:
+    """Return zeros, of which only the small pages that get written take memory."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size < _HUGE:
+        return np.zeros(shape, dtype)
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype).reshape(shape)
 
 
 def return_freed_memory() -> None:

@@ -10,6 +10,7 @@ from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic
 
 from dytex.common.compiling import load_together
+from dytex.common.heap import untouched
 from dytex.common.hints import Array
 from dytex.common.jit import Index, kernel, load_kernel, outer_kernel
 from dytex.decoder.container.context import (
@@ -50,7 +51,7 @@ class Tree(NamedTuple):
 
 def tree_of(history: History) -> Tree:
     height, width = history.geometry.padded
-    work = np.empty((FOUND + 2, height * width), np.uint32)
+    work = untouched((FOUND + 2, height * width), np.uint32)
     layout = history.geometry.grid(2), history.origins, history.strides
     return Tree(*layout, history.values, history.on_parent, work)
 
@@ -253,7 +254,7 @@ class FastDecoder(Decoder):
         self._tree = tree_of(self.history)
         tables = self.symbol_of_slot, self.frequencies, self.firsts
         self._stream = _Stream(self.lanes, payload.words, self.bits, self.used, *tables)
-        self._found_levels = np.empty(self._tree.work.shape[1], np.int32)
+        self._found_levels = untouched(self._tree.work.shape[1:], np.int32)
 
     def load(self) -> None:
         """Load its kernels and `arrange_group`. In a hurry, that may raise `Uncompiled`."""

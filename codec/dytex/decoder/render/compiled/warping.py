@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dytex.common.compiling import load_together
+from dytex.common.heap import untouched
 from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, lean_kernel, load_kernel
 from dytex.decoder.model.model import Model
@@ -85,7 +86,7 @@ class CompiledWarper:
 
     def _room(self, height: int, width: int) -> Room:
         return Room(
-            np.zeros((height + 2 * _MORE_ROWS, 4, width + _MORE_COLUMNS), np.int8),
+            untouched((height + 2 * _MORE_ROWS, 4, width + _MORE_COLUMNS), np.int8),
             np.zeros((4, 2, width), np.float32),
             np.zeros((4, 2), np.intp),
             np.zeros((2, width + GROUP), np.uint32),
