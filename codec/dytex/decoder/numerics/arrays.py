@@ -24,6 +24,12 @@ class Joined(NamedTuple):
     levels: Array
     sizes: Array
 
+    @classmethod
+    def of(cls, planes: Iterable[Plane]) -> "Joined":
+        positions, levels = zip(*planes, strict=True)
+        sizes = np.array([len(plane) for plane in positions], np.int64)
+        return cls(np.concatenate(positions), np.concatenate(levels), sizes)
+
 
 class Piece(NamedTuple):
     """Some whole groups of a core: their numbers, their planes, and the entries of those in all."""
@@ -138,14 +144,13 @@ class Sparse:
         def fill(number: int) -> None:
             done, source = firsts[number], iter(pieces[number].planes)
             for group in pieces[number].groups:
-                positions, values = zip(*islice(source, GROUP * channels), strict=True)
-                sizes = np.array([len(plane) for plane in positions], np.int64)
-                place = slice(done, done + int(sizes.sum()))
-                joined = Joined(np.concatenate(positions), np.concatenate(values), sizes)
+                joined = Joined.of(islice(source, GROUP * channels))
+                place = slice(done, done + len(joined.levels))
                 filled = Runs(starts[group], extents[group], index[place], levels[place])
                 arrange(joined, (channels, height, width), block, filled)
                 starts[group] += done
                 done = place.stop
+                del joined  # before the next is made
             for _ in source:  # lets a generator make its closing checks
                 raise ValueError("more planes than the shape holds")
 
