@@ -37,3 +37,19 @@ def test_damage_in_any_piece_is_refused_on_opening(piece):
         edit.put("core", data)
     with pytest.raises(dytex.FormatError, match="core"):
         dytex.open(edit.data, "numba", 3)
+
+
+@pytest.mark.parametrize(
+    ("size", "pieces", "expected"),
+    [
+        ((720, 1280), 4, 4),
+        ((720, 1280), 9, 4),
+        ((1088, 1920), 4, 2),
+        ((2160, 3840), 4, 2),
+        ((720, 1280), 1, 1),
+    ],
+)
+def test_fewer_pieces_of_a_larger_picture_are_decoded_at_once(size, pieces, expected):
+    shape, sizes = (64 * pieces, 3, *size), (1,) * pieces
+    entry = codings.Entry("context-pieces", shape, block=16, period=16, piece=64, piece_bytes=sizes)
+    assert entry.pieces_at_once == expected

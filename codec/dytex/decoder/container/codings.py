@@ -43,9 +43,11 @@ _WORTH_CONTEXT = 4096
 _DENSEST_FOR_CONTEXT = 0.35
 #: A core with this many non-zeros takes a second to decode, and is cut into pieces.
 _WORTH_PIECES = 3_000_000
-#: It gets this many, which cost it about 1% of its bytes, and no more are decoded at once, since
-#: each needs a history. A file may have up to the second number.
+#: It gets this many, which cost it about 1% of its bytes. A file may have up to the second number.
 _PIECES, _MOST_PIECES = 4, 64
+#: Each piece that is being decoded needs a history. Two need about as much memory as a batch of
+#: frames, which comes next; more are decoded at once only if they fit in this many bytes.
+_HISTORY_BYTES = 1 << 28
 #: This share of a piece is enough to fit the weights of its contexts.
 _FITTED = 0.5
 
@@ -102,6 +104,12 @@ class Entry:
     def geometry(self) -> context.Geometry:
         return _geometry(self.shape, self.block, self.period)
 
+    @property
+    def pieces_at_once(self) -> int:
+        """The most of its pieces that are decoded side by side."""
+        fitting = max(_HISTORY_BYTES // self.geometry.memory(), 2)
+        return min(len(self.piece_bytes) or 1, _PIECES, fitting)
+
     def stays_sparse(self, block: int | None) -> bool:
         """Tell whether this is a core that a transform in `block`s can use as it is coded."""
         return (
@@ -120,7 +128,7 @@ class Entry:
             return values * self.width, stored_bytes + 2 * values * self.width
         if self.coding not in _CONTEXT_CODINGS:
             return 4 * values, 0
-        histories = min(len(self.piece_bytes) or 1, _PIECES) * self.geometry.memory()
+        histories = self.pieces_at_once * self.geometry.memory()
         working = stored_bytes + histories + self.shape[0] * self.shape[1]
         if self.stays_sparse(block):
             runs = -(-self.shape[0] // GROUP) * math.prod(self.shape[1:]) // self.block**2
@@ -219,7 +227,7 @@ def _sparse(entry: Entry, payload: memoryview, compiled: bool, threads: int) -> 
     pieces = [
         Piece(groups[n * each :][:each], planes(n), own.count) for n, own in enumerate(payloads)
     ]
-    threads = 1 if kind is Decoder else min(threads, _PIECES)
+    threads = 1 if kind is Decoder else min(threads, entry.pieces_at_once)
     return Sparse.from_pieces(
         entry.shape, entry.block, entry.period, entry.step, pieces, arrange, threads
     )
