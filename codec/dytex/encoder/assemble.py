@@ -33,6 +33,7 @@ from dytex.fit.morph import Morphs
 from dytex.fit.probe import Probe
 from dytex.flow import opencv
 from dytex.measure.backdrop import BLACK, WHITE, over, squared_errors
+from dytex.measure.blas import one_blas_thread
 from dytex.measure.difference import decibels
 from dytex.measure.flaws import Inspection
 from dytex.measure.haze import Haze
@@ -222,7 +223,8 @@ class Assembler:
         model = replace(model, dynamics=dynamics, mode=mode, notes=self.notes | {"psnr": psnr})
         if guide is None:
             viewers = [measured.probe.finish(shade) for shade in self.job.backdrops]
-            model = guess_motion(self.job, model, viewers)
+            with one_blas_thread():
+                model = guess_motion(self.job, model, viewers)
             if not self.options.packed:
                 model = replace(model, guide=replace(model.guide, jumps=dense(model.guide.jumps)))
         return model
