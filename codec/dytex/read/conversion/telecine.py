@@ -26,7 +26,8 @@ class Fields:
         if len(self._steps) >= _FRAMES or len(frame) < 16:
             return
         some = frame[: len(frame) // 2 * 2, :: -(-frame.shape[1] // _COLUMNS), :3]
-        now = some.mean(axis=2, dtype=np.float32).reshape(len(some) // 2, 2, -1)
+        planes = np.moveaxis(some, 2, 0).astype(np.float32, order="C")
+        now = planes.mean(axis=0).reshape(len(some) // 2, 2, -1)
         if self._before is not None:
             self._steps.append(np.sqrt(np.square(now - self._before).mean(axis=(0, 2))))
         self._before = now

@@ -52,6 +52,8 @@ def _steps(clip: Clip) -> Array:
 
 def _thinned(frame: Array, stride: int) -> Array:
     """Return one pixel in `stride` each way, more quickly than a copy of a slice."""
+    if stride == 1:
+        return frame
     return np.asarray(frame[::stride].take(np.arange(0, frame.shape[1], stride), axis=1))
 
 
