@@ -238,29 +238,24 @@ def encode() -> None:
 def hd() -> None:
     """The whole of `leaves`, with every figure that of a whole process."""
     video = result("hd.mp4")
-    x264 = [
-        "ffmpeg",
-        "-v",
-        "error",
-        "-y",
-        "-i",
-        source("leaves"),
-        "-an",
-        "-c:v",
-        "libx264",
-        "-crf",
-        "23",
-    ]
-    rows, boil = [], default_file("boil")
+    x264 = ["ffmpeg", "-v", "error", "-y", "-i", source("leaves"), "-an", "-c:v", "libx264"]
+    x264 += ["-crf", "23", video]
+    rows, boil, path = [], default_file("boil"), result("hd.dytex")
+    runs: list[dict[str, float]] = []
+
+    def ours(options: dict[str, bool]) -> None:
+        runs.append(in_child(ENCODE, source("leaves"), path, json.dumps(options)))
+
     for name, options in (("default", {}), ("`--compact`", {"compact": True})):
-        (peer,) = interleaved([partial(subprocess.run, [*x264, video], check=True)], 1)
-        run = in_child(ENCODE, source("leaves"), path := result("hd.dytex"), json.dumps(options))
+        jobs = [partial(subprocess.run, x264, check=True), partial(ours, options)]
+        peer, seconds = interleaved(jobs, 3)
+        run = max(runs[-3:], key=lambda each: each["peak"])
         playing = in_child(PLAY, path, "numba", 600)
-        own, small = interleaved([partial(in_child, PLAY, f, "auto", 1) for f in (path, boil)], 3)
+        own, small = interleaved([partial(in_child, PLAY, f, "auto", 1) for f in (path, boil)], 7)
         rows.append(
             [
                 name,
-                f"{run['seconds']:.0f} s ({run['seconds'] / peer:.1f}×)",
+                f"{seconds:.0f} s ({seconds / peer:.1f}×)",
                 f"{run['peak']:,.0f} MB",
                 f"{run['bytes'] / 1e6:.1f} MB ({run['bytes'] / video.stat().st_size:.1f}×)",
                 run["missed"] or "none",
