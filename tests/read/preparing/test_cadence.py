@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from clips import waves
 from footage import write_video
+from numpy.lib.stride_tricks import sliding_window_view
 from scenes import as_frames
 
 import dytex
 from dytex.read.clip import Clip
-from dytex.read.preparing.repeats import repeats_in
+from dytex.read.preparing.repeats import _largest_change, repeats_in
 from dytex.read.selection import Selection
 from dytex.read.source import load_clip
 from dytex.read.sources.aperture import aperture
@@ -103,3 +104,13 @@ def test_a_matroska_crop_is_found_and_no_damage_upsets_that(tmp_path):
             path.write_bytes(damaged)
             box = aperture(path, 64, 48)
             assert box is None or np.empty((48, 64))[box].size
+
+
+@pytest.mark.parametrize(
+    ("shape", "stride", "tile"), [((37, 50, 3), 1, 16), ((46, 95, 4), 3, 16), ((5, 9, 3), 2, 3)]
+)
+def test_the_largest_change_is_that_of_whole_tiles_of_the_thinned_frames(shape, stride, tile):
+    frame, before = np.random.default_rng(0).integers(0, 256, (2, *shape), np.uint8)
+    squares = np.square(frame.astype(int) - before)[::stride, ::stride].sum(axis=2)
+    tiles = sliding_window_view(squares, (tile, tile))[::tile, ::tile].sum(axis=(2, 3))
+    assert _largest_change(frame, before, stride, tile) == tiles.max()

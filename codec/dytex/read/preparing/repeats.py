@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 
 from dytex.common.hints import Array
+from dytex.common.jit import Index, kernel
 from dytex.common.limits import MAX_RATE
 from dytex.read.clip import Clip
-from dytex.read.preparing.registration import shrunk
 from dytex.read.workspace import Workspace
 
 #: A step is short below this share of the clip's long ones. A run of short steps is repeats if all
@@ -40,21 +40,29 @@ def repeats_in(clip: Clip) -> Array:
 def _steps(clip: Clip) -> Array:
     stride = max(1, int(np.sqrt(clip.height * clip.width / _PIXELS)))
     steps, before = np.empty(len(clip)), clip[0]
-    seen = _thinned(before, stride)
+    tile = min(_TILE, *before[::stride, ::stride].shape[:2])
     for number, frame in enumerate(clip):
-        change = np.subtract(now := _thinned(frame, stride), seen, dtype="f4")
-        squares = shrunk(np.square(change), min(_TILE, *change.shape[:2])).mean(axis=2)
+        square = _largest_change(frame, before, stride, tile) / (tile * tile * clip.depth)
         # What moves may lie between the pixels that are looked at.
-        steps[number] = np.sqrt(squares.max()) or 1e-3 * (not np.array_equal(frame, before))
-        before, seen = frame, now
+        steps[number] = np.sqrt(square) or 1e-3 * (not np.array_equal(frame, before))
+        before = frame
     return steps
 
 
-def _thinned(frame: Array, stride: int) -> Array:
-    """Return one pixel in `stride` each way, more quickly than a copy of a slice."""
-    if stride == 1:
-        return frame
-    return np.asarray(frame[::stride].take(np.arange(0, frame.shape[1], stride), axis=1))
+@kernel
+def _largest_change(frame: Array, before: Array, stride: int, tile: int) -> int:
+    """Return the largest sum of squared changes in a whole `tile` of every `stride`th pixel."""
+    (height, width, depth), side, most = frame.shape, stride * tile, 0
+    for top in range(0, height + stride - side, side):
+        for left in range(0, width + stride - side, side):
+            total = 0
+            for y in range(top, top + side, stride):
+                for x in range(left, left + side, stride):
+                    for sample in range(depth):
+                        at = Index(y), Index(x), Index(sample)
+                        total += int(np.int64(frame[at]) - np.int64(before[at])) ** 2
+            most = max(most, total)
+    return most
 
 
 def _long_step(steps: Array) -> float:
