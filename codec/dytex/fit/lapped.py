@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.threads import spread
+from dytex.common.threads import default_threads, spread
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.numerics.arrays import Cosine, Quantised, Stored, dense, narrowest
 from dytex.decoder.numerics.cosine import Lapped, segment_basis, time_basis
@@ -85,15 +85,15 @@ def block_transform(pictures: Array, block: int, xp: Any = np) -> Array:
 
 def best_block(pictures: list[Array], weights: Array, step: float) -> int:
     """Return the block size that codes `pictures` best. Small blocks render faster, so win ties."""
-    costs = [
-        sum(
+
+    def cost(block: int) -> float:
+        bits = sum(
             weight * estimated_bits(block_transform(picture, block), step)
             for picture, weight in zip(pictures, weights, strict=True)
         )
-        * block**_PRICE_OF_SIZE
-        for block in BLOCKS
-    ]
-    return BLOCKS[int(np.argmin(costs))]
+        return float(bits * block**_PRICE_OF_SIZE)
+
+    return BLOCKS[int(np.argmin(spread(cost, BLOCKS, default_threads())))]
 
 
 class Sample:

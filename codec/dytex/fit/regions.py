@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from dytex.common.hints import Array
+from dytex.common.threads import default_threads, spread
 from dytex.decoder.model.grid import CELLS, Grid, node_shape
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.regions import LEVELS, MAX_MOOD, Regions
@@ -43,7 +44,8 @@ def fit_regions(clip: Clip, flaws: Flaws) -> Regions | None:
     cell = max(1, round(max(clip.height, clip.width) / _CELLS))
     if len(clip) < _FEWEST_FRAMES or min(clip.height, clip.width) < 4 * cell:
         return None
-    cells = np.array([shrunk(clip[n], cell) for n in range(min(len(clip), _FRAMES))])
+    numbers = range(min(len(clip), _FRAMES))
+    cells = np.array(spread(lambda n: shrunk(clip[n], cell), numbers, default_threads()))
     cells -= cells.mean(axis=0)
     if drifts(cells.reshape(len(cells), -1) / np.sqrt(cells[0].size)):
         return None
