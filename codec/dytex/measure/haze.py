@@ -74,7 +74,8 @@ def _steps_at_edges(frame: Array) -> Array:
 
     def squares(x: int) -> Array:
         left, right = (frame[: down * CELL, n : n + across * CELL : CELL, :3] for n in (x, x + 1))
-        steps = np.square(right - left.astype(np.float32)).mean(axis=2)
+        red, green, blue = (np.square(right[..., n] - left[..., n].astype("f4")) for n in range(3))
+        steps = (red + green + blue) / 3
         return np.asarray(steps.reshape(down, CELL, across).mean(axis=1))
 
     before, middle, after, edge = map(squares, range(1, CELL, 2))
