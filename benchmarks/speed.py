@@ -227,7 +227,7 @@ def encode() -> None:
     for name, (peer, options) in pairs.items():
         ours = partial(encoded, clip, "timed", **options)
         ours()
-        theirs, own = interleaved([peer, ours], 1 if peer is tensorly_fit else 3)
+        theirs, own = interleaved([peer, ours], 1 if peer is tensorly_fit else 5)
         ratio = f"{theirs / own:.1f}× faster" if theirs > own else f"{own / theirs:.1f}× as long"
         rows.append([name, f"{own:.2f} s", f"{theirs:.2f} s", ratio])
     table("Encoding `flag`", ["model, peer", "dytex", "peer", "ratio"], rows)
