@@ -24,3 +24,8 @@ def test_a_forked_child_writes_to_its_own_copy():
         os._exit(0)
     assert os.waitpid(child, 0)[1] == 0
     assert array[0] == 0
+
+
+def test_more_than_there_is_raises_a_memory_error():
+    with pytest.raises(MemoryError):
+        untouched((1 << 60,), np.int8)

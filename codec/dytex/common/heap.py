@@ -17,9 +17,10 @@ _HUGE = 1 << 22
 def untouched(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:
     """Return zeros, of which only the small pages that get written take memory."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    if size < _HUGE:
-        return np.zeros(shape, dtype)
-    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype).reshape(shape)
+    if size >= _HUGE:
+        with suppress(OSError):  # NumPy then raises the `MemoryError` that callers expect
+            return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype).reshape(shape)
+    return np.zeros(shape, dtype)
 
 
 def return_freed_memory() -> None:
