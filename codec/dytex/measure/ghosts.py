@@ -4,19 +4,21 @@ A patch of the source is never far from some patch of another moment, at about t
 patch of synthesis that is further than that from all of them shows something that cannot happen.
 """
 
-from collections.abc import Iterator
+import math
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dytex.common.hints import Array
-from dytex.measure.blas import spread_products
+from dytex.common.jit import Index, lean_kernel
+from dytex.common.threads import spread
 from dytex.measure.cells import cell_means
+from dytex.measure.runs import RUN, dot, run_at, total
 
 #: The side of a patch, and how far its like may lie from it.
 _SIDE, _REACH = 8, 3
-_AROUND, _VALUES = _SIDE + 2 * _REACH, 3 * _SIDE**2
+_AROUND, _VALUES, _SHIFTS = _SIDE + 2 * _REACH, 3 * _SIDE**2, 2 * _REACH + 1
+_FURTHEST = _VALUES * 255**2
 #: This many places are looked at. A long clip gets fewer, to keep its patches within these bytes;
 #: with fewer than the last number, there is no measure.
 _PLACES, _MOST_BYTES, _FEWEST_PLACES = 96, 1 << 25, 4
@@ -26,8 +28,8 @@ _LEAST_MOTION, _MOTION_SHARE = 2.0, 0.2
 _APART, _FEWEST_FRAMES = 8, 8
 #: A ghost is this many grey levels further off than this share of the source's own patches are.
 _LEEWAY, _USUAL = 3.0, 0.9
-#: That is found from at most this many frames. So many frames of the source are searched at once.
-_MOST_TRIED, _AT_ONCE = 160, 32
+#: That is found from at most this many frames.
+_MOST_TRIED = 160
 
 
 class Ghosts:
@@ -69,26 +71,36 @@ class Ghosts:
         """For each place, the sum of squared differences from which on a patch is a ghost."""
         count = self._source.shape[1]
         tried = np.unique(np.linspace(0, count - 1, self._tried).round().astype(int))
-        near = np.abs(np.arange(count)[:, None] - tried) < count // _APART
+        # Only so many of the largest distances bear on the quantile, and need to be exact.
+        largest = math.ceil((1 - _USUAL) * len(tried)) + 2
 
         def usual_at(place: int) -> float:
-            own = self.recorded[tried, place]
-            squares = np.concatenate([_nearest(own, bank) for bank in self._banks(place)])
-            squares[near] = np.inf
-            return float(np.quantile(np.sqrt(squares.min(axis=0).clip(0) / _VALUES), _USUAL))
+            def search(frames: Array, enough: float) -> Array:
+                own = self.recorded[frames, place]
+                return self._nearest(own, place, (enough, _FURTHEST), frames, count // _APART)
 
-        usual = np.array(
-            spread_products(usual_at, range(len(self.pixels)), self._threads), np.float32
-        )
+            order = tried[np.argsort(-search(tried, _FURTHEST))]
+            squares = search(order[:largest], 0)
+            for first in range(largest, len(order), largest):
+                found = search(order[first : first + largest], np.sort(squares)[-largest])
+                squares = np.concatenate([squares, found])
+            return float(np.quantile(np.sqrt(squares.astype(np.float32) / _VALUES), _USUAL))
+
+        usual = np.array(spread(usual_at, range(len(self.pixels)), self._threads), np.float32)
         return np.asarray(_VALUES * np.square(usual + _LEEWAY))
 
-    def _banks(self, place: int) -> Iterator[Array]:
-        """Yield all the source's patches [frame, shift, value] about a place, a few at a time."""
-        for first in range(0, self._source.shape[1], _AT_ONCE):
-            around = self._source[place, first : first + _AT_ONCE]
-            rows = around.reshape(len(around), _AROUND, -1)
-            shifted = sliding_window_view(rows, (_SIDE, 3 * _SIDE), (1, 2))[:, :, ::3]
-            yield shifted.reshape(len(around), -1, _VALUES)
+    def _nearest(
+        self, patches: Array, place: int, span: tuple[float, float], frames: Array, apart: int
+    ) -> Array:
+        """Return each patch's least sum of squared differences to the source's about a place.
+
+        That is exact only within the `span`. Frames less than `apart` from its own do not count.
+        """
+        source, found = self._source[place], np.full(len(patches), span[1], np.int64)
+        columns = np.empty((_SHIFTS, len(source), _AROUND, 3 * _SIDE), np.uint8)
+        own, rows = np.array(patches, order="C"), source.reshape(len(source), _AROUND, -1)
+        _search(own, frames.astype(np.int64), apart, rows, columns, int(span[0]), found)
+        return found
 
     def shares(self, patches: Array) -> Array:
         """Return the share of ghosts in each frame of `patches` [frame, place, value]."""
@@ -96,29 +108,56 @@ class Ghosts:
 
     def marks(self, patches: Array, places: Array | None = None) -> Array:
         """Tell which `patches` are ghosts. They are of all places, or of the numbered ones."""
-        marks, recorded = np.zeros(patches.shape[:2], bool), self.recorded
         numbers, limits = np.arange(len(self.pixels)) if places is None else places, self._limits
+        marks, frames = np.zeros(patches.shape[:2], bool), np.zeros(len(patches))
 
         def mark(n: int) -> None:
-            limit, own = limits[place := numbers[n]], patches[:, n]
-            # Most have their like in the very same place, which is far quicker to find.
-            left = np.flatnonzero(_nearest(own, recorded[None, :, place])[0] > limit)
-            for bank in self._banks(place) if len(left) else ():
-                if not len(left := left[_nearest(own[left], bank).min(axis=0) > limit]):
-                    break
-            marks[left, n] = True
+            limit = int(limits[place := numbers[n]])
+            marks[:, n] = self._nearest(patches[:, n], place, (limit, limit + 1), frames, 0) > limit
 
-        spread_products(mark, range(len(numbers)), self._threads)
+        spread(mark, range(len(numbers)), self._threads)
         return marks
 
 
-def _nearest(patches: Array, bank: Array) -> Array:
-    """Return the least sum of squared differences [group, patch] to `bank` [group, n, value]."""
-    own, known = (values.reshape(-1, _VALUES) - np.float32(128) for values in (patches, bank))
-    squares = known @ (-2 * own).T
-    squares += np.einsum("nv,nv->n", known, known)[:, None]
-    least = squares.reshape(*bank.shape[:2], -1).min(axis=1)
-    return np.asarray(least + np.einsum("nv,nv->n", own, own))
+@lean_kernel
+def _search(
+    patches: Array,
+    frames: Array,
+    apart: int,
+    source: Array,
+    columns: Array,
+    enough: int,
+    found: Array,
+) -> None:
+    """Lower `found` to each patch's least distance, but stop once that is `enough`.
+
+    In `columns` [shift across, frame, row, sample], each of the source's patches lies in one piece.
+    """
+    count, ready = len(source), 0
+    for n in range(len(patches)):
+        best, at = found[n], n * _VALUES
+        for shift in range(_SHIFTS**2):
+            # Most have their like in the very same place, so that comes first.
+            across, down = shift // _SHIFTS, (shift + _REACH) % _SHIFTS
+            if across == ready:
+                left, ready = 3 * ((across + _REACH) % _SHIFTS), ready + 1
+                for frame in range(count):
+                    for row in range(_AROUND):
+                        own, theirs = columns[across, frame, row], source[frame, row, left:]
+                        for x in range(3 * _SIDE):
+                            own[Index(x)] = theirs[Index(x)]
+            for frame in range(count):
+                start = ((across * count + frame) * _AROUND + down) * 3 * _SIDE
+                a = run_at(patches, at) - run_at(columns, start)
+                b = run_at(patches, at + 2 * RUN) - run_at(columns, start + 2 * RUN)
+                half = dot(a, a) + dot(b, b)
+                if total(half) < best and abs(frame - frames[n]) >= apart:
+                    a = run_at(patches, at + RUN) - run_at(columns, start + RUN)
+                    b = run_at(patches, at + 3 * RUN) - run_at(columns, start + 3 * RUN)
+                    best = min(best, total(half + dot(a, a) + dot(b, b)))
+            if best <= enough:
+                break
+        found[n] = best
 
 
 def _places(variance: Array, count: int) -> Array:
