@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import kernel
+from dytex.common.jit import Index, lean_kernel
 from dytex.common.threads import spread
 from dytex.measure.echo import Echo
 from dytex.measure.ghosts import Ghosts
@@ -27,7 +27,8 @@ _OF_A_LOOP = 0.7
 def halved(frame: Array) -> Array:
     """Return the rounded means of the whole 2×2 squares of a uint8 RGB `frame`."""
     half = np.empty((frame.shape[0] // 2, frame.shape[1] // 2, 3), np.uint8)
-    _halve(samples_of(frame), half.reshape(len(half), 3 * half.shape[1]))
+    rows, sums = samples_of(frame), np.empty(3 * frame.shape[1], np.uint8)
+    _halve(rows, sums, half.reshape(len(half), 3 * half.shape[1]))
     return half
 
 
@@ -123,12 +124,14 @@ class Inspection:
         }
 
 
-@kernel
-def _halve(rows: Array, half: Array) -> None:
+@lean_kernel
+def _halve(rows: Array, sums: Array, half: Array) -> None:
+    """Adding whole rows first lets the compiler use vectors. `sums` is room for one."""
     for y in range(len(half)):
         upper, lower, out = rows[2 * y], rows[2 * y + 1], half[y]
-        for x in range(len(out) // 3):
-            for n in range(3):
-                left, right = np.uint64(6 * x + n), np.uint64(6 * x + n + 3)
-                total = upper[left] + upper[right] + lower[left] + lower[right]
-                out[np.uint64(3 * x + n)] = (total + 2) >> 2
+        for n in range(Index(max(2 * len(out) - 3, 0))):
+            right = n + Index(3)
+            sums[n] = np.uint16(upper[n] + upper[right] + lower[n] + lower[right] + Index(2)) >> 2
+        for x in range(Index(len(out) // 3)):
+            for sample in range(Index(3)):
+                out[Index(3) * x + sample] = sums[Index(6) * x + sample]
