@@ -6,7 +6,7 @@ and no frame can come again sooner than the shortest jump is long, whichever way
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice, product
+from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -68,22 +68,24 @@ def find_guide(
     no guide here unless its return is smooth.
     """
     frames = len(points)
-    ways = [
-        (LEAD_OF_NARROW * narrow + _LEAD_OF_A_BLEND * number, jumps)
-        for narrow, ends in list(enumerate(ENDS))[drifting:]
-        for number, (jumps, smooth) in enumerate(islice(_blends(points, part, ends), _COMPARED))
-        if smooth or not drifting
-    ]
-    flawed = iter(rehearsal.flaws([jump.crossing for _, jumps in ways for jump in jumps]))
     best, lowest = None, np.inf
-    for lead, jumps in ways:
-        flaws = {jump.crossing: next(flawed) for jump in jumps}
-        costed = [replace(j, cost=j.cost * (SLIGHT + flaws[j.crossing])) for j in jumps]
-        chosen = cheapest(costed, frames, _GOOD_COST)
-        guide = guide_of(chosen, frames)
-        strain = lead + rehearsal.strain(guide, [flaws[jump.crossing] for jump in chosen])
-        if strain < lowest:
-            best, lowest = guide, strain
+    for narrow, ends in list(enumerate(ENDS))[drifting:]:
+        blends = _blends(points, part, ends)
+        for number in range(_COMPARED):
+            lead = LEAD_OF_NARROW * narrow + _LEAD_OF_A_BLEND * number
+            if lead >= lowest or not (blend := next(blends, None)):
+                break
+            jumps, smooth = blend
+            if drifting and not smooth:
+                continue
+            crossings = [jump.crossing for jump in jumps]
+            flaws = dict(zip(crossings, rehearsal.flaws(crossings).tolist(), strict=True))
+            costed = [replace(j, cost=j.cost * (SLIGHT + flaws[j.crossing])) for j in jumps]
+            chosen = cheapest(costed, frames, _GOOD_COST)
+            guide, own = guide_of(chosen, frames), [flaws[jump.crossing] for jump in chosen]
+            # No walk has less strain than its jumps have flaws.
+            if lead + np.mean(own) < lowest and lead + (s := rehearsal.strain(guide, own)) < lowest:
+                best, lowest = guide, lead + s
     return best
 
 

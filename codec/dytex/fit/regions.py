@@ -15,8 +15,8 @@ from dytex.decoder.render.plain.regions import Blender
 from dytex.fit.drift import drifts
 from dytex.fit.jumps import find_guide
 from dytex.fit.partition import Partition, partition
-from dytex.fit.principal import leading
 from dytex.fit.rehearsal import Rehearsal
+from dytex.measure.difference import points_of
 from dytex.measure.flaws import Flaws
 from dytex.read.clip import Clip
 from dytex.read.preparing.registration import shrunk
@@ -63,7 +63,7 @@ def fit_regions(clip: Clip, flaws: Flaws) -> Regions | None:
             return None
         values = _pixels(clip, _places(clip, share > 0.5, _PIXELS))
         values = values.reshape(len(clip), -1) - values.mean(axis=0).ravel()
-        points = _points(values)
+        points = points_of(values / np.float32(np.sqrt(values.shape[1])))
         if drifts(points):
             return None
         guide = find_guide(points, Rehearsal(flaws, share > 0.5), region in parts.parts)
@@ -111,14 +111,6 @@ def _places(clip: Clip, where: Array, count: int) -> tuple[Array, Array]:
 
 def _pixels(clip: Clip, places: tuple[Array, Array]) -> Array:
     return np.array([frame[places] for frame in clip], np.float32)
-
-
-def _points(values: Array) -> Array:
-    """Return rows as far apart as the RMS differences of `values`, in few dimensions."""
-    if len(values) >= values.shape[1]:
-        return np.asarray(values / np.float32(np.sqrt(values.shape[1])))
-    energies, vectors = leading(values @ values.T / values.shape[1])
-    return np.asarray(vectors * np.sqrt(energies), np.float32)
 
 
 def _moods(levels: Array) -> tuple[Array, float]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -62,6 +63,7 @@ class Rehearsal:
         self.pixels = np.divmod(flaws.ghosts.pixels[self._places], flaws.stray.moving.shape[1])
         self._recorded = flaws.ghosts.recorded[:, self._places]
         self._mean = self._recorded.mean(axis=0, dtype=np.float32)
+        self._centred = np.subtract(self._recorded, self._mean, order="C")
 
     def strain(self, guide: Guide, flaws: Sequence[float] | None = None) -> float:
         """Return how far a walk is from the clip's looks. Its jumps' `flaws` may be known."""
@@ -105,10 +107,18 @@ class Rehearsal:
             aside = fast + (reach - fast) // 3
             rows += [(reach - 1 - aside, reach - fast), (reach + aside, reach - fast)]
         numbers, weights = crossing.weights(len(self._recorded))
-        centred = self._recorded[numbers] - self._mean
-        patches = np.tensordot(weights[[row for row, _ in rows]], centred, 1) + self._mean
+        # A stretch that is mirrored has each frame twice.
+        distinct, places = np.unique(numbers, return_inverse=True)
+        weights = weights[[row for row, _ in rows]] @ np.eye(len(distinct), dtype="f4")[places]
+        patches = np.tensordot(weights, self._centred[distinct], 1) + self._mean
         whole = np.rint(patches).clip(0, 255).astype(np.uint8)
         return [(frame, count) for frame, (_, count) in zip(whole, rows, strict=True)]
+
+    @cached_property
+    def _grey(self) -> Array:
+        """Half of the patches' pixels [frame, place, pixel]. One sample tells as much as three."""
+        pixels = self._recorded.reshape(*self._recorded.shape[:2], -1, 3)[:, :, ::2]
+        return np.asarray(pixels.mean(axis=3), np.float32)
 
     def _looks(self, guide: Guide) -> dict[str, float]:
         """Estimate the measures that tell whether a walk shows the recording evenly, and anew."""
@@ -116,9 +126,8 @@ class Rehearsal:
         if not len(self._places) or _LAPS * frames > _MOST_STEPS:
             return {}
         walk = _Steps(guide, frames)
-        # One sample of each pixel tells as much as three.
-        recorded = self._recorded.reshape(frames, len(self._places), -1, 3)[:, :, ::2].mean(axis=3)
-        shown, found = walk.through(recorded.astype(np.float32)), {}
+        recorded = self._grey
+        shown, found = walk.through(recorded), {}
         spread, other = (np.sqrt(x.var(axis=0).mean()) for x in (shown, recorded))
         found["contrast"] = (spread + FLOOR) / (other + FLOOR)
         ours, theirs = (np.square(np.diff(x, axis=0)).mean(axis=2) for x in (shown, recorded))
@@ -127,9 +136,7 @@ class Rehearsal:
         local = (np.sqrt(ours.mean(axis=0)) + FLOOR) / (np.sqrt(theirs.mean(axis=0)) + FLOOR)
         found["local_motion"] = ((local > _LOCAL[0]) & (local < _LOCAL[1])).mean()
         if self._echo:
-            found["echo"] = self._echo.share(
-                walk.through(np.array(self._echo.recorded, np.float32))
-            )
+            found["echo"] = self._echo.share_of_mix(walk.through)
         return {name: float(value) for name, value in found.items()}
 
 

@@ -1,4 +1,4 @@
-"""The difference between two frames, exactly, and PSNR."""
+"""The difference between frames, exactly, and PSNR."""
 
 import math
 from typing import Any
@@ -17,6 +17,14 @@ def decibels(mean_square: float) -> float:
 def mean_square(psnr: float) -> float:
     """Return the mean squared error of a PSNR."""
     return float(255**2 / 10 ** (psnr / 10))
+
+
+def points_of(rows: Array) -> Array:
+    """Return float32 points as far apart as the `rows`, in at most as many dimensions as rows."""
+    if len(rows) >= rows.shape[1]:
+        return rows.astype(np.float32)
+    values, vectors = np.linalg.eigh((rows @ rows.T).astype(np.float64))
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)), np.float32)
 
 
 def squared_distance(a: Array, b: Array) -> int:

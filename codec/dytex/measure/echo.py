@@ -4,7 +4,7 @@ Each ninth of the picture is judged on its own, so that a region cannot hide beh
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import product
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.measure.blas import spread_products
+from dytex.measure.difference import points_of
 
 #: A moment is this many steps from frame to frame. It is an echo of one that it correlates with
 #: this well, and that was no longer ago than the clip's length over the last number.
@@ -57,29 +58,40 @@ class Echo:
 
     def share(self, levels: Sequence[Array] | Array) -> float:
         """Return how many more of these frames' moments are echoes than of the source's own."""
-        return float(np.fmax(self._repeats(levels) - self._own, 0))
+        return float(np.fmax(self._repeats(self._ninths(levels)) - self._own, 0))
+
+    def share_of_mix(self, mixed: Callable[[Array], Array]) -> float:
+        """Return the `share` of frames that are sums of the source's, as `mixed` makes them."""
+        return float(np.fmax(self._repeats(list(map(mixed, self._points))) - self._own, 0))
 
     @cached_property
     def _own(self) -> float:
-        return self._repeats(self.recorded)
+        return self._repeats(self._ninths(self.recorded))
 
-    def _repeats(self, levels: Sequence[Array] | Array) -> float:
-        moments = len(levels) - _MOMENT
+    @cached_property
+    def _points(self) -> list[Array]:
+        """Each ninth of the source, in no more dimensions than it has frames."""
+        return [points_of(part - part.mean(axis=0)) for part in self._ninths(self.recorded)]
+
+    def _ninths(self, levels: Sequence[Array] | Array) -> list[Array]:
+        parts = np.split(np.asarray(levels), np.cumsum(list(map(len, self._weights)))[:-1], axis=1)
+        return [part * weights for part, weights in zip(parts, self._weights, strict=True)]
+
+    def _repeats(self, parts: Sequence[Array]) -> float:
+        moments = len(parts[0]) - _MOMENT
         if not _MOMENT <= self._recent < moments:
             return math.nan
-        parts = np.split(np.asarray(levels), np.cumsum(list(map(len, self._weights)))[:-1], axis=1)
+        lags = np.arange(_MOMENT, self._recent + 1)
+        earlier = np.arange(self._recent, moments)[:, None] - lags
 
         def ninth(n: int) -> tuple[float, float]:
             """Return its motion, and that times its share of echoes."""
-            steps = np.diff(parts[n], axis=0) * self._weights[n]
-            products = _band(steps, self._recent)
+            products = _band(np.diff(parts[n], axis=0), self._recent)
             # The product [moment, lag] of each moment with a later one.
             matches = np.sum([products[n : n + moments] for n in range(_MOMENT)], axis=0)
-            sizes, seen = np.sqrt(matches[:, 0]), np.zeros(moments, bool)
-            for lag in range(_MOMENT, self._recent + 1):
-                seen[lag:] |= matches[:-lag, lag] > _ALIKE * sizes[lag:] * sizes[:-lag]
-            motion = math.sqrt(products[:, 0].sum(dtype=float))
-            return motion, motion * seen[self._recent :].mean()
+            sizes, motion = np.sqrt(matches[:, 0]), math.sqrt(products[:, 0].sum(dtype=float))
+            alike = matches[earlier, lags] > _ALIKE * sizes[self._recent :, None] * sizes[earlier]
+            return motion, motion * alike.any(axis=1).mean()
 
         total, repeated = map(
             sum, zip(*spread_products(ninth, range(9), self._threads), strict=True)
