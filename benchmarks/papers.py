@@ -23,14 +23,14 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import dense
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.renderer import rendered
-from dytex.fit.analysis import Analysis
-from dytex.fit.basis import PixelBasis
-from dytex.fit.dmd import Dmdc
 from dytex.fit.dynamics import Estimator
-from dytex.fit.fourier import FourierBasis
-from dytex.fit.hosvd import Hosvd
 from dytex.fit.job import Job
-from dytex.fit.wavelet import WaveletBasis, named_wavelet
+from dytex.fit.published.analysis import Analysis
+from dytex.fit.published.basis import PixelBasis
+from dytex.fit.published.dmd import Dmdc
+from dytex.fit.published.fourier import FourierBasis
+from dytex.fit.published.hosvd import Hosvd
+from dytex.fit.published.wavelet import WaveletBasis, named_wavelet
 from dytex.measure.difference import mean_square
 from dytex.read.clip import Clip
 from dytex.read.workspace import Workspace

@@ -9,7 +9,7 @@ from scenes import passing_clouds, sheet, spray, turbulence
 
 import dytex
 from dytex.decoder.model.detail import block_shape
-from dytex.fit.spectra import Spectra
+from dytex.fit.texture.spectra import Spectra
 from dytex.measure.looks import looks, outside
 from dytex.measure.survey import survey
 

@@ -10,9 +10,9 @@ import pytest
 from clips import blob, frames_of, furthest, psnr, waves
 
 import dytex
+from dytex.encoder.assembling.rate import PSNR_WINDOW
+from dytex.encoder.assembling.search import search
 from dytex.encoder.options import MODELS
-from dytex.encoder.rate import PSNR_WINDOW
-from dytex.encoder.search import search
 
 
 @pytest.mark.thinned(3)

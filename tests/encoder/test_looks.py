@@ -11,7 +11,7 @@ from PIL import Image
 from scenes import as_frames, brook, passing_clouds, sky, smoke, sparks
 
 import dytex
-from dytex.fit.drift import drifts
+from dytex.fit.walk.drift import drifts
 from dytex.measure.flaws import Flaws, Inspection
 from dytex.measure.looks import BOUNDS, JUDGED, looks, outside
 from dytex.measure.survey import survey
@@ -82,7 +82,7 @@ def test_a_plain_sky_has_no_lines_and_no_bands(encoded, options):
 @pytest.mark.parametrize("block", [16, 32, 64])
 @pytest.mark.slow
 def test_a_flat_area_that_flickers_stays_flat_in_every_block_size(encoded, monkeypatch, block):
-    for module in ("fit.lapped", "encoder.still"):
+    for module in ("fit.lapped.analysis", "encoder.quantising.still"):
         monkeypatch.setattr(f"dytex.{module}.best_block", lambda *_: block)
     flicker = 120 + 60 * np.sin(np.arange(16) * 1.3)[:, None, None, None] * (1, 0.8, 0.5)
     clip = as_frames(flicker + np.zeros((150, 210, 1)))

@@ -7,10 +7,10 @@ from scenes import spray
 import dytex
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.numerics.arrays import GROUP, dense
-from dytex.encoder.deadzone import BlockSteps, quantise, sparse_layer
-from dytex.encoder.sifted import quantise_sifted, run_energies
+from dytex.encoder.quantising.deadzone import BlockSteps, quantise, sparse_layer
+from dytex.encoder.quantising.sparse import quantise_sifted, run_energies
 from dytex.fit import job as jobs
-from dytex.fit.lapped import LappedAnalysis, Sample, TimeBasis
+from dytex.fit.lapped.analysis import LappedAnalysis, Sample, TimeBasis
 from dytex.measure import blas
 from dytex.measure.looks import outside
 from dytex.read.clip import Clip

@@ -9,7 +9,7 @@ from dytex.cli.branch import branch
 from dytex.decoder.container.reader import load
 from dytex.decoder.render.plain.warping import displacements
 from dytex.fit.job import Job
-from dytex.fit.tracks import track
+from dytex.fit.shape.tracks import track
 from dytex.measure.looks import outside
 from dytex.read.clip import Clip
 from dytex.read.workspace import Workspace

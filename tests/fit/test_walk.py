@@ -7,8 +7,8 @@ from scenes import as_frames, sheet, turbulence
 
 import dytex
 from dytex.decoder.motion.walk import Route, Walk
-from dytex.fit.jumps import find_guide
-from dytex.fit.rehearsal import Rehearsal
+from dytex.fit.walk.jumps import find_guide
+from dytex.fit.walk.rehearsal import Rehearsal
 from dytex.measure.flaws import Flaws, Inspection
 from dytex.measure.looks import BOUNDS, outside
 

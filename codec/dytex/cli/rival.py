@@ -7,7 +7,7 @@ import av
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.encoder.search import search
+from dytex.encoder.assembling.search import search
 
 #: x264's range of CRF, and about how the logarithm of its size falls with that of the CRF.
 _CRFS, _SLOPE = (1, 51), 4.5

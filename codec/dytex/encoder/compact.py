@@ -8,12 +8,12 @@ from dytex.decoder.container import codings
 from dytex.decoder.container.header import describe
 from dytex.decoder.container.writer import Writer
 from dytex.decoder.model.model import Model
-from dytex.encoder.assemble import Encoded, judge
+from dytex.encoder.assembling.assemble import Encoded, judge
 from dytex.encoder.lapped import encode_lapped
 from dytex.encoder.maker import OVERHEAD, Maker, excess
 from dytex.encoder.options import Options
-from dytex.fit.areas import find_areas
 from dytex.fit.job import Job
+from dytex.fit.texture.areas import find_areas
 
 #: If tone and detail are more than this share of a file, one without them may be smaller.
 _DEAR = 0.2

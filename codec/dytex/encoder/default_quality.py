@@ -15,14 +15,14 @@ from dytex.common.threads import spread
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import Quantised, dense, narrowest
-from dytex.encoder.assemble import Assembler, Encoded, Measured
+from dytex.encoder.assembling.assemble import Assembler, Encoded, Measured
+from dytex.encoder.assembling.rate import STEPS, Dial, reach_psnr
 from dytex.encoder.motion import MotionChooser
-from dytex.encoder.quantise import LappedQuantiser
-from dytex.encoder.rate import STEPS, Dial, reach_psnr
+from dytex.encoder.quantising.quantise import LappedQuantiser
 from dytex.encoder.steering import ACCEPT, COARSEST_STEP, Steering
-from dytex.fit.clamp import clamped
 from dytex.fit.job import Appearance
-from dytex.fit.lapped import LappedAnalysis
+from dytex.fit.lapped.analysis import LappedAnalysis
+from dytex.fit.texture.clamp import clamped
 from dytex.measure.looks import strain
 
 #: Tries after which any file that passes will do, for a small clip, a usual one and a large one;

@@ -16,10 +16,10 @@ from dytex.common.internals import needing_kernels
 from dytex.common.limits import Limits
 from dytex.common.threads import default_threads, spread
 from dytex.decoder.render.backends import BACKENDS, array_module, choose_backend
-from dytex.encoder.assemble import Encoded
+from dytex.encoder.assembling.assemble import Encoded
+from dytex.encoder.assembling.rate import Unreachable
 from dytex.encoder.options import Options
 from dytex.encoder.plans import encode_whole
-from dytex.encoder.rate import Unreachable
 from dytex.encoder.verdict import about_size, verdict
 from dytex.fit.job import Job
 from dytex.measure.blas import one_blas_thread

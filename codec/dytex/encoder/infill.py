@@ -15,10 +15,10 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.motion.drive import Drive
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.renderer import Renderer, batches
-from dytex.fit.detail import DetailFit
 from dytex.fit.job import Job
-from dytex.fit.nodes import around_nodes, node_means, sticky_grid
-from dytex.fit.spectra import Spectra
+from dytex.fit.texture.detail import DetailFit
+from dytex.fit.texture.nodes import around_nodes, node_means, sticky_grid
+from dytex.fit.texture.spectra import Spectra
 from dytex.measure.cells import extended
 from dytex.measure.survey import TILE, samples_of
 

@@ -4,12 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from dytex.encoder.assemble import BYTES_A_NONZERO, Assembler, Encoded
-from dytex.encoder.colours import choose_colour
-from dytex.encoder.default_quality import encode_to_look_alike
-from dytex.encoder.options import Options
-from dytex.encoder.quantise import LappedQuantiser
-from dytex.encoder.rate import (
+from dytex.encoder.assembling.assemble import BYTES_A_NONZERO, Assembler, Encoded
+from dytex.encoder.assembling.rate import (
     PSNR_SLOPE,
     PSNR_WINDOW,
     SIZE_SLOPE,
@@ -19,10 +15,14 @@ from dytex.encoder.rate import (
     fill_size,
     reach_psnr,
 )
-from dytex.encoder.search import search
+from dytex.encoder.assembling.search import search
+from dytex.encoder.default_quality import encode_to_look_alike
+from dytex.encoder.options import Options
+from dytex.encoder.quantising.colours import choose_colour
+from dytex.encoder.quantising.quantise import LappedQuantiser
 from dytex.encoder.steering import COARSEST_STEP
 from dytex.fit.job import Job
-from dytex.fit.lapped import LappedAnalysis, Sample, TimeBasis, choose_time_basis
+from dytex.fit.lapped.analysis import LappedAnalysis, Sample, TimeBasis, choose_time_basis
 from dytex.measure.difference import decibels, mean_square
 
 #: How many dB above the target will do when every try transforms the whole clip again.

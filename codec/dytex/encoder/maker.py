@@ -7,18 +7,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from dytex.decoder.model.model import Model
-from dytex.encoder.assemble import Assembler, Encoded, Judged, Measured, judge
-from dytex.encoder.colours import choose_colour
+from dytex.encoder.assembling.assemble import Assembler, Encoded, Judged, Measured, judge
+from dytex.encoder.assembling.rate import SIZE_SLOPE
+from dytex.encoder.assembling.search import search
 from dytex.encoder.infill import Infill
 from dytex.encoder.options import Options
-from dytex.encoder.rate import SIZE_SLOPE
-from dytex.encoder.search import search
+from dytex.encoder.quantising.colours import choose_colour
 from dytex.encoder.sketch import Sketcher, Steps
 from dytex.encoder.steering import ACCEPT, COARSEST_STEP
-from dytex.fit.areas import Areas
-from dytex.fit.guide import guide_for
 from dytex.fit.job import Appearance, Job
-from dytex.fit.shape import Sway
+from dytex.fit.shape.sway import Sway
+from dytex.fit.texture.areas import Areas
+from dytex.fit.walk.guide import guide_for
 from dytex.measure.flaws import FLAWS
 from dytex.measure.haze import allowing, hidden
 from dytex.measure.looks import (

@@ -10,10 +10,10 @@ from dytex.decoder.model.morph import Morph
 from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.motion.guided import GuidedTrack
-from dytex.encoder.assemble import Assembler, Judged, Measured, judge
+from dytex.encoder.assembling.assemble import Assembler, Judged, Measured, judge
 from dytex.encoder.steering import ACCEPT, Steering
-from dytex.fit.clamp import Clamp, clamped
-from dytex.fit.regions import fit_regions
+from dytex.fit.texture.clamp import Clamp, clamped
+from dytex.fit.walk.regions import fit_regions
 from dytex.measure.flaws import FLAWS
 from dytex.measure.looks import JUDGED, strain, strains
 

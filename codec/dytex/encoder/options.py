@@ -174,7 +174,7 @@ class Options:
             raise UsageError("--refine works on all frames, so it cannot go with --fit-frames.")
         model, wavelet = self.model, None
         if model == "wavelet":
-            from dytex.fit.wavelet import named_wavelet
+            from dytex.fit.published.wavelet import named_wavelet
 
             wavelet = named_wavelet(
                 "bior4.4" if self.wavelet is None else str(self.wavelet), self.levels or 1

@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from dytex.common.errors import DytexError
-from dytex.encoder.assemble import Encoded, judge
+from dytex.encoder.assembling.assemble import Encoded, judge
+from dytex.encoder.assembling.rate import Unreachable
 from dytex.encoder.compact import encode_compact, improve_within_size
 from dytex.encoder.lapped import encode_lapped
+from dytex.encoder.left_out import with_rest
 from dytex.encoder.maker import excess
+from dytex.encoder.models.published import encode_published
 from dytex.encoder.options import Options
-from dytex.encoder.published import encode_published
-from dytex.encoder.rate import Unreachable
-from dytex.encoder.rest import with_rest
 from dytex.encoder.sway import encode_swaying
 from dytex.fit.job import Job
 

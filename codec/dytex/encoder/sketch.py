@@ -10,15 +10,15 @@ from dytex.decoder.container import codings
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.numerics.arrays import Sparse
-from dytex.encoder.allocation import HAZE_POWER
-from dytex.encoder.deadzone import BlockSteps
-from dytex.encoder.quantise import quantised_layers
-from dytex.encoder.still import Care, Manner, MeanCoder, held_cells
-from dytex.fit.areas import Areas
+from dytex.encoder.quantising.allocation import HAZE_POWER
+from dytex.encoder.quantising.deadzone import BlockSteps
+from dytex.encoder.quantising.quantise import quantised_layers
+from dytex.encoder.quantising.still import Care, Manner, MeanCoder, held_cells
 from dytex.fit.job import Appearance, Job
-from dytex.fit.lapped import LappedAnalysis, Sample, choose_time_basis
-from dytex.fit.latent import FIRST_ALONE, latent_of
-from dytex.fit.tone import FAINT, SPREAD, fit_tone
+from dytex.fit.lapped.analysis import LappedAnalysis, Sample, choose_time_basis
+from dytex.fit.texture.areas import Areas
+from dytex.fit.texture.latent import FIRST_ALONE, latent_of
+from dytex.fit.texture.tone import FAINT, SPREAD, fit_tone
 from dytex.measure.cells import cell_means, extended, over_reach, pooled
 from dytex.measure.haze import CELL
 from dytex.measure.survey import TILE

@@ -8,15 +8,15 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.numerics.arrays import Sparse
-from dytex.encoder.allocation import HIGHEST_REFINEMENT, Allocation, Demand
-from dytex.encoder.assemble import Judged, Measured
-from dytex.encoder.colours import channel_steps, moves_in_colour
-from dytex.encoder.deadzone import BlockSteps
-from dytex.encoder.quantise import LappedQuantiser, quantised_layers
-from dytex.encoder.rate import PSNR_SLOPE, STEPS, Dial
-from dytex.encoder.still import Care
+from dytex.encoder.assembling.assemble import Judged, Measured
+from dytex.encoder.assembling.rate import PSNR_SLOPE, STEPS, Dial
+from dytex.encoder.quantising.allocation import HIGHEST_REFINEMENT, Allocation, Demand
+from dytex.encoder.quantising.colours import channel_steps, moves_in_colour
+from dytex.encoder.quantising.deadzone import BlockSteps
+from dytex.encoder.quantising.quantise import LappedQuantiser, quantised_layers
+from dytex.encoder.quantising.still import Care
 from dytex.fit.job import Appearance
-from dytex.fit.lapped import LappedAnalysis
+from dytex.fit.lapped.analysis import LappedAnalysis
 from dytex.measure.cells import extended
 from dytex.measure.flaws import FLAWS
 from dytex.measure.haze import CELL, allowing, blocking, hidden

@@ -7,18 +7,18 @@ from typing import Any
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.shape import Shape
-from dytex.encoder.assemble import Encoded, Judged, Measured, judge
+from dytex.encoder.assembling.assemble import Encoded, Judged, Measured, judge
+from dytex.encoder.assembling.rate import PSNR_SLOPE
+from dytex.encoder.assembling.search import search
 from dytex.encoder.infill import Infill
 from dytex.encoder.maker import HOPELESS, Draft, Maker, missed
 from dytex.encoder.options import Options
-from dytex.encoder.rate import PSNR_SLOPE
-from dytex.encoder.search import search
 from dytex.encoder.sketch import Steps
 from dytex.encoder.steering import ACCEPT, COARSEST_STEP
-from dytex.fit.areas import all_of_both
-from dytex.fit.guide import guide_for
 from dytex.fit.job import Appearance, Job
-from dytex.fit.shape import fit_sway
+from dytex.fit.shape.sway import fit_sway
+from dytex.fit.texture.areas import all_of_both
+from dytex.fit.walk.guide import guide_for
 
 #: The steps of the appearance's motion and of its still, in a default file and in a compact one.
 _STEPS = (COARSEST_STEP, 14.0), (2 * COARSEST_STEP, 18.0)

@@ -19,7 +19,6 @@ from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Stored
-from dytex.fit.morph import Morpher
 from dytex.measure.backdrop import backdrops_of, over
 from dytex.measure.flaws import Flaws
 from dytex.measure.survey import Survey, survey
@@ -92,10 +91,6 @@ class Job:
     def flaws(self) -> Flaws:
         """What flaws are measured against, over the backdrop."""
         return Flaws(self._seen, len(self.clip), self.threads, self.sampled)
-
-    @cached_property
-    def morpher(self) -> Morpher:
-        return Morpher(self.clip, self.flaws, self.backdrops[0], self.threads)
 
     def _seen(self) -> Iterator[Array]:
         return (over(frame, self.backdrops[0]) for frame in self.clip)

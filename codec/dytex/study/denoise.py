@@ -17,13 +17,13 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.renderer import rendered
 from dytex.encoder.encode import check_options
+from dytex.encoder.models.published import analyse
 from dytex.encoder.options import parse_ranks
-from dytex.encoder.published import analyse
 from dytex.export.outputs import Output
 from dytex.export.video import Picture
-from dytex.fit.analysis import MAX_FITTED_FRAMES
 from dytex.fit.dynamics import Estimator
 from dytex.fit.job import Appearance, Job
+from dytex.fit.published.analysis import MAX_FITTED_FRAMES
 from dytex.read.clip import Clip
 from dytex.read.selection import Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of

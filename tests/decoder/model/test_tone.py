@@ -3,7 +3,7 @@
 import numpy as np
 
 from dytex.decoder.model.tone import KNOTS, curved
-from dytex.fit.latent import uncurved
+from dytex.fit.texture.latent import uncurved
 
 
 def test_a_curve_has_its_slopes_and_its_inverse():

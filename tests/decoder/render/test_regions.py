@@ -16,7 +16,7 @@ from dytex.decoder.motion.guided import GuidedTrack
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.compiled.renderer import FusedRenderer
 from dytex.decoder.transforms.lapped import BLOCKS
-from dytex.fit.regions import fit_regions
+from dytex.fit.walk.regions import fit_regions
 from dytex.measure.coupling import coupling
 from dytex.measure.flaws import Flaws
 from dytex.read.clip import Clip

@@ -8,7 +8,7 @@ from clips import furthest
 from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.render.compiled.operations import NumbaOperations
 from dytex.decoder.render.plain.painting import Operations, painter
-from dytex.fit.wavelet import named_wavelet
+from dytex.fit.published.wavelet import named_wavelet
 
 
 @pytest.mark.parametrize("name", ["haar", "db2", "sym5", "coif3", "bior4.4", "rbio3.1"])

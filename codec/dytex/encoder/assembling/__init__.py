@@ -1,0 +1,1 @@
+"""From an appearance to a file that meets a PSNR or a size."""

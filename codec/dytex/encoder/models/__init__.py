@@ -1,0 +1,1 @@
+"""Encoding with a model, a rank or a PSNR that was asked for."""

@@ -1,0 +1,1 @@
+"""From coefficients to whole numbers: steps, dead zones and colour spaces."""

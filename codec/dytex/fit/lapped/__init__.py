@@ -1,0 +1,1 @@
+"""The default model: overlapping cosine blocks, and a basis in time."""

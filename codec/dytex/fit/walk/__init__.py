@@ -1,0 +1,1 @@
+"""Walks through a recording: their jumps, morphs and regions."""
