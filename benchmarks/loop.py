@@ -37,8 +37,8 @@ import dytex
 from dytex.common.hints import Array
 from dytex.measure.flaws import FLAWS, Flaws, Inspection
 from dytex.measure.looks import BOUNDS, JUDGED, looks, outside, strains, written
+from dytex.measure.novelty import novelty, thumbnail
 from dytex.measure.survey import survey
-from dytex.study.novelty import thumbnail, unlike_any_take
 
 sys.path.insert(0, str(ROOT / "tests" / "support"))
 import scenes
@@ -82,7 +82,7 @@ class Judge:
             frames = texture.frames(mode, seed, len(JUDGED), start=JUDGED.start)
             found, seen = self._measured(frames, len(JUDGED))
             recorded = np.array([thumbnail(frame) for frame in texture.frames("replay")])
-        return found | {"novelty": unlike_any_take(recorded, seen)}
+        return found | {"novelty": novelty(recorded, seen)}
 
     def strains(self, run: dict[str, float]) -> dict[str, float]:
         """Return the share of its room that each measure uses. Above 1 the loop is better."""

@@ -11,9 +11,9 @@ from dytex.decoder.render.plain.warping import displacements
 from dytex.fit.job import Job
 from dytex.fit.shape.tracks import track
 from dytex.measure.looks import outside
+from dytex.measure.novelty import novelty, thumbnail
 from dytex.read.clip import Clip
 from dytex.read.workspace import Workspace
-from dytex.study.novelty import thumbnail, unlike_any_take
 
 CLIP = branch(64, 108, 192)
 
@@ -53,7 +53,7 @@ def test_a_branch_gets_new_frames_that_look_like_it(swaying):
         np.array([thumbnail(frame) for frame in frames])
         for frames in (texture.frames("replay"), texture.frames(count=300))
     )
-    assert unlike_any_take(recorded, new) > 0.5
+    assert novelty(recorded, new) > 0.5
 
 
 def test_the_picture_does_not_fold_over_in_twice_the_wind(swaying):

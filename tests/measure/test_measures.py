@@ -10,8 +10,8 @@ from scipy import ndimage
 
 from dytex.measure.haze import Haze, blocking
 from dytex.measure.looks import looks, outside
+from dytex.measure.novelty import Thumbnails, novelty, thumbnail
 from dytex.measure.survey import survey
-from dytex.study.novelty import thumbnail, unlike_any_take
 
 
 def looks_of(source, synthesis):
@@ -93,7 +93,7 @@ def test_the_measures_are_those_of_the_shared_definition(name):
     expected = definition.looks(definition.gather(clip), definition.gather(other))
     assert looks_of(clip, other) == pytest.approx(expected, abs=0.0051)
     recorded, synthetic = (np.array([thumbnail(f) for f in own]) for own in (clip, other))
-    assert unlike_any_take(recorded, synthetic) == pytest.approx(
+    assert novelty(recorded, synthetic) == pytest.approx(
         definition.novelty(clip, other), abs=0.0051
     )
 
@@ -101,8 +101,43 @@ def test_the_measures_are_those_of_the_shared_definition(name):
 def test_novelty_is_nothing_for_recorded_frames_and_about_one_for_another_take():
     takes = [as_frames(128 + 40 * turbulence((80, 32, 32, 3), (1, 2, 2, 0), s)) for s in (0, 1)]
     first, second = (np.array([thumbnail(frame) for frame in take]) for take in takes)
-    assert unlike_any_take(first, first[::-1]) < 1e-3
-    assert unlike_any_take(first, second) == pytest.approx(1, abs=0.05)
+    assert novelty(first, first[::-1]) < 1e-3
+    assert novelty(first, second) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("shape", "sides"), [((70, 99), (2, 2)), ((9, 600), (1, 2)), ((1, 1), (1, 1))]
+)
+def test_a_thumbnail_is_the_means_of_whole_squares(shape, sides):
+    frame = np.random.default_rng(0).integers(0, 256, (*shape, 3), np.uint8)
+    down, across = np.floor_divide(shape, sides)
+    squares = frame[: down * sides[0], : across * sides[1]].reshape(down, sides[0], across, -1, 3)
+    np.testing.assert_allclose(thumbnail(frame), squares.mean(axis=(1, 3)).ravel(), rtol=1e-6)
+
+
+def repeat_of(frames):
+    thumbnails = Thumbnails()
+    for frame in frames:
+        thumbnails.add(frame)
+    return thumbnails.finish([thumbnail(frame) for frame in frames[:8]])[1]
+
+
+TAKE = as_frames(128 + 40 * turbulence((600, 50, 60, 3), (2, 3, 3, 0), 0))
+#: Frames that never repeat, a loop, and frames whose last quarter is their first.
+ORDERS = np.arange(600), np.arange(600) % 110, np.arange(600) % 450
+
+
+def test_repeat_is_the_share_of_the_later_half_that_was_seen_before():
+    assert [repeat_of(TAKE[order]) for order in ORDERS] == pytest.approx([0, 1, 0.45], abs=0.02)
+    assert repeat_of(TAKE[:40]) == repeat_of(TAKE[[0] * 100]) == 0
+
+
+@needs_shared
+def test_repeat_is_that_of_the_shared_definition():
+    spec = importlib.util.spec_from_file_location("definition", SHARED / "tools" / "areas.py")
+    spec.loader.exec_module(definition := importlib.util.module_from_spec(spec))
+    for order in ORDERS:
+        assert repeat_of(TAKE[order]) == pytest.approx(definition.repeat(TAKE[order]), abs=0.0051)
 
 
 def test_haze_is_the_error_where_the_source_is_flat_and_at_rest():

@@ -7,12 +7,8 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.measure.difference import squared_distance
 from dytex.read.clip import Clip
-from dytex.read.preparing.registration import shrunk
 
 _BATCH_VALUES = 1 << 28
-#: A thumbnail has at least this many pixels a side, if the frame has.
-_THUMBNAIL = 32
-_POINTS_AT_ONCE = 256
 
 
 class Novelty:
@@ -52,29 +48,3 @@ class Novelty:
     def mean_distance(self) -> float:
         """Return the mean RMS distance of the frames that were watched."""
         return float(np.mean(self._nearest))
-
-
-def thumbnail(frame: Array) -> Array:
-    """Return a frame as a point, blurred so that grain on a recorded frame does not make it new."""
-    return shrunk(frame, max(1, min(frame.shape[:2]) // _THUMBNAIL)).ravel()
-
-
-def unlike_any_take(recorded: Array, synthetic: Array) -> float:
-    """Return the mean distance to the nearest `recorded` thumbnail, over that of another take.
-
-    Another take is stood for by the recorded frames that are a quarter of the clip away or more.
-    """
-    centre, numbers = recorded.mean(axis=0), np.arange(len(recorded))
-    known = recorded.astype(np.float64) - centre
-    powers = np.square(known).sum(axis=1)
-
-    def nearest(points: Array, apart: int) -> float:
-        least = []
-        for at in range(0, len(points), _POINTS_AT_ONCE):
-            some = points[at : at + _POINTS_AT_ONCE].astype(np.float64) - centre
-            squares = np.square(some).sum(axis=1)[:, None] + powers - 2 * some @ known.T
-            squares[np.abs(at + np.arange(len(some))[:, None] - numbers) < apart] = np.inf
-            least.append(squares.min(axis=1))
-        return float(np.sqrt(np.maximum(np.concatenate(least), 0)).mean())
-
-    return nearest(synthetic, 0) / (nearest(recorded, max(len(recorded) // 4, 1)) + 1e-3)

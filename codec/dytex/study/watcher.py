@@ -10,14 +10,13 @@ from scipy import ndimage
 from dytex.common.hints import Array
 from dytex.measure.flaws import Flaws, Inspection
 from dytex.measure.looks import JUDGED, Statistics, looks, outside, undefined
+from dytex.measure.novelty import MOST_RECORDED, novelty, thumbnail
 from dytex.measure.survey import TILE, Survey, Surveyor, survey
 from dytex.read.clip import Clip
-from dytex.study.novelty import Novelty, thumbnail, unlike_any_take
+from dytex.study.novelty import Novelty
 
 #: The most rows and columns of a view.
 _VIEW = 360, 660
-#: Novelty is measured against at most this many recorded frames, the first.
-_MOST_RECORDED = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class Watcher:
         flaws = Flaws(lambda: clip, len(clip))
         self._inspection = Inspection(flaws)
         self._undefined = [*undefined(self._source), *flaws.undefined]
-        self._recorded = np.array([thumbnail(replay[n]) for n in range(len(clip))[:_MOST_RECORDED]])
+        self._recorded = np.array([thumbnail(replay[n]) for n in range(len(clip))[:MOST_RECORDED]])
         self._thumbnails: list[Array] = []
         self._place = _liveliest(self._source)
         self._columns: list[Array] = []
@@ -76,7 +75,7 @@ class Watcher:
                 **found,
                 "undefined": self._undefined,
                 "within_bounds": not outside(found),
-                "novelty": unlike_any_take(self._recorded, np.array(self._thumbnails)),
+                "novelty": novelty(self._recorded, np.array(self._thumbnails)),
             },
         }
 

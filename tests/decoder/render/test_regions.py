@@ -19,9 +19,9 @@ from dytex.decoder.transforms.lapped import BLOCKS
 from dytex.fit.walk.regions import fit_regions
 from dytex.measure.coupling import coupling
 from dytex.measure.flaws import Flaws
+from dytex.measure.novelty import novelty, thumbnail
 from dytex.read.clip import Clip
 from dytex.read.workspace import Workspace
-from dytex.study.novelty import thumbnail, unlike_any_take
 
 FIRE = as_frames(flames(72, 90, 160) + 10.0 + 4 * turbulence((1, 90, 160, 1), (0, 1, 1, 0), 0))
 SHEET = sheet(72, 72, 96)
@@ -109,7 +109,7 @@ def test_new_fire_is_new_sharp_and_has_no_seam(fire):
         assert texture.info()["regions"] == 2
         frames = np.array(list(texture.frames(count=600)))
         replay = np.array([thumbnail(frame) for frame in texture.frames("replay")])
-    assert unlike_any_take(replay, np.array([thumbnail(frame) for frame in frames])) > 0.6
+    assert novelty(replay, np.array([thumbnail(frame) for frame in frames])) > 0.6
     for statistic, most in (
         (lambda x: x.mean(axis=0), 0.1),
         (lambda x: x.std(axis=0), 0.15),
