@@ -96,7 +96,8 @@ class Inspection:
     def __init__(self, flaws: Flaws, threads: int = 1) -> None:
         self._flaws, self._threads = flaws, threads
         self._strays: list[float] = []
-        self._patches: list[Array] = []
+        #: Each frame's share of ghosts, and the patches of those that are still to be searched.
+        self._ghosts, self._patches = list[float](), list[Array]()
         self._levels: list[Array] = []
 
     def add(self, frames: Iterable[Array]) -> None:
@@ -115,13 +116,16 @@ class Inspection:
             self._patches.append(patches)
             self._levels.append(levels)
 
+    def so_far(self) -> dict[str, float]:
+        """Return the shares of the flaws that single frames show."""
+        if self._patches:
+            self._ghosts += self._flaws.ghosts.shares(np.array(self._patches)).tolist()
+            self._patches.clear()
+        return {"stray": float(np.mean(self._strays)), "ghosts": float(np.mean(self._ghosts))}
+
     def finish(self) -> dict[str, float]:
         """Return the share of each flaw, which is 0 if the source does not define it."""
-        return {
-            "stray": float(np.mean(self._strays)),
-            "ghosts": float(self._flaws.ghosts.shares(np.array(self._patches)).mean()),
-            "echo": self._flaws.echo.share(self._levels),
-        }
+        return self.so_far() | {"echo": self._flaws.echo.share(self._levels)}
 
 
 @lean_kernel

@@ -120,10 +120,10 @@ class Surveyor:
         self._seen += len(frames)
 
     def finish(self) -> Survey:
-        """Return the survey of at least two frames."""
-        assert self._seen == self._count >= 2
-        (height, width), count = self._shape, self._count
-        down, across, steps, drifts = self._sums.series.sum(axis=0).T
+        """Return the survey of the frames so far, at least two. Its `flows` need them all."""
+        assert self._seen >= 2
+        (height, width), count = self._shape, self._seen
+        down, across, steps, drifts = self._sums.series.sum(axis=0)[:count].T
         steps, drifts = (np.sqrt(sums / (3 * height * width)) for sums in (steps[1:], drifts[LAG:]))
         pairs = max(3 * (height - 1) * width, 1), max(3 * height * (width - 1), 1)
         rows, columns = tile_shape(height, width)
