@@ -52,7 +52,7 @@ def _steered(
     step: float,
     psnr: float,
 ) -> Encoded:
-    size = 2 if analysis.job.is_large else analysis.job.clip.samples > _SMALL_CLIP
+    size = 2 if analysis.job.effort.is_large else analysis.job.clip.samples > _SMALL_CLIP
     patience, most = _PATIENCE[size], _MOST_TRIES[size]
     steering = Steering(analysis, quantiser, step, psnr)
     chooser = MotionChooser(assembler, steering)
@@ -76,7 +76,7 @@ def _steered(
             # clip's takes all cores.
             coding = partial(assembler.size, measured.appearance, None)
             jobs: list[Callable[[], Any]] = [partial(chooser.judge, measured)]
-            jobs += [] if analysis.job.is_large else [coding]
+            jobs += [] if analysis.job.effort.is_large else [coding]
             judged = judged or spread(call, jobs, analysis.job.threads)[0]
             if is_current(measured) and (strain(judged.aimed) <= ACCEPT or steering.passes):
                 return assembler.coded(_trimmed(judged.model), measured.rgb_psnr, judged.looks)

@@ -21,6 +21,7 @@ from dytex.encoder.assembling.rate import Unreachable
 from dytex.encoder.options import Options
 from dytex.encoder.plans import encode_whole
 from dytex.encoder.verdict import about_size, verdict
+from dytex.fit.effort import Effort
 from dytex.fit.job import Job
 from dytex.measure.blas import one_blas_thread
 from dytex.measure.difference import mean_square
@@ -33,9 +34,6 @@ from dytex.read.workspace import SMALLER, Workspace
 
 #: The passes of a loop are stored once if they differ by at most this share of the allowed error.
 _NOISE_SHARE = 0.7
-#: A published model's looks steer nothing but its jumps, and would take longer than its fit. Beyond
-#: this many samples, they are judged on this share of the usual places and frames.
-_SMALL_CLIP, _SAMPLED = 1 << 24, 0.25
 
 
 @dataclass(frozen=True)
@@ -149,12 +147,13 @@ def encode(
             not options.no_alpha,
         )
         admit(len(clip), clip.height, clip.width)
-        job = Job(clip, workspace, xp, default_threads(), warn, progress, options.fit_frames)
-        is_lapped = options.model in ("auto", "lapped")
-        if not is_lapped and clip.samples > _SMALL_CLIP:
-            job = replace(job, sampled=_SAMPLED)
+        is_published = options.model not in ("auto", "lapped")
+        effort = Effort.of(clip, options.chooses, is_published)
+        job = Job(
+            clip, workspace, xp, default_threads(), warn, progress, options.fit_frames, effort
+        )
         try:
-            with one_blas_thread() if job.is_large and is_lapped else nullcontext():
+            with one_blas_thread() if effort.is_large and not is_published else nullcontext():
                 job, encoded = _encoded(job, options)
         except MemoryError as error:
             raise DytexError(
@@ -227,7 +226,7 @@ def _study(job: Job) -> None:
     """Make the passes over the clip that every model needs side by side, and give its advice."""
     clip, done, _ = job.clip, list[None](), job.backdrops
     passes: list[Callable[[], Any]] = [
-        lambda: list(advice(clip, job.sampled < 1 or job.is_large)),
+        lambda: list(advice(clip, job.effort.is_brief)),
         lambda: job.flaws.leeway,
         lambda: clip.variance,
         lambda: job.source,

@@ -25,8 +25,6 @@ from dytex.fit.job import Job
 from dytex.fit.lapped.analysis import LappedAnalysis, Sample, TimeBasis, choose_time_basis
 from dytex.measure.difference import decibels, mean_square
 
-#: How many dB above the target will do when every try transforms the whole clip again.
-_STREAMING_WINDOW = 0.3
 #: With a rank given, quantising is to add little error.
 _STEP_WITH_RANK = 4.0
 #: A basis serves steps within these multiples of its own. Choosing anew takes time.
@@ -88,5 +86,5 @@ def encode_lapped(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     dial = Dial(quantiser.at, guess)
     if size:
         return fill_size(assembler, dial, size)
-    window = _STREAMING_WINDOW if analysis.streams else PSNR_WINDOW
+    window = job.effort.slow_psnr_window if analysis.streams else PSNR_WINDOW
     return assembler.finish(reach_psnr(assembler, dial, options.quality, window))

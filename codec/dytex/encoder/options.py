@@ -205,6 +205,11 @@ class Options:
         return self.model == "auto" and self.goal is None
 
     @property
+    def chooses(self) -> bool:
+        """Whether the encoder chooses among candidates: by default, for --compact and --size."""
+        return self.model == "auto" and self.goal in (None, "size")
+
+    @property
     def takes_excerpt(self) -> bool:
         """Whether synthesis may be made of less than the clip. A named model gets all of it."""
         plain = self.dynamics == "stationary" and self.noise_rank is None

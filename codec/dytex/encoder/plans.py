@@ -16,8 +16,6 @@ from dytex.encoder.options import Options
 from dytex.encoder.sway import encode_swaying
 from dytex.fit.job import Job
 
-#: A clip with at most this many samples is quick to fit twice.
-_SMALL_CLIP = 1 << 22
 #: Beside a file of so few bytes, the arrays of shape count for much.
 _TINY = 20_000
 #: What a size keeps back for a replay: the share for frames that were left out, at least, and the
@@ -99,7 +97,7 @@ def _recorded(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     if (
         options.model == "auto"
         and (options.psnr or options.size)
-        and job.clip.samples <= _SMALL_CLIP
+        and job.effort.seeks_tucker
         and not (job.has_rest or encoded.model.morph)
     ):
         # A Tucker model wins on clips of very low rank, and on tiny frames.

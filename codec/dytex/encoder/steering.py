@@ -82,7 +82,7 @@ class Steering:
         self, analysis: LappedAnalysis, quantiser: LappedQuantiser, step: float, psnr: float
     ) -> None:
         self._quantiser, self._source, self._psnr = quantiser, analysis.job.source, psnr
-        self._analysis, self._is_large = analysis, analysis.job.is_large
+        self._analysis, self._is_large = analysis, analysis.job.effort.is_large
         self._allocation = Allocation(analysis, self._source, min(step, COARSEST_STEP))
         self._moving = moving_tiles(self._source)
         self._top = max(COARSEST_STEP, _COARSEST_STILL * math.sqrt(len(analysis.job.clip)))

@@ -39,15 +39,13 @@ _BARE_TRIES = 3
 _APART, _JITTER, _JUMPY = 7, 1.04, 0.7
 #: They may lose this much of the measure `flow`.
 _FLOW_LOST = 0.05
-#: In larger frames than 720p, tracking misses the bounds, and finding that out takes minutes.
-_MOST_PIXELS = 1 << 20
 
 
 def encode_swaying(job: Job, options: Options, notes: dict[str, Any]) -> Encoded | None:
     """Return the best file with shape that is found, if the clip can be tracked."""
     if not (options.packed and options.takes_excerpt) or job.fit_frames:
         return None
-    if job.clip.height * job.clip.width > _MOST_PIXELS:
+    if not job.effort.seeks_shape:
         return None
     if not (sway := fit_sway(job)):
         return None

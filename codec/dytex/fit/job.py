@@ -1,7 +1,7 @@
 """What every fitter works with, and what it returns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Stored
+from dytex.fit.effort import Effort
 from dytex.measure.backdrop import backdrops_of, over
 from dytex.measure.flaws import Flaws
 from dytex.measure.survey import Survey, survey
@@ -26,9 +27,6 @@ from dytex.read.clip import Clip
 from dytex.read.footage import Warn
 from dytex.read.preparing.excerpt import Excerpt
 from dytex.read.workspace import Workspace
-
-#: A clip with more samples than this is *large*: 72 frames of 720p, or 32 of full HD.
-LARGE_CLIP = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -45,25 +43,19 @@ class Job:
     warn: Warn
     progress: Progress
     fit_frames: int | None = None
+    effort: Effort = field(default_factory=Effort)
     #: The excerpt that `clip` is, if it is one.
     part_of: Excerpt | None = None
     #: If its states must be cosines, the length of their segments.
     segment: int | None = None
-    #: The share of the usual places and frames on which its looks are judged.
-    sampled: float = 1
 
     @cached_property
     def excerpt(self) -> Excerpt:
         return self.part_of or Excerpt(self.clip, self.clip, np.arange(len(self.clip)))
 
-    @property
-    def is_large(self) -> bool:
-        """Whether the clip is transformed only once, and choices are made on parts of it."""
-        return 3 * len(self.clip) * self.clip.height * self.clip.width > LARGE_CLIP
-
     def tidy(self) -> None:
         """Before a step that takes much memory, give back what earlier ones freed."""
-        if self.is_large:
+        if self.effort.is_large:
             return_freed_memory()
 
     @property
@@ -90,7 +82,7 @@ class Job:
     @cached_property
     def flaws(self) -> Flaws:
         """What flaws are measured against, over the backdrop."""
-        return Flaws(self._seen, len(self.clip), self.threads, self.sampled)
+        return Flaws(self._seen, len(self.clip), self.threads, self.effort.places)
 
     def _seen(self) -> Iterator[Array]:
         return (over(frame, self.backdrops[0]) for frame in self.clip)

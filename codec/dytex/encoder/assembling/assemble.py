@@ -46,9 +46,6 @@ MAX_MATRIX_ORDER = 4096
 _WRITTEN_OUT = 1024
 #: Haze is measured on at most this many frames, spread over the clip.
 _HAZE_FRAMES = 48
-#: Large frames are judged on fewer of them: on about this many samples, but on no fewer frames
-#: than this, nor than twice the recording's.
-_JUDGED_SAMPLES, _FEWEST_JUDGED = 1 << 30, 256
 #: A context-coded non-zero takes about this many bytes.
 BYTES_A_NONZERO = 0.6
 #: Morphs may take these bytes in a default file and in a compact one, or else the first share of
@@ -124,9 +121,7 @@ def replayed(job: Job, model: Model, numbers: Array, stage: str) -> Iterator[tup
 
 def judge(job: Job, model: Model, most: int | None = None, flaws: bool = True) -> Judged:
     """Compare synthesis in the model's own mode, with seed 0, with the clip, on `most` frames."""
-    usual = job.sampled * min(_JUDGED_SAMPLES // job.clip.table.width, len(JUDGED))
-    affordable = max(int(usual), _FEWEST_JUDGED, 2 * model.frames if job.sampled == 1 else 0)
-    numbers = np.array(JUDGED[:affordable][:most])
+    numbers = np.array(JUDGED[: job.effort.judged_frames][:most])
     head = Playhead(model.mode, 0, 1, 1, float(model.rate))
     surveyor = Surveyor(len(numbers), model.height, model.width, job.threads)
     inspection = Inspection(job.flaws, job.threads) if flaws else None

@@ -143,7 +143,7 @@ def choose_time_basis(job: Job, sample: Sample, step: float) -> TimeBasis:
     series, scale = sample.series(step)
     frames = len(series)
     costs: dict[TimeBasis, float] = {}
-    run = _STATES_AT_ONCE if job.is_large else states_at_once(job)
+    run = _STATES_AT_ONCE if job.effort.is_sparse else states_at_once(job)
     for length in (n for n in _COSINE_LENGTHS if n <= max(2 * run, _COSINE_LENGTHS[0])):
         basis = time_basis(frames, length)
         costs[TimeBasis(length, False)] = scale * sum(
@@ -207,7 +207,7 @@ class LappedAnalysis:
         self.period = min(basis.length, 256) if basis.rank is None else 1
         self._count = states_at_once(job)
         #: Whether the coefficients come from `sifted`, and not from `pieces`.
-        self.sifts = job.is_large and colour.layout == "full" and job.xp is np
+        self.sifts = job.effort.is_sparse and colour.layout == "full" and job.xp is np
         self._sifted: Sifted | None = None
         #: Unless the block is given: a few states' canvases, and how many states each stands for.
         none: tuple[list[list[Array]], Array] = [], np.ones(0)
