@@ -113,4 +113,8 @@ def test_the_largest_change_is_that_of_whole_tiles_of_the_thinned_frames(shape, 
     frame, before = np.random.default_rng(0).integers(0, 256, (2, *shape), np.uint8)
     squares = np.square(frame.astype(int) - before)[::stride, ::stride].sum(axis=2)
     tiles = sliding_window_view(squares, (tile, tile))[::tile, ::tile].sum(axis=(2, 3))
-    assert _largest_change(frame, before, stride, tile) == tiles.max()
+    rows, room = (
+        (each.reshape(len(each), -1) for each in (frame, before)),
+        np.empty(frame[0].size, np.int32),
+    )
+    assert _largest_change(*rows, stride, tile, shape[2], room) == tiles.max()

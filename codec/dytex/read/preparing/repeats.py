@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import Index, kernel
+from dytex.common.jit import Index, lean_kernel
 from dytex.common.limits import MAX_RATE
 from dytex.read.clip import Clip
 from dytex.read.workspace import Workspace
@@ -41,26 +41,40 @@ def _steps(clip: Clip) -> Array:
     stride = max(1, int(np.sqrt(clip.height * clip.width / _PIXELS)))
     steps, before = np.empty(len(clip)), clip[0]
     tile = min(_TILE, *before[::stride, ::stride].shape[:2])
+    sums = np.empty(clip.width * clip.depth, np.int32)
     for number, frame in enumerate(clip):
-        square = _largest_change(frame, before, stride, tile) / (tile * tile * clip.depth)
+        now, then = (each.reshape(clip.height, -1) for each in (frame, before))
+        square = _largest_change(now, then, stride, tile, clip.depth, sums) / (
+            tile * tile * clip.depth
+        )
         # What moves may lie between the pixels that are looked at.
         steps[number] = np.sqrt(square) or 1e-3 * (not np.array_equal(frame, before))
         before = frame
     return steps
 
 
-@kernel
-def _largest_change(frame: Array, before: Array, stride: int, tile: int) -> int:
-    """Return the largest sum of squared changes in a whole `tile` of every `stride`th pixel."""
-    (height, width, depth), side, most = frame.shape, stride * tile, 0
-    for top in range(0, height + stride - side, side):
-        for left in range(0, width + stride - side, side):
+@lean_kernel
+def _largest_change(
+    frame: Array, before: Array, stride: int, tile: int, depth: int, sums: Array
+) -> int:
+    """Return the largest sum of squared changes in a whole `tile` of every `stride`th pixel.
+
+    The frames are rows of samples, and `sums` is room for one.
+    """
+    side, most = stride * tile, 0
+    for top in range(0, len(frame) + stride - side, side):
+        for n in range(Index(len(sums))):
+            sums[n] = 0
+        for y in range(top, top + side, stride):
+            ours, theirs = frame[y], before[y]
+            for n in range(Index(len(sums))):
+                change = np.int32(ours[n]) - np.int32(theirs[n])
+                sums[n] += change * change
+        for left in range(0, len(sums) // depth + stride - side, side):
             total = 0
-            for y in range(top, top + side, stride):
-                for x in range(left, left + side, stride):
-                    for sample in range(depth):
-                        at = Index(y), Index(x), Index(sample)
-                        total += int(np.int64(frame[at]) - np.int64(before[at])) ** 2
+            for x in range(left, left + side, stride):
+                for n in range(Index(x * depth), Index((x + 1) * depth)):
+                    total += sums[n]
             most = max(most, total)
     return most
 
