@@ -142,15 +142,16 @@ def _fit(planes: Iterable[Plane], geometry: Geometry) -> Array:
 
 def _weight_codes(samples: Array) -> Array:
     """Fit mean = features · weights to geometric magnitudes, by multiplicative updates."""
-    features, magnitudes = samples[:, :-1] / 1024, samples[:, -1]
-    weights = (magnitudes.sum() + 1) / (FEATURES * (features.sum(axis=0) + 1))
+    features, magnitudes = np.divide(samples.T[:-1], 1024, order="C"), samples[:, -1].copy()
+    totals = features.sum(axis=1)
+    weights = (magnitudes.sum() + 1) / (FEATURES * (totals + 1))
     for _ in range(30):
-        mean = np.einsum("nf,f->n", features, weights) + 2e-3
-        wanted = np.einsum("nf,n->f", features, magnitudes / (mean * (1 + mean)))
-        given = np.einsum("nf,n->f", features, 1 / (1 + mean))
+        mean = np.einsum("fn,f->n", features, weights) + 2e-3
+        wanted = np.einsum("fn,n->f", features, magnitudes / (mean * (1 + mean)))
+        given = np.einsum("fn,n->f", features, 1 / (1 + mean))
         weights *= (wanted / (given + 1e-6)) ** 1.5
     # A tap that adds next to nothing to the mean only slows the decoder down.
-    weights[weights * features.sum(axis=0) < 0.01 * magnitudes.sum()] = 0
+    weights[weights * totals < 0.01 * magnitudes.sum()] = 0
     return _nearest_codes(1024 * weights, np.full(FEATURES, 2))
 
 
