@@ -1,9 +1,9 @@
 """The nodes of a warp over a reduced picture, and smooth displacements that are fitted on them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from dytex.common.hints import Array
 from dytex.decoder.model.warps import FEWEST_NODES, MOST_NODES
@@ -19,6 +19,8 @@ _LUMA = np.array([0.3, 0.55, 0.15], np.float32)
 _EASY_STRETCH = 0.25
 #: Differences beyond these grey levels count in proportion, and not by their square.
 ROBUST = 3.0
+#: A solution may leave this share of the pull, and takes at most so many steps.
+_TOLERANCE, _MOST_STEPS = 2e-3, 40
 
 
 def _reduced(height: int, width: int) -> tuple[int, int]:
@@ -117,8 +119,7 @@ class Mesh:
         diagonal[..., 1:, :] += 2 * springs[0]
         diagonal[..., 1:] += 2 * springs[1]
 
-        def force(flat: Array) -> Array:
-            terms = flat.reshape(shape)
+        def force(terms: Array) -> Array:
             total = np.einsum("ijyx,jyx->iyx", blocks, terms.reshape(count, *self.nodes))
             total = total.reshape(shape)
             down = springs[0] * (terms[..., 1:, :] - terms[..., :-1, :])
@@ -127,15 +128,26 @@ class Mesh:
             total[..., :-1, :] -= down
             total[..., 1:] += across
             total[..., :-1] -= across
-            return np.asarray((total * self.free).ravel())
+            return np.asarray(total * self.free)
 
-        size, inverse = (start.size, start.size), (1 / diagonal).ravel()
-        found, _ = cg(
-            LinearOperator(size, force, dtype=np.float32),
-            (pull * self.free).ravel(),
-            (start * self.free).ravel(),
-            rtol=2e-3,
-            maxiter=40,
-            M=LinearOperator(size, inverse.__mul__, dtype=np.float32),
-        )
-        return np.asarray(found.reshape(shape), np.float32)
+        return _conjugate_gradients(force, pull * self.free, start * self.free, diagonal)
+
+
+def _conjugate_gradients(
+    force: Callable[[Array], Array], pull: Array, start: Array, diagonal: Array
+) -> Array:
+    """Solve force(x) = pull. On so few unknowns, SciPy's spends half its time on checks."""
+    found = start.astype(np.float32)
+    left, enough = pull - force(found), _TOLERANCE**2 * np.vdot(pull, pull)
+    way, size = np.zeros_like(found), np.float32(1)
+    for _ in range(_MOST_STEPS):
+        if np.vdot(left, left) <= enough or not enough:
+            break
+        scaled = left / diagonal
+        size, before = np.vdot(left, scaled), size
+        way = scaled + size / before * way
+        pushed = force(way)
+        length = size / np.vdot(way, pushed)
+        found += length * way
+        left -= length * pushed
+    return found if enough else np.zeros_like(found)
