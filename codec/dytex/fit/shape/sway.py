@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dytex.common.hints import Array
+from dytex.common.hints import Array, Box
 from dytex.common.threads import spread
 from dytex.decoder.model.shape import MOST_BENDS, Shape
 from dytex.decoder.model.warps import FURTHEST, node_changes
@@ -95,16 +95,29 @@ def _rounded(values: Array, deadzone: float) -> Array:
     return np.asarray(np.rint(values - deadzone * np.sign(values)))
 
 
+def _reach(moving: Array, size: tuple[int, int]) -> Box:
+    """Return the pixels of a frame of this `size` that a map of `moving` nodes can displace."""
+    rows, columns = (
+        slice(max(own.min() - 3, 0) * side // (count - 1), (own.max() + 3) * side // (count - 1))
+        for own, side, count in zip(np.nonzero(moving), size, moving.shape, strict=True)
+    )
+    return rows, columns
+
+
 def _undone(job: Job, mesh: Mesh, nodes: Array) -> Iterator[Array]:
     """Yield the pictures that the warps of these `nodes` turn into the clip's frames."""
     clip, size = job.clip, (job.clip.height, job.clip.width)
     places, scale = np.indices(size, np.float32)[::-1], np.float32(mesh.scale)
 
+    box = _reach(np.abs(nodes).max(axis=(0, 1)) > 0, size)
+    places = np.ascontiguousarray(places[:, *box])
+
     def undone(number: int, frame: Array) -> Array:
-        shifts = [
-            opencv.enlarged(axis * scale, size) for axis in inverse(mesh, nodes[number] / scale)
-        ]
-        return opencv.sampled(frame, places + shifts, sharply=True)
+        back = inverse(mesh, nodes[number] / scale)
+        shifts = [opencv.enlarged(axis * scale, size)[box] for axis in back]
+        picture = frame.copy()
+        picture[box] = opencv.sampled(frame, places + shifts, sharply=True)
+        return picture
 
     def blur(number: int) -> Array:
         again = warped(undone(number, clip[number]), displacements(nodes[number], *size))
