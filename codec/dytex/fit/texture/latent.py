@@ -36,6 +36,10 @@ class Untoning:
         self._shapes = np.array(
             [between(map_, tone.curves.cell, size).ravel()[places] for map_ in tone.shapes()]
         )
+        self._is_curved, self._is_tinted = (
+            (self._shapes[:SLOPES] != 1).any(),
+            self._shapes[SLOPES:].any(),
+        )
         self._still, self._scale = still.reshape(-1, still.shape[2])[places], 1 / gain[places]
         self._forward, self._first = np.linalg.pinv(self._matrix)[: 1 if first else None], first
 
@@ -44,10 +48,10 @@ class Untoning:
         shapes = self._shapes[:, some]
         moved = pixels.take(self.places[some], 0) - self._still[some]
         planes = self._forward @ moved.T * self._scale[some]
-        if not self._first:
+        if self._is_tinted and not self._first:
             tints, bends = np.split(shapes[SLOPES:], 2)
             planes[1:] -= planes[0] * (tints + bends * (planes[0] / BEND_UNIT))
-        if (shapes[:SLOPES] != 1).any():
+        if self._is_curved:
             planes[0] = uncurved(planes[0], shapes[:SLOPES])
         return np.asarray(planes.T if self._first else planes.T @ self._matrix.T)
 
@@ -68,11 +72,11 @@ def latent_of(job: Job, toned: Toned, colour: Colour, shaped: Array) -> Clip:
     size, depth = (clip.height, clip.width), clip.depth if toned.colourful else 1
     recorded = between(around_nodes(shaped.astype(np.float32)), TILE, size)[..., None]
     middle = (128 + recorded * (clip.mean - 128)).reshape(-1, clip.depth)[:, :depth]
-    places = untoning.places
+    places, own_middle = untoning.places, middle[untoning.places]
 
     def undo(source: Array, frame: Array, first: int) -> None:
         some = slice(first, first + _PIXELS_AT_ONCE)
-        pixels = untoning.at(source, some) + middle[places[some]]
+        pixels = untoning.at(source, some) + own_middle[some]
         frame[places[some]] = np.rint(pixels, out=pixels).clip(0, 255, out=pixels)
 
     table, blank = (
