@@ -30,7 +30,8 @@ def thumbnail(frame: Array, side: int = _SIDE) -> Array:
     least = max(min(frame.shape[:2]) // side, 1)
     down, across = (max(least, n // _LONGEST) for n in frame.shape[:2])
     sums = np.zeros((frame.shape[0] // down, frame.shape[1] // across, 3), np.float32)
-    _add_squares(samples_of(frame), down, across, np.empty(3 * frame.shape[1], np.uint32), sums)
+    columns = np.empty(3 * frame.shape[1], np.uint16 if down <= 257 else np.uint32)
+    _add_squares(samples_of(frame), down, across, columns, sums)
     return sums.ravel() / np.float32(down * across)
 
 
@@ -81,8 +82,8 @@ def repeat(points: Array) -> float:
     for n in range(_STRETCH):
         matches += products[n : n + count, n : n + count]
     sizes = np.sqrt(np.diag(matches)) + 1e-6
-    seen = np.tril(matches > _ALIKE * np.outer(sizes, sizes), -_STRETCH).any(axis=1)
-    return float(seen[count // 2 :].mean())
+    seen = np.tril(matches > _ALIKE * np.outer(sizes, sizes), -_STRETCH)
+    return float(seen[count // 2 :].any(axis=1).mean())
 
 
 @lean_kernel
