@@ -19,6 +19,8 @@ import numpy as np
 
 import dytex
 from dytex.common.hints import Array
+from dytex.encoder.candidates import CANDIDATES
+from dytex.encoder.encode import encode_with
 from dytex.measure.difference import decibels
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -77,6 +79,12 @@ def result(name: str) -> Path:
 
 def encoded(clip: Any, name: str, **options: Any) -> dytex.Report:
     return dytex.encode(clip, result(f"{name}.dytex"), force=True, **options)
+
+
+def encoded_without(kind: str, clip: Any, name: str) -> dytex.Report:
+    """Return the default file that is made without one `kind` of appearance or of motion."""
+    others = [each for each in CANDIDATES if kind not in (each.appearance.name, each.motion.name)]
+    return encode_with(clip, result(f"{name}.dytex"), {"force": True}, candidates=others)
 
 
 def psnr(frames: Iterable[Array], clip: Array) -> float:

@@ -8,7 +8,7 @@ from functools import partial
 from unittest import mock
 
 import numpy as np
-from common import encoded, frames_of, interleaved, table
+from common import encoded, encoded_without, frames_of, interleaved, table
 from speed import drain
 from threadpoolctl import threadpool_limits
 
@@ -43,8 +43,7 @@ def row(name: str) -> list[str]:
     flaws = Flaws(lambda: clip, len(clip))
     with mock.patch("dytex.flow.opencv.missing", ImportError):
         plain = encoded(clip, f"dissolve-{name}")
-    with mock.patch("dytex.encoder.sway.fit_sway", return_value=None):
-        morphed = encoded(clip, f"morph-{name}")
+    morphed = encoded_without("shape", clip, f"morph-{name}")
     textures = [dytex.open(made.output, "numba", 1) for made in (plain, morphed)]
 
     def play(texture: dytex.Texture) -> None:

@@ -6,10 +6,18 @@ python benchmarks/realism.py [noise] [regions] [endurance]
 from collections import deque
 from functools import cache
 from itertools import islice
-from unittest.mock import patch
 
 import numpy as np
-from common import TEN, encoded, frames_of, interleaved, run_sections, source, table
+from common import (
+    TEN,
+    encoded,
+    encoded_without,
+    frames_of,
+    interleaved,
+    run_sections,
+    source,
+    table,
+)
 from loop import SEEDS, Judge, span
 from threadpoolctl import threadpool_limits
 
@@ -53,8 +61,8 @@ def regions() -> None:
     rows = []
     for name in ("flame", "fire64", "burner", "the demo's fire", "flag"):
         ours = default_report(name)
-        with patch("dytex.encoder.motion.fit_regions", return_value=None):
-            whole = encoded(source(name) if name == "burner" else clip_of(name), "one-region")
+        clip = source(name) if name == "burner" else clip_of(name)
+        whole = encoded_without("regions", clip, "one-region")
         streams = [dytex.open(made.output, "numba", 1).frames() for made in (ours, whole)]
         jobs = [lambda s=stream: deque(islice(s, 192), maxlen=0) for stream in streams]
         with threadpool_limits(1):

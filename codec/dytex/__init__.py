@@ -19,7 +19,8 @@ from dytex.decoder.texture import Texture, open
 from dytex.version import __version__
 
 if TYPE_CHECKING:
-    from dytex.encoder.encode import Report, encode
+    from dytex.encoder.encode import encode
+    from dytex.encoder.report import Report
     from dytex.read.source import read_clip
     from dytex.study.compare import compare, distances
     from dytex.study.denoise import denoise
@@ -46,7 +47,7 @@ __all__ = [
 
 #: Imported on first use, so that decoding needs none of their libraries.
 _LAZY = {
-    "Report": "encoder.encode",
+    "Report": "encoder.report",
     "encode": "encoder.encode",
     "read_clip": "read.source",
     "compare": "study.compare",

@@ -92,16 +92,12 @@ def test_what_cannot_be_synthesised_is_recorded_in_no_more_bytes(tmp_path_factor
     assert not report.has_detail and report.bytes <= made(tmp_path_factory, clip).bytes
 
 
-@pytest.mark.parametrize("shape", [(2, 1, 3), (3, 20, 9), (5, 33, 70)])
+@pytest.mark.parametrize("shape", [(2, 1, 3), (2, 96, 128), (3, 20, 9), (5, 33, 70)])
 @pytest.mark.slow
-def test_tiny_clips_work(tmp_path_factory, monkeypatch, shape):
-    monkeypatch.setattr("dytex.encoder.compact._SMALL_CLIP", 0)  # so that synthesis is tried
-    monkeypatch.setattr("dytex.encoder.maker._TRIES", 1)
-    clip = waves(*shape)
-    assert (
-        frames_of(made(tmp_path_factory, clip, compact=True).output, count=3).shape[1:3]
-        == shape[1:]
-    )
+def test_tiny_clips_work_and_take_no_more_bytes_than_by_default(tmp_path_factory, shape):
+    report = made(tmp_path_factory, clip := waves(*shape), compact=True)
+    assert frames_of(report.output, count=3).shape[1:3] == shape[1:]
+    assert report.bytes <= made(tmp_path_factory, clip).bytes
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ from collections import namedtuple
 import h5py
 import numpy as np
 import pytest
+from choosing import encode_as
 from clips import blob, frames_of, furthest, psnr, waves
 
 import dytex
@@ -127,12 +128,14 @@ def test_motion_lost_to_a_low_quality_is_reported(encoded):
 
 
 @pytest.mark.parametrize("model", ["lapped", "hosvd", "wavelet"])
-def test_a_clip_that_is_streamed_from_disk_gives_the_same_frames(encoded, model, monkeypatch):
+def test_a_clip_that_is_streamed_from_disk_gives_the_same_frames(
+    encoded, tmp_path, model, monkeypatch
+):
     clip = waves(60, 40, 48)
     expected = frames_of(encoded(clip, model=model), "replay")
     monkeypatch.setattr("dytex.read.workspace.Workspace.keep", lambda self, count: False)
-    monkeypatch.setattr("dytex.encoder.lapped._STREAMING_WINDOW", PSNR_WINDOW)
-    assert furthest(frames_of(encoded(clip, model=model), "replay"), expected) == 0
+    made = encode_as(clip, tmp_path / "a.dytex", {"slow_psnr_window": PSNR_WINDOW}, model=model)
+    assert furthest(frames_of(made.output, "replay"), expected) == 0
 
 
 def test_too_little_memory_is_refused_with_a_limit_that_works(tmp_path):

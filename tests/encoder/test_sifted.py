@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from scenes import spray
+from choosing import encode_as
+from scenes import smoke, spray
 
 import dytex
 from dytex.decoder.model.colour import Colour
@@ -105,22 +106,24 @@ def test_the_energies_of_runs_are_those_of_the_dense_core():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{}, {"psnr": 40}, {"compact": True}, {"size": "30k"}])
-def test_a_large_clip_gets_much_the_same_file(tmp_path, monkeypatch, options):
-    clip = spray(48, 96, 128)
-    usual = dytex.encode(clip, tmp_path / "usual.dytex", **options)
-    monkeypatch.setattr(jobs, "LARGE_CLIP", 0)
-    large = dytex.encode(clip, tmp_path / "large.dytex", **options)
-    assert large.mode == usual.mode and outside(large.looks) == outside(usual.looks)
+@pytest.mark.parametrize(
+    ("scene", "options"),
+    [(smoke, {}), (smoke, {"psnr": 55}), (spray, {"compact": True}), (spray, {"size": "30k"})],
+)
+def test_the_transform_in_one_pass_gives_much_the_same_file(tmp_path, scene, options):
+    clip = scene()
+    usual, large = (
+        encode_as(clip, tmp_path / f"{n}.dytex", {"is_large": n, "is_sparse": n}, **options)
+        for n in (False, True)
+    )
+    assert large.mode == usual.mode and outside(large.looks) == outside(usual.looks) == []
     assert large.bytes == pytest.approx(usual.bytes, rel=0.08)
-    # By looks, a large clip keeps its first try that passes, which may be finer than it need be.
-    assert -0.35 < large.psnr - usual.psnr < (0.35 if options else np.inf)
+    assert large.psnr == pytest.approx(usual.psnr, abs=0.35)
 
 
-def test_a_large_table_goes_to_the_disk_unless_a_limit_is_given(monkeypatch):
-    monkeypatch.setattr("dytex.read.workspace._LARGEST_KEPT", 1000)
-    assert Workspace().keep_table(1000) and not Workspace().keep_table(1001)
-    assert Workspace(1 << 31).keep_table(1001)
+def test_a_large_table_goes_to_the_disk_unless_a_limit_is_given():
+    assert Workspace().keep_table(1 << 20) and not Workspace().keep_table((1 << 29) + 1)
+    assert Workspace(1 << 32).keep_table((1 << 29) + 1)
 
 
 def test_blas_gets_its_threads_back_when_the_last_user_leaves():

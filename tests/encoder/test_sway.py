@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from choosing import among, encode_as
 from scenes import passing_clouds, spray, swinging, turbulence
 
 import dytex
@@ -73,11 +74,11 @@ def test_the_commands_say_that_it_has_shape(swaying, cli):
 
 
 @pytest.mark.slow
-def test_shape_makes_a_compact_file_smaller(tmp_path, monkeypatch):
+def test_shape_makes_a_compact_file_smaller(tmp_path):
     made = dytex.encode(CLIP, tmp_path / "a.dytex", compact=True)
-    monkeypatch.setattr("dytex.encoder.sway.fit_sway", lambda job: None)
+    plain = encode_as(CLIP, tmp_path / "b.dytex", None, among("sketch", "recorded"), compact=True)
     assert made.has_shape and not outside(made.looks)
-    assert made.bytes < 0.75 * dytex.encode(CLIP, tmp_path / "b.dytex", compact=True).bytes
+    assert made.bytes < 0.75 * plain.bytes
 
 
 @pytest.mark.slow

@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
+from choosing import encode_as
 from clips import blob, frames_of
 from scenes import as_frames, sheet, turbulence
 
 import dytex
 from dytex.decoder.motion.walk import Route, Walk
+from dytex.encoder.appearances.recorded import Recorded
+from dytex.encoder.choosing.candidate import Candidate
+from dytex.encoder.motions.noise import Noise
 from dytex.fit.walk.jumps import find_guide
 from dytex.fit.walk.rehearsal import Rehearsal
 from dytex.measure.flaws import Flaws, Inspection
@@ -40,7 +44,7 @@ def test_a_sheet_gets_a_walk_that_beats_the_loop_wherever_the_clip_starts(tmp_pa
 
 
 @pytest.mark.slow
-def test_noise_makes_no_dark_specks_where_the_source_has_only_bright_drops(encoded):
+def test_noise_makes_no_dark_specks_where_the_source_has_only_bright_drops(encoded, tmp_path):
     field = turbulence((96, 48, 64), (0.8, 3, 3), 5)
     clip = as_frames((60 + 25 * np.maximum(field, -1.4))[..., None] * (0.9, 1, 1.1))
     flaws = Flaws(lambda: clip, len(clip))
@@ -50,6 +54,10 @@ def test_noise_makes_no_dark_specks_where_the_source_has_only_bright_drops(encod
         inspection.add(frames_of(path, mode, seed=3, count=1000))
         return inspection.finish()["stray"]
 
-    path = encoded(clip)
-    assert stray(path, "auto") < BOUNDS["stray"][2]
-    assert stray(path, "noise") < stray(encoded(clip, model="lapped"), "noise") / 3
+    class Unsurveyed(Recorded):
+        def objection(self, motion):
+            return None
+
+    assert stray(encoded(clip), "auto") < BOUNDS["stray"][2]
+    clamped = encode_as(clip, tmp_path / "a.dytex", None, [Candidate(Unsurveyed, Noise)]).output
+    assert stray(clamped, "noise") < stray(encoded(clip, model="lapped"), "noise") / 3

@@ -4,7 +4,7 @@ import json
 import math
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -78,7 +78,7 @@ def spaced(key: str) -> str:
     return key.replace("_", " ")
 
 
-def extras(facts: dict[str, Any]) -> str:
+def extras(facts: Mapping[str, Any]) -> str:
     """Return the end of a model's description: what it has besides."""
     names = {"has_shape": "shape", "has_alpha": "alpha", "has_detail": "synthesised detail"}
     found = " and ".join(name for key, name in names.items() if facts[key])

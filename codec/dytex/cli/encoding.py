@@ -9,9 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from dytex.cli import flags
-from dytex.cli.console import commas, extras, in_decibels, progress_bar, report, spaced, tell
+from dytex.cli.console import in_decibels, progress_bar, report, tell
 from dytex.cli.estimate import Estimate
 from dytex.cli.flags import flag, switch
+from dytex.cli.summary import summary, tries_rows
 from dytex.common.checks import whole
 from dytex.common.errors import UsageError, quoted
 from dytex.common.files import make_folder
@@ -57,16 +58,19 @@ def encode(
     scheduler: Annotated[str | None, flag("ADDRESS", "Use this Dask cluster.", _BATCH)] = None,
     force: flags.Force = False,
     json: flags.Json = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Also print each try, and why it won or lost.")
+    ] = False,
     **_: Any,
 ) -> None:
     """Fit a model to a clip and store it."""
     from dytex.encoder.encode import encode as encode_clip
 
-    ours = ("inputs", "output", "batch", "jobs", "scheduler", "json")
+    ours = ("inputs", "output", "batch", "jobs", "scheduler", "json", "verbose")
     given = {name: value for name, value in context.params.items() if value is not None}
     options = {name: value for name, value in given.items() if name not in ours}
     if batch:
-        _encode_many(inputs, output, options, jobs, scheduler, json)
+        _encode_many(inputs, output, options, jobs, scheduler, json, verbose)
         return
     if len(inputs) > 1:
         raise UsageError(
@@ -77,7 +81,7 @@ def encode(
         raise UsageError("--jobs and --scheduler go with --batch.")
     with progress_bar(Estimate()) as progress:
         made = asdict(encode_clip(inputs[0], output, progress=progress, **options))
-    report(json, made, summary(made))
+    report(json, made, summary(made, inputs[0], verbose))
 
 
 def _add_model_flags(command: Callable[..., None]) -> None:
@@ -102,40 +106,6 @@ def _add_model_flags(command: Callable[..., None]) -> None:
 _add_model_flags(encode)
 
 
-def summary(made: dict[str, Any]) -> list[tuple[str, object]]:
-    """Return the rows that describe an encoder's report."""
-    loops = f", which already loop, every {made['period']}" if made["period"] else ""
-    return [
-        ("file", made["output"]),
-        ("clip", f"{made['frames']} frames of {made['width']}×{made['height']}{loops}"),
-        ("model", f"{made['model']}, {made['color']} colour{extras(made)}"),
-        ("ranks", commas(made["ranks"])),
-        ("bytes", f"{made['bytes']:,}"),
-        ("ratio", f"{made['ratio']:,.1f} : 1 against raw RGB"),
-        ("PSNR", in_decibels(made["psnr"]) + " (the replay is a sketch)" * made["has_detail"]),
-        ("mode", made["mode"]),
-        *_looks_rows(made["looks"], made["undefined"]),
-        ("time", f"{made['seconds']:.1f} s"),
-    ]
-
-
-def _looks_rows(looks: dict[str, float], undefined: Iterable[str]) -> list[tuple[str, object]]:
-    from dytex.measure.looks import outside, written
-
-    missed = ", ".join(map(spaced, outside(looks)))
-    values = [
-        f"{spaced(name)} {'undefined' if name in undefined else written(name, value)}"
-        for name, value in looks.items()
-    ]
-    return [
-        (
-            "looks",
-            f"unlike the source in {missed}" if missed else "like the source in every measure",
-        ),
-        *(("", ", ".join(some)) for some in (values[:5], values[5:9], values[9:])),
-    ]
-
-
 def _encode_many(
     inputs: list[str],
     folder: str,
@@ -143,6 +113,7 @@ def _encode_many(
     jobs: int | None,
     scheduler: str | None,
     as_json: bool,
+    verbose: bool,
 ) -> None:
     from dytex.encoder import batch
     from dytex.encoder.encode import check_options
@@ -162,12 +133,13 @@ def _encode_many(
     outcomes = _followed(running, len(tasks))
     places = {task.source: n for n, task in enumerate(tasks)}
     outcomes.sort(key=lambda outcome: places[outcome["input"]])
-    rows = [
-        (o["status"], f"{o['output']}  {o['bytes']:,} bytes, {in_decibels(o['psnr'])}")
-        if o["status"] == "encoded"
-        else (o["status"], o["input"])
-        for o in outcomes
-    ]
+    rows: list[tuple[str, object]] = []
+    for o in outcomes:
+        if o["status"] == "encoded":
+            rows += [("encoded", f"{o['output']}  {o['bytes']:,} bytes, {in_decibels(o['psnr'])}")]
+            rows += tries_rows(o["tries"]) if verbose else []
+        else:
+            rows += [(o["status"], o["input"])]
     report(as_json, {"clips": outcomes}, rows)
     if any(outcome["status"] == "failed" for outcome in outcomes):
         raise typer.Exit(1)

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
 from dytex.common.checks import byte_count, choice
@@ -16,11 +16,14 @@ from dytex.common.internals import needing_kernels
 from dytex.common.limits import Limits
 from dytex.common.threads import default_threads, spread
 from dytex.decoder.render.backends import BACKENDS, array_module, choose_backend
-from dytex.encoder.assembling.assemble import Encoded
+from dytex.encoder.advice import warnings_about
 from dytex.encoder.assembling.rate import Unreachable
+from dytex.encoder.candidates import CANDIDATES
+from dytex.encoder.choosing.candidate import Candidate
+from dytex.encoder.choosing.loop import Chosen
 from dytex.encoder.options import Options
 from dytex.encoder.plans import encode_whole
-from dytex.encoder.verdict import about_size, verdict
+from dytex.encoder.report import Report, motion_in_words
 from dytex.fit.effort import Effort
 from dytex.fit.job import Job
 from dytex.measure.blas import one_blas_thread
@@ -34,45 +37,6 @@ from dytex.read.workspace import SMALLER, Workspace
 
 #: The passes of a loop are stored once if they differ by at most this share of the allowed error.
 _NOISE_SHARE = 0.7
-
-
-@dataclass(frozen=True)
-class Report:
-    """What `encode` made.
-
-    Attributes:
-        ranks: As the `rank` option takes them.
-        bytes: The size of the file; `ratio` is the size of the raw RGB frames over it.
-        psnr: Of the decoded replay against the clip, in dB. It is infinite for an exact copy.
-        mode: The mode of motion that `auto` will stand for.
-        looks: How much synthesis in that mode looks like the clip, measure by measure.
-        has_detail: Whether fine detail is synthesised. The replay, and so `psnr`, is without it.
-        undefined: The `looks` that mean nothing for this clip. They have their best values.
-        left_out: The frames that are not the texture, and that only the replay shows.
-        period: The frames of one pass, if the clip already loops.
-        has_shape: Whether things sway by a warp of the picture.
-    """
-
-    output: str
-    model: str
-    color: str
-    ranks: tuple[int, ...]
-    width: int
-    height: int
-    frames: int
-    bytes: int
-    ratio: float
-    psnr: float
-    mode: str
-    seconds: float
-    warnings: tuple[str, ...]
-    looks: dict[str, float] = field(default_factory=dict, hash=False)
-    has_alpha: bool = False
-    has_detail: bool = False
-    undefined: tuple[str, ...] = ()
-    left_out: tuple[int, ...] = ()
-    period: int | None = None
-    has_shape: bool = False
 
 
 def encode(
@@ -125,10 +89,22 @@ def encode(
         DytexError: The source cannot be used, or the target cannot be reached.
         UsageError: An option is invalid.
     """
-    options, selection, limit = check_options(locals())
-    began = time.perf_counter()
-    xp = array_module(choose_backend(backend))
-    inputs = paths_of(source) + paths_of(control) + paths_of(mask)
+    return encode_with(source, output, locals())
+
+
+def encode_with(
+    source: Source,
+    output: FilePath,
+    keywords: Mapping[str, Any],
+    effort_for: Callable[[Effort], Effort] = lambda usual: usual,
+    candidates: Sequence[Candidate] = CANDIDATES,
+) -> Report:
+    """Do as `encode` does with its `keywords`. Tests and benchmarks may change the last two."""
+    given = {**(encode.__kwdefaults__ or {}), **keywords}
+    options, selection, limit = check_options(given)
+    began, force, progress = time.perf_counter(), given["force"], given["progress"]
+    xp = array_module(choose_backend(given["backend"]))
+    inputs = paths_of(source) + paths_of(given["control"]) + paths_of(given["mask"])
     path = check_output(output, force, inputs)
     warn, progress = Warnings(), _on_this_thread(progress or no_progress)
     with needing_kernels("Encoding"), closing(Workspace(limit)) as workspace:
@@ -143,25 +119,23 @@ def encode(
             warn,
             progress,
             admit,
-            color == "gray",
+            options.color == "gray",
             not options.no_alpha,
         )
         admit(len(clip), clip.height, clip.width)
         is_published = options.model not in ("auto", "lapped")
-        effort = Effort.of(clip, options.chooses, is_published)
+        effort = effort_for(Effort.of(clip, options.chooses, is_published))
         job = Job(
             clip, workspace, xp, default_threads(), warn, progress, options.fit_frames, effort
         )
         try:
             with one_blas_thread() if effort.is_large and not is_published else nullcontext():
-                job, encoded = _encoded(job, options)
+                job, (encoded, verdict, tries) = _encoded(job, options, candidates)
         except MemoryError as error:
             raise DytexError(
                 f"The memory ran out. Set a lower --max-memory, or {SMALLER}."
             ) from error
-        looks = encoded.looks or {}
-        _review(job, options, encoded, looks)
-        if message := about_size(len(encoded.data), source, options):
+        for message in warnings_about(encoded, verdict, options, source):
             warn(message)
     check_room(path, len(encoded.data))
     check_output(output, force, inputs)  # it may have appeared in the meantime
@@ -182,13 +156,17 @@ def encode(
         mode=fitted.mode,
         seconds=time.perf_counter() - began,
         warnings=tuple(warn),
-        looks=looks,
+        looks=verdict.looks,
         has_alpha=fitted.alpha is not None,
         has_detail=fitted.detail is not None,
         undefined=(*undefined(job.source), *job.flaws.undefined),
         left_out=tuple(n for a, b, _ in job.excerpt.interruptions for n in range(a, b)),
         period=job.excerpt.period,
         has_shape=fitted.shape is not None,
+        novelty=verdict.novelty,
+        repeat=verdict.repeat,
+        motion=motion_in_words(fitted, verdict),
+        tries=tries,
     )
 
 
@@ -198,7 +176,7 @@ def _on_this_thread(progress: Progress) -> Progress:
     return lambda stage, done: progress(stage, done) if threading.get_ident() == caller else None
 
 
-def _encoded(job: Job, options: Options) -> tuple[Job, Encoded]:
+def _encoded(job: Job, options: Options, candidates: Sequence[Candidate]) -> tuple[Job, Chosen]:
     """Return the file, and the job with the excerpt that its synthesis is made of."""
     whole = job.clip
     notes = {"source": whole.note} if whole.note else {}
@@ -209,17 +187,17 @@ def _encoded(job: Job, options: Options) -> tuple[Job, Encoded]:
         own = replace(job, clip=excerpt.clip, part_of=excerpt)
         _study(own)
         try:
-            encoded = encode_whole(own, options, notes)
+            chosen = encode_whole(own, options, notes, candidates)
         except Unreachable:
             if excerpt.clip is whole:
                 raise
         else:
             for message in excerpt.remarks():
                 job.warn(message)
-            return own, encoded
+            return own, chosen
         job.warn("That target leaves no room to keep any frames out of synthesis.")
     _study(job)
-    return job, encode_whole(job, options, notes)
+    return job, encode_whole(job, options, notes, candidates)
 
 
 def _study(job: Job) -> None:
@@ -265,19 +243,3 @@ def _admit(workspace: Workspace, options: Options, frames: int, height: int, wid
                 "use --model hosvd with --fit-frames."
             )
         workspace.require(24 * frames**2, f"A basis for {frames:,} frames")
-
-
-def _review(job: Job, options: Options, encoded: Encoded, looks: dict[str, float]) -> None:
-    """Warn of results that are as asked for, but may not be what was wanted."""
-    model = encoded.model
-    if options.size and len(encoded.data) < 0.9 * options.size:
-        job.warn(f"The nearest file within {options.size:,} bytes has {len(encoded.data):,}.")
-    if options.noise_rank and options.noise_rank > model.order:
-        job.warn(f"The noise rank {options.noise_rank} was clamped to the {model.order} states.")
-    if not model.stationary and (radius := model.spectral_radius()) > 1:
-        job.warn(
-            f"The least-squares system is unstable (spectral radius {radius:.4f}), so the "
-            "modes noise and free will blow up. --dynamics stationary is always stable."
-        )
-    if message := verdict(looks, options, encoded.psnr, model.mode):
-        job.warn(message)

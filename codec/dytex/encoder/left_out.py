@@ -19,7 +19,8 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.model.replay import Replay
 from dytex.decoder.numerics.arrays import Cosine, Plane, Quantised, Sparse, Stored, narrowest
 from dytex.decoder.render.plain.painting import Operations, mean_picture
-from dytex.encoder.assembling.assemble import Encoded, replayed
+from dytex.encoder.assembling.assemble import Encoded
+from dytex.encoder.assembling.playing import played
 from dytex.encoder.assembling.rate import PSNR_SLOPE, SIZE_SLOPE, Unreachable
 from dytex.encoder.assembling.search import search
 from dytex.encoder.options import Options
@@ -52,7 +53,7 @@ def with_rest(job: Job, options: Options, encoded: Encoded) -> Encoded:
         errors = np.array(
             [
                 squared_errors(frame, job.excerpt.whole[number])
-                for at, frames in replayed(job, model, np.arange(model.length), "Measuring")
+                for at, frames in played(job, model, "replay", np.arange(model.length), "Measuring")
                 for number, frame in enumerate(frames, at)
             ]
         )

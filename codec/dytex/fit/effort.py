@@ -9,6 +9,8 @@ from dytex.read.clip import Clip
 _SMALL, _MEDIUM, _LARGE = 1 << 22, 1 << 24, 200_000_000
 #: Synthesis is judged on about so many samples: 600 frames of 640×360.
 _JUDGED_SAMPLES, _FEWEST_JUDGED = 600 * 3 * 648 * 360, 256
+#: A walk is judged on at least two laps of the clip, and on three within so many frames.
+_THREE_LAPS = 400
 #: In larger frames than 720p, tracking misses the bounds, and finding that out takes minutes.
 _TRACKED_PIXELS = 1 << 20
 
@@ -51,17 +53,18 @@ class Effort:
         """Return the effort for a `clip`, if the encoder `chooses` among candidates or not."""
         pixels = clip.height * clip.width
         is_large = 3 * len(clip) * pixels > _LARGE
-        frames = min(_JUDGED_SAMPLES // clip.table.width, len(JUDGED))
+        laps = max(min(3 * len(clip), _THREE_LAPS), 2 * len(clip))
         effort = cls(
             is_large=is_large,
-            is_sparse=is_large or chooses,
-            judged_frames=min(max(frames, _FEWEST_JUDGED, 2 * len(clip)), len(JUDGED)),
+            judged_frames=min(
+                max(_JUDGED_SAMPLES // clip.table.width, _FEWEST_JUDGED, laps), len(JUDGED)
+            ),
             seeks_shape=pixels <= _TRACKED_PIXELS,
             seeks_tucker=clip.samples <= _SMALL,
         )
         if clip.samples <= _MEDIUM:
             return effort
-        effort = replace(effort, is_brief=True)
+        effort = replace(effort, is_brief=True, is_sparse=is_large or chooses)
         if is_published:  # Its looks steer nothing, and would take longer than its fit.
             return replace(effort, places=0.25, judged_frames=_FEWEST_JUDGED)
-        return replace(effort, detail_runs=4, tries=3, patience=3, replays=5, morphs=(7, 4))
+        return replace(effort, detail_runs=4, patience=3 if is_large else 5, morphs=(7, 4))

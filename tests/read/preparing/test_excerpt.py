@@ -169,7 +169,7 @@ def test_a_loop_costs_one_pass_and_does_not_come_out_as_that_loop(tmp_path):
     clip = np.tile(one, (3, 1, 1, 1))
     report = dytex.encode(clip, path)
     assert report.period == 30
-    assert "already loops" in " ".join(report.warnings)
+    assert not any("loops" in warning for warning in report.warnings)
     assert report.bytes < 1.15 * dytex.encode(one, tmp_path / "one.dytex").bytes
     assert psnr(frames_of(path, "replay"), clip) >= 35
     shown = frames_of(path, count=400).astype(np.float32)

@@ -1,9 +1,6 @@
 """From an appearance to a whole model: measure its replay, then add dynamics and a guide."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
@@ -16,28 +13,23 @@ from dytex.decoder.container.writer import Writer
 from dytex.decoder.model.dynamics import Linear, Shift
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.model import Model
-from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.shape import Shape
-from dytex.decoder.motion.motion import Motion
-from dytex.decoder.motion.playhead import Playhead
-from dytex.decoder.numerics.arrays import Sparse, dense
-from dytex.decoder.render.backends import make_renderer
-from dytex.decoder.render.renderer import batches
+from dytex.decoder.numerics.arrays import dense
+from dytex.encoder.assembling.playing import played
 from dytex.encoder.assembling.transparency import alpha_of, solid_of
 from dytex.encoder.options import Options
 from dytex.encoder.quantising.still import held_cells
 from dytex.fit.dynamics import Estimator, side_by_side
 from dytex.fit.job import Appearance, Job
 from dytex.fit.walk.guide import guess_motion
-from dytex.fit.walk.morph import Morpher, Morphs
 from dytex.fit.walk.probe import Probe
-from dytex.flow import opencv
 from dytex.measure.backdrop import BLACK, WHITE, over, squared_errors
 from dytex.measure.blas import one_blas_thread
 from dytex.measure.difference import decibels
 from dytex.measure.flaws import Inspection
 from dytex.measure.haze import Haze
-from dytex.measure.looks import JUDGED, looks
+from dytex.measure.looks import JUDGED
+from dytex.measure.novelty import MOST_RECORDED, thumbnail
 from dytex.measure.survey import Survey, Surveyor
 
 #: H and G are square in the order; beyond this they are too large to estimate and to store.
@@ -48,9 +40,6 @@ _WRITTEN_OUT = 1024
 _HAZE_FRAMES = 48
 #: A context-coded non-zero takes about this many bytes.
 BYTES_A_NONZERO = 0.6
-#: Morphs may take these bytes in a default file and in a compact one, or else the first share of
-#: the file. They never take more than the second share of a size that was asked for.
-_MORPH_BYTES, _MORPH_SHARES = (12_000, 6_000), (0.025, 0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +50,7 @@ class Measured:
     #: The mean squared error over black; with alpha, also over white and of the alpha.
     mean_squares: Array
     probe: Probe
+    thumbnails: list[Array]
     #: Only if it was measured thoroughly: its survey, the two maps of `Haze`, and its flaws.
     survey: Survey | None = None
     haze: tuple[Array, Array] | None = None
@@ -78,60 +68,13 @@ class Measured:
 
 
 @dataclass(frozen=True, eq=False)
-class Judged:
-    """A whole model, the survey of its synthesis, and how much that looks like the clip.
-
-    The encoder goes by the looks that are `aimed`, which allow for what a looped video shows.
-    """
-
-    model: Model
-    survey: Survey
-    looks: dict[str, float]
-    aimed: dict[str, float]
-
-
-@dataclass(frozen=True, eq=False)
 class Encoded:
-    """A finished model, its file, the PSNR of its replay, and its looks if they are known."""
+    """A finished model, its file, and the PSNR and the thumbnails of its replay."""
 
     model: Model
     data: bytes
     psnr: float
-    looks: dict[str, float] | None = None
-
-
-def _played(
-    job: Job, model: Model, head: Playhead, numbers: Array, stage: str
-) -> Iterator[tuple[int, Array]]:
-    """Yield `batches` of the frames with these `numbers`, each with its place."""
-    job.tidy()
-    renderer, motion, at = make_renderer(model, "numba", job.threads), Motion(model), 0
-    job.tidy()
-    feeds = partial(motion.states, head), partial(motion.drives, head), partial(motion.sides, head)
-    most = job.workspace.working // 8 // job.clip.table.width
-    for frames in batches(model, renderer, numbers, *feeds, most):
-        yield at, frames
-        job.progress(stage, (at := at + len(frames)) / len(numbers))
-
-
-def replayed(job: Job, model: Model, numbers: Array, stage: str) -> Iterator[tuple[int, Array]]:
-    """Yield frames of the replay, as `_played` does."""
-    return _played(job, model, Playhead("replay", 0, 1, 1, float(model.rate)), numbers, stage)
-
-
-def judge(job: Job, model: Model, most: int | None = None, flaws: bool = True) -> Judged:
-    """Compare synthesis in the model's own mode, with seed 0, with the clip, on `most` frames."""
-    numbers = np.array(JUDGED[: job.effort.judged_frames][:most])
-    head = Playhead(model.mode, 0, 1, 1, float(model.rate))
-    surveyor = Surveyor(len(numbers), model.height, model.width, job.threads)
-    inspection = Inspection(job.flaws, job.threads) if flaws else None
-    for _, frames in _played(job, model, head, numbers, "Judging the looks"):
-        surveyor.add(seen := over(frames, job.backdrops[0]))
-        if inspection:
-            inspection.add(seen)
-    synthesis = surveyor.finish()
-    found = looks(job.source, synthesis) | (inspection.finish() if inspection else {})
-    return Judged(model, synthesis, found, job.flaws.beside_a_loop(found))
+    thumbnails: list[Array]
 
 
 class Assembler:
@@ -165,7 +108,7 @@ class Assembler:
     def measure(self, appearance: Appearance, thorough: bool = False) -> Measured:
         """Decode the replay as a player would, and compare it with the clip."""
         job, model = self.job, self._bare(appearance)
-        clip, probe, errors = job.clip, Probe(model), list[Array]()
+        clip, probe, errors, thumbnails = job.clip, Probe(model), list[Array](), list[Array]()
         backdrops = (BLACK, WHITE)[: clip.depth - 2] if thorough else ()
         hazes = {shade: Haze(clip.height, clip.width) for shade in backdrops}
         surveyor = Surveyor(len(clip), clip.height, clip.width, job.threads) if thorough else None
@@ -176,7 +119,7 @@ class Assembler:
             probe.collect(*numbered)
             return [squared_errors(numbered[1], own) for own in job.excerpt.originals(numbered[0])]
 
-        for at, frames in replayed(job, model, np.arange(len(clip)), "Measuring"):
+        for at, frames in played(job, model, "replay", np.arange(len(clip)), "Measuring"):
             errors += chain(*spread(compare, list(enumerate(frames, at)), job.threads))
             for number, frame in enumerate(frames, at):
                 for shade, haze in hazes.items() if number % stride == 0 else ():
@@ -186,15 +129,18 @@ class Assembler:
                             for each in (frame, clip[number], clip[abs(number - 1)])
                         )
                     )
+            seen = over(frames, job.backdrops[0])
+            thumbnails += map(thumbnail, seen[: max(MOST_RECORDED - at, 0)])
             if surveyor and inspection:
-                surveyor.add(seen := over(frames, job.backdrops[0]))
+                surveyor.add(seen)
                 inspection.add(seen[: max(len(JUDGED) - at, 0)])
+        measured = Measured(appearance, np.mean(errors, axis=0), probe, thumbnails)
         if not (surveyor and inspection):
-            return Measured(appearance, np.mean(errors, axis=0), probe)
+            return measured
         ratios, allowed = zip(*(haze.finish() for haze in hazes.values()), strict=True)
         worst = np.max(ratios, axis=0), np.min(allowed, axis=0)
         flaws = job.flaws.beside_a_loop(inspection.finish())
-        return Measured(appearance, np.mean(errors, axis=0), probe, surveyor.finish(), worst, flaws)
+        return replace(measured, survey=surveyor.finish(), haze=worst, flaws=flaws)
 
     def size(self, appearance: Appearance, guide: Guide | None) -> int:
         """Return no less than the size of the file, were it finished with `guide`."""
@@ -203,59 +149,28 @@ class Assembler:
             self._writer.bytes_of(replace(model, dynamics=self._dynamics(model, appearance)))
         )
 
-    def finish(self, measured: Measured) -> Encoded:
-        """Complete the model, and serialise it."""
-        return self.coded(self.complete(measured), measured.rgb_psnr)
-
-    def complete(
-        self, measured: Measured, guide: Guide | None = None, mode: str = "guided"
-    ) -> Model:
-        """Return the whole model. Without a `guide`, `guess_motion` gives it and the mode."""
-        self.job.progress("Fitting the motion", 0)
-        model = self._bare(measured.appearance, guide)
+    def model_of(self, measured: Measured) -> Model:
+        """Return the model with its dynamics. Until it is given a motion, it is a loop."""
+        model = self._bare(measured.appearance)
         psnr = round(measured.rgb_psnr, 3) if measured.mean_squares[0] else None
         dynamics = self._dynamics(model, measured.appearance)
-        model = replace(model, dynamics=dynamics, mode=mode, notes=self.notes | {"psnr": psnr})
-        if guide is None:
-            viewers = [measured.probe.finish(shade) for shade in self.job.backdrops]
-            with one_blas_thread():
-                model = guess_motion(self.job, model, viewers)
-            if not self.options.packed:
-                model = replace(model, guide=replace(model.guide, jumps=dense(model.guide.jumps)))
-        return model
+        return replace(model, dynamics=dynamics, notes=self.notes | {"psnr": psnr})
 
-    def morph_room(self, model: Model) -> float:
-        """Return how many bytes morphs may add to the file of `model`."""
-        cores = (part.core for layer in model.layers for part in layer.parts)
-        size = BYTES_A_NONZERO * sum(len(core.levels) for core in cores if isinstance(core, Sparse))
-        room = max(_MORPH_BYTES[self.options.compact], _MORPH_SHARES[0] * size)
-        return min(room, _MORPH_SHARES[1] * (self.options.size or math.inf))
+    def finish(self, measured: Measured) -> Encoded:
+        """Return the file, with the guide and the mode that `guess_motion` finds for its replay."""
+        self.job.progress("Fitting the motion", 0)
+        model = self.model_of(measured)
+        viewers = [measured.probe.finish(shade) for shade in self.job.backdrops]
+        with one_blas_thread():
+            model = guess_motion(self.job, model, viewers)
+        if not self.options.packed:
+            model = replace(model, guide=replace(model.guide, jumps=dense(model.guide.jumps)))
+        return self.coded(model, measured)
 
-    def morphs(self, guide: Guide, regions: Regions | None, room: float) -> Morphs | None:
-        """Return what should replace the dissolves of a walk, if anything."""
-        job, options = self.job, self.options
-        if not (options.by_looks or (options.size and options.model == "auto")):
-            return None
-        if error := opencv.missing():
-            job.warn(f"Jumps dissolve and do not morph, since OpenCV cannot be used: {error}")
-            return None
-        job.progress("Finding morphs", 0)
-        return self._morpher.morphs(guide, regions, room)
-
-    @cached_property
-    def _morpher(self) -> Morpher:
-        return Morpher(self.job.clip, self.job.flaws, self.job.backdrops[0], self.job.threads)
-
-    def morphed(self, model: Model) -> Model:
-        """Return `model` with its `morphs`, if it plays a plain walk."""
-        is_walk = model.mode == "guided" and not model.guide.deviation
-        found = self.morphs(model.guide, None, self.morph_room(model)) if is_walk else None
-        return replace(model, guide=found.guide, morph=found.morph) if found else model
-
-    def coded(self, model: Model, psnr: float, looks: dict[str, float] | None = None) -> Encoded:
+    def coded(self, model: Model, measured: Measured) -> Encoded:
         self.job.progress("Coding", 0)
         self.job.tidy()
-        return Encoded(model, self._writer.bytes_of(model), psnr, looks)
+        return Encoded(model, self._writer.bytes_of(model), measured.rgb_psnr, measured.thumbnails)
 
     def _dynamics(self, model: Model, appearance: Appearance) -> Linear | Shift:
         options = self.options

@@ -10,10 +10,13 @@ from dytex.decoder.model.guide import Guide
 from dytex.encoder.assembling.assemble import Assembler, Encoded, Measured
 from dytex.encoder.assembling.search import search
 from dytex.fit.job import Appearance
-from dytex.fit.walk.morph import morph_bytes
 
 #: From finer than any rounding to coarser than any coefficient, in grey levels.
 STEPS = (0.05, 1e7)
+#: The coarsest step of a recording that is to look like its clip. It gives about the fidelity of
+#: ordinary web video, so that the bounds are met by picture and not by grain. A tenth more saves
+#: an eighth of the bytes and costs half a decibel.
+COARSEST_STEP = 56.0
 #: A typical step for every grey level of RMS error that it causes.
 STEP_PER_ERROR = 9.0
 #: About how much PSNR is lost, and log size saved, when the step grows e-fold.
@@ -69,24 +72,23 @@ def fill_size(assembler: Assembler, dial: Dial, size: int) -> Encoded:
     # The guide needs the finished appearance, so its size is first guessed, and then known.
     room = max(size - 500, size * 9 // 10)
     found = search(partial(attempt, None, room), dial.guess, dial.bounds, SIZE_SLOPE, 0.02, 0.06)
-    measured = assembler.measure(found.result)
-    model = assembler.morphed(assembler.complete(measured))
-    encoded = assembler.coded(model, measured.rgb_psnr)
+    encoded = assembler.finish(assembler.measure(found.result))
     if 0.95 * size <= len(encoded.data) <= size:
         return encoded
-    guide, mode, morph = model.guide, model.mode, model.morph
-    del measured, model, encoded
-    sized = partial(attempt, guide, size - morph_bytes(morph))
-    found = search(sized, found.knob, dial.bounds, SIZE_SLOPE, 0.02, 0.06)
+    guide, mode = encoded.model.guide, encoded.model.mode
+    del encoded
+    found = search(partial(attempt, guide, size), found.knob, dial.bounds, SIZE_SLOPE, 0.02, 0.06)
     if not found.reached:
-        # The guide of another try may be a little larger.
-        nearest = math.ceil(size * math.exp(-found.slack) / 100 + 1) * 100
-        raise Unreachable(
-            f"{size:,} bytes cannot be reached with these options. "
-            f"The nearest is --size {nearest}. "
-            "A smaller frame (--resize) or a shorter clip (--duration) allows less.",
-            nearest,
-        )
+        raise too_small(size, size * math.exp(-found.slack))
     measured = assembler.measure(found.result)
-    model = replace(assembler.complete(measured, guide, mode), morph=morph)
-    return assembler.coded(model, measured.rgb_psnr)
+    return assembler.coded(replace(assembler.model_of(measured), guide=guide, mode=mode), measured)
+
+
+def too_small(size: int, least: float) -> Unreachable:
+    """Return the error for a `size` below the `least` bytes that a try has had."""
+    nearest = math.ceil(least / 100 + 1) * 100  # The guide of another try may be a little larger.
+    return Unreachable(
+        f"{size:,} bytes cannot be reached with these options. The nearest is --size {nearest}. "
+        "A smaller frame (--resize) or a shorter clip (--duration) allows less.",
+        nearest,
+    )

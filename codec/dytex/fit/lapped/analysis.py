@@ -305,6 +305,10 @@ class LappedAnalysis:
         """Whether a try is dear, since the clip is large or is transformed again for each."""
         return self.sifts or self._cache is None
 
+    def keep_all(self) -> None:
+        """From now on, give all coefficients, in `pieces`."""
+        self.sifts, self._sifted = False, None
+
     def sifted(self, step: float) -> Sifted:
         """Return the coefficients that may survive `step`, in the canvas's own units."""
         if self._sifted is None or self._sifted.floor > step / 2:

@@ -5,6 +5,7 @@ pixel, the slope is about zero most of the time and steep while the edge goes by
 sparse, but have no large body behind their edges.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,17 +17,16 @@ from dytex.common.threads import spread
 from dytex.decoder.model.colour import halve
 from dytex.fit.job import Job
 from dytex.fit.principal import leading
-from dytex.fit.walk.drift import drifts
 from dytex.measure.cells import cell_means, extended
 from dytex.measure.looks import STILL_VARIANCE, moving_tiles
 from dytex.measure.survey import TILE
 from dytex.read.clip import Clip
 
-_FRAMES, _PIXELS = 24, 2048
+_FRAMES = 24
 #: Edges are averaged over about this many tiles each way, so that a thing is judged as a whole.
 _REACH = 3
 #: Motion is recorded where one of three signs reaches its limit, and around that while it has this
-#: share of it. There are limits for a first and for a more careful try. The signs are sparse edges
+#: share of it. There are limits for a first and for a more careful way. The signs are sparse edges
 #: with a body behind them, in grey levels; steep slopes of such a body, likewise; and the share of
 #: the motion in colours other than the principal one, since detail has one colour at each place.
 _LIMITS, _AROUND = ((0.75, 19.0, 0.25), (0.4, 13.0, 0.08)), 0.4
@@ -92,14 +92,8 @@ class Areas:
     roughness: Array
 
 
-def find_areas(job: Job) -> list[Areas]:
-    """Return the ways to divide the picture in which synthesis is worth its arrays.
-
-    The second, if there is one, takes more for shapes. A clip that drifts has none: the
-    fine detail of passing clouds belongs to their shapes.
-    """
-    if _drifting(job.clip):
-        return []
+def find_areas(job: Job) -> Iterator[Areas]:
+    """Yield the ways to divide the picture that leave enough texture, the most first."""
     weights, source = cell_means(job.clip.variance, TILE) + 1, job.source
     roughness, sparseness, large = _edges(job)
     lively = _lively(job)
@@ -114,14 +108,11 @@ def find_areas(job: Job) -> list[Areas]:
         )
     )
     signs = np.array(sums) / [totals, totals, totals + _PALE]
-    found: list[Areas] = []
     for limits in _LIMITS:
         scores = (signs.T / limits).T.max(axis=0)
         shaped = ndimage.binary_propagation(scores > 1, mask=scores > _AROUND)
-        new = not found or (shaped != found[0].shaped).any()
-        if new and bits[lively & ~shaped].sum() > _FAIR_SHARE * bits.sum():
-            found.append(Areas(shaped, lively & ~shaped, roughness))
-    return found
+        if bits[lively & ~shaped].sum() > _FAIR_SHARE * bits.sum():
+            yield Areas(shaped, lively & ~shaped, roughness)
 
 
 def all_of_both(job: Job) -> Areas:
@@ -134,10 +125,3 @@ def _lively(job: Job) -> Array:
     # The variance also tells of the alpha, and of partial tiles.
     varying = cell_means(job.clip.variance, TILE) >= STILL_VARIANCE
     return np.asarray(extended(moving_tiles(job.source), varying.shape) | varying)
-
-
-def _drifting(clip: Clip) -> bool:
-    stride = max(1, int(np.sqrt(clip.height * clip.width / _PIXELS)))
-    numbers = clip.spaced(256)
-    points = np.array([clip[n][::stride, ::stride].ravel() for n in numbers], np.float32)
-    return drifts(points / np.sqrt(points.shape[1]))

@@ -13,7 +13,7 @@ from dytex.measure.looks import FLOOR, strains
 
 #: A clip drifts if its first and last quarters are at least this many times as far apart as frames
 #: usually are after an eighth of it. In a steady texture, some pair is always nearer than that.
-_DRIFT, _SHORTEST = 1.25, 16
+DRIFT, _SHORTEST = 1.25, 16
 #: The reaches to try for the dissolve, as shares of the clip's length.
 _REACHES = (1 / 8, 1 / 7, 1 / 6, 1 / 5, 1 / 4, 1 / 3, 2 / 5)
 #: How far from the clip's ends its middle may be, as shares of the reach. The nearer, the more of
@@ -23,16 +23,21 @@ _MARGINS = (1 / 2, 1 / 4, 0)
 _WELL_WITHIN = 0.6
 
 
-def drifts(points: Array) -> bool:
-    """Tell whether the frames, as `points`, keep moving away from how they began."""
+def drift_of(points: Array) -> float:
+    """Return how far apart the ends of a clip are, in usual distances; its frames are `points`."""
     frames = len(points)
     if frames < _SHORTEST:
-        return False
+        return 0.0
     quarter = np.unique(np.linspace(0, frames // 4, 64).astype(int))
     nearest = cdist(points[quarter], points[frames - 1 - quarter]).min()
     lag = frames // 8
     usual = np.median(np.linalg.norm(points[lag:] - points[:-lag], axis=1))
-    return bool(nearest > _DRIFT * usual + 0.5)
+    return max(float(nearest) - 0.5, 0) / (float(usual) + 1e-9)
+
+
+def drifts(points: Array) -> bool:
+    """Tell whether the frames, as `points`, keep moving away from how they began."""
+    return drift_of(points) > DRIFT
 
 
 def dissolving_guide(points: Array, largest_step: float) -> Guide:

@@ -1,9 +1,10 @@
-"""The guide and the mode that suit a model."""
+"""The guide of a recording, and the mode that suits a model whose quality was asked for."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from dytex.common.hints import Array
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.guided import GuidedTrack
@@ -27,14 +28,16 @@ _SAFE = 0.75
 _WEIGHTS = {"motion": 0.75}
 
 
-def guide_for(job: Job, model: Model, viewer: Viewer) -> tuple[Guide, bool]:
-    """Return the guide, and whether the clip drifts. Noise would show such a clip as a fog."""
-    points, rehearsal = viewer.points(model.recorded - model.centre), Rehearsal(job.flaws)
-    drifting = drifts(points)
+def guide_for(job: Job, points: Array, kept: float = 1) -> tuple[Guide, bool]:
+    """Return the guide of the frames that are `points`, and whether they drift.
+
+    What is played will have `kept` this share of their steps.
+    """
+    rehearsal, drifting = Rehearsal(job.flaws), drifts(points)
     guide = find_guide(points, rehearsal, drifting=drifting)
     if not drifting:
         return guide or Guide.plain(len(points)), False
-    dissolve = dissolving_guide(points, job.source.jump)
+    dissolve = dissolving_guide(points, job.source.jump / kept)
     return min(dissolve, guide, key=rehearsal.strain) if guide else dissolve, True
 
 
@@ -43,9 +46,9 @@ def guess_motion(job: Job, model: Model, viewers: list[Viewer]) -> Model:
 
     It must do so to each of the `viewers`, of which the first sees most.
     """
-    guide, drifting = guide_for(job, model, viewers[0])
+    guide, drifting = guide_for(job, viewers[0].points(model.recorded - model.centre))
     model = replace(model, guide=guide, mode="guided")
-    if drifting:
+    if drifting:  # Noise would show it as a fog.
         return model
     replays = [(viewer, viewer.statistics(model.recorded)) for viewer in viewers]
     if replays[0][1].contrast < 1e-3:

@@ -14,6 +14,7 @@ from dytex.decoder.model.warps import FURTHEST
 from dytex.decoder.motion.blend import mirrored
 from dytex.decoder.numerics.arrays import dense
 from dytex.decoder.numerics.splines import node_weights
+from dytex.fit.job import Job
 from dytex.fit.walk.jumps import (
     ENDS,
     LEAD_OF_NARROW,
@@ -30,8 +31,6 @@ from dytex.flow.joining import HURRY, SPANS, Joiner, Pictures, Span, steady_flow
 from dytex.flow.mesh import Mesh
 from dytex.flow.pairs import remainders
 from dytex.measure.backdrop import over
-from dytex.measure.flaws import Flaws
-from dytex.read.clip import Clip
 
 #: A clip must have this many times a morph's reach, so that most frames need no warp.
 _LAPS = 7
@@ -40,9 +39,7 @@ _LAPS = 7
 _WORTH, _BETTER = 0.4, 0.7
 #: So many frames at either end are paired. A pair also counts by those so many frames from it.
 _ANCHORS, _BESIDE = 18, 2
-#: Flows are found for so many jumps between wide ends, and between narrow ones.
-_FLOWS = (10, 6)
-#: The walk keeps the longest of them, by one of these shares, and no fewer than so many.
+#: The walk keeps the longest jumps, by one of these shares, and no fewer than so many.
 _KEPT, FEWEST_MORPHS = (1.0, 0.7, 0.4), 4
 #: A walk with this strain is well within the bounds.
 _SAFE = 0.65
@@ -64,10 +61,12 @@ class Morphing(NamedTuple):
 class Search:
     """Seeks morphs for walks, each of which is in the part of the frame that it `shares`."""
 
-    def __init__(
-        self, clip: Clip, flaws: Flaws, backdrop: int, threads: int, shares: Array
-    ) -> None:
-        self._clip, self._flaws, self._backdrop, self._threads = clip, flaws, backdrop, threads
+    def __init__(self, job: Job, shares: Array) -> None:
+        clip, backdrop = job.clip, job.backdrops[0]
+        # Regions need fewer each, since their walks vary each other.
+        self._counts = [round(count / len(shares) ** 0.5) for count in job.effort.morphs]
+        self._clip, self._backdrop = clip, backdrop
+        self._flaws, self._threads = job.flaws, job.threads
         self._shares, self._frames = shares, len(clip)
         self._mesh = mesh = Mesh(clip.height, clip.width)
         self._grey = lru_cache(_MOST_STEPS)(lambda n: mesh.grey(over(clip[n], backdrop)))
@@ -138,7 +137,7 @@ class Search:
             return
         for span in SPANS:
             if _LAPS * span.reach <= self._frames:
-                wide, narrow = map(partial(self._jumps, part, span), ENDS, _FLOWS)
+                wide, narrow = map(partial(self._jumps, part, span), ENDS, self._counts)
                 yield wide, narrow
 
     @cached_property

@@ -12,6 +12,20 @@ _MOST_VALUES = 1 << 24
 _PICTURED = 256
 
 
+def probed_pixels(area: int, frames: int) -> Array:
+    """Return the numbers of pixels that are spread over an `area`; fewer for very many `frames`."""
+    pixels = min(area, _MOST_PIXELS, max(_MOST_VALUES // (9 * frames), _FEWEST_PIXELS))
+    jitter = np.random.default_rng(0).random(pixels)
+    return np.asarray((np.arange(pixels) + jitter) * area / pixels, int)
+
+
+def colour_shares(pixels: Array) -> Array:
+    """Return the share of RGB `pixels` in each of 16 bins a channel."""
+    red, green, blue = np.moveaxis(pixels.astype(np.int16) >> 4, -1, 0)
+    counts = np.bincount((red << 8 | green << 4 | blue).ravel(), minlength=4096)
+    return np.asarray(counts / counts.sum())
+
+
 class Probe:
     """Collects pixels, with their neighbours below and to the right, while a replay is rendered."""
 
@@ -20,10 +34,7 @@ class Probe:
         count = min(model.frames, max(1024, 2 * model.order))
         self._frames = np.linspace(0, model.frames - 1, count).round().astype(int)
         self._rows = {int(frame): row for row, frame in enumerate(self._frames)}
-        area = model.height * model.width
-        pixels = min(area, _MOST_PIXELS, max(_MOST_VALUES // (9 * count), _FEWEST_PIXELS))
-        jitter = np.random.default_rng(0).random(pixels)
-        y, x = np.divmod(((np.arange(pixels) + jitter) * area / pixels).astype(int), model.width)
+        y, x = np.divmod(probed_pixels(model.height * model.width, count), model.width)
         below, right = np.minimum(y + 1, model.height - 1), np.minimum(x + 1, model.width - 1)
         self._places = np.concatenate(
             [y * model.width + x, below * model.width + x, y * model.width + right]
@@ -79,12 +90,10 @@ class Viewer:
         pixels = values.clip(0, 255, out=values).astype(np.uint8).reshape(len(some), 3, -1, 3)
         here = pixels[:, 0].astype(np.int16)
         gradients = [np.abs(pixels[:, n] - here).sum(dtype=np.int64) for n in (1, 2)]
-        red, green, blue = np.moveaxis(here >> 4, 2, 0)
-        counts = np.bincount((red << 8 | green << 4 | blue).ravel(), minlength=4096)
         return Statistics(
             float(np.sqrt(np.square(points).sum(axis=1).mean())),
             float(steps.mean()),
             float(steps.max()),
             float(sum(gradients)) / here.size,
-            counts / counts.sum(),
+            colour_shares(here),
         )

@@ -40,15 +40,13 @@ _BOOSTS = np.arange(0, 2.6, 0.25)
 
 
 def fit_regions(clip: Clip, flaws: Flaws) -> Regions | None:
-    """Return the regions of `clip`, unless it moves as one piece, or drifts."""
+    """Return the regions of `clip`, unless it moves as one piece, or one of them drifts."""
     cell = max(1, round(max(clip.height, clip.width) / _CELLS))
     if len(clip) < _FEWEST_FRAMES or min(clip.height, clip.width) < 4 * cell:
         return None
     numbers = range(min(len(clip), _FRAMES))
     cells = np.array(spread(lambda n: shrunk(clip[n], cell), numbers, default_threads()))
     cells -= cells.mean(axis=0)
-    if drifts(cells.reshape(len(cells), -1) / np.sqrt(cells[0].size)):
-        return None
     if (parts := partition(cells, max(1, round(_GLANCE * clip.rate)))) is None:
         return None
     weights = _weights(parts, cell, clip)

@@ -89,11 +89,23 @@ class Rehearsal:
         ]
         if shown and len(self._places):
             numbers, patches, shares = map(np.array, zip(*shown, strict=True))
-            ghosts = self._ghosts.marks(patches, self._places).mean(axis=1)
-            stray = np.array([self._stray.share(p.reshape(len(p), -1, 3)) for p in patches])
-            flaws = ghosts / self._most_ghosts + stray / BOUNDS["stray"][2]
-            np.add.at(totals, numbers, flaws * shares)
+            stray, ghosts = self._shares(patches)
+            np.add.at(totals, numbers, (ghosts + stray) * shares)
         return totals
+
+    def flaws_of(self, weights: Array) -> dict[str, float]:
+        """Return the shares of the limits that frames use which are `weights` [frame, recorded]."""
+        if not len(self._places):
+            return {"stray": 0.0, "ghosts": 0.0}
+        mixed = np.tensordot(weights, self._centred, 1) + self._mean
+        stray, ghosts = self._shares(np.rint(mixed).clip(0, 255).astype(np.uint8))
+        return {"stray": float(stray.mean()), "ghosts": float(ghosts.mean())}
+
+    def _shares(self, patches: Array) -> tuple[Array, Array]:
+        """Return the shares of the limits on stray colours and on ghosts that each frame uses."""
+        ghosts = self._ghosts.marks(patches, self._places).mean(axis=1)
+        stray = np.array([self._stray.share(p.reshape(len(p), -1, 3)) for p in patches])
+        return stray / BOUNDS["stray"][2], ghosts / self._most_ghosts
 
     def _shown(self, crossing: Crossing) -> Looks:
         reach, fast = crossing.reach, crossing.fast_reach

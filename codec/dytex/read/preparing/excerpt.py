@@ -74,13 +74,8 @@ class Excerpt:
             more = len(self.interruptions) - _MOST_NAMED
             yield (
                 f"Left out of synthesis, and kept in the replay: {named}"
-                f"{f' and {more} more' * (more > 0)}. Frames count from 0."
-            )
-        others = len(self.whole) - sum(stop - first for first, stop, _ in self.interruptions)
-        if self.period and self.period < others:
-            yield (
-                f"The clip already loops, every {self.period} frames. Synthesis is made of one "
-                "pass, and does not repeat that loop."
+                f"{f' and {more} more' * (more > 0)}. Frames count from 0. To save their bytes, "
+                "choose a stretch without them (--start, --duration)."
             )
 
 

@@ -48,10 +48,14 @@ _LARGE_FRAME = 1 << 22
 _PLAYED = {"alpha", "held", "replay", "solid"}
 
 
+def knows(features: Set[str]) -> bool:
+    """Tell whether the kernel can render these `features` together. It knows only those here."""
+    return any(features <= _PLAYED | more for more in ({"regions"}, {"tone", "detail"}))
+
+
 def plays(model: Model, features: Set[str]) -> bool:
-    """Tell whether the kernel can render these `features` of `model`. It knows only those here."""
-    known = _PLAYED | {"regions"}, _PLAYED | {"tone", "detail"}
-    return model.is_blocked and any(features <= each for each in known)
+    """Tell whether the kernel can render these `features` of `model`."""
+    return model.is_blocked and knows(features)
 
 
 class FusedRenderer:

@@ -8,8 +8,9 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.numerics.arrays import Sparse
-from dytex.encoder.assembling.assemble import Judged, Measured
-from dytex.encoder.assembling.rate import PSNR_SLOPE, STEPS, Dial
+from dytex.encoder.assembling.assemble import Measured
+from dytex.encoder.assembling.rate import COARSEST_STEP, PSNR_SLOPE, STEPS, Dial
+from dytex.encoder.choosing.judge import ACCEPT, Verdict
 from dytex.encoder.quantising.allocation import HIGHEST_REFINEMENT, Allocation, Demand
 from dytex.encoder.quantising.colours import channel_steps, moves_in_colour
 from dytex.encoder.quantising.deadzone import BlockSteps
@@ -32,10 +33,8 @@ from dytex.measure.looks import (
 )
 from dytex.measure.survey import TILE
 
-#: The coarsest steps of the motion and of the mean. They give about the fidelity of ordinary web
-#: video, so that the bounds are met by picture and not by grain. A tenth more saves an eighth of
-#: the bytes and costs half a decibel.
-COARSEST_STEP, _COARSEST_STILL = 56.0, 14.0
+#: The coarsest step of the mean, which is about that of ordinary web video.
+_COARSEST_STILL = 14.0
 #: That of the mean without lenience, and the share that it may take of the error that edges hide.
 _FINEST_STILL, _HIDDEN_SHARE = 8.0, 0.5
 #: That of the mean in a picture that lacks detail. Mending a coarser one in places costs more.
@@ -43,8 +42,8 @@ _SHARP_STILL = 10.0
 #: Eyes see less of an error in chroma, so its step is this many times as coarse. PSNR over RGB
 #: counts it in full, so not where that needs less than this share of the coarsest step.
 _CHROMA, _AFFORDS_CHROMA = 2.0, 0.9
-#: The shares of a bound's room to aim for, and to accept. The rest is for other seeds' sake.
-_AIM, ACCEPT = 0.93, 0.98
+#: The share of a bound's room to aim for. The rest is for other seeds' sake.
+_AIM = 0.93
 #: The ratio of change to aim for in each moving tile, and the most that it may be raised to.
 _LOCAL_AIM, _MOST_LOCAL_AIM = 0.78, 0.92
 #: The share of the moving tiles that may fall short. The bound allows 0.15.
@@ -64,16 +63,13 @@ _PSNR_WINDOW, _ROOM_WINDOW = 0.12, 0.08
 _HAZY_BLOCKS = 0.02
 #: The share of the allowed haze that the mean may have, and of the allowed blemish the replay.
 _STILL_SHARE, _BLEMISH_SHARE = 0.3, 0.85
-#: A large clip's tries cost far more than quantising. So once the first has shown what counting
-#: the core leaves out, each follows this many rounds of that.
-_ROUNDS = 2
-#: Its own codec's blocks are measured on so many frames. A smaller clip gets no allowance for
-#: them, since it is shown enlarged, and its haze with it.
+#: A large clip's own codec's blocks are measured on so many frames. A smaller clip gets no
+#: allowance for them, since it is shown enlarged, and its haze with it.
 _BLOCKY_FRAMES = 4
 
 
 class Steering:
-    """Call `dial`, `observe` and `advance` in turn. `allow_for` may come after `observe`.
+    """Call `next_dial` and `observe` in turn. `allow_for` may come after `observe`.
 
     The knob sets the common step; past the coarsest one, only the mean's.
     """
@@ -82,7 +78,7 @@ class Steering:
         self, analysis: LappedAnalysis, quantiser: LappedQuantiser, step: float, psnr: float
     ) -> None:
         self._quantiser, self._source, self._psnr = quantiser, analysis.job.source, psnr
-        self._analysis, self._is_large = analysis, analysis.job.effort.is_large
+        self._analysis, self._effort = analysis, analysis.job.effort
         self._allocation = Allocation(analysis, self._source, min(step, COARSEST_STEP))
         self._moving = moving_tiles(self._source)
         self._top = max(COARSEST_STEP, _COARSEST_STILL * math.sqrt(len(analysis.job.clip)))
@@ -97,7 +93,7 @@ class Steering:
         self._still = _COARSEST_STILL
         clip = analysis.job.clip
         self._hidden = hidden(clip.mean, clip.variance)
-        if self._is_large:
+        if self._effort.is_large:
             self._hidden += blocking(clip[n] for n in clip.spaced(_BLOCKY_FRAMES).tolist())
         self._aims = dict.fromkeys((*_BY_REFINING, "motion"), _AIM)
         self._grain_aim = _AIM
@@ -111,8 +107,13 @@ class Steering:
     def _step(self) -> float:
         return min(self._knob, COARSEST_STEP)
 
-    def dial(self) -> Dial:
-        """Return the next try. Turning the dial down makes all its steps finer alike."""
+    def next_dial(self, cautious: bool) -> Dial:
+        """Return the next replay. A `cautious` one errs on the side of passing.
+
+        Turning the dial down makes all its steps finer alike.
+        """
+        if self._replay is not self._source:
+            self._advance(cautious)
         source, knob, step = self._source, self._knob, self._step
         ratio = 1 - self._aims["motion"] * (1 - BOUNDS["motion"][0])
         # The mean step between frames is less than the RMS of the tiles' changes.
@@ -123,7 +124,7 @@ class Steering:
             self._lowest,
         )
         blocks = self._chosen(step, demand)
-        for _ in range(_ROUNDS if self._analysis.sifts and self._replay is not source else 0):
+        for _ in range(self._effort.corrections):
             self._count(quantised_layers(self._analysis, step, blocks))
             blocks = self._chosen(step, demand)
         still = min(_FINEST_STILL + self._lenience * (_COARSEST_STILL - _FINEST_STILL), self._still)
@@ -131,7 +132,9 @@ class Steering:
 
         def at(turned: float) -> Appearance:
             scaled = blocks.scaled(turned / knob)
-            return self._quantiser.at(turned, scaled, care)
+            appearance = self._quantiser.at(turned, scaled, care)
+            self._count(appearance.layers)
+            return appearance
 
         return Dial(at, knob)
 
@@ -150,8 +153,6 @@ class Steering:
         assert measured.survey and measured.haze and measured.flaws
         self._replay, self._above = measured.survey, measured.psnr - self._psnr
         self._found = looks(self._source, self._replay) | measured.flaws
-        if self._analysis.sifts:
-            self._count(measured.appearance.layers)
         self._allocation.correct(self._replay)
         if self._needs_a_sharper_still:
             self._clean = False
@@ -187,11 +188,6 @@ class Steering:
         return self._lenience > 0 and (grain or self._miss(("colour_shift",), self._found) > 0)
 
     @property
-    def strained(self) -> bool:
-        """Whether the looks, and not only the PSNR, decide the size of the file."""
-        return self._lifted or self._miss(tuple(self._aims), self._found) > 0
-
-    @property
     def passes(self) -> bool:
         """Whether the last try meets the aims."""
         near = self._miss(tuple(self._aims), self._found) < 0.9 * (ACCEPT - _AIM)
@@ -207,8 +203,7 @@ class Steering:
             or (self._lifted and self._miss(("motion",), self._found) < -_ROOM_WINDOW)
         )
 
-    def advance(self, cautious: bool) -> None:
-        """Set the knobs for the next try. A `cautious` one errs on the side of passing."""
+    def _advance(self, cautious: bool) -> None:
         if self._too_lenient:
             self._lenience = max(self._lenience - 0.5, 0)
             self._chroma = min(self._chroma, _CHROMA**self._lenience)
@@ -218,8 +213,8 @@ class Steering:
             return
         refinement = self._lowest + _grades_below_coarsest(self._step)
         miss, slope = self._miss(_BY_REFINING, self._found), _ROOM_WON
-        # Refining all blocks lets those that motion lifted sink, where rounds hold it steady.
-        slope /= 2 if self._lifted and self._analysis.sifts else 1
+        # Refining all blocks lets those that motion lifted sink, where corrections hold it steady.
+        slope /= 2 if self._lifted else 1
         if self._previous and abs(refinement - self._previous[0]) > 0.3:
             gained = self._miss(_BY_REFINING, self._previous[1]) - miss
             slope = min(max(gained / (refinement - self._previous[0]), 0.07), 0.6)
@@ -237,42 +232,43 @@ class Steering:
         lowest += 2 * math.log2(self._step / before) if lowest > 0 else 0
         self._lowest = min(max(lowest, 0), HIGHEST_REFINEMENT)
 
-    def gap(self, name: str, judged: Judged) -> float:
+    def _gap(self, name: str, verdict: Verdict) -> float:
         """Return how much more of a measure's room synthesis lacks than the last try's replay."""
-        return _shortfall(name, judged.aimed) - _shortfall(name, self._found)
+        return _shortfall(name, verdict.allowed) - _shortfall(name, self._found)
 
-    def could_mend(self, judged: Judged) -> bool:
+    def could_mend(self, verdict: Verdict) -> bool:
         """Tell whether a finer replay would mend all that the last try's synthesis misses."""
         replay = strains(self._found)
 
         def mendable(name: str, strain: float) -> bool:
-            if name == "detail" and judged.aimed[name] > 1:
-                return self._lenience > 0 and -self.gap(name, judged) < _BLAMELESS
+            if name == "detail" and verdict.allowed[name] > 1:
+                return self._lenience > 0 and -self._gap(name, verdict) < _BLAMELESS
             if name in self._aims:
                 return (
-                    _shortfall(name, judged.aimed) > 0
-                    and _AIM - self.gap(name, judged) > _BLAMELESS
+                    _shortfall(name, verdict.allowed) > 0
+                    and _AIM - self._gap(name, verdict) > _BLAMELESS
                 )
             if name == "local_motion":
-                ratios = local_ratios(self._source, judged.survey)[self._moving]
+                ratios = local_ratios(self._source, verdict.survey)[self._moving]
                 return bool((ratios > LOCAL_BOUNDS[1]).mean() < _SLOW_TILES / 2)
             return strain - replay[name] < 1 - _BLEMISH_SHARE
 
-        shares = strains(judged.aimed).items()
-        return all(mendable(name, strain) for name, strain in shares if strain > ACCEPT)
+        return all(mendable(*miss) for miss in verdict.misses().items())
 
-    def allow_for(self, judged: Judged) -> None:
+    def allow_for(self, verdict: Verdict) -> None:
         """Move the aims by what the last try's synthesis loses, or gains, against its replay."""
         for name in self._aims:
-            aim = _AIM - self.gap(name, judged)
+            aim = _AIM - self._gap(name, verdict)
             self._aims[name] = min(aim, _LAXEST) if aim > _BLAMELESS else _AIM
-        self._grain_aim = min(_AIM + self.gap("detail", judged), _LAXEST)
-        replayed, synthetic = (local_ratios(self._source, s) for s in (self._replay, judged.survey))
+        self._grain_aim = min(_AIM + self._gap("detail", verdict), _LAXEST)
+        replayed, synthetic = (
+            local_ratios(self._source, s) for s in (self._replay, verdict.survey)
+        )
         self._local_aims = np.clip(
             _LOCAL_AIM * replayed / synthetic, LOCAL_BOUNDS[0], _MOST_LOCAL_AIM
         )
         # Tiles whose aims are at their most can only be helped by more motion everywhere.
-        if strains(judged.aimed)["local_motion"] > ACCEPT and (self._is_large or self.passes):
+        if "local_motion" in verdict.misses():
             least = min(self._aims["motion"], _shortfall("motion", self._found))
             self._aims["motion"] = least - _MORE_MOTION
 

@@ -1,5 +1,9 @@
 """Telling the user what will look wrong in a file, and what to try."""
 
+from collections.abc import Iterator
+
+from dytex.encoder.assembling.assemble import Encoded
+from dytex.encoder.choosing.judge import Verdict
 from dytex.encoder.options import Options
 from dytex.measure.looks import BOUNDS, outside, written
 from dytex.read.source import Source, paths_of
@@ -21,7 +25,33 @@ _SYMPTOMS = {
 }
 
 
-def verdict(found: dict[str, float], options: Options, psnr: float, mode: str) -> str | None:
+def warnings_about(
+    encoded: Encoded, verdict: Verdict, options: Options, source: Source
+) -> Iterator[str]:
+    """Yield warnings of results that are as asked for, but may not be what was wanted."""
+    model, size = encoded.model, len(encoded.data)
+    if options.size and size < 0.9 * options.size:
+        yield (
+            f"The nearest file within {options.size:,} bytes has {size:,}. To use the rest, "
+            "encode a longer stretch or larger frames."
+        )
+    if options.noise_rank and options.noise_rank > model.order:
+        yield f"The noise rank {options.noise_rank} was clamped to the {model.order} states."
+    if not model.stationary and (radius := model.spectral_radius()) > 1:
+        yield (
+            f"The least-squares system is unstable (spectral radius {radius:.4f}), so the "
+            "modes noise and free will blow up. --dynamics stationary is always stable."
+        )
+    # What a looped video would show as well is no reason to try something else.
+    missed = {name: verdict.looks[name] for name in outside(verdict.allowed)}
+    about = (
+        _about_looks(missed, options, encoded.psnr, model.mode),
+        _about_size(size, source, options),
+    )
+    yield from filter(None, about)
+
+
+def _about_looks(found: dict[str, float], options: Options, psnr: float, mode: str) -> str | None:
     """Return a warning about the bounds that `found` misses, or None if it misses none."""
     missed = outside(found)
     if not missed:
@@ -50,17 +80,14 @@ def _remedy(options: Options, psnr: float, mode: str) -> str:
     return f"{more}{playing}, or let the encoder choose the model and the quality."
 
 
-def about_size(size: int, source: Source, options: Options) -> str | None:
-    """Return a warning if a file of `size` bytes is larger than the one that it was made from."""
+def _about_size(size: int, source: Source, options: Options) -> str | None:
+    """Return a warning if a quality that was asked for takes more bytes than the input did."""
     paths = paths_of(source)
-    if options.size or len(paths) != 1 or not paths[0].is_file():
+    if options.chooses or options.size or len(paths) != 1 or not paths[0].is_file():
         return None
     if size <= (own := paths[0].stat().st_size):
         return None
-    remedy = (
-        "Even --compact gains nothing here. Set" if options.compact else "Try --compact, or set"
-    )
     return (
         f"The file has {size:,} bytes, {size / own:.1f} times as many as its input. "
-        f"{remedy} a limit with --size."
+        "Try --compact, or set a limit with --size."
     )

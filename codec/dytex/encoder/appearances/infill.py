@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from dytex.common.hints import Array
-from dytex.common.jit import kernel
+from dytex.common.jit import Index, lean_kernel
 from dytex.decoder.model.detail import GLINT, HOP, RAMP, SIDE, Detail, block_shape
 from dytex.decoder.model.grid import between, node_shape
 from dytex.decoder.model.model import Model
@@ -23,10 +24,9 @@ from dytex.measure.cells import extended
 from dytex.measure.survey import TILE, samples_of
 
 _CELL, _STEP = 8, 1 / 6
-#: Spectra are measured on runs of this many frames: on this many at most, with about this many
-#: pixels of blocks in all.
-_RUN, _RUNS, _PIXELS = 16, 8, 24 << 20
-#: Working bytes for each pixel of a run.
+#: Spectra are measured on runs of this many frames, with about this many pixels of blocks in all.
+_RUN, _PIXELS = 16, 24 << 20
+#: Working bytes for each pixel of a run. All runs' differences take as many again at most.
 _BYTES_A_PIXEL = 24
 #: Behind a curve, the picture's detail grows faster than the strength does.
 _DAMPING = 0.8
@@ -48,8 +48,11 @@ class Infill:
         self._job, self._sketch, clip = job, sketch, job.clip
         size, first = (clip.height, clip.width), np.array(sketch.colour.matrix)[:, 0]
         gains = between(sketch.tone.gains(), sketch.tone.gain.cell, size) * sketch.moving()
-        self._scale = np.divide(1, gains, np.zeros_like(gains), where=gains > 0.02)
-        self._forward = np.linalg.pinv(sketch.colour.matrix)[0].astype(np.float32)
+        # Differences are kept in 16 bits, whose range they then fill.
+        forward = np.linalg.pinv(sketch.colour.matrix)[0]
+        unit = float(np.abs(forward).sum()) / 128
+        self._forward = tuple((forward / unit).astype(np.float32))
+        self._scale = np.divide(unit, gains, np.zeros_like(gains), where=gains > 0.02)
         wanted = self._at_nodes(textured.astype(float)) > 0.4
         shown = gains * between(wanted.astype(np.float32), _CELL, size)
         self._blocks = _in_blocks(shown) > 0
@@ -57,7 +60,7 @@ class Infill:
             _RUN, len(clip), max(2, job.workspace.working // 4 // (_BYTES_A_PIXEL * gains.size))
         )
         count = min(
-            _RUNS,
+            job.effort.detail_runs,
             -(-len(clip) // length),
             max(2, _PIXELS // (length * HOP**2 * int(self._blocks.sum()) + 1)),
         )
@@ -115,35 +118,31 @@ class Infill:
         """Measure how the `frames` of some numbers differ from the sketch's, in latent units."""
         job, clip = self._job, self._job.clip
         spectra = Spectra(clip.height, clip.width, self._blocks, job.threads)
-        planes = np.empty((self._runs.shape[1], clip.height, clip.width), np.float32)
-
-        def differences(numbers: Array) -> Array:
-            for plane, frame, plain in zip(
-                planes, frames(numbers), self._frames(self._plain, numbers), strict=True
-            ):
-                _project(samples_of(frame), samples_of(plain), self._forward, self._scale, plane)
-            return planes
-
+        runs = np.empty((*self._runs.shape, clip.height, clip.width), np.int16)
+        for planes, numbers in zip(runs, self._runs, strict=True):
+            pairs = zip(frames(numbers), self._frames(self._plain, numbers), strict=True)
+            for plane, (frame, plain) in zip(planes, pairs, strict=True):
+                _project(samples_of(frame), samples_of(plain), self._forward, plane)
         # What never changes is the still's error, or the mean that a curve gives to the detail.
-        mean = sum(differences(run).sum(axis=0) for run in self._runs) / np.float32(self._runs.size)
-        for n, run in enumerate(self._runs):
-            spectra.add(differences(run) - mean)
-            job.progress("Fitting the detail", (n + 1) / len(self._runs))
+        mean = runs.mean(axis=(0, 1), dtype=np.float32)
+        for n, planes in enumerate(runs):
+            spectra.add((planes - mean) * self._scale)
+            job.progress("Fitting the detail", (n + 1) / len(runs))
         return spectra
 
 
-@kernel
-def _project(frame: Array, other: Array, forward: Array, scale: Array, plane: Array) -> None:
-    """Fill `plane` with `scale` times the `forward` weighted sum of two frames' differences."""
-    depth = len(forward)
+@lean_kernel
+def _project(frame: Array, other: Array, forward: Any, plane: Array) -> None:
+    """Fill `plane` with the sum of two frames' differences, by a tuple of `forward` weights."""
     for y in range(len(plane)):
-        ours, theirs = frame[y], other[y]
-        for x in range(plane.shape[1]):
-            total = np.float32(0)
-            for n in range(depth):
-                at = np.uint64(depth * x + n)
-                total += forward[n] * (np.float32(ours[at]) - np.float32(theirs[at]))
-            plane[y, x] = total * scale[y, x]
+        ours, theirs, row = frame[y], other[y], plane[y]
+        for x in range(Index(len(row))):
+            total, at = np.float32(0), Index(len(forward)) * x
+            for n in range(len(forward)):
+                total += forward[n] * np.float32(
+                    np.int32(ours[at + Index(n)]) - np.int32(theirs[at + Index(n)])
+                )
+            row[x] = np.int16(total)
 
 
 def _in_blocks(plane: Array) -> Array:

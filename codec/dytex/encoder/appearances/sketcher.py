@@ -46,7 +46,6 @@ class Steps:
         deadzone: That of the still; see `BlockSteps`.
         allowed: The mean squared error that the still may have in each whole tile.
         flat_grades: By how many grades its step may shrink in flat areas.
-        all_colours: Record faint colours that the tone does not give. A `Sketcher` keeps its first.
         shape_deadzone: That of shapes, whose faint motion may have no detail to stand in for it.
     """
 
@@ -56,8 +55,17 @@ class Steps:
     deadzone: float
     allowed: Array
     flat_grades: int
-    all_colours: bool = False
-    shape_deadzone: float = 0.5
+    shape_deadzone: float
+
+    def scaled(self, knob: float) -> "Steps":
+        """Return coarser or finer ones. The still follows more slowly, since it shows always."""
+        return replace(
+            self,
+            texture=knob * self.texture,
+            shapes=knob * self.shapes,
+            still=knob**0.6 * self.still,
+            allowed=max(knob, 1) ** 2 * self.allowed,
+        )
 
 
 class Sketcher:
@@ -65,7 +73,7 @@ class Sketcher:
 
     def __init__(self, job: Job, colour: Colour, areas: Areas, first: Steps) -> None:
         toned = fit_tone(job, colour, areas)
-        if first.all_colours or colour.layout != "full":
+        if colour.layout != "full":
             toned = replace(toned, colourful=True)
         self._tone, self._colour = toned.tone, colour
         latent = replace(job, clip=latent_of(job, toned, colour, areas.shaped), part_of=None)
