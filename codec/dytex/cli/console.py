@@ -43,7 +43,7 @@ def progress_bar(estimate: Estimate | None = None) -> Iterator[Progress]:
 
         def show(stage: str, done: float) -> None:
             left = None
-            if estimate:
+            if estimate and not stage.startswith("Compiling"):
                 estimate.note(stage, done)
                 done, left = estimate.share, estimate.seconds_left(time.monotonic() - began)
             bar.update(task, description=stage, completed=min(done, 1), left=in_words(left))

@@ -1,5 +1,6 @@
 """The script that `compiling` starts. It reads its orders from standard input."""
 
+import gc
 import os
 import pickle
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 
 def main() -> None:
+    gc.disable()  # Collecting takes a tenth of the compiler's time, and frees little.
     sys.path[:], folder, orders = pickle.load(sys.stdin.buffer)
     with ExitStack() as stack:
         if sys.platform != "win32":

@@ -9,6 +9,7 @@ import pickle
 import selectors
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,6 +17,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 _hurried = ContextVar("hurried", default=False)
+_watcher = ContextVar[Callable[[], None] | None]("watcher", default=None)
+#: Seconds between looks at whether a helper has finished a kernel.
+_POLL = 0.05
 
 
 class Uncompiled(Exception):
@@ -68,8 +72,21 @@ class Compiler:
             if order and self.is_busy:
                 raise Uncompiled
             self.can_delegate = False  # The helper failed, or would.
-        if self.announce:
-            self.announce()
+        self._tell()
+
+    def _tell(self) -> None:
+        for listener in filter(None, (self.announce, _watcher.get())):
+            listener()
+
+    def awaited(self, order: Order, load: Callable[[], Any]) -> Any:
+        """Return what `load` finds in the cache. If a helper has the `order`, wait for it first."""
+        found = load()
+        if not found and order in self._sent and not _hurried.get():
+            self._tell()
+            while self.is_busy and not load():
+                time.sleep(_POLL)
+            found = load()
+        return found
 
     def delegate(self) -> None:
         """Start a helper on the missed kernels, the latest first, unless one is at work."""
@@ -112,6 +129,16 @@ def hurry(wanted: bool = True) -> Iterator[None]:
         yield
     finally:
         _hurried.reset(token)
+
+
+@contextmanager
+def watching(waits: Callable[[], None]) -> Iterator[None]:
+    """Call `waits` whenever this thread is about to wait for a kernel to be compiled."""
+    token = _watcher.set(waits)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
 
 
 def load_together(*loads: Callable[[], object]) -> None:

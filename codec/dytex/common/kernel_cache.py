@@ -124,7 +124,7 @@ class KernelCache:
         with suppress(Exception):
             entry = _Entry(self._module, self._name, signature, context)
             order = Order(self._module, self._name, signature, str(entry.path.parent))
-            if (stored := entry.load()) and stored[0] == signature:
+            if (stored := COMPILER.awaited(order, entry.load)) and stored[0] == signature:
                 return self._rebuilt(stored[1], context)
         COMPILER.missed(order)
         return None

@@ -21,6 +21,7 @@ from dytex.encoder.assembling.rate import Unreachable
 from dytex.encoder.candidates import CANDIDATES
 from dytex.encoder.choosing.candidate import Candidate
 from dytex.encoder.choosing.loop import Chosen
+from dytex.encoder.first_run import compiling_ahead
 from dytex.encoder.options import Options
 from dytex.encoder.plans import encode_whole
 from dytex.encoder.report import Report, motion_in_words
@@ -107,7 +108,12 @@ def encode_with(
     inputs = paths_of(source) + paths_of(given["control"]) + paths_of(given["mask"])
     path = check_output(output, force, inputs)
     warn, progress = Warnings(), _on_this_thread(progress or no_progress)
-    with needing_kernels("Encoding"), closing(Workspace(limit)) as workspace:
+    is_published = options.model not in ("auto", "lapped")
+    with (
+        needing_kernels("Encoding"),
+        compiling_ahead(progress, not is_published),
+        closing(Workspace(limit)) as workspace,
+    ):
 
         def admit(frames: int, height: int, width: int) -> None:
             _admit(workspace, options, frames, height, width)
@@ -123,7 +129,6 @@ def encode_with(
             not options.no_alpha,
         )
         admit(len(clip), clip.height, clip.width)
-        is_published = options.model not in ("auto", "lapped")
         effort = effort_for(Effort.of(clip, options.chooses, is_published))
         job = Job(
             clip, workspace, xp, default_threads(), warn, progress, options.fit_frames, effort
