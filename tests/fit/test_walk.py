@@ -12,14 +12,14 @@ from dytex.encoder.appearances.recorded import Recorded
 from dytex.encoder.choosing.candidate import Candidate
 from dytex.encoder.motions.noise import Noise
 from dytex.fit.walk.jumps import find_guide
-from dytex.fit.walk.rehearsal import Rehearsal
+from dytex.fit.walk.trial import PatchTrial
 from dytex.measure.flaws import Flaws, Inspection
 from dytex.measure.looks import BOUNDS, outside
 
 
 def guide_of(clip):
     points = (clip - clip.mean(axis=0)).reshape(len(clip), -1) / np.sqrt(clip[0].size)
-    return find_guide(points.astype(np.float32), Rehearsal(Flaws(lambda: clip, len(clip))))
+    return find_guide(points.astype(np.float32), PatchTrial(Flaws(lambda: clip, len(clip))))
 
 
 @pytest.mark.parametrize("clip", [blob(), sheet(72, 48, 64)], ids=["blob", "sheet"])

@@ -34,19 +34,19 @@ from dytex.measure.difference import decibels
 
 #: This many frames, at most, share their states, and the step of their weights.
 _RUN, _UNIT = 16, 1 / 64
-#: The range of the rest's step, as multiples of the excerpt's.
+#: The range of their step, as multiples of the excerpt's.
 _KNOBS = (1e-3, 1e4)
-#: The PSNR of the rest, where the replay is only a sketch.
+#: Their PSNR, where the replay is only a sketch.
 _SKETCHED = 25.0
 
 
-def with_rest(job: Job, options: Options, encoded: Encoded) -> Encoded:
+def with_left_out(job: Job, options: Options, encoded: Encoded) -> Encoded:
     """Return the file whose replay is the whole clip.
 
     Raises:
-        Unreachable: Not even the coarsest rest leaves it within its size.
+        Unreachable: Not even at the coarsest step does it stay within its size.
     """
-    writer, rest = Writer(), job.excerpt.rest
+    writer, others = Writer(), job.excerpt.left_out
 
     def attempt(knob: float) -> tuple[float, Encoded]:
         model = _extended(job, encoded.model, knob)
@@ -60,14 +60,14 @@ def with_rest(job: Job, options: Options, encoded: Encoded) -> Encoded:
         psnr = decibels(float(errors[:, 0].mean()))
         note = {"psnr": round(psnr, 3) if math.isfinite(psnr) else None}
         made = replace(encoded, model=replace(model, notes={**model.notes, **note}), psnr=psnr)
-        if options.size or not len(rest):
+        if options.size or not len(others):
             made = replace(made, data=writer.bytes_of(made.model))
             return math.log(options.size / len(made.data)) if options.size else 0, made
-        judged = [errors[rest]] if options.compact else [errors[rest], errors]
+        judged = [errors[others]] if options.compact else [errors[others], errors]
         least = min(decibels(float(each.mean(axis=0).max())) for each in judged)
         return min(least, 200) - (_SKETCHED if options.compact else options.quality), made
 
-    bounds = _KNOBS if len(rest) else (1, 1)
+    bounds = _KNOBS if len(others) else (1, 1)
     slope, window = (SIZE_SLOPE / 4, 0.03) if options.size else (PSNR_SLOPE, 0.3)
     found = search(attempt, 1, bounds, slope, window, 3 * window)
     if not found.reached and (options.size or options.psnr):
@@ -76,11 +76,11 @@ def with_rest(job: Job, options: Options, encoded: Encoded) -> Encoded:
 
 
 def _extended(job: Job, model: Model, knob: float) -> Model:
-    """Return `model` with a replay, whose rest has `knob` times the step of the excerpt."""
-    rows, rest = job.excerpt.rows.copy(), job.excerpt.rest
-    rows[rest] = model.frames + np.arange(len(rest))
+    """Return `model` with a replay, whose other frames have `knob` times the excerpt's step."""
+    rows, others = job.excerpt.rows.copy(), job.excerpt.left_out
+    rows[others] = model.frames + np.arange(len(others))
     table = Quantised(narrowest(rows[None]), 1.0)
-    if not len(rest):
+    if not len(others):
         return replace(model, replay=Replay(table))
     unit, cores = short(_UNIT * knob), [layer.parts[0].core for layer in model.layers]
     planes: list[list[Plane]] = [[] for _ in cores]
@@ -95,17 +95,17 @@ def _extended(job: Job, model: Model, knob: float) -> Model:
     return replace(
         model,
         layers=tuple(map(_appended, model.layers, planes)),
-        states=_widened(model.states, len(rest)),
+        states=_widened(model.states, len(others)),
         replay=Replay(table, Quantised(narrowest(extra), unit)),
     )
 
 
 def _components(job: Job, model: Model, unit: float) -> Iterator[tuple[Array, list[Array]]]:
-    """Yield for runs of the rest their states [frame, state] in `unit`s, and what those paint."""
-    rest, mean = job.excerpt.rest, mean_picture(model, Operations()) - np.float32(0.5)
+    """Yield for runs of them their states [frame, state] in `unit`s, and what those paint."""
+    others, mean = job.excerpt.left_out, mean_picture(model, Operations()) - np.float32(0.5)
     untoning = Untoning(model.tone, model.colour, mean) if model.tone else None
     length = min(_RUN, max(states_at_once(job) // 4, 1))
-    for run in np.split(rest, range(length, len(rest), length)):
+    for run in np.split(others, range(length, len(others), length)):
         frames = (job.excerpt.whole[number] for number in run)
         wanted = np.array([untoning.of(frame) if untoning else frame - mean for frame in frames])
         flat = wanted.reshape(len(run), -1)

@@ -11,7 +11,7 @@ from dytex.encoder.assembling.rate import Unreachable
 from dytex.encoder.choosing.candidate import Candidate
 from dytex.encoder.choosing.judge import judge
 from dytex.encoder.choosing.loop import Chosen, choose
-from dytex.encoder.left_out import with_rest
+from dytex.encoder.left_out import with_left_out
 from dytex.encoder.models.lapped import encode_lapped
 from dytex.encoder.models.published import encode_published
 from dytex.encoder.options import Options
@@ -19,7 +19,7 @@ from dytex.fit.job import Job
 
 #: What a size keeps back for a replay: the share for frames that were left out, at least, and the
 #: bytes of its arrays.
-_LEAST_REST, _REPLAY_BYTES = 0.08, 1200
+_LEAST_LEFT_OUT, _REPLAY_BYTES = 0.08, 1200
 
 
 def encode_whole(
@@ -33,15 +33,20 @@ def encode_whole(
     excerpt, own = job.excerpt, options
     if excerpt.clip is excerpt.whole:
         return _nearest(job, options, notes, candidates)
-    if options.color == "auto" and job.has_rest and job.clip.is_grey and not excerpt.whole.is_grey:
+    if (
+        options.color == "auto"
+        and job.has_left_out
+        and job.clip.is_grey
+        and not excerpt.whole.is_grey
+    ):
         own = replace(own, color="ycbcr")
 
     def leaving(share: float) -> Chosen:
         size = options.size and max(int((1 - share) * options.size) - _REPLAY_BYTES, 1)
         chosen = _nearest(job, replace(own, size=size), notes, candidates)
-        return chosen._replace(encoded=with_rest(job, options, chosen.encoded))
+        return chosen._replace(encoded=with_left_out(job, options, chosen.encoded))
 
-    share = max(len(excerpt.rest) / len(excerpt.whole), _LEAST_REST * job.has_rest)
+    share = max(len(excerpt.left_out) / len(excerpt.whole), _LEAST_LEFT_OUT * job.has_left_out)
     try:
         return leaving(share)
     except Unreachable:
@@ -75,7 +80,12 @@ def _as_asked(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
     if options.model not in ("auto", "lapped"):
         return encode_published(job, options, notes)
     encoded = encode_lapped(job, options, notes)
-    if options.model == "auto" and options.psnr and job.effort.seeks_tucker and not job.has_rest:
+    if (
+        options.model == "auto"
+        and options.psnr
+        and job.effort.seeks_tucker
+        and not job.has_left_out
+    ):
         with suppress(DytexError):
             quiet = replace(job, warn=lambda _: None)
             other = encode_published(quiet, replace(options, model="hosvd"), notes)

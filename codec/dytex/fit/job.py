@@ -59,9 +59,9 @@ class Job:
             return_freed_memory()
 
     @property
-    def has_rest(self) -> bool:
+    def has_left_out(self) -> bool:
         """Whether the replay has other frames too, in which any pixel may have any colour."""
-        return len(self.excerpt.rest) > 0
+        return len(self.excerpt.left_out) > 0
 
     @cached_property
     def known(self) -> Clip:

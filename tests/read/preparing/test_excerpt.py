@@ -17,9 +17,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::dytex.DytexWarning")
 
 
 def pond(frames=60, seed=1):
-    ground = 120 + 30 * turbulence((40, 48, 1), (3, 3, 0), 0)
+    background = 120 + 30 * turbulence((40, 48, 1), (3, 3, 0), 0)
     ripples = turbulence((frames + 10, 40, 48, 1), (1.5, 2, 2, 0), seed)[:frames]
-    return as_frames(ground + 12 * ripples * (1, 1, 2))
+    return as_frames(background + 12 * ripples * (1, 1, 2))
 
 
 def fire(frames, seed=0):

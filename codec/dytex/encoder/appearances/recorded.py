@@ -48,8 +48,8 @@ class Recorded(AppearanceKind):
     @cached_property
     def _fitted(self) -> Fitted:
         fitted = fit_lapped(self.job, self.options)
-        if fitted.analysis.sifts:  # Either start of the steering then has the same coefficients.
-            fitted.analysis.sifted(fitted.step / fitted.analysis.colour.canvas_gains()[0])
+        if fitted.analysis.is_sparse:  # so that any start has the same coefficients
+            fitted.analysis.sparse(fitted.step / fitted.analysis.colour.canvas_gains()[0])
         return fitted
 
     @cached_property
@@ -111,7 +111,7 @@ class Recorded(AppearanceKind):
     def _is_hazy(self, verdict: Verdict) -> bool:
         """Tell whether it may lack the small coefficients that keep black clean beside a flame."""
         is_grainy = "detail" in verdict.misses(1) and verdict.looks["detail"] > 1
-        is_sparse = self._fitted.analysis.sifts and not self.job.effort.is_large
+        is_sparse = self._fitted.analysis.is_sparse and not self.job.effort.is_large
         return is_sparse and (is_grainy or "colour_shift" in verdict.misses(1))
 
     def refine(self, verdict: Verdict) -> bool:

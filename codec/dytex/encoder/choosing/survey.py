@@ -13,7 +13,7 @@ from dytex.fit.job import Job
 from dytex.fit.walk.drift import DRIFT, drift_of
 from dytex.fit.walk.guide import guide_for
 from dytex.fit.walk.probe import colour_shares, probed_pixels
-from dytex.fit.walk.rehearsal import Rehearsal
+from dytex.fit.walk.trial import PatchTrial
 from dytex.measure.backdrop import over
 from dytex.measure.blas import one_blas_thread
 from dytex.measure.difference import points_of
@@ -83,7 +83,7 @@ class Findings:
 
     def noise_flaws(self, inside: Array | None = None) -> dict[str, float]:
         """Return the shares of the limits on flaws that noise uses, `inside` a map of pixels."""
-        return Rehearsal(self.job.flaws, inside).flaws_of(self._noise)
+        return PatchTrial(self.job.flaws, inside).flaws_of(self._noise)
 
     @cached_property
     def noise(self) -> dict[str, float]:

@@ -16,7 +16,7 @@ from dytex.common.jit import kernel
 from dytex.common.threads import spread
 from dytex.decoder.numerics.arrays import Sparse
 from dytex.encoder.quantising.deadzone import BlockSteps
-from dytex.encoder.quantising.sparse import run_energies, tally_sifted
+from dytex.encoder.quantising.sparse import run_energies, tally_sparse
 from dytex.fit.lapped.analysis import LappedAnalysis
 from dytex.measure.cells import cell_means, extended, over_reach, pooled
 from dytex.measure.haze import CELL
@@ -176,8 +176,8 @@ def _tally(analysis: LappedAnalysis, speeds: Array, step: float) -> Array:
     job, block = analysis.job, analysis.block
     down, across = (n // block for n in analysis.shapes[0][2:])
     counts, first = np.zeros((down, across, _BINS), np.float32), 0
-    if analysis.sifts:
-        tally_sifted(analysis.sifted(step), speeds, _FIRST_BIN, counts.reshape(-1, _BINS))
+    if analysis.is_sparse:
+        tally_sparse(analysis.sparse(step), speeds, _FIRST_BIN, counts.reshape(-1, _BINS))
         return counts.reshape(-1, _BINS)
     for cores in analysis.pieces():
         bits, weights = cores[0].view(np.uint32), speeds[first : first + len(cores[0])]

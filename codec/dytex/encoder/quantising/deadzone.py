@@ -104,12 +104,12 @@ def quantise(
     rules = {key: rule_for(*key) for key in keys}
 
     def guess(key: tuple[int, int]) -> tuple[Array, float]:
-        return _candidates(core[key], rules[key], marks[key[0] + 1, key[1]])
+        return _first_guess(core[key], rules[key], marks[key[0] + 1, key[1]])
 
-    candidates = dict(zip(keys, spread(guess, keys, threads), strict=True))
+    guesses = dict(zip(keys, spread(guess, keys, threads), strict=True))
 
     def decide(key: tuple[int, int]) -> tuple[Plane, float]:
-        positions, small = candidates.pop(key)
+        positions, small = guesses.pop(key)
         levels = np.empty(len(positions), np.int32)
         error = small + _decide(core[key], rules[key], positions, marks, key[0] + 1, key[1], levels)
         return (positions[levels != 0], levels[levels != 0]), error
@@ -132,7 +132,7 @@ def sparse_layer(
 
 
 @kernel
-def _candidates(plane: Array, rule: _Rule, marks: Array) -> tuple[Array, float]:
+def _first_guess(plane: Array, rule: _Rule, marks: Array) -> tuple[Array, float]:
     """Mark a first guess. Return the positions that might be non-zero, and the others' error."""
     height, width = plane.shape
     shift, scales, _ = rule

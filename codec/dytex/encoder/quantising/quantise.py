@@ -15,7 +15,7 @@ from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.numerics.arrays import Plane, Quantised, dense, energies, narrowest
 from dytex.encoder.quantising.deadzone import BlockSteps, quantise, short, sparse_layer
-from dytex.encoder.quantising.sparse import quantise_sifted
+from dytex.encoder.quantising.sparse import quantise_sparse
 from dytex.encoder.quantising.still import PLAIN, Care, MeanCoder, held_cells
 from dytex.fit.job import Appearance, Job
 from dytex.fit.lapped.analysis import LappedAnalysis, block_transform
@@ -31,10 +31,10 @@ def quantised_layers(
     job = analysis.job
     steps = [BlockSteps.uniform(short(step / gain)) for gain in analysis.colour.canvas_gains()]
     steps[0] = blocks or steps[0]
-    if analysis.sifts:
-        sifted = analysis.sifted(float(steps[0].each().max()))
+    if analysis.is_sparse:
+        large = analysis.sparse(float(steps[0].each().max()))
         job.tidy()
-        return (quantise_sifted(sifted, steps[0], analysis.paces, analysis.period, job.threads),)
+        return (quantise_sparse(large, steps[0], analysis.paces, analysis.period, job.threads),)
     planes: list[list[Plane]] = [[] for _ in steps]
     count = 0
     for cores in analysis.pieces():
@@ -91,7 +91,7 @@ class LappedQuantiser:
             partial(self._mean.at, step, replace(care, channels=channels)),
             partial(quantised_layers, analysis, step, blocks),
         ]
-        mean, layers = spread(call, jobs, analysis.job.threads if analysis.sifts else 1)
+        mean, layers = spread(call, jobs, analysis.job.threads if analysis.is_sparse else 1)
         if channels:
             colour = Colour.of(colour.name, np.multiply(colour.matrix, channels))
         held = held_cells(analysis.job, analysis.block, step)

@@ -1,4 +1,4 @@
-"""Quantising and tallying a sifted core. The rule is that of `deadzone`, block by block."""
+"""Quantising and tallying a core's large coefficients. The rule is that of `deadzone`."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.numerics.arrays import GROUP, Runs, Sparse
 from dytex.decoder.transforms.lapped import Blocks
 from dytex.encoder.quantising.deadzone import MARKS, RELUCTANCE, THRESHOLDS, BlockSteps
-from dytex.fit.lapped.sparse import Candidates, Sifted
+from dytex.fit.lapped.sparse import Group, LargeCoefficients
 
 #: A block's marks have a margin of one state, and of two frequencies.
 _STATES = GROUP + 2
@@ -28,7 +28,7 @@ class _Rule(NamedTuple):
 
 
 class _Kept(NamedTuple):
-    """The levels that are not zero, in the runs of `Candidates`. Unused room takes no memory."""
+    """The levels that are not zero, in the runs of `Group`. Unused room takes no memory."""
 
     starts: Array
     places: Array
@@ -40,11 +40,11 @@ def _by_group(values: Array) -> Array:
     return np.pad(values, (0, -len(values) % GROUP)).astype(np.float32).reshape(-1, GROUP)
 
 
-def quantise_sifted(
-    sifted: Sifted, steps: BlockSteps, paces: Array, period: int, threads: int
+def quantise_sparse(
+    large: LargeCoefficients, steps: BlockSteps, paces: Array, period: int, threads: int
 ) -> Layer:
-    """Return the lapped layer of `sifted`, whose states have these `paces`."""
-    block, (_, channels, height, width) = sifted.block, sifted.shape
+    """Return the lapped layer of the `large` coefficients, whose states have these `paces`."""
+    block, (_, channels, height, width) = large.block, large.shape
     grid = height // block, width // block
 
     def each(values: Array | float) -> Array:
@@ -58,11 +58,11 @@ def quantise_sifted(
     extents = np.zeros((len(paces), scales.size, 2), np.uint8)
 
     def group(n: int) -> tuple[Array, Array]:
-        most = len(sifted.groups[n].places) + 1
+        most = len(large.groups[n].places) + 1
         kept = _Kept(
             np.zeros_like(starts[n]), np.empty(most, np.uint16), np.empty(most, np.float32)
         )
-        _decide(sifted.groups[n], _Rule(*rule, boost, paces[n]), block, kept)
+        _decide(large.groups[n], _Rule(*rule, boost, paces[n]), block, kept)
         count = kept.starts[-1]
         runs = Runs(starts[n], extents[n], np.empty(count, np.uint16), np.empty(count, np.float32))
         _arrange(kept, channels, block, runs)
@@ -72,18 +72,20 @@ def quantise_sifted(
         np.concatenate, zip(*spread(group, range(len(paces)), threads), strict=True)
     )
     starts += (np.cumsum(starts[:, -1]) - starts[:, -1])[:, None]
-    core = Sparse(sifted.shape, block, period, steps.unit, starts, extents, index, levels)
+    core = Sparse(large.shape, block, period, steps.unit, starts, extents, index, levels)
     core = core.graded(steps.grades) if steps.grades.any() else core
     return Layer(Blocks(block, even=True), (Part(core),))
 
 
-def tally_sifted(sifted: Sifted, weights: Array, first_bin: int, counts: Array) -> None:
+def tally_sparse(large: LargeCoefficients, weights: Array, first_bin: int, counts: Array) -> None:
     """Add each state's weight to `counts` [block, size], as `allocation` does for a dense core."""
     weights = _by_group(weights)
-    for candidates, own in zip(sifted.groups, weights, strict=True):
-        values = np.repeat(candidates.units, np.diff(ends := candidates.starts[:: sifted.shape[1]]))
-        values *= candidates.levels
-        _tally(ends, candidates.places, values.view(np.uint32), own, first_bin, counts)
+    for coefficients, own in zip(large.groups, weights, strict=True):
+        values = np.repeat(
+            coefficients.units, np.diff(ends := coefficients.starts[:: large.shape[1]])
+        )
+        values *= coefficients.levels
+        _tally(ends, coefficients.places, values.view(np.uint32), own, first_bin, counts)
 
 
 def run_energies(core: Sparse, weights: Array) -> Array:
@@ -114,9 +116,9 @@ def _tally(
 
 
 @kernel
-def _decide(candidates: Candidates, rule: _Rule, block: int, kept: _Kept) -> None:
-    """Choose each candidate's level from the marks of its neighbours in its block."""
-    (starts, index, levels, units), (scales, deadzones, boosts, paces) = candidates, rule
+def _decide(coefficients: Group, rule: _Rule, block: int, kept: _Kept) -> None:
+    """Choose each coefficient's level from the marks of its neighbours in its block."""
+    (starts, index, levels, units), (scales, deadzones, boosts, paces) = coefficients, rule
     channels, shift = scales.shape[1], 8 + (block >= 32) + (block >= 64)
     down, across = _STATES, _STATES * (block + 4)
     plane = across * (block + 4)

@@ -187,7 +187,7 @@ def held_cells(job: Job, block: int, step: float) -> Held | None:
     """Return the still cells that ringing could reach from strong motion, if there are any."""
     clip = job.clip
     variance = pooled(clip.variance, _HELD_CELL, np.maximum)
-    still = variance < (0 if job.has_rest else min((step / _STEP_A_LEVEL) ** 2, _MOST_HELD))
+    still = variance < (0 if job.has_left_out else min((step / _STEP_A_LEVEL) ** 2, _MOST_HELD))
     # Specks would cost bytes and show as a pattern, so only patches count.
     patches = ndimage.maximum_filter(ndimage.minimum_filter(still, 3), 3)
     held = patches & ndimage.maximum_filter(variance > _RINGS, 4 * block // _HELD_CELL + 1)

@@ -22,7 +22,7 @@ from dytex.decoder.numerics.cosine import Lapped, segment_basis, time_basis
 from dytex.decoder.render.backends import to_host
 from dytex.decoder.transforms.lapped import BLOCKS, Blocks
 from dytex.fit.job import Job
-from dytex.fit.lapped.sparse import Sifted, sift
+from dytex.fit.lapped.sparse import LargeCoefficients, large_coefficients
 from dytex.fit.order import orders_within
 from dytex.fit.principal import combine, gram_matrix, leading
 
@@ -47,7 +47,7 @@ _PRICE_OF_SIZE = 0.02
 _BYTES_A_SAMPLE = 5
 #: A large clip's examples are strips of this height, with about so many pixels in all.
 _STRIP, _EXAMPLE_PIXELS = BLOCKS[-1], 400_000
-#: Sifting keeps what is above this share of a step. Boosting may make that a non-zero.
+#: One pass keeps what is above this share of a step. Boosting may make that a non-zero.
 _FLOOR = 0.29
 
 
@@ -206,9 +206,9 @@ class LappedAnalysis:
         self.states, self._analysis = self._states(step)
         self.period = min(basis.length, 256) if basis.rank is None else 1
         self._count = states_at_once(job)
-        #: Whether the coefficients come from `sifted`, and not from `pieces`.
-        self.sifts = job.effort.is_sparse and colour.layout == "full" and job.xp is np
-        self._sifted: Sifted | None = None
+        #: Whether the coefficients come from `sparse`, and not from `pieces`.
+        self.is_sparse = job.effort.is_sparse and colour.layout == "full" and job.xp is np
+        self._sparse: LargeCoefficients | None = None
         #: Unless the block is given: a few states' canvases, and how many states each stands for.
         none: tuple[list[list[Array]], Array] = [], np.ones(0)
         self.examples, self.weights = none if block else self._examples(sample, step)
@@ -289,7 +289,7 @@ class LappedAnalysis:
     def _strips(self) -> list[slice]:
         """Return the parts of a frame that examples show."""
         clip, count = self.job.clip, max(_EXAMPLE_PIXELS // (_STRIP * self.job.clip.width), 3)
-        if not self.sifts or 2 * count * _STRIP > clip.height:
+        if not self.is_sparse or 2 * count * _STRIP > clip.height:
             return [slice(None)]
         tops = (np.arange(count) + 0.5) * clip.height / count - _STRIP / 2
         row = clip.width * clip.depth
@@ -303,18 +303,20 @@ class LappedAnalysis:
     @property
     def streams(self) -> bool:
         """Whether a try is dear, since the clip is large or is transformed again for each."""
-        return self.sifts or self._cache is None
+        return self.is_sparse or self._cache is None
 
     def keep_all(self) -> None:
         """From now on, give all coefficients, in `pieces`."""
-        self.sifts, self._sifted = False, None
+        self.is_sparse, self._sparse = False, None
 
-    def sifted(self, step: float) -> Sifted:
+    def sparse(self, step: float) -> LargeCoefficients:
         """Return the coefficients that may survive `step`, in the canvas's own units."""
-        if self._sifted is None or self._sifted.floor > step / 2:
-            self._sifted = None  # its memory is needed
-            self._sifted = sift(self.job, self.colour, self._analysis, self.block, _FLOOR * step)
-        return self._sifted
+        if self._sparse is None or self._sparse.floor > step / 2:
+            self._sparse = None  # its memory is needed
+            self._sparse = large_coefficients(
+                self.job, self.colour, self._analysis, self.block, _FLOOR * step
+            )
+        return self._sparse
 
     def pieces(self) -> Iterator[list[Array]]:
         """Yield each canvas's coefficients (states, channels, height, width), a run at a time."""

@@ -1,7 +1,7 @@
-"""The lapped transform of a large clip in one pass, which keeps only what a quantiser could.
+"""The lapped transform of a clip in one pass, which keeps only what a quantiser could.
 
-Such a clip's coefficients do not fit in memory, and few of them survive any step. So those are
-sifted out once, and every try starts from them. The lanes of a vector are sixteen states.
+All its coefficients would take much memory, and few of them survive any step. So the large ones are
+picked out once, and every try starts from them. The lanes of a vector are sixteen states.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from dytex.read.workspace import working_bytes
 
 #: A block keeps at least about this share of its coefficients, since faint ones get finer steps.
 _LEAST_SHARE = 0.025
-#: A candidate takes the first of these bytes, and the second with the cores that come of it.
+#: A coefficient takes the first of these bytes, and the second with the cores that come of it.
 _BYTES, _BYTES_IN_ALL = 4, 9
 #: To that end its floor falls by this factor at a time, but not below this.
 _FALL, _LOWEST_FLOOR = 0.75, 1.0
@@ -29,7 +29,7 @@ _FALL, _LOWEST_FLOOR = 0.75, 1.0
 _PIXELS_AT_ONCE = 64
 
 
-class Candidates(NamedTuple):
+class Group(NamedTuple):
     """A group of states' coefficients, in runs [row of blocks, column, channel].
 
     `places` are a `Sparse` core's `index`. A coefficient is its `levels` times its block's `units`.
@@ -42,13 +42,13 @@ class Candidates(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sifted:
+class LargeCoefficients:
     """All the coefficients of a core of `shape` that are above `floor`, and some below."""
 
     shape: tuple[int, ...]
     block: int
     floor: float
-    groups: list[Candidates]
+    groups: list[Group]
 
 
 class _Plan(NamedTuple):
@@ -68,7 +68,9 @@ class _Room(NamedTuple):
     rows: Array
 
 
-def sift(job: Job, colour: Colour, analysis: Array, block: int, floor: float) -> Sifted:
+def large_coefficients(
+    job: Job, colour: Colour, analysis: Array, block: int, floor: float
+) -> LargeCoefficients:
     """Transform the clip, with the matrix `analysis` [state, frame] in time."""
     clip, channels = job.clip, colour.channels
     down, across = (-(-side // block) for side in (clip.height, clip.width))
@@ -80,7 +82,7 @@ def sift(job: Job, colour: Colour, analysis: Array, block: int, floor: float) ->
     share = min(_LEAST_SHARE, spare / 5 / (_BYTES * clip.samples))
     bounds = floor, _FALL * share * channels * block**2 * GROUP
 
-    def group(first: int) -> Candidates:
+    def group(first: int) -> Group:
         weights = analysis[first : first + GROUP]
         frames = np.flatnonzero(weights.any(axis=0)).tolist()
         times = aligned(len(frames)).reshape(-1, GROUP)
@@ -93,7 +95,7 @@ def sift(job: Job, colour: Colour, analysis: Array, block: int, floor: float) ->
             aligned(2 * block * stride).reshape(2 * block, -1),
         )
         strip, size = np.empty((len(frames), block, length), np.uint8), channels * block**2 * GROUP
-        found = Candidates(
+        found = Group(
             np.zeros(down * across * channels + 1, np.int64),
             np.empty(across * size + 1, np.uint16),
             np.empty(across * size + 1, np.int16),
@@ -110,7 +112,7 @@ def sift(job: Job, colour: Colour, analysis: Array, block: int, floor: float) ->
             _transform_rows(strip, ys - top, mean[top:stop], plan, room, edge % 2 * block)
             if edge:
                 window = np.roll(vertical[edge - 1], (edge - 1) % 2 * block, axis=1)
-                count = _sift_band(room.rows, window, sums, edge - 1, across, bounds, found)
+                count = _large_in_band(room.rows, window, sums, edge - 1, across, bounds, found)
                 pieces.append((found.places[:count].copy(), found.levels[:count].copy()))
         done.append(int(found.starts[-1]))
         if _BYTES_IN_ALL * sum(done) > spare:
@@ -123,7 +125,7 @@ def sift(job: Job, colour: Colour, analysis: Array, block: int, floor: float) ->
 
     job.tidy()
     shape = len(analysis), channels, down * block, across * block
-    return Sifted(shape, block, floor, spread(group, firsts, job.threads))
+    return LargeCoefficients(shape, block, floor, spread(group, firsts, job.threads))
 
 
 def _windows(block: int, count: int) -> Array:
@@ -203,18 +205,18 @@ def _transform_rows(
 
 
 @lean_kernel
-def _sift_band(
+def _large_in_band(
     rows: Array,
     window: Array,
     sums: Array,
     band: int,
     blocks: int,
     bounds: tuple[float, float],
-    found: Candidates,
+    found: Group,
 ) -> int:
-    """Transform a row of blocks down, and list its candidates from the start; count them.
+    """Transform a row of blocks down, and list its coefficients from the start; count them.
 
-    `bounds` are the highest floor, and the fewest candidates that a block should have.
+    `bounds` are the highest floor, and the fewest coefficients that a block should have.
     """
     (starts, index, levels, units), block = found, len(window)
     area = block * block * GROUP

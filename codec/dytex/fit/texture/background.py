@@ -1,4 +1,4 @@
-"""The ground under a texture: the clip's mean, without the traces that a short clip leaves in it.
+"""The background of a texture: the clip's mean, without the traces that a short clip leaves.
 
 Fifty frames of rain average to streaks. Those are chance, cost bytes, and would stand still behind
 the new drops. The means of the clip's two halves differ by just such traces, which tells how strong
@@ -18,7 +18,7 @@ _BLOCK = 32
 _REACH = 5
 
 
-def ground_of(clip: Clip, share: Array) -> Array:
+def background_of(clip: Clip, share: Array) -> Array:
     """Return the mean of `clip`, with a `share` (height, width) of its chance traces taken out."""
     half = len(clip) // 2
     early = np.zeros_like(clip.mean)

@@ -82,7 +82,9 @@ class Clamp:
         rooms = np.array([brightness - stray.least[0], stray.most[0] - brightness])
         rooms = rooms[:: 1 if slope > 0 else -1] / (abs(slope) + 1e-3)
         # A flat curve would keep the rest of the replay from its colours too.
-        self._barred = np.where(job.has_rest & (_ROOTS.min(axis=1) == 0), np.inf, 0)[:, None, None]
+        self._barred = np.where(job.has_left_out & (_ROOTS.min(axis=1) == 0), np.inf, 0)[
+            :, None, None
+        ]
         deviations = np.sqrt(power) * stray.moving + 1e-3
         self._choices = [
             self._choices_at(root, sums, rooms, deviations)

@@ -16,7 +16,7 @@ from dytex.decoder.model.grid import between, node_shape
 from dytex.decoder.model.tone import BEND_UNIT, SLOPES, Tone, curved
 from dytex.fit.job import Job
 from dytex.fit.texture.areas import Areas
-from dytex.fit.texture.background import ground_of
+from dytex.fit.texture.background import background_of
 from dytex.fit.texture.nodes import around_nodes, node_means, sticky_grid
 from dytex.measure.survey import TILE
 from dytex.read.clip import Clip
@@ -72,11 +72,11 @@ def fit_tone(job: Job, colour: Colour, areas: Areas) -> Toned:
     )
     levels = ndimage.gaussian_filter(node_means(deviations, _GAIN_CELL), 0.5, mode="nearest")
     gains = recorded + (1 - recorded) * np.maximum(levels, FAINT) * units / SPREAD
-    gains *= (near + recorded > 0) | job.has_rest
-    ground = ground_of(clip, between(near * (1 - recorded), _GAIN_CELL, size))
+    gains *= (near + recorded > 0) | job.has_left_out
+    background = background_of(clip, between(near * (1 - recorded), _GAIN_CELL, size))
     moving = np.where(deviations > FAINT / 2, deviations * units, np.inf)
     shapes, coloured = _fit_curves(
-        _tally(clip, colour, ground, moving), node_means(deviations, _CURVE_CELL)
+        _tally(clip, colour, background, moving), node_means(deviations, _CURVE_CELL)
     )
     straight = np.zeros((len(shapes), 1, 1))
     straight[:SLOPES] = 1
@@ -89,19 +89,19 @@ def fit_tone(job: Job, colour: Colour, areas: Areas) -> Toned:
     )
     weights = np.square(node_means(deviations, _CURVE_CELL)) * (1 - plain)
     colourful = shaped.any() or weights[coloured].sum() > _COLOURED_SHARE * weights.sum()
-    return Toned(tone, _still(tone, matrix, ground), bool(colourful))
+    return Toned(tone, _still(tone, matrix, background), bool(colourful))
 
 
-def _still(tone: Tone, matrix: Array, ground: Array) -> Array:
-    """Return the picture whose mean is `ground` once a normal latent is added through `tone`."""
-    shapes, size = tone.shapes(), (len(ground), ground.shape[1])
+def _still(tone: Tone, matrix: Array, background: Array) -> Array:
+    """Return the picture whose mean is `background` once `tone` adds a normal latent to it."""
+    shapes, size = tone.shapes(), (len(background), background.shape[1])
     values = SPREAD * np.tensordot(_SEGMENTS, shapes[:SLOPES], (0, 0))
     mean, square = (np.tensordot(_CHANCES, power, 1) for power in (values, values**2))
     tints, bends = np.split(shapes[SLOPES:], 2)
     means = np.concatenate([mean[None], tints * mean + bends * square / BEND_UNIT])
     added = between(means.astype(np.float32), tone.curves.cell, size)
     added *= between(tone.gains(), tone.gain.cell, size)
-    return np.asarray(ground - added.transpose(1, 2, 0) @ matrix.T)
+    return np.asarray(background - added.transpose(1, 2, 0) @ matrix.T)
 
 
 def _fit_curves(tallies: tuple[Array, Array, Array], levels: Array) -> tuple[Array, Array]:
@@ -154,7 +154,7 @@ def _unit_variance(slopes: Array) -> Array:
 
 
 def _tally(
-    clip: Clip, colour: Colour, ground: Array, deviations: Array
+    clip: Clip, colour: Colour, background: Array, deviations: Array
 ) -> tuple[Array, Array, Array]:
     """Return sums over each cell of the motion, in units of its pixels' finite `deviations`.
 
@@ -165,7 +165,7 @@ def _tally(
     down, across = (n - 1 for n in node_shape(clip.height, clip.width, _CURVE_CELL))
     y, x = (2 * at for at in np.nonzero(np.isfinite(deviations[::2, ::2])))
     places, cells = y * clip.width + x, y // _CURVE_CELL * across + x // _CURVE_CELL
-    mean, scales = ground.reshape(-1, clip.depth)[places], 1 / deviations[y, x]
+    mean, scales = background.reshape(-1, clip.depth)[places], 1 / deviations[y, x]
     counts, powers = np.zeros(down * across * _BINS), np.zeros((5, len(places)), np.float32)
     products = np.zeros((4, len(forward) - 1, len(places)), np.float32)
     for number in clip.spaced(_FRAMES):

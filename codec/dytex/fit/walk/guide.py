@@ -14,7 +14,7 @@ from dytex.fit.job import Job
 from dytex.fit.walk.drift import dissolving_guide, drifts
 from dytex.fit.walk.jumps import find_guide
 from dytex.fit.walk.probe import Viewer
-from dytex.fit.walk.rehearsal import Rehearsal
+from dytex.fit.walk.trial import PatchTrial
 from dytex.measure.looks import JUDGED, strains
 
 #: `noise` may use this much of the bounds' room for a share of it to be worth trying.
@@ -33,12 +33,12 @@ def guide_for(job: Job, points: Array, kept: float = 1) -> tuple[Guide, bool]:
 
     What is played will have `kept` this share of their steps.
     """
-    rehearsal, drifting = Rehearsal(job.flaws), drifts(points)
-    guide = find_guide(points, rehearsal, drifting=drifting)
+    trial, drifting = PatchTrial(job.flaws), drifts(points)
+    guide = find_guide(points, trial, drifting=drifting)
     if not drifting:
         return guide or Guide.plain(len(points)), False
     dissolve = dissolving_guide(points, job.source.jump / kept)
-    return min(dissolve, guide, key=rehearsal.strain) if guide else dissolve, True
+    return min(dissolve, guide, key=trial.strain) if guide else dissolve, True
 
 
 def guess_motion(job: Job, model: Model, viewers: list[Viewer]) -> Model:

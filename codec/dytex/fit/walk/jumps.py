@@ -15,7 +15,7 @@ from dytex.common.hints import Array
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.motion.blend import around, correlations, cross, with_neighbours
 from dytex.decoder.numerics.arrays import Quantised, narrowest
-from dytex.fit.walk.rehearsal import Crossing, Rehearsal
+from dytex.fit.walk.trial import Crossing, PatchTrial
 
 #: The usual reach of a blend, in frames. A longer one hides more, and looks more like a dissolve.
 _REACH = 6
@@ -57,7 +57,7 @@ class Jump:
 
 
 def find_guide(
-    points: Array, rehearsal: Rehearsal, part: bool = False, drifting: bool = False
+    points: Array, trial: PatchTrial, part: bool = False, drifting: bool = False
 ) -> Guide | None:
     """Return jumps between stretches that look alike, in a recording whose frames are `points`.
 
@@ -79,12 +79,12 @@ def find_guide(
             if drifting and not smooth:
                 continue
             crossings = [jump.crossing for jump in jumps]
-            flaws = dict(zip(crossings, rehearsal.flaws(crossings).tolist(), strict=True))
+            flaws = dict(zip(crossings, trial.flaws(crossings).tolist(), strict=True))
             costed = [replace(j, cost=j.cost * (SLIGHT + flaws[j.crossing])) for j in jumps]
             chosen = cheapest(costed, frames, _GOOD_COST)
             guide, own = guide_of(chosen, frames), [flaws[jump.crossing] for jump in chosen]
             # No walk has less strain than its jumps have flaws.
-            if lead + np.mean(own) < lowest and lead + (s := rehearsal.strain(guide, own)) < lowest:
+            if lead + np.mean(own) < lowest and lead + (s := trial.strain(guide, own)) < lowest:
                 best, lowest = guide, lead + s
     return best
 

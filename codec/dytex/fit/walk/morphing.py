@@ -25,7 +25,7 @@ from dytex.fit.walk.jumps import (
     cheapest,
     guide_of,
 )
-from dytex.fit.walk.rehearsal import Crossing, Looks, Rehearsal
+from dytex.fit.walk.trial import Crossing, Looks, PatchTrial
 from dytex.flow import opencv
 from dytex.flow.joining import HURRY, SPANS, Joiner, Pictures, Span, steady_flow
 from dytex.flow.mesh import Mesh
@@ -50,7 +50,7 @@ _LOOKS, _MOST_STEPS = 4, 256
 
 
 class Morphing(NamedTuple):
-    """A jump, its flow in whole steps, and how it looks; see `Rehearsal.flaws` and `Joined`."""
+    """A jump, its flow in whole steps, and how it looks; see `PatchTrial.flaws` and `Joined`."""
 
     jump: Jump
     levels: Array
@@ -76,9 +76,9 @@ class Search:
     def morphings(self, part: int, dissolve: Guide) -> list[Morphing]:
         """Return the jumps that should replace those of a part's guide, the best first; or none."""
         inside = self._shares[part] > 0.5 if len(self._shares) > 1 else None
-        rehearsal = Rehearsal(self._flaws, inside)
+        trial = PatchTrial(self._flaws, inside)
         crossings = [Crossing.of(dissolve, row) for row in dense(dissolve.jumps)]
-        flaws = float(rehearsal.flaws(crossings).mean())
+        flaws = float(trial.flaws(crossings).mean())
         length = np.mean([crossing.source - crossing.target for crossing in crossings])
         if flaws * length <= _WORTH * 2 * dissolve.reach:
             return []
@@ -89,8 +89,8 @@ class Search:
         peak = PEAK_STEP * max(joiner.size(self._grey(n) - self._grey(n - 1)) for n in lasts)
 
         def tried(jumps: Sequence[Jump]) -> list[Morphing]:
-            found = spread(partial(self._morphing, joiner, rehearsal), jumps, self._threads)
-            flawed = rehearsal.flaws_in([j.crossing for j in jumps], [own for _, own in found])
+            found = spread(partial(self._morphing, joiner, trial), jumps, self._threads)
+            flawed = trial.flaws_in([j.crossing for j in jumps], [own for _, own in found])
             return [m._replace(flaws=f) for (m, _), f in zip(found, flawed, strict=True)]
 
         def is_good(morphing: Morphing) -> bool:
@@ -105,9 +105,9 @@ class Search:
             return []
         found += tried([jump for jump in dict.fromkeys(wide + narrow) if jump not in first])
         every = self._ranked(filter(is_good, found))
-        return self._evenest(rehearsal, every, rehearsal.strain(dissolve, [flaws]))
+        return self._evenest(trial, every, trial.strain(dissolve, [flaws]))
 
-    def _evenest(self, rehearsal: Rehearsal, every: list[Morphing], rival: float) -> list[Morphing]:
+    def _evenest(self, trial: PatchTrial, every: list[Morphing], rival: float) -> list[Morphing]:
         """Return `every` jump, or only the longer ones if they show the clip more evenly.
 
         Return none if the walk would be near a bound, and have much more strain than its `rival`.
@@ -117,7 +117,7 @@ class Search:
         for share in _KEPT if len(every) >= FEWEST_MORPHS else ():
             shortest = lengths[max(round(share * len(every)), FEWEST_MORPHS) - 1]
             way = [m for m in every if m.jump.length >= shortest]
-            strain = rehearsal.strain(guide_and_flows(way, self._frames)[0], [m.flaws for m in way])
+            strain = trial.strain(guide_and_flows(way, self._frames)[0], [m.flaws for m in way])
             lead = LEAD_OF_NARROW * (1 - share) / (1 - _KEPT[-1])
             if strain < max(rival + LEAD_OF_NARROW, _SAFE) and strain + lead < lowest:
                 best, lowest = way, strain + lead
@@ -175,7 +175,7 @@ class Search:
     def _from(self, frame: int) -> Pictures:
         return lambda step: self._grey(int(mirrored(np.array(frame + step), self._frames)))
 
-    def _morphing(self, joiner: Joiner, rehearsal: Rehearsal, jump: Jump) -> tuple[Morphing, Looks]:
+    def _morphing(self, joiner: Joiner, trial: PatchTrial, jump: Jump) -> tuple[Morphing, Looks]:
         source, target, reach, fade, _ = jump.crossing
         sides, most = (
             (self._from(source), self._from(target), Span(reach, fade)),
@@ -183,13 +183,13 @@ class Search:
         )
         levels = np.rint(joiner.flow(*sides) / _STEP).clip(-most, most)
         joined = joiner.joined(*sides, _STEP * levels)
-        looks = self._looks(rehearsal, jump.crossing, self.step * levels)
+        looks = self._looks(trial, jump.crossing, self.step * levels)
         return Morphing(replace(jump, peak=joined.peak), levels, 0, joined.hurry), looks
 
-    def _looks(self, rehearsal: Rehearsal, crossing: Crossing, flow: Array) -> Looks:
-        """Return what a morph shows at the rehearsal's patches."""
+    def _looks(self, trial: PatchTrial, crossing: Crossing, flow: Array) -> Looks:
+        """Return what a morph shows at the trial's patches."""
         clip, span = self._clip, Span(crossing.reach, crossing.fast_reach)
-        rows, columns = (2 * own.ravel() + 0.5 for own in rehearsal.pixels)
+        rows, columns = (2 * own.ravel() + 0.5 for own in trial.pixels)
         down = node_weights(flow.shape[2], clip.height, rows)
         across = node_weights(flow.shape[3], clip.width, columns)
         terms = ((down @ flow.astype(np.float32)) * across).sum(axis=-1)
@@ -203,7 +203,7 @@ class Search:
                 for at, way in zip(np.add(crossing[:2], step), (-moved, 1 - moved), strict=True)
             )
             mixed = np.rint(leaving + faded * (coming - leaving)).astype(np.uint8)
-            patches = over(mixed, self._backdrop).reshape(len(rehearsal.pixels[0]), -1)
+            patches = over(mixed, self._backdrop).reshape(len(trial.pixels[0]), -1)
             looks.append((patches, 2 * span.fade / _LOOKS))
         return looks
 

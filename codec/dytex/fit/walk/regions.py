@@ -15,7 +15,7 @@ from dytex.decoder.render.plain.regions import Blender
 from dytex.fit.walk.drift import drifts
 from dytex.fit.walk.jumps import find_guide
 from dytex.fit.walk.partition import Partition, partition
-from dytex.fit.walk.rehearsal import Rehearsal
+from dytex.fit.walk.trial import PatchTrial
 from dytex.measure.difference import points_of
 from dytex.measure.flaws import Flaws
 from dytex.read.clip import Clip
@@ -64,7 +64,7 @@ def fit_regions(clip: Clip, flaws: Flaws) -> Regions | None:
         points = points_of(values / np.float32(np.sqrt(values.shape[1])))
         if drifts(points):
             return None
-        guide = find_guide(points, Rehearsal(flaws, share > 0.5), region in parts.parts)
+        guide = find_guide(points, PatchTrial(flaws, share > 0.5), region in parts.parts)
         if guide is None or guide.jumps.shape[0] < 2:  # it would loop
             return None
         guides.append(guide)

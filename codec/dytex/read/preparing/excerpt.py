@@ -58,7 +58,7 @@ class Excerpt:
         return cls(whole, replace(whole, table=table, note={**whole.note, "start": begin}), rows)
 
     @property
-    def rest(self) -> Array:
+    def left_out(self) -> Array:
         """The numbers of the frames that only the replay shows."""
         return np.flatnonzero(self.rows < 0)
 

@@ -1,4 +1,4 @@
-"""Large clips: the transform in one pass, against the dense one that small clips take."""
+"""The transform in one pass, against the dense one that small clips take."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ import dytex
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.numerics.arrays import GROUP, dense
 from dytex.encoder.quantising.deadzone import BlockSteps, quantise, sparse_layer
-from dytex.encoder.quantising.sparse import quantise_sifted, run_energies
+from dytex.encoder.quantising.sparse import quantise_sparse, run_energies
 from dytex.fit import job as jobs
 from dytex.fit.lapped.analysis import LappedAnalysis, Sample, TimeBasis
 from dytex.measure import blas
@@ -31,10 +31,10 @@ def whole_core(analysis):
     return np.concatenate([cores[0] for cores in analysis.pieces()])
 
 
-def values_of(sifted):
-    (states, channels, height, width), block = sifted.shape, sifted.block
-    core = np.zeros((len(sifted.groups) * GROUP, channels, height, width), np.float32)
-    for n, (starts, index, levels, units) in enumerate(sifted.groups):
+def values_of(large):
+    (states, channels, height, width), block = large.shape, large.block
+    core = np.zeros((len(large.groups) * GROUP, channels, height, width), np.float32)
+    for n, (starts, index, levels, units) in enumerate(large.groups):
         number, channel = np.divmod(
             np.repeat(np.arange(len(starts) - 1), np.diff(starts)), channels
         )
@@ -54,23 +54,23 @@ def values_of(sifted):
         ((18, 1, 1, 3), TimeBasis(18, True, 5), 16, "rgb"),
     ],
 )
-def test_sifting_keeps_the_coefficients_above_its_floor(shape, basis, block, colour):
+def test_one_pass_keeps_the_coefficients_above_its_floor(shape, basis, block, colour):
     frames = np.random.default_rng(3).integers(0, 256, shape, np.uint8)
     analysis = analysis_of(frames, basis, block, colour)
-    sifted, core = analysis.sifted(150.0), whole_core(analysis)
-    kept = values_of(sifted)
-    assert kept[np.abs(core) > 1.001 * sifted.floor].all()
+    large, core = analysis.sparse(150.0), whole_core(analysis)
+    kept = values_of(large)
+    assert kept[np.abs(core) > 1.001 * large.floor].all()
     assert 0 < np.count_nonzero(kept) < core.size
-    assert np.abs(kept - core)[kept != 0].max() < sifted.floor / 100
+    assert np.abs(kept - core)[kept != 0].max() < large.floor / 100
 
 
-def test_faint_blocks_keep_more_and_a_finer_step_sifts_again():
+def test_faint_blocks_keep_more_and_a_finer_step_transforms_again():
     frames = np.random.default_rng(4).normal(128, 3, (16, 32, 32, 3)).astype(np.uint8)
     analysis = analysis_of(frames, TimeBasis(16, False), 16)
-    first = analysis.sifted(200.0)
+    first = analysis.sparse(200.0)
     assert np.abs(whole_core(analysis)).max() < first.floor
     assert np.count_nonzero(values_of(first)) > 0.015 * frames.size
-    assert analysis.sifted(150.0) is first and analysis.sifted(50.0).floor < 25
+    assert analysis.sparse(150.0) is first and analysis.sparse(50.0).floor < 25
 
 
 def test_levels_are_those_of_the_dense_quantiser_but_where_blocks_meet():
@@ -83,7 +83,7 @@ def test_levels_are_those_of_the_dense_quantiser_but_where_blocks_meet():
     core = whole_core(analysis)
     planes = quantise(core, steps, 1, analysis.paces)[0]
     plain = sparse_layer(planes, core.shape, 16, 16, steps).parts[0].core
-    fast = quantise_sifted(analysis.sifted(4.0), steps, analysis.paces, 16, 2).parts[0].core
+    fast = quantise_sparse(analysis.sparse(4.0), steps, analysis.paces, 16, 2).parts[0].core
     expected, found = (dense(one).reshape(16, 3, 3, 16, 5, 16) for one in (plain, fast))
     inside = np.s_[:, :, :, 2:-2, :, 2:-2]
     assert np.count_nonzero(expected[inside]) > 1000
@@ -99,7 +99,7 @@ def test_the_energies_of_runs_are_those_of_the_dense_core():
     analysis = analysis_of(spray(20, 48, 80), TimeBasis(8, False), 16)
     random = np.random.default_rng(7)
     steps = BlockSteps(9.0, 16, random.integers(0, 4, (3, 5), np.uint8), np.ones((3, 5)))
-    core = quantise_sifted(analysis.sifted(4.0), steps, analysis.paces, 8, 1).parts[0].core
+    core = quantise_sparse(analysis.sparse(4.0), steps, analysis.paces, 8, 1).parts[0].core
     weights = random.random(20)
     squares = np.tensordot(weights, np.square(dense(core)), 1).reshape(3, 3, 16, 5, 16)
     assert np.allclose(run_energies(core, weights), squares.sum(axis=(2, 4)).ravel(), rtol=1e-4)
@@ -142,9 +142,9 @@ def test_more_candidates_than_the_memory_holds_are_refused():
     frames = np.random.default_rng(6).integers(0, 256, (16, 32, 32, 3), np.uint8)
     analysis = analysis_of(frames, TimeBasis(16, False), 16)
     analysis.job.workspace.working = 2 * frames.size
-    assert analysis.sifted(900.0).groups
+    assert analysis.sparse(900.0).groups
     with pytest.raises(dytex.DytexError, match="Raise --max-memory"):
-        analysis.sifted(1.0)
+        analysis.sparse(1.0)
 
 
 def test_candidates_and_frames_share_the_memory():

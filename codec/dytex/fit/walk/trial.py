@@ -51,7 +51,7 @@ class Crossing(NamedTuple):
         return numbers, cross(before, after, self.fast_reach, self.matches)
 
 
-class Rehearsal:
+class PatchTrial:
     """Judges the whole picture, or the part that a map of its pixels is `inside`."""
 
     def __init__(self, flaws: Flaws, inside: Array | None = None) -> None:
