@@ -1,5 +1,6 @@
 """A sketch of the texture, with synthesised detail for the rest. Shapes in it are recorded."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +12,15 @@ from dytex.encoder.assembling.rate import COARSEST_STEP
 from dytex.encoder.choosing.candidate import AppearanceKind, MotionKind
 from dytex.encoder.choosing.constraint import Draft
 from dytex.encoder.choosing.judge import Verdict
+from dytex.encoder.choosing.survey import GHOSTLY
 from dytex.fit.texture.areas import Areas, find_areas
 from dytex.measure.haze import allowing, hidden
 from dytex.measure.survey import TILE
 
-#: With a coarser still, the picture turns soft.
-_STYLE = Style(shapes=COARSEST_STEP, still=22.0, shape_deadzone=0.5, change=0.93)
+#: With a coarser texture its large slow shapes go, and with a coarser still the picture turns soft.
+_STYLE = Style(texture=10.0, shapes=COARSEST_STEP, still=22.0, shape_deadzone=0.5, change=0.93)
+#: Where noise has ghosts, the texture has faint outlines, and detail in their place is grain.
+_FINE_STYLE = replace(_STYLE, texture=6.0)
 #: Detail is noise. Where noise has this many times the ghosts that are allowed, the texture is made
 #: of things with outlines, as foliage is, and no motion can mend that.
 _MOST_GHOSTS = 2.5
@@ -53,7 +57,8 @@ class Sketched(AppearanceKind):
     def _sketching(self) -> Sketching:
         assert self._areas is not None
         assembler, clip = Assembler(self.job, self.options, "lapped", self.notes), self.job.clip
-        sketching = Sketching(assembler, self.job, self._areas, _STYLE)
+        style = _FINE_STYLE if self.findings.noise["ghosts"] > GHOSTLY else _STYLE
+        sketching = Sketching(assembler, self.job, self._areas, style)
         if self._areas.shaped.any() and self.constraint.is_compact:
             haze = sketching.first_replay().haze
             assert haze is not None

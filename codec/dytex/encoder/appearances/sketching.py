@@ -22,9 +22,8 @@ from dytex.measure.flaws import FLAWS
 from dytex.measure.looks import FLOOR, STILL_VARIANCE, blemishes, tolerances
 from dytex.measure.survey import Survey, tile_means
 
-#: The coarsest step of texture, and the still's dead zone. The bounds alone would allow more, since
-#: grain over a blur can meet them: beyond this, the large slow shapes of the motion go.
-_TEXTURE, _DEADZONE = 10.0, 0.6
+#: The still's dead zone.
+_DEADZONE = 0.6
 #: A sketch that misses a bound is followed by one with this share of its steps.
 _FINER = 0.6
 #: Refining goes on while each try has at most this share of the last one's excess.
@@ -47,11 +46,13 @@ class Style:
     """How a kind of appearance is sketched.
 
     Attributes:
-        shapes, still, shape_deadzone: The first of those `Steps`.
+        texture, shapes, still, shape_deadzone: The first of those `Steps`. The bounds alone would
+            allow coarser ones, since grain over a blur can meet them.
         change: The share of each tile's change to aim for. Noise of the full power looks grainy.
         held_back: The share of the detail that is held to the strength of the next strongest.
     """
 
+    texture: float
     shapes: float
     still: float
     shape_deadzone: float
@@ -82,7 +83,7 @@ class Sketching:
         shares = np.where(textured, _BLEMISH_UNDER_DETAIL, _BLEMISH)
         allowed = np.square(shares * tolerances(self._source.mean))
         self._steps = Steps(
-            _TEXTURE,
+            style.texture,
             style.shapes,
             style.still,
             _DEADZONE,

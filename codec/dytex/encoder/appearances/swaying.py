@@ -16,7 +16,9 @@ from dytex.measure.looks import looks, strains
 
 #: Grain shows more on a leaf than on water. The strongest detail stands in for rare events, such as
 #: a falling drop, and would show as grain all the time.
-_STYLE = Style(shapes=COARSEST_STEP, still=14.0, shape_deadzone=1.0, change=0.89, held_back=0.1)
+_STYLE = Style(
+    10.0, shapes=COARSEST_STEP, still=14.0, shape_deadzone=1.0, change=0.89, held_back=0.1
+)
 _COMPACT_STYLE = replace(_STYLE, shapes=2 * COARSEST_STEP, still=18.0)
 #: Detail is needed if one of these measures has this strain without it. Else it would be grain.
 _BY_DETAIL, _LACKING = ("motion", "local_motion", "drift"), 1.6

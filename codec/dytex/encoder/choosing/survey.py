@@ -21,6 +21,8 @@ from dytex.measure.looks import BOUNDS
 
 #: Noise is tried on so many frames, and for its echo on the second number.
 _NOISE_FRAMES, _ECHO_FRAMES = 32, 600
+#: Noise has ghosts if it uses this share of their limit on the source. Coding smooths a few away.
+GHOSTLY = 1.2
 #: About what share of the source's steps from frame to frame a recording keeps.
 _KEPT = 0.95
 #: A walk through so few frames is little more than a loop, and noise is always worth a try.

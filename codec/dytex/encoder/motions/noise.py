@@ -4,9 +4,7 @@ from dataclasses import replace
 
 from dytex.decoder.model.model import Model
 from dytex.encoder.choosing.candidate import Hopeless, MotionKind
-
-#: The share of the limit on ghosts that it may use on the source. Coding smooths a few away.
-_MOST_GHOSTS = 1.2
+from dytex.encoder.choosing.survey import GHOSTLY
 
 
 class Noise(MotionKind):
@@ -15,7 +13,7 @@ class Noise(MotionKind):
     def objection(self) -> str | None:
         if self.findings.drifts:
             return "the clip drifts, and noise would show all its moments at once"
-        return self.findings.against_noise({"ghosts": _MOST_GHOSTS})
+        return self.findings.against_noise({"ghosts": GHOSTLY})
 
     def added_to(self, model: Model, room: float) -> Model:
         """Its jumps are for those who play it in the mode `guided`."""
