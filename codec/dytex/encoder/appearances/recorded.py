@@ -67,9 +67,12 @@ class Recorded(AppearanceKind):
         # A size is first spent evenly, which gives the highest PSNR.
         if self.constraint.size and is_first:
             return self._filled(motion, Dial(self._fitted.quantiser.at, self._fitted.step))
-        if not (is_first and self._replay and self._replay.appearance.tone is self._tone):
+        if is_first and self._steering:
+            self._steering.expect(motion.kept)
+        is_kept = is_first and self._replay and self._replay.appearance.tone is self._tone
+        if not (is_kept and self._steering and self._steering.passes):
             self._replay = None  # Its memory is needed.
-            self._replay = self._steered()
+            self._replay = self._steered(motion)
         if self.constraint.size:
             return self._filled(motion, self._dial)
         return self._draft(motion, self._replay)
@@ -90,13 +93,14 @@ class Recorded(AppearanceKind):
             return dial
         return replace(dial, at=lambda knob: clamped(dial.at(knob), tone))
 
-    def _steered(self) -> Measured:
+    def _steered(self, motion: MotionKind) -> Measured:
         """Return the first replay that meets the aims and is no finer than it need be."""
         effort, psnr = self.job.effort, self._psnr
         if (steering := self._steering) is None:
             analysis, quantiser, step = self._fitted
             step = step if psnr else COARSEST_STEP
             steering = self._steering = Steering(analysis, quantiser, step, psnr)
+            steering.expect(motion.kept)
         for count in range(1, effort.replays + 1):
             self._dial = steering.next_dial(cautious=count >= effort.patience)
             dial = self._toned(self._dial)

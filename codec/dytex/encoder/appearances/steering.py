@@ -96,7 +96,7 @@ class Steering:
         if self._effort.is_large:
             self._hidden += blocking(clip[n] for n in clip.spaced(_BLOCKY_FRAMES).tolist())
         self._aims = dict.fromkeys((*_BY_REFINING, "motion"), _AIM)
-        self._grain_aim = _AIM
+        self._grain_aim, self._laxest_motion = _AIM, _LAXEST
         self._local_aims = np.full(self._moving.shape, _LOCAL_AIM)
         self._still_allowed: Array | None = None
         #: The last try's lowest refinement, counted from the coarsest step, and its looks.
@@ -255,11 +255,20 @@ class Steering:
 
         return all(mendable(*miss) for miss in verdict.misses().items())
 
+    def expect(self, kept: float) -> None:
+        """Aim for a motion that is yet to be judged, and will show `kept` of the replay's."""
+        low, level = BOUNDS["motion"][0], self._source.motion
+        needed = ((1 - ACCEPT * (1 - low)) * (level + FLOOR) - FLOOR) / max(kept, low)
+        self._laxest_motion = (1 - (needed + FLOOR) / (level + FLOOR)) / (1 - low)
+        self._aims["motion"] = max(min(_AIM, self._laxest_motion), _BLAMELESS)
+        self._local_aims = np.full(self._moving.shape, _LOCAL_AIM / min(max(kept, 0.9), 1))
+
     def allow_for(self, verdict: Verdict) -> None:
         """Move the aims by what the last try's synthesis loses, or gains, against its replay."""
         for name in self._aims:
             aim = _AIM - self._gap(name, verdict)
             self._aims[name] = min(aim, _LAXEST) if aim > _BLAMELESS else _AIM
+        self._aims["motion"] = min(self._aims["motion"], max(self._laxest_motion, _BLAMELESS))
         self._grain_aim = min(_AIM + self._gap("detail", verdict), _LAXEST)
         replayed, synthetic = (
             local_ratios(self._source, s) for s in (self._replay, verdict.survey)

@@ -32,6 +32,11 @@ class MotionKind(ABC):
         """Return why it is hopeless on a recording of this clip, if it is."""
         return None
 
+    @property
+    def kept(self) -> float:
+        """About what share of a recording's motion it shows, on the seeds that show least."""
+        return 1.0
+
     @abstractmethod
     def added_to(self, model: Model, room: float) -> Model:
         """Return `model` with this motion, in at most `room` more bytes. It may be `Hopeless`."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -20,6 +21,8 @@ _LOOKS = 3
 #: A walk is followed for this many times the recording's length, unless that is more steps than
 #: the second number. The seed is one that users are unlikely to take.
 _LAPS, _MOST_STEPS, _SEED = 6, 3000, 1001
+#: To find the slower seeds, so many are followed for so many laps.
+_SLOW_SEEDS, _SLOW_LAPS = 12, 4
 #: A place moves rightly within these ratios. Coding will take the rest of the bounds' room.
 _LOCAL = (0.88, 1.2)
 #: What a measure counts in a walk's strain, if not 1. Motion that the walk loses costs bytes.
@@ -152,14 +155,31 @@ class PatchTrial:
         return {name: float(value) for name, value in found.items()}
 
 
+def slow_motion(guide: Guide, points: Array, morphs: bool) -> float:
+    """Return the share of the motion of `points` that a walk shows on its slower seeds.
+
+    It misses some gusts, and loses motion in its blends unless it has `morphs`.
+    """
+    steps, shares = np.linalg.norm(np.diff(points, axis=0, append=points[-2:-1]), axis=1), []
+    for seed in range(_SEED, _SEED + _SLOW_SEEDS):
+        walk = _Steps(replace(guide, reach=0) if morphs else guide, len(points), seed, _SLOW_LAPS)
+        shown = (
+            walk.through(steps)
+            if morphs
+            else np.linalg.norm(np.diff(walk.through(points), axis=0), axis=1)
+        )
+        shares.append(shown.mean() / (steps.mean() + 1e-6))
+    return float(np.quantile(shares, 0.1))
+
+
 class _Steps:
     """Some laps of the walk of a guide."""
 
-    def __init__(self, guide: Guide, frames: int) -> None:
-        route = Route(guide, lambda: Walk(guide, frames, _SEED))
-        self._frames = route.frames(frames, (_LAPS + 1) * frames)
+    def __init__(self, guide: Guide, frames: int, seed: int = _SEED, laps: int = _LAPS) -> None:
+        route = Route(guide, lambda: Walk(guide, frames, seed))
+        self._frames = route.frames(frames, (laps + 1) * frames)
         self._crossings = []
-        for leg in route.legs_over(frames, (_LAPS + 1) * frames) if guide.reach else ():
+        for leg in route.legs_over(frames, (laps + 1) * frames) if guide.reach else ():
             crossing = Crossing.of(guide, route.jumps[leg.exit])
             steps = leg.end - frames + np.arange(-guide.reach, guide.reach)
             numbers, weights = crossing.weights(frames)
