@@ -74,6 +74,29 @@ def test_a_command_that_waits_for_the_compiler_says_so_once(cold, tmp_path):
     assert said == [1, 0]
 
 
+ENCODE = """
+import json, sys, numpy, dytex
+from numba.core import event
+from dytex.encoder import first_run
+first_run.default_threads, stages = lambda: 2, []
+clip = numpy.random.default_rng(0).integers(0, 256, (12, 32, 32, 3), numpy.uint8)
+with event.install_recorder("numba:compile") as record:
+    dytex.encode(clip, sys.argv[1], force=True, progress=lambda *stage: stages.append(stage))
+compiled = {each.data["dispatcher"].py_func.__name__ for _, each in record.buffer}
+print(json.dumps([sorted(compiled), [done for name, done in stages if name == first_run.STAGE]]))
+"""
+
+
+@pytest.mark.slow
+def test_a_first_encode_leaves_the_renderer_to_a_helper_and_shows_progress(cold, tmp_path):
+    (compiled, shares), again = (
+        json.loads(cold("-c", ENCODE, tmp_path / "a.dytex")[0]) for _ in "ab"
+    )
+    assert "_add_frames" in compiled and "render_panel" not in compiled
+    assert len(shares) > 10 and shares == sorted(shares) and shares[-1] < 1
+    assert again == [[], []]
+
+
 @pytest.fixture
 def compiler():
     own = type(COMPILER)()

@@ -1,5 +1,6 @@
 """The `dytex` command. Every way it can end is at most one message and an exit status."""
 
+import gc
 import glob
 import os
 import signal
@@ -102,7 +103,10 @@ def _terminated(number: int, frame: FrameType | None) -> None:
 
 def _announce_compiling() -> None:
     COMPILER.announce = None
-    tell("note", "Compiling kernels, which may take a minute. They are kept for later runs.")
+    gc.set_threshold(100_000)  # The usual one takes a tenth of the compiler's time.
+    tell(
+        "note", "Compiling kernels, which takes about half a minute. They are kept for later runs."
+    )
 
 
 def _replace_closed_streams() -> None:

@@ -108,10 +108,9 @@ def encode_with(
     inputs = paths_of(source) + paths_of(given["control"]) + paths_of(given["mask"])
     path = check_output(output, force, inputs)
     warn, progress = Warnings(), _on_this_thread(progress or no_progress)
-    is_published = options.model not in ("auto", "lapped")
     with (
         needing_kernels("Encoding"),
-        compiling_ahead(progress, not is_published),
+        compiling_ahead(progress, options),
         closing(Workspace(limit)) as workspace,
     ):
 
@@ -129,12 +128,13 @@ def encode_with(
             not options.no_alpha,
         )
         admit(len(clip), clip.height, clip.width)
-        effort = effort_for(Effort.of(clip, options.chooses, is_published))
+        effort = effort_for(Effort.of(clip, options.chooses, options.is_published))
         job = Job(
             clip, workspace, xp, default_threads(), warn, progress, options.fit_frames, effort
         )
         try:
-            with one_blas_thread() if effort.is_large and not is_published else nullcontext():
+            is_threaded = effort.is_sparse and not options.is_published
+            with one_blas_thread() if is_threaded else nullcontext():
                 job, (encoded, verdict, tries) = _encoded(job, options, candidates)
         except MemoryError as error:
             raise DytexError(
@@ -240,7 +240,7 @@ def check_options(keywords: Mapping[str, Any]) -> tuple[Options, Selection, int 
 def _admit(workspace: Workspace, options: Options, frames: int, height: int, width: int) -> None:
     """Refuse, before the clip is read, what is sure not to fit."""
     workspace.admit(frames, height, width)
-    if options.model in ("auto", "lapped"):
+    if not options.is_published:
         if frames > (most := Limits().states):
             raise DytexError(
                 f"The clip has {frames:,} frames, and the default model takes up to {most:,}. "

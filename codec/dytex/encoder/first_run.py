@@ -4,10 +4,11 @@ The renderer's are half of the work, and are not needed until the first try is m
 starts on them at once, while this process compiles the others as it comes to them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -26,6 +27,7 @@ from dytex.decoder.numerics.arrays import Cosine, Sparse, arrange_group
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.stages import make_warper
 from dytex.decoder.transforms.lapped import Blocks
+from dytex.encoder.options import Options
 
 STAGE = "Compiling, only this once"
 #: About how many kernels a first encode waits for.
@@ -33,28 +35,28 @@ _KERNELS = 36
 
 
 @contextmanager
-def compiling_ahead(progress: Progress, renders_blocks: bool) -> Iterator[None]:
-    """Report each wait for the compiler. Start the helper if the model `renders_blocks`."""
+def compiling_ahead(progress: Progress, options: Options) -> Iterator[None]:
+    """Start the helper on what the cache lacks, and report each wait for the compiler."""
     waits = count()
 
     def report() -> None:
         progress(STAGE, 1 - 0.5 ** (3 * next(waits) / _KERNELS))
 
-    if renders_blocks and COMPILER.can_delegate and default_threads() > 1:
-        _order_renderers()
+    if not options.is_published and COMPILER.can_delegate and default_threads() > 1:
+        _order_renderers(options.compact)
     with watching(report):
         yield
 
 
-def _order_renderers() -> None:
+def _order_renderers(tone_first: bool) -> None:
     plain = _smallest_model()
-    flat = Grid.of(np.ones((1, 2, 2)), 1, 16), Grid.of(np.ones((SLOPES, 2, 2)), 1, 16)
+    flat = Grid.of(np.ones((1, 2, 2)), 1, 32), Grid.of(np.ones((SLOPES, 2, 2)), 1, 32)
+    models = [replace(plain, tone=Tone(*flat)), plain][:: 1 if tone_first else -1]
+    loads: list[Callable[[], object]] = [
+        partial(make_renderer, model, "numba", 1) for model in models
+    ]
     # The helper takes the last order first.
-    for load in (
-        lambda: make_warper(plain, "numba"),
-        lambda: make_renderer(replace(plain, tone=Tone(*flat)), "numba", 1),
-        lambda: make_renderer(plain, "numba", 1),
-    ):
+    for load in reversed([*loads, partial(make_warper, plain, "numba")]):
         with suppress(Uncompiled), hurry():
             load()
     COMPILER.delegate()
@@ -65,9 +67,9 @@ def _smallest_model() -> Model:
 
     def layers(states: int) -> tuple[Layer]:
         planes = [(np.zeros(1, np.int32), np.ones(1, np.int32))] * states
-        core = Sparse.from_planes((states, 1, 16, 16), 16, 1, 1.0, planes, states, arrange_group)
-        return (Layer(Blocks(16, even=True), (Part(core),)),)
+        core = Sparse.from_planes((states, 1, 32, 32), 32, 1, 1.0, planes, states, arrange_group)
+        return (Layer(Blocks(32, even=True), (Part(core),)),)
 
-    size, colour = (16, 16, Fraction(25), Fraction(1)), Colour.named("gray")
+    size, colour = (32, 32, Fraction(25), Fraction(1)), Colour.named("gray")
     motion = Cosine(2, 2), Shift(0), Guide.plain(2), "guided"
     return Model("lapped", *size, colour, layers(1), layers(2), *motion)

@@ -205,6 +205,10 @@ class Options:
         return self.model == "auto" and self.goal is None
 
     @property
+    def is_published(self) -> bool:
+        return self.model in _PUBLISHED
+
+    @property
     def chooses(self) -> bool:
         """Whether the encoder chooses among candidates: by default, for --compact and --size."""
         return self.model == "auto" and self.goal in (None, "size")

@@ -77,7 +77,7 @@ def _nearest(
 
 
 def _as_asked(job: Job, options: Options, notes: dict[str, Any]) -> Encoded:
-    if options.model not in ("auto", "lapped"):
+    if options.is_published:
         return encode_published(job, options, notes)
     encoded = encode_lapped(job, options, notes)
     if (

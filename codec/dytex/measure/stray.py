@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from dytex.common.hints import Array
-from dytex.common.jit import Index, kernel
+from dytex.common.jit import Index, inner_kernel, lean_kernel
 from dytex.measure.survey import samples_of
 
 #: Colours are compared in brightness, red against blue, and green against both. These are the
@@ -63,7 +63,7 @@ class ColourRange:
         )
 
 
-@kernel
+@inner_kernel
 def _axes(row: Array, x: Any) -> tuple[Any, Any, Any]:
     """Return them for a pixel of a `row` of samples. Narrow types let its callers vectorise."""
     at = Index(3) * x
@@ -71,7 +71,7 @@ def _axes(row: Array, x: Any) -> tuple[Any, Any, Any]:
     return np.int16(red + green + blue), np.int16(red - blue), np.int16(2 * green - red - blue)
 
 
-@kernel
+@lean_kernel
 def _widen(rows: Array, least: Array, most: Array) -> None:
     for y in range(len(rows)):
         for n in range(3):
@@ -82,7 +82,7 @@ def _widen(rows: Array, least: Array, most: Array) -> None:
                 low[x], high[x] = min(low[x], value), max(high[x], value)
 
 
-@kernel
+@lean_kernel
 def _count_outside(rows: Array, least: Array, most: Array, moving: Array) -> int:
     count = 0
     for y in range(len(rows)):

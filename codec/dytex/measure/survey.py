@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import kernel
+from dytex.common.jit import inner_kernel, lean_kernel
 from dytex.common.threads import spread
 from dytex.decoder.render.compiled.simd import prefetch
 from dytex.measure.runs import RUN, dot, magnitudes, run_at, total
@@ -172,7 +172,7 @@ def samples_of(frames: Array) -> Array:
     return rows
 
 
-@kernel
+@lean_kernel
 def _add_frames(frames: Array, first: int, thread: int, sums: _Sums) -> None:
     """Add a thread's strips of `frames` to the sums, one at a time so that it stays in cache."""
     rings, totals, maps, series, colours, masks = sums
@@ -186,7 +186,7 @@ def _add_frames(frames: Array, first: int, thread: int, sums: _Sums) -> None:
             _sum_tiles(rings[strip], top, rows, masks, number, maps[strip], series[strip])
 
 
-@kernel
+@inner_kernel
 def _take(frame: Array, top: int, rows: int, kept: Array) -> None:
     """Copy a strip of `frame` with its margin.
 
@@ -207,7 +207,7 @@ def _take(frame: Array, top: int, rows: int, kept: Array) -> None:
         kept[rows + 1, n] = 2 * kept[rows, n] - kept[rows - inward, n]
 
 
-@kernel
+@inner_kernel
 def _count(frame: Array, top: int, rows: int, totals: Array, colours: Array) -> None:
     """Add a strip of `frame` to its total, and every other pixel each way to the histogram."""
     for y in range(rows):
@@ -219,7 +219,7 @@ def _count(frame: Array, top: int, rows: int, totals: Array, colours: Array) -> 
             colours[red << 10 | green << 5 | blue] += 1
 
 
-@kernel
+@inner_kernel
 def _sum_tiles(
     ring: Array, top: int, rows: int, masks: Array, number: int, maps: Array, series: Array
 ) -> None:

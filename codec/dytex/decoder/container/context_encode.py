@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import Index, kernel
+from dytex.common.jit import Index, inner_kernel, kernel
 from dytex.decoder.container import context
 from dytex.decoder.container.context import (
     BASES,
@@ -182,7 +182,7 @@ def _plant(
             truth[node] = max(truth[node], 1) + min(abs(levels[n]), 255) if levels[n] else 0
 
 
-@kernel
+@inner_kernel
 def _look_up(tier: int, count: int, truth: Array, work: Array) -> int:
     """Fill in the values of a pass, and return how many are not zero."""
     hits = 0
