@@ -55,8 +55,9 @@ def _order_renderers(tone_first: bool) -> None:
     loads: list[Callable[[], object]] = [
         partial(make_renderer, model, "numba", 1) for model in models
     ]
+    loads.append(partial(make_warper, plain, "numba"))
     # The helper takes the last order first.
-    for load in reversed([*loads, partial(make_warper, plain, "numba")]):
+    for load in reversed(loads):
         with suppress(Uncompiled), hurry():
             load()
     COMPILER.delegate()

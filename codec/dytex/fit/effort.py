@@ -11,6 +11,9 @@ _SMALL, _MEDIUM, _LARGE = 1 << 22, 1 << 24, 200_000_000
 _JUDGED_SAMPLES, _FEWEST_JUDGED = 600 * 3 * 648 * 360, 256
 #: A walk is judged on at least two laps of the clip, and on three within so many frames.
 _THREE_LAPS = 400
+#: A walk through so few frames is little more than a loop. If they are large, they are judged on
+#: the second number of laps.
+FEW_FRAMES, _FEW_LAPS = 8, 8
 #: In larger frames than 720p, tracking misses the bounds, and finding that out takes minutes.
 _TRACKED_PIXELS = 1 << 20
 
@@ -67,4 +70,9 @@ class Effort:
         effort = replace(effort, is_brief=True, is_sparse=is_large or chooses)
         if is_published:  # Its looks steer nothing, and would take longer than its fit.
             return replace(effort, places=0.25, judged_frames=_FEWEST_JUDGED)
+        if len(clip) <= FEW_FRAMES:  # Each try costs a whole still, and looks tell little.
+            frames = min(effort.judged_frames, _FEW_LAPS * len(clip))
+            return replace(
+                effort, judged_frames=frames, tries=1, patience=1, replays=2, corrections=1
+            )
         return replace(effort, detail_runs=4, patience=3 if is_large else 5, morphs=(7, 4))

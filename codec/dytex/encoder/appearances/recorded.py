@@ -67,10 +67,12 @@ class Recorded(AppearanceKind):
         # A size is first spent evenly, which gives the highest PSNR.
         if self.constraint.size and is_first:
             return self._filled(motion, Dial(self._fitted.quantiser.at, self._fitted.step))
-        if is_first and self._steering:
+        is_current = False
+        if is_first and self._steering and self._replay:
             self._steering.expect(motion.kept)
-        is_kept = is_first and self._replay and self._replay.appearance.tone is self._tone
-        if not (is_kept and self._steering and self._steering.passes):
+            is_steered = self._steering.passes or self.job.effort.tries == 1
+            is_current = is_steered and self._replay.appearance.tone is self._tone
+        if not (is_current and self._replay):
             self._replay = None  # Its memory is needed.
             self._replay = self._steered(motion)
         if self.constraint.size:

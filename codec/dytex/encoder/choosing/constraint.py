@@ -10,8 +10,8 @@ from dytex.decoder.numerics.arrays import Sparse
 from dytex.encoder.assembling.assemble import BYTES_A_NONZERO, Assembler, Encoded, Measured
 from dytex.encoder.assembling.rate import SIZE_SLOPE, Dial, too_small
 from dytex.encoder.assembling.search import search
-from dytex.encoder.choosing.survey import FEW_FRAMES
 from dytex.encoder.options import Options
+from dytex.fit.effort import FEW_FRAMES
 from dytex.fit.job import Appearance, Job
 
 #: A motion's own arrays may take these bytes in a compact file and in any other, or else the first

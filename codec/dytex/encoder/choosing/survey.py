@@ -9,6 +9,7 @@ from dytex.common.hints import Array
 from dytex.decoder.model.dynamics import Shift
 from dytex.decoder.model.guide import Guide
 from dytex.encoder.choosing.judge import missed
+from dytex.fit.effort import FEW_FRAMES
 from dytex.fit.job import Job
 from dytex.fit.walk.drift import DRIFT, drift_of
 from dytex.fit.walk.guide import guide_for
@@ -25,8 +26,6 @@ _NOISE_FRAMES, _ECHO_FRAMES = 32, 600
 GHOSTLY = 1.2
 #: About what share of the source's steps from frame to frame a recording keeps.
 _KEPT = 0.95
-#: A walk through so few frames is little more than a loop, and noise is always worth a try.
-FEW_FRAMES = 8
 
 
 class Findings:
@@ -106,6 +105,7 @@ class Findings:
     def against_noise(self, most: dict[str, float]) -> str | None:
         """Return why `noise` is hopeless, if it uses over the `most` of some measure's room."""
         over = [name for name in most if self.noise[name] > most[name]]
+        # With few frames, the only other motion is little more than a loop.
         if not over or len(self.job.clip) <= FEW_FRAMES:
             return None
         return f"on a sample of the clip, noise has {missed(over[0], self.noise[over[0]])}"

@@ -25,6 +25,7 @@ from dytex.fit.job import Job
 from dytex.fit.lapped.sparse import LargeCoefficients, large_coefficients
 from dytex.fit.order import orders_within
 from dytex.fit.principal import combine, gram_matrix, leading
+from dytex.measure.blas import one_blas_thread
 
 _COSINE_LENGTHS = (8, 16, 32, 64)
 _LEARNED_LENGTHS = (2, 4, 8)
@@ -93,7 +94,8 @@ def best_block(pictures: list[Array], weights: Array, step: float) -> int:
         )
         return float(bits * block**_PRICE_OF_SIZE)
 
-    return BLOCKS[int(np.argmin(spread(cost, BLOCKS, default_threads())))]
+    with one_blas_thread():
+        return BLOCKS[int(np.argmin(spread(cost, BLOCKS, default_threads())))]
 
 
 class Sample:
@@ -281,10 +283,16 @@ class LappedAnalysis:
         ranked = np.argsort(chances, kind="stable")
         count = min(_SAMPLE_PLANES, max(3, self._count // 2))
         marks = (np.arange(count) + 0.5) / count * chances.sum()
-        chosen = ranked[np.searchsorted(np.cumsum(chances[ranked]), marks)]
+        # A short clip has fewer states than marks.
+        places, times = np.unique(
+            np.searchsorted(np.cumsum(chances[ranked]), marks), return_counts=True
+        )
+        chosen = ranked[places]
         rows = np.hstack([self._pictures(chosen, part=part) for part in self._strips()])
         scale = self.job.clip.table.width / rows.shape[1]
-        return list(map(self._canvases, rows)), scale * chances.sum() / count / chances[chosen]
+        return list(map(self._canvases, rows)), scale * times * chances.sum() / count / chances[
+            chosen
+        ]
 
     def _strips(self) -> list[slice]:
         """Return the parts of a frame that examples show."""
