@@ -34,6 +34,10 @@ TWELVE = (
     "aquarium", "campfire", "candle", "grass", "leaves", "palm",
     "rapids", "steam", "stripes", "surf", "votive", "window",
 )  # fmt: skip
+SCENE_NAMES = tuple(sorted([
+    *TWELVE, "aurora", "blizzard", "cumulus", "daffodils", "fronds", "harbour",
+    "haze", "mist", "pillar", "poplars", "puddle", "tropic",
+]))  # fmt: skip
 #: Fixed colours and markers, so that a model looks the same in every plot.
 STYLES = {
     "auto": ("#0072b2", "o"), "svd": ("#d55e00", "s"), "hosvd": ("#009e73", "^"),
@@ -45,7 +49,7 @@ warnings.simplefilter("ignore", dytex.DytexWarning)
 
 def source(name: str) -> Path:
     """Return the clip or the scene called `name`, whatever its ending."""
-    folder, variable = (SCENES, "DYTEX_SCENES") if name in TWELVE else (CLIPS, "DYTEX_CLIPS")
+    folder, variable = (SCENES, "DYTEX_SCENES") if name in SCENE_NAMES else (CLIPS, "DYTEX_CLIPS")
     found = sorted(folder.glob(f"{name}.*"))
     if not found:
         sys.exit(f"There is no {name} in {folder}. Set {variable}; see docs/development.md.")
@@ -55,7 +59,7 @@ def source(name: str) -> Path:
 @cache
 def frames_of(name: str) -> Array:
     """Return the frames of a clip or a scene, cut and scaled as docs/development.md says."""
-    if name in TWELVE:
+    if name in SCENE_NAMES:
         return _scene(name)
     frames = dytex.read_clip(source(name), resize="640x360" if name == "flame" else None)
     return frames[:120].copy() if name == "clouds" else frames
@@ -66,7 +70,8 @@ def _scene(name: str) -> Array:
         stream = container.streams.video[0]
         scale = min((640 * 360 / (stream.width * stream.height)) ** 0.5, 1)
         size = [2 * round(scale * side / 2) for side in (stream.width, stream.height)]
-        frames = islice(container.decode(stream), 2, 152)
+        first = 200 if name == "pillar" else 2  # after its flame has grown
+        frames = islice(container.decode(stream), first, first + 150)
         return np.array(
             [frame.reformat(*size, "rgb24", interpolation="AREA").to_ndarray() for frame in frames]
         )

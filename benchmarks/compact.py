@@ -3,12 +3,15 @@
 python benchmarks/compact.py [encoding] [speed] [shape] [memory] [demo]
 """
 
+import os
 import time
+from collections.abc import Callable
 from functools import cache
 from itertools import islice
 
 import numpy as np
 from common import (
+    SCENE_NAMES,
     encoded,
     frames_of,
     geometric_mean,
@@ -40,25 +43,40 @@ def compact(name: str) -> dytex.Report:
 
 
 @cache
-def peer(name: str) -> tuple[bytes, float]:
-    """Return x264's file at CRF 23, and the seconds that it took."""
-    clip, began = frames_of(name), time.perf_counter()
-    return peer_video(clip, "libx264", "yuv420p", {"crf": "23"}), time.perf_counter() - began
+def peer(name: str) -> bytes:
+    return peer_video(frames_of(name), "libx264", "yuv420p", {"crf": "23"})
 
 
 def encoding() -> None:
-    encoded(waterfall(24, 96, 128), "warm-up", compact=True)
-    rows = (
-        [name, f"{compact(name).seconds:.0f}", f"{compact(name).seconds / peer(name)[1]:.1f}×"]
-        for name in WATER
-    )
-    table("Encoding", ["clip", "seconds", "against x264"], rows)
+    """Time x264 and dytex in turn on one core, in processor time. This needs Linux."""
+    cores, ratios = os.sched_getaffinity(0), []
+
+    def seconds(job: Callable[[], object]) -> float:
+        began = time.process_time()
+        job()
+        return time.process_time() - began
+
+    def row(name: str) -> list[str]:
+        clip = frames_of.__wrapped__(name)
+        theirs = seconds(
+            lambda: list(peer_frames(peer_video(clip, "libx264", "yuv420p", {"crf": "23"})))
+        )
+        ours = seconds(lambda: encoded(clip, "timed", compact=True))
+        ratios.append(ours / theirs)
+        return [name, f"{theirs:.1f}", f"{ours:.1f} ({ratios[-1]:.1f}×)"]
+
+    os.sched_setaffinity(0, {min(cores)})
+    with threadpool_limits(1):
+        encoded(frames_of("candle")[:40], "warm-up", compact=True)
+        table("Seconds to encode", ["scene", "x264", "--compact"], map(row, SCENE_NAMES))
+    os.sched_setaffinity(0, cores)
+    print(f"\nGeometric mean {geometric_mean(ratios):.1f}×, at most {max(ratios):.1f}×")
 
 
 def speed(names: tuple[str, ...] = WATER) -> None:
     rows, ratios = [], []
     for name in names:
-        video, count = peer(name)[0], len(frames_of(name))
+        video, count = peer(name), len(frames_of(name))
         with dytex.open(compact(name).output, "numba", 1) as texture, threadpool_limits(1):
             stream = texture.frames()
             jobs = [lambda v=video: drain(peer_frames(v)), lambda s=stream: drain(islice(s, 160))]
@@ -72,7 +90,6 @@ def speed(names: tuple[str, ...] = WATER) -> None:
 
 def shape() -> None:
     speed(SWAYING)
-    print("\nEncoding:", ", ".join(f"{name} {compact(name).seconds:.0f} s" for name in SWAYING))
 
 
 def memory() -> None:

@@ -16,8 +16,8 @@ from itertools import cycle, islice
 import numpy as np
 from common import (
     ROOT,
+    SCENE_NAMES,
     TEN,
-    TWELVE,
     encoded,
     frames_of,
     geometric_mean,
@@ -45,10 +45,10 @@ import scenes
 
 SEEDS = (0, 1, 2)
 DRAWN = ("sparks", "smoke", "gradients")
-GROUPS = {"the twelve scenes": TWELVE, "the ten clips": TEN, "all 22": TWELVE + TEN}
+GROUPS = {"the 24 scenes": SCENE_NAMES, "the ten clips": TEN, "all 34": SCENE_NAMES + TEN}
 HEAD = [
-    "clip", "mode", "kB", "of x264's", "replay dB", "luma dB over x264", "novelty", *FLAWS,
-    "the loop's ghosts", "nearest bound", "seeds no worse",
+    "clip", "candidate", "kB", "of x264's", "replay dB", "luma dB over x264", "novelty", "repeat",
+    *FLAWS, "the loop's ghosts", "nearest bound", "seeds no worse",
 ]  # fmt: skip
 
 
@@ -116,11 +116,13 @@ def outcome(name: str, compact: bool) -> Outcome:
     with dytex.open(made.output) as texture:
         ours = luma_psnr(map(luma, texture.frames("replay")), clip)
         draw(clip, texture).save(result(f"{label}.png"))
+    won = next(each for each in made.tries if each["outcome"] == "won")
     row = [
-        name, f"`{made.mode}`" + ", detail" * made.has_detail, f"{made.bytes / 1000:,.1f}",
+        name, f"{won['appearance']} + {won['motion']}", f"{made.bytes / 1000:,.1f}",
         f"{size:.2f}", f"{made.psnr:.1f}",
         f"{ours - luma_psnr(peer_lumas(judge.video), clip):+.1f}",
-        span("novelty", runs), *(written(flaw, max(run[flaw] for run in runs)) for flaw in FLAWS),
+        span("novelty", runs), f"{made.repeat:.2f}",
+        *(written(flaw, max(run[flaw] for run in runs)) for flaw in FLAWS),
         written("ghosts", judge.loop["ghosts"]),
         f"{nearest.replace('_', ' ')} {span(nearest, runs)}", f"{passed} of {len(SEEDS)}",
     ]  # fmt: skip
@@ -170,7 +172,7 @@ def compare(names: list[str], compact: bool) -> None:
 
 
 if __name__ == "__main__":
-    kinds, clips = ("default", "compact"), (*TWELVE, *TEN, *DRAWN)
+    kinds, clips = ("default", "compact"), (*SCENE_NAMES, *TEN, *DRAWN)
     if unknown := set(sys.argv[1:]) - {*kinds, *clips}:
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose among {', '.join(kinds + clips)}.")
     for kind in [kind for kind in kinds if kind in sys.argv] or kinds:
