@@ -19,9 +19,10 @@ from dytex.fit.job import Appearance
 from dytex.fit.texture.clamp import Clamp, clamped
 
 #: The shares of their room that noise may use on the source. A clamp mends most stray colours.
-_MOST_IN_NOISE = {"stray": 5.0, "colour_shift": 0.75}
-#: Noise is clamped if it uses this share of the limit on stray colours there.
-_WORTH_A_CLAMP = 0.7
+#: Ghosts that are still within their limit are a bird that has turned into a smear.
+_MOST_IN_NOISE = {"ghosts": 0.65, "stray": 5.0, "colour_shift": 0.75}
+#: With this share of the limit on stray colours there, noise is clamped from its first try on.
+_SURE_TO_STRAY = 2.0
 #: About what a guide adds to a file.
 _GUIDE_BYTES = 500
 
@@ -62,8 +63,9 @@ class Recorded(AppearanceKind):
 
     def draft(self, motion: MotionKind) -> Draft:
         is_first, self._motion = motion is not self._motion, motion
-        is_clamped = motion.noise and self.findings.noise["stray"] > _WORTH_A_CLAMP
-        self._tone = self._clamp if is_clamped else None
+        if is_first:
+            is_clamped = motion.noise and self.findings.noise["stray"] > _SURE_TO_STRAY
+            self._tone = self._clamp if is_clamped else None
         # A size is first spent evenly, which gives the highest PSNR.
         if self.constraint.size and is_first:
             return self._filled(motion, Dial(self._fitted.quantiser.at, self._fitted.step))
@@ -110,6 +112,8 @@ class Recorded(AppearanceKind):
             steering.observe(replay)
             if steering.passes and (count >= effort.patience or not steering.spare):
                 break
+            if count < effort.replays:
+                del replay  # The next needs its memory.
         if replay.psnr >= psnr:
             return replay
         return reach_psnr(self._assembler, replace(dial, bounds=(STEPS[0], dial.guess)), psnr)
@@ -122,6 +126,11 @@ class Recorded(AppearanceKind):
 
     def refine(self, verdict: Verdict) -> bool:
         assert self._motion is not None
+        if self._motion.noise and not self._tone and "stray" in verdict.misses():
+            self._tone, self._replay = self._clamp, None
+            return True
+        if not verdict.is_whole:
+            return False
         if self.constraint.size:  # It has been spent evenly, and may yet be steered.
             self._replay, is_even = None, self._replay is None
             return is_even and bool(verdict.misses())

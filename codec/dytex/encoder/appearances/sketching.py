@@ -160,7 +160,12 @@ class Sketching:
         # A finer sketch mends the flaws of its detail, and not those of noise that drives it.
         flaws = verdict.misses(1).keys() & FLAWS
         is_flawed = "echo" in flaws or bool(flaws and self._motion and self._motion.noise)
-        if is_flawed or not verdict.excess or verdict.excess > _PROGRESS * before:
+        if (
+            is_flawed
+            or not verdict.is_whole
+            or not verdict.excess
+            or verdict.excess > _PROGRESS * before
+        ):
             return False
         steps = self._steps
         if "blemish" in misses:

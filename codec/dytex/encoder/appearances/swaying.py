@@ -66,7 +66,7 @@ class Swaying(AppearanceKind):
         return self._sketching.draft(motion)
 
     def refine(self, verdict: Verdict) -> bool:
-        if self._apart and "jump" in verdict.misses(_JUMPY):
+        if self._apart and verdict.is_whole and "jump" in verdict.misses(_JUMPY):
             self._apart = 0
             return True
         self._has_detail |= any(verdict.strains[name] > _LACKING for name in _BY_DETAIL)

@@ -86,7 +86,7 @@ class _Contest:
         try:
             for left in reversed(range(self._job.effort.tries)):
                 verdict = self._tried(appearance, motion)
-                if not (left and verdict.is_whole and appearance.refine(verdict)):
+                if not (left and appearance.refine(verdict)):
                     break
         except (Hopeless, Unreachable) as error:
             self._refusals += [error.with_traceback(None)] if isinstance(error, Unreachable) else []
