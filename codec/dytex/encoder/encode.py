@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 from dytex.common.checks import byte_count, choice
@@ -30,8 +30,9 @@ from dytex.fit.job import Job
 from dytex.measure.blas import one_blas_thread
 from dytex.measure.difference import mean_square
 from dytex.measure.looks import undefined
+from dytex.read.clip import Clip
 from dytex.read.preparing.advice import advice
-from dytex.read.preparing.excerpt import find_excerpt
+from dytex.read.preparing.excerpt import Excerpt, find_excerpt
 from dytex.read.selection import Mask, Selection
 from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
 from dytex.read.workspace import SMALLER, Workspace
@@ -128,14 +129,14 @@ def encode_with(
             not options.no_alpha,
         )
         admit(len(clip), clip.height, clip.width)
-        effort = effort_for(Effort.of(clip, options.chooses, options.is_published))
-        job = Job(
-            clip, workspace, xp, default_threads(), warn, progress, options.fit_frames, effort
-        )
+
+        def job_for(own: Clip, part_of: Excerpt | None) -> Job:
+            effort = effort_for(Effort.of(own, options.chooses, options.is_published))
+            means = workspace, xp, default_threads(), warn, progress
+            return Job(own, *means, options.fit_frames, effort, part_of)
+
         try:
-            is_threaded = effort.is_sparse and not options.is_published
-            with one_blas_thread() if is_threaded else nullcontext():
-                job, (encoded, verdict, tries) = _encoded(job, options, candidates)
+            job, (encoded, verdict, tries) = _encoded(clip, workspace, job_for, options, candidates)
         except MemoryError as error:
             raise DytexError(
                 f"The memory ran out. Set a lower --max-memory, or {SMALLER}."
@@ -181,28 +182,39 @@ def _on_this_thread(progress: Progress) -> Progress:
     return lambda stage, done: progress(stage, done) if threading.get_ident() == caller else None
 
 
-def _encoded(job: Job, options: Options, candidates: Sequence[Candidate]) -> tuple[Job, Chosen]:
+def _encoded(
+    whole: Clip,
+    workspace: Workspace,
+    job_for: Callable[[Clip, Excerpt | None], Job],
+    options: Options,
+    candidates: Sequence[Candidate],
+) -> tuple[Job, Chosen]:
     """Return the file, and the job with the excerpt that its synthesis is made of."""
-    whole = job.clip
     notes = {"source": whole.note} if whole.note else {}
-    if options.takes_excerpt:
-        is_free = options.compact or options.size
-        noise = math.inf if is_free else _NOISE_SHARE * mean_square(options.quality)
-        excerpt = find_excerpt(whole, job.workspace, noise)
-        own = replace(job, clip=excerpt.clip, part_of=excerpt)
-        _study(own)
-        try:
-            chosen = encode_whole(own, options, notes, candidates)
-        except Unreachable:
-            if excerpt.clip is whole:
-                raise
-        else:
-            for message in excerpt.remarks():
-                job.warn(message)
-            return own, chosen
-        job.warn("That target leaves no room to keep any frames out of synthesis.")
-    _study(job)
-    return job, encode_whole(job, options, notes, candidates)
+
+    def run(job: Job) -> tuple[Job, Chosen]:
+        is_threaded = job.effort.is_sparse and not options.is_published
+        with one_blas_thread() if is_threaded else nullcontext():
+            _study(job)
+            return job, encode_whole(job, options, notes, candidates)
+
+    if not options.takes_excerpt:
+        return run(job_for(whole, None))
+    is_free = options.compact or options.size
+    noise = math.inf if is_free else _NOISE_SHARE * mean_square(options.quality)
+    excerpt = find_excerpt(whole, workspace, noise)
+    try:
+        job, chosen = run(job_for(excerpt.clip, excerpt))
+    except Unreachable:
+        if excerpt.clip is whole:
+            raise
+    else:
+        for message in excerpt.remarks():
+            job.warn(message)
+        return job, chosen
+    job = job_for(whole, None)
+    job.warn("That target leaves no room to keep any frames out of synthesis.")
+    return run(job)
 
 
 def _study(job: Job) -> None:
