@@ -42,7 +42,7 @@ def dissolved(tmp_path_factory):
 def test_morphs_remove_ghosts_for_a_few_bytes(morphed, dissolved):
     assert dytex.open(morphed.output).info()["morphs"] >= 4
     assert morphed.looks["ghosts"] < 0.5 * dissolved.looks["ghosts"]
-    assert set(outside(morphed.looks)) <= set(outside(dissolved.looks))
+    assert not outside(morphed.looks) and "ghosts" in outside(dissolved.looks)
     assert morphed.bytes < dissolved.bytes + 15_000
 
 
