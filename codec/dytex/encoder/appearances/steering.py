@@ -261,6 +261,7 @@ class Steering:
         needed = ((1 - ACCEPT * (1 - low)) * (level + FLOOR) - FLOOR) / max(kept, low)
         self._laxest_motion = (1 - (needed + FLOOR) / (level + FLOOR)) / (1 - low)
         self._aims["motion"] = max(min(_AIM, self._laxest_motion), _BLAMELESS)
+        self._local_aims = np.full(self._moving.shape, _LOCAL_AIM / min(max(kept, 0.9), 1))
 
     def allow_for(self, verdict: Verdict) -> None:
         """Move the aims by what the last try's synthesis loses, or gains, against its replay."""
