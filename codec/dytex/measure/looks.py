@@ -50,7 +50,7 @@ def looks(source: Survey, synthesis: Survey) -> dict[str, float]:
     return found | {
         "colour_shift": colour_shift(source.colours, synthesis.colours),
         "local_motion": float(right.mean()) if right.size else 1.0,
-        "flow": _cosine(source.flow, synthesis.flow) if _is_steady(source) else 1.0,
+        "flow": _cosine(source.flow, synthesis.flow) if has_flow(source) else 1.0,
         "blemish": float(blemishes(source, synthesis).max()),
     }
 
@@ -85,13 +85,14 @@ def undefined(source: Survey) -> list[str]:
     defined = {
         "drift": not math.isnan(source.drift),
         "local_motion": moving_tiles(source).any(),
-        "flow": _is_steady(source),
+        "flow": has_flow(source),
         "blemish": (source.variance < STILL_VARIANCE).any(),
     }
     return [name for name in defined if not defined[name]]
 
 
-def _is_steady(source: Survey) -> bool:
+def has_flow(source: Survey) -> bool:
+    """Tell whether things travel steadily enough for `flow` to mean anything."""
     return _cosine(*source.flows) >= _STEADY_FLOW
 
 

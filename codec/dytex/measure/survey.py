@@ -88,12 +88,15 @@ class _Sums(NamedTuple):
     colours: Array
     #: Which samples of a row are in the frame, have a neighbour to the right, and are green.
     masks: Array
+    has_flow: bool
 
 
 class Surveyor:
-    """Surveys `count` uint8 RGB frames, which it is handed in order."""
+    """Surveys `count` uint8 RGB frames, which it is handed in order. Their `flow` may be left 0."""
 
-    def __init__(self, count: int, height: int, width: int, threads: int = 1) -> None:
+    def __init__(
+        self, count: int, height: int, width: int, threads: int = 1, flow: bool = True
+    ) -> None:
         self._count, self._shape, self._seen = count, (height, width), 0
         strips, across = -(-height // TILE), -(-width // TILE)
         self._threads = max(1, min(threads, strips, height * width // _PIXELS_A_THREAD))
@@ -106,6 +109,7 @@ class Surveyor:
             np.zeros((strips, count, 4)),
             np.zeros((self._threads, BINS**3), np.int64),
             np.array([inside, at < 3 * width - 3, inside & (at % 3 == 1)], np.int16),
+            flow,
         )
 
     def add(self, frames: Array) -> None:
@@ -175,7 +179,7 @@ def samples_of(frames: Array) -> Array:
 @lean_kernel
 def _add_frames(frames: Array, first: int, thread: int, sums: _Sums) -> None:
     """Add a thread's strips of `frames` to the sums, one at a time so that it stays in cache."""
-    rings, totals, maps, series, colours, masks = sums
+    rings, totals, maps, series, colours, masks, has_flow = sums
     for strip in range(thread, len(rings), len(colours)):
         top = strip * TILE
         rows = min(TILE, frames.shape[1] - top)
@@ -183,7 +187,8 @@ def _add_frames(frames: Array, first: int, thread: int, sums: _Sums) -> None:
             frame, kept = frames[number - first], rings[strip, number % (LAG + 1)]
             _take(frame, top, rows, kept)
             _count(frame, top, rows, totals[strip], colours[thread])
-            _sum_tiles(rings[strip], top, rows, masks, number, maps[strip], series[strip])
+            own = maps[strip], series[strip]
+            _sum_tiles(rings[strip], (top, rows), masks, number, own, has_flow)
 
 
 @inner_kernel
@@ -221,9 +226,15 @@ def _count(frame: Array, top: int, rows: int, totals: Array, colours: Array) -> 
 
 @inner_kernel
 def _sum_tiles(
-    ring: Array, top: int, rows: int, masks: Array, number: int, maps: Array, series: Array
+    ring: Array,
+    strip: tuple[int, int],
+    masks: Array,
+    number: int,
+    sums: tuple[Array, Array],
+    has_flow: bool,
 ) -> None:
     """Add a strip of frame `number`, which is in the ring, to its tiles' sums and to its own."""
+    (top, rows), (maps, series) = strip, sums
     size, stride, flow = ring[0].size, ring.shape[2], _FLOW + 2 * (number > len(series) // 2)
     # A frame with none before it is compared with itself.
     now = number % (LAG + 1) * size
@@ -251,6 +262,8 @@ def _sum_tiles(
             if top + y:
                 down = down + magnitudes(here - above)
             across = across + magnitudes(right - here)
+            if not has_flow:
+                continue
             below = run_at(ring, a + stride) + run_at(ring, b + stride)
             slope = below - above - run_at(ring, b - stride)
             flow_down = flow_down + dot(step * green, slope)

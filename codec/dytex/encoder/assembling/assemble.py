@@ -15,7 +15,7 @@ from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.shape import Shape
 from dytex.decoder.numerics.arrays import dense
-from dytex.encoder.assembling.playing import played
+from dytex.encoder.assembling.playing import played, surveyor_for
 from dytex.encoder.assembling.transparency import alpha_of, solid_of
 from dytex.encoder.options import Options
 from dytex.encoder.quantising.still import held_cells
@@ -30,7 +30,7 @@ from dytex.measure.flaws import Inspection
 from dytex.measure.haze import Haze
 from dytex.measure.looks import JUDGED
 from dytex.measure.novelty import MOST_RECORDED, thumbnail
-from dytex.measure.survey import Survey, Surveyor
+from dytex.measure.survey import Survey
 
 #: H and G are square in the order; beyond this they are too large to estimate and to store.
 MAX_MATRIX_ORDER = 4096
@@ -111,7 +111,7 @@ class Assembler:
         clip, probe, errors, thumbnails = job.clip, Probe(model), list[Array](), list[Array]()
         backdrops = (BLACK, WHITE)[: clip.depth - 2] if thorough else ()
         hazes = {shade: Haze(clip.height, clip.width) for shade in backdrops}
-        surveyor = Surveyor(len(clip), clip.height, clip.width, job.threads) if thorough else None
+        surveyor = surveyor_for(job, len(clip)) if thorough else None
         inspection = Inspection(job.flaws, job.threads) if thorough else None
         stride = -(-len(clip) // _HAZE_FRAMES)
 

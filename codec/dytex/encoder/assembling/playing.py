@@ -10,6 +10,13 @@ from dytex.decoder.motion.playhead import Playhead
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.renderer import batches
 from dytex.fit.job import Job
+from dytex.measure.looks import has_flow
+from dytex.measure.survey import Surveyor
+
+
+def surveyor_for(job: Job, frames: int) -> Surveyor:
+    """Return what surveys so many frames for their looks beside the source."""
+    return Surveyor(frames, job.clip.height, job.clip.width, job.threads, has_flow(job.source))
 
 
 def played(

@@ -7,13 +7,13 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
-from dytex.encoder.assembling.playing import played
+from dytex.encoder.assembling.playing import played, surveyor_for
 from dytex.fit.job import Job
 from dytex.measure.backdrop import over
 from dytex.measure.flaws import FLAWS, Inspection
 from dytex.measure.looks import JUDGED, looks, strains
 from dytex.measure.novelty import LEAST_NOVELTY, MOST_REPEAT, Thumbnails
-from dytex.measure.survey import Survey, Surveyor
+from dytex.measure.survey import Survey
 
 #: The share of a bound's room at which refining stops, and that of a flaw's limit that noise may
 #: use at all. The rest is for other seeds' sake.
@@ -62,7 +62,7 @@ class Verdict:
 def judge(job: Job, model: Model, recorded: list[Array], gives_up: bool = False) -> Verdict:
     """Judge seed 0 of the model's own mode. `recorded` are the thumbnails of its replay."""
     numbers, glance = np.array(JUDGED[: job.effort.judged_frames]), job.effort.glance_frames
-    surveyor = Surveyor(len(numbers), model.height, model.width, job.threads)
+    surveyor = surveyor_for(job, len(numbers))
     inspection, thumbnails, is_whole = Inspection(job.flaws, job.threads), Thumbnails(), True
     for at, frames in played(job, model, model.mode, numbers, _STAGE):
         surveyor.add(seen := over(frames, job.backdrops[0]))
@@ -82,7 +82,7 @@ def judge(job: Job, model: Model, recorded: list[Array], gives_up: bool = False)
 
 def glance(job: Job, model: Model, frames: int) -> Survey:
     """Return the survey of the first `frames` that would be judged."""
-    surveyor = Surveyor(frames, model.height, model.width, job.threads)
+    surveyor = surveyor_for(job, frames)
     for _, some in played(job, model, model.mode, np.array(JUDGED[:frames]), _STAGE):
         surveyor.add(over(some, job.backdrops[0]))
     return surveyor.finish()
