@@ -25,7 +25,7 @@ _FINE_STYLE = replace(_STYLE, texture=6.0)
 #: of things with outlines, as foliage is, and no motion can mend that.
 _MOST_GHOSTS = 2.5
 #: A clip that drifts a little may do so in a part of the picture, beside a steady texture.
-_MOST_DRIFT = 1.5
+_MOST_DRIFT = 1.35
 
 
 class Sketched(AppearanceKind):

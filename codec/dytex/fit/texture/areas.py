@@ -45,7 +45,7 @@ def _edges(job: Job) -> tuple[Array, Array, Array]:
         """Return the sums of sizes and of squares: of fine slopes, soft slopes, and the blur."""
         totals: list[Any] = [0] * 6
         for frame in share:
-            planes = (frame - clip.mean).transpose(2, 0, 1)
+            planes = np.ascontiguousarray((frame - clip.mean).transpose(2, 0, 1))
             soft = _soften(halve(planes))
             parts = _slopes(planes.mean(axis=0)[None]), _slopes(soft), _soften(halve(soft))[None]
             for n, part in enumerate(parts):
@@ -79,7 +79,10 @@ def _soften(planes: Array) -> Array:
 
 
 def _slopes(planes: Array) -> Array:
-    return np.array([ndimage.correlate1d(planes, [-1, 0, 1], axis) for axis in (1, 2)])
+    padded = np.pad(planes, [(0, 0), (1, 1), (1, 1)], "edge")
+    return np.array(
+        [padded[:, 2:, 1:-1] - padded[:, :-2, 1:-1], padded[:, 1:-1, 2:] - padded[:, 1:-1, :-2]]
+    )
 
 
 @dataclass(frozen=True, eq=False)
