@@ -32,8 +32,8 @@ _FLICKER = 0.4
 _KNEE = 235
 #: To tell whether a camera shakes, frames are looked at in this size; and it must do so this much.
 _GLANCE, _SHAKY = 256, 0.4
-#: A brief look is at so many frames, in this size.
-_FEW, _FIRST_GLANCE = 6, 160
+#: A brief look is at so many frames.
+_FEW = 6
 #: A path that bends only once in so many seconds is no shake.
 _SLOW = 3.5
 #: Aligning must make still scenery this many times steadier to be done, and to be advised.
@@ -153,7 +153,7 @@ def shakes(clip: Clip, briefly: bool = False) -> bool:
         return False
     box = inside_bars(clip, black=False) or _whole(clip)
     if briefly:
-        few = _surveyed(clip, clip.spaced(_FEW + 2)[1:-1], box, _FIRST_GLANCE)
+        few = _surveyed(clip, clip.spaced(_FEW + 2)[1:-1], box, _GLANCE)
         if few is None or few.gain < _SHAKY_GAIN:
             return False
     surveyed = _surveyed(clip, np.flatnonzero(_pictures(clip)), box, _GLANCE)
