@@ -61,7 +61,15 @@ def test_every_flag_of_encode_is_a_keyword_of_the_function():
     from dytex.cli.encoding import encode
 
     flags, keywords = (set(inspect.signature(f).parameters) for f in (encode, dytex.encode))
-    assert flags - keywords == {"context", "inputs", "batch", "jobs", "scheduler", "json"}
+    assert flags - keywords == {
+        "context",
+        "inputs",
+        "batch",
+        "jobs",
+        "scheduler",
+        "json",
+        "verbose",
+    }
     assert keywords - flags == {"source", "progress"}
 
 

@@ -169,13 +169,13 @@ def test_the_summary_is_in_everyday_words_and_verbose_adds_the_tries(cli):
     assert (status, err) == (0, "") and list(rows) == [
         "file",
         "clip",
-        "size",
+        "bytes",
         "motion",
         "looks",
         "time",
     ]
     assert rows["motion"] == "new frames, which were never recorded and do not repeat"
-    assert re.fullmatch(r"[\d,]+ bytes, [\d.]+% of the input's", rows["size"])
+    assert re.fullmatch(r"[\d,]+ \([\d.]+% of the input's\)", rows["bytes"])
     _, out, err = cli("encode", "sheet.npy", "-o", "b.dytex", "--verbose")
     assert "already loop, every 36" in out and "loop" not in err
     assert re.search(

@@ -128,7 +128,7 @@ def test_a_flaw_that_the_source_cannot_define_is_named_and_is_zero(clip, undefin
 @pytest.mark.slow
 def test_the_commands_say_which_measures_are_undefined(cli):
     np.save("brook.npy", brook())
-    assert "flow undefined" in cli("encode", "brook.npy", "-o", "a.dytex")[1]
+    assert "flow undefined" in cli("encode", "brook.npy", "-o", "a.dytex", "--verbose")[1]
     assert "undefined for this clip" in cli("evaluate", "a.dytex", "brook.npy")[1]
     looks = json.loads(cli("evaluate", "a.dytex", "brook.npy", "--json")[1])["looks"]
     assert "flow" in looks["undefined"] and "motion" not in looks["undefined"]

@@ -8,6 +8,7 @@ from typing import Any
 from dytex.cli.console import commas, extras, in_decibels, spaced
 
 Rows = list[tuple[str, object]]
+_EVERYDAY = {"file", "clip", "bytes", "motion", "looks", "time"}
 
 
 def summary(made: Mapping[str, Any], source: str, verbose: bool) -> Rows:
@@ -19,16 +20,22 @@ def summary(made: Mapping[str, Any], source: str, verbose: bool) -> Rows:
     rows: Rows = [
         ("file", made["output"]),
         ("clip", f"{made['frames']} frames of {made['width']}×{made['height']}{loops}"),
-        ("size", f"{made['bytes']:,} bytes{_beside_the_input(made['bytes'], source)}"),
+        ("model", f"{made['model']}, {made['color']} colour{extras(made)}"),
+        ("ranks", commas(made["ranks"])),
+        ("bytes", f"{made['bytes']:,}{_beside_the_input(made['bytes'], source)}"),
+        ("ratio", f"{made['ratio']:,.1f} : 1 against raw RGB"),
+        ("PSNR", in_decibels(made["psnr"]) + " (the replay is a sketch)" * made["has_detail"]),
+        ("mode", made["mode"]),
         ("motion", made["motion"]),
         (
             "looks",
             f"unlike the source in {missed}" if missed else "like the source in every measure",
         ),
+        *_looks_rows(made),
+        *tries_rows(made["tries"]),
+        ("time", f"{made['seconds']:.1f} s"),
     ]
-    if verbose or not made["tries"]:
-        rows += [*_looks_rows(made), *_model_rows(made), *tries_rows(made["tries"])]
-    return [*rows, ("time", f"{made['seconds']:.1f} s")]
+    return rows if verbose or not made["tries"] else [row for row in rows if row[0] in _EVERYDAY]
 
 
 def _beside_the_input(size: int, source: str) -> str:
@@ -36,9 +43,9 @@ def _beside_the_input(size: int, source: str) -> str:
         if source != "-" and (path := Path(source)).is_file() and (own := path.stat().st_size):
             share = size / own
             return (
-                f", {share:.1f} times the input's"
+                f" ({share:.1f} times the input's)"
                 if share > 1
-                else f", {100 * share:.3g}% of the input's"
+                else f" ({100 * share:.3g}% of the input's)"
             )
     return ""
 
@@ -52,16 +59,6 @@ def _looks_rows(made: Mapping[str, Any]) -> Rows:
     ]
     values += [f"{name} {made[name]:.2f}" for name in ("novelty", "repeat")]
     return [("", ", ".join(some)) for some in (values[:5], values[5:9], values[9:])]
-
-
-def _model_rows(made: Mapping[str, Any]) -> Rows:
-    return [
-        ("model", f"{made['model']}, {made['color']} colour{extras(made)}"),
-        ("ranks", commas(made["ranks"])),
-        ("ratio", f"{made['ratio']:,.1f} : 1 against raw RGB"),
-        ("PSNR", in_decibels(made["psnr"]) + " (the replay is a sketch)" * made["has_detail"]),
-        ("mode", made["mode"]),
-    ]
 
 
 def tries_rows(tries: Iterable[Mapping[str, Any]]) -> Rows:
