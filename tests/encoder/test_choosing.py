@@ -42,7 +42,7 @@ TABLE = {
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[slow] * (n > 3)) for n, name in enumerate(TABLE)]
+    "name", [pytest.param(name, marks=[slow] * (n > 0)) for n, name in enumerate(TABLE)]
 )
 def test_each_kind_of_clip_gets_its_candidate(tmp_path, name):
     scene, options, *expected = TABLE[name]
@@ -65,6 +65,7 @@ class HalfNoise(MotionKind):
 
 
 @pytest.mark.parametrize("appearance", [Recorded, Sketched])
+@slow
 def test_a_new_kind_of_motion_reaches_each_appearance(tmp_path, appearance):
     candidates = [Candidate(appearance, HalfNoise)]
     report = encode_as(ripples(), tmp_path / "a.dytex", None, candidates, compact=True)
@@ -102,6 +103,7 @@ class Worsening(Recorded):
         return True
 
 
+@slow
 def test_the_best_try_is_kept_and_not_the_last(tmp_path):
     report = encode_as(ripples(), tmp_path / "a.dytex", {"tries": 3}, [Candidate(Worsening, Noise)])
     assert [each["outcome"] for each in report.tries] == ["won", "lost", "lost"]
@@ -109,6 +111,7 @@ def test_the_best_try_is_kept_and_not_the_last(tmp_path):
 
 
 @pytest.mark.parametrize("options", [{}, COMPACT, {"size": "9k"}], ids=str)
+@slow
 def test_a_walk_with_one_jump_is_a_loop_and_loses(tmp_path, options):
     report = dytex.encode(waves(2), tmp_path / "a.dytex", **options)
     assert report.mode == "noise"
@@ -133,6 +136,7 @@ def test_a_larger_size_looks_no_worse(tmp_path):
     assert excesses == sorted(excesses, reverse=True) and excesses[-1] == 0
 
 
+@slow
 def test_a_hopeless_try_is_given_up_at_a_glance_and_judged_whole_if_it_wins(tmp_path):
     class Unsurveyed(Noise):
         def objection(self):
@@ -154,6 +158,7 @@ def test_black_beside_a_flame_gets_the_coefficients_that_one_pass_leaves_out(tmp
     assert winner(report) == ("recorded", "regions")
 
 
+@slow
 def test_a_named_model_has_no_tries_but_its_novelty(tmp_path):
     report = dytex.encode(clip := ripples(40), tmp_path / "a.dytex", model="svd")
     assert report.tries == ()
