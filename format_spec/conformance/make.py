@@ -299,9 +299,12 @@ FAR = {
     "far-regions-tone-detail": "regions-tone-detail",
 }
 LARGE_FRAMES = {"large-wide": (67, 1031), "large-tall": (523, 69)}
+GROUPED, IN_GROUPS = "shift-groups", {"form": "shift-groups", "ramp": 5, "starts": [1, 4, 13]}
 DERIVED: dict[str, tuple[str, Change]] = {
     "guided-deviation": ("hosvd-rgb", setting("guide.deviation", 0.45)),
     "guided-deviation-shift": ("lapped-ycbcr420", setting("guide.deviation", 0.7)),
+    GROUPED: ("lapped-ycbcr420", setting("dynamics", IN_GROUPS)),
+    "shift-groups-deviation": (GROUPED, setting("guide.deviation", 0.6)),
     "lapped-block-32": (PACKED, with_block(32)),
     "lapped-block-64": (PACKED, with_block(64)),
     "even-block-32": ("lapped-block-32", setting("layers.0.transform", "lapped-even")),
@@ -331,6 +334,8 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "soft-link": (PLAIN, linked),
     "zstd-size": (PACKED, replacing("jumps", lambda _: zstandard.compress(bytes(10**6)))),
     "held-wrong-shape": (ADDED, setting("held.cell", 8)),
+    "groups-out-of-order": (GROUPED, setting("dynamics.starts", [4, 4])),
+    "group-beyond-the-states": (GROUPED, setting("dynamics.starts", [14])),
     "affine-without-offset": (PLAIN, setting("dynamics.form", "affine")),
     "wavelet-420-grey": ("wavelet-gray-float32", setting("layers.0.transform", "wavelet-420")),
     "alpha-not-required": ("alpha", setting("requires", [])),

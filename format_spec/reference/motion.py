@@ -9,12 +9,13 @@ import numpy as np
 from reference.fields import Arrays, Object, Used, check_numbers, choice, integer, member, require
 
 GAMMA = 0x9E3779B97F4A7C15
+SHIFTS = ("shift", "shift-groups")
 
 
 def check_motion(header: Object, used: Used, frames: int, n: int) -> None:
     """Check `dynamics` and `guide`."""
     dynamics = member(header, "dynamics", dict)
-    if choice(dynamics, "form", ("matrices", "affine", "shift")) != "shift":
+    if choice(dynamics, "form", ("matrices", "affine", *SHIFTS)) not in SHIFTS:
         if dynamics["form"] == "affine":
             used.array(dynamics, "offset", 1, n)
         member(dynamics, "estimate", str)
@@ -34,6 +35,11 @@ def check_motion(header: Object, used: Used, frames: int, n: int) -> None:
             require("inputs" not in dynamics, "inputs needs input_gain")
     else:
         integer(dynamics, "ramp", 0, frames - 1)
+    if dynamics["form"] == "shift-groups":
+        starts = member(dynamics, "starts", list)
+        require(1 <= len(starts) <= 7, "starts must have from 1 to 7 items")
+        require(all(type(start) is int for start in starts), "starts takes integers")
+        require(all(a < b for a, b in itertools.pairwise([0, *starts, n])), "a group is empty")
     guide = member(header, "guide", dict)
     require(used.array(guide, "jumps", None, 5)[0] <= 1024, "there are more than 1024 jumps")
     check_reaches(guide, frames)
@@ -106,7 +112,7 @@ def system_states(
     """The first `count` states of `noise` or `free`."""
     dynamics, recorded = header["dynamics"], arrays[header["states"]]
     frames, mu = len(recorded), recorded.mean(axis=0)
-    if dynamics["form"] != "shift":
+    if dynamics["form"] not in SHIFTS:
         transition, noise_gain = arrays[dynamics["transition"]], arrays[dynamics["noise_gain"]]
         r = noise_gain.shape[1]
         x = [recorded[bits(seed, 1, 0) % frames if mode == "noise" else 0]]
@@ -124,8 +130,12 @@ def system_states(
         return np.array([recorded[k] if k < frames else mu for k in range(count)])
     a = np.array([min(t + 1, frames - t, dynamics["ramp"] + 1) for t in range(frames)], np.float64)
     g, t = a / math.sqrt(a @ a), np.arange(frames)
-    signs = np.array([1 - 2 * (bits(seed, 0, i) >> 63) for i in range(count + frames - 1)])
-    return np.array([mu + (g * signs[k + frames - 1 - t]) @ (recorded - mu) for k in range(count)])
+    starts, groups = dynamics["starts"] if dynamics["form"] == "shift-groups" else [], []
+    for j, centred in enumerate(np.split(recorded - mu, starts, axis=1)):
+        own = (seed + j * GAMMA) % 2**64
+        signs = np.array([1 - 2 * (bits(own, 0, i) >> 63) for i in range(count + frames - 1)])
+        groups.append([(g * signs[k + frames - 1 - t]) @ centred for k in range(count)])
+    return np.asarray(mu + np.hstack(groups))
 
 
 #: What else a way costs, from its first step and the frames that it would show.

@@ -1,6 +1,7 @@
 """Dynamics: the linear system that moves the state, in its two forms."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,8 @@ from dytex.decoder.numerics.arrays import Stored
 from dytex.decoder.numerics.validation import require, require_shape
 from dytex.decoder.transforms.base import Fetch, Put
 
+_FORMS = ("shift", "shift-groups", "matrices", "affine")
+_MOST_STARTS = 7
 _SYSTEM = ("transition", "noise_gain", "input_gain", "inputs")
 #: Directions of the state with less variance than this share of the largest are lifted to it.
 _VARIANCE_FLOOR = 1e-5
@@ -58,15 +61,25 @@ class Shift:
 
     Written in weights on the recorded frames, H moves every weight on by one frame and G feeds
     noise to the first. Weights fade in and out over `ramp` frames at the ends of the recording.
+
+    The states may be in groups that each have their own noise. All but the first begin at `starts`.
     """
 
     ramp: int
+    starts: tuple[int, ...] = ()
 
     def describe(self, put: Put) -> dict[str, Any]:
+        if self.starts:
+            return {"form": "shift-groups", "ramp": self.ramp, "starts": list(self.starts)}
         return {"form": "shift", "ramp": self.ramp}
 
     def check(self, frames: int, order: int) -> None:
         require(self.ramp < frames, "the ramp is longer than the recording")
+        ends = (0, *self.starts, order)
+        require(all(a < b for a, b in pairwise(ends)), "a group of states is empty")
+
+    def groups(self) -> list[slice]:
+        return [slice(*ends) for ends in pairwise((0, *self.starts, None))]
 
     def gains(self, frames: int) -> Array:
         """Return the gain of each recorded frame. Their squares add up to 1."""
@@ -79,7 +92,10 @@ Dynamics: TypeAlias = Linear | Shift
 
 
 def parse_dynamics(dynamics: Field, fetch: Fetch) -> Dynamics:
-    form = dynamics["form"].known("form of dynamics", ("shift", "matrices", "affine"))
+    form = dynamics["form"].known("form of dynamics", _FORMS)
+    if form == "shift-groups":
+        starts = tuple(start.whole(1) for start in dynamics["starts"].items(1, _MOST_STARTS))
+        return Shift(dynamics["ramp"].whole(0), starts)
     if form == "shift":
         return Shift(dynamics["ramp"].whole(0))
     names = [*_SYSTEM[:2], *(name for name in _SYSTEM[2:] if name in dynamics)]

@@ -17,6 +17,11 @@ def _mix(z: Array) -> Array:
     return np.asarray(z ^ (z >> np.uint64(31)))
 
 
+def other_seed(seed: int, number: int) -> int:
+    """Return the seed of a part that has noise of its own. Part 0 has `seed` itself."""
+    return (seed + number * _GAMMA) & MAX_SEED
+
+
 class Draws:
     """One stream of one seed."""
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.shape import Reach
+from dytex.decoder.motion.random import other_seed
 from dytex.decoder.motion.track import CHUNK, Track
 
-#: The seeds of bends that move apart differ by this.
-_APART = 0x9E3779B97F4A7C15
 #: What a step has too much of is spread over this many steps on either side.
 _SPREAD = 16
 _AFTER = np.arange(CHUNK)[:, None] - np.arange(-_SPREAD, CHUNK + _SPREAD - 1) - 0.5
@@ -19,7 +18,7 @@ _TAKEN = (np.sign(_AFTER) * np.maximum(1 - np.abs(_AFTER) / _SPREAD, 0) / 2).ast
 
 def swaying_track(reach: Reach, seed: int, track_of: Callable[[int], Track]) -> Track:
     """Return the track of `seed`, given that of any seed without shape."""
-    tracks = [track_of((seed + n * _APART) % 2**64) for n in range(reach.shape.apart + 1)]
+    tracks = [track_of(other_seed(seed, n)) for n in range(reach.shape.apart + 1)]
     return _Slowed(reach, _Apart(reach, tracks) if len(tracks) > 1 else tracks[0])
 
 

@@ -10,7 +10,7 @@ from dytex.common.hints import Array
 from dytex.decoder.model.dynamics import Linear, Shift
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.mode import Mode
-from dytex.decoder.motion.random import NOISE, START, Draws
+from dytex.decoder.motion.random import NOISE, START, Draws, other_seed
 from dytex.decoder.motion.swaying import swaying_track
 from dytex.decoder.motion.track import CHUNK, Track
 from dytex.decoder.numerics.arrays import dense
@@ -53,18 +53,26 @@ class _ShiftTrack(Track):
         self._recorded, self._centre = model.recorded, model.centre
         self._gains = dynamics.gains(model.frames).astype(np.float32)
         self._rows = 4 if 4 * model.recorded.size <= _SMALL_PRODUCT else 1
-        self._noise = None if seed is None else Draws(seed, NOISE)
+        self._groups = [
+            (Draws(other_seed(seed, n), NOISE), group)
+            for n, group in enumerate(dynamics.groups())
+            if seed is not None
+        ]
 
     def chunk(self, number: int) -> Array:
         first, frames = number * CHUNK, len(self._recorded)
-        if self._noise is None:
+        if not self._groups:
             states = np.tile(self._centre, (CHUNK, 1))
             states[: max(frames - first, 0)] = self._recorded[first : first + CHUNK]
             return states
-        noise = self._noise.signs(first, CHUNK + frames - 1)[::-1].astype(np.float32)
+        return np.hstack([self._mixed(first, *group) for group in self._groups])
+
+    def _mixed(self, first: int, draws: Draws, group: slice) -> Array:
+        recorded, frames = self._recorded[:, group], len(self._recorded)
+        noise = draws.signs(first, CHUNK + frames - 1)[::-1].astype(np.float32)
         weights = sliding_window_view(noise, frames)[::-1] * self._gains
-        mixed = (weights.reshape(-1, self._rows, frames) @ self._recorded).reshape(CHUNK, -1)
-        return np.asarray(mixed + (1 - weights.sum(axis=1, keepdims=True)) * self._centre)
+        mixed = (weights.reshape(-1, self._rows, frames) @ recorded).reshape(CHUNK, -1)
+        return np.asarray(mixed + (1 - weights.sum(axis=1, keepdims=True)) * self._centre[group])
 
 
 class _LinearTrack(Track):

@@ -10,13 +10,25 @@ export interface Matrices {
   offset?: Floats;
 }
 
-export type Dynamics = Matrices | { ramp: number };
+export interface Shift {
+  ramp: number;
+  /** The first state of each group that has its own noise, and then the number of states. */
+  edges: number[];
+}
+
+export type Dynamics = Matrices | Shift;
+
+const MOST_STARTS = 7;
 
 export function readDynamics(field: Field, { frames, order, arrays }: Outline): () => Dynamics {
-  const form = field.get("form").name(["matrices", "affine", "shift"]);
-  if (form === "shift") {
+  const form = field.get("form").name(["matrices", "affine", "shift", "shift-groups"]);
+  if (form === "shift" || form === "shift-groups") {
     const ramp = field.get("ramp").integer(0, frames - 1);
-    return () => ({ ramp });
+    const edges = [0];
+    for (const start of form === "shift" ? [] : field.get("starts").list(1, MOST_STARTS)) {
+      edges.push(start.integer(edges[edges.length - 1] + 1, order - 1));
+    }
+    return () => ({ ramp, edges: [...edges, order] });
   }
   field.get("estimate").text();
   const transition = arrays.claim(field.get("transition"), { shape: [order, order] });

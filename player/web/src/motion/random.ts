@@ -10,6 +10,11 @@ function mix(value: bigint): bigint {
   return z ^ (z >> 31n);
 }
 
+/** Returns the seed of a part that has noise of its own. Part 0 has `seed` itself. */
+export function otherSeed(seed: bigint, part: number): bigint {
+  return BigInt.asUintN(64, seed + BigInt(part) * GAMMA);
+}
+
 /** One stream of the format's noise generator. Any draw can be made without those before it. */
 export class Random {
   private readonly key: bigint;

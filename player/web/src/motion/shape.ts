@@ -3,6 +3,7 @@
 import type { Model } from "../model/model.js";
 import type { Shape } from "../model/shape.js";
 import { addScaled, clamp, type Floats } from "../numbers.js";
+import { otherSeed } from "./random.js";
 import { type Recording, recent, type Track } from "./recording.js";
 
 /** The recorded range of a bend's amount, and the change of state that goes with one. */
@@ -71,7 +72,7 @@ export class Swaying {
 
   private apart(seed: bigint, trackOf: (seed: bigint) => Track): Track {
     const tracks = Array.from({ length: this.shape.apart + 1 }, (_, k) =>
-      trackOf(BigInt.asUintN(64, seed + BigInt(k) * 0x9e3779b97f4a7c15n)),
+      trackOf(otherSeed(seed, k)),
     );
     return (step) => {
       const states = tracks.map((track) => track(step)[0]);

@@ -1,9 +1,9 @@
 /** The modes `noise` and `free`. */
 
 import { DytexError } from "../errors.js";
-import type { Dynamics, Matrices } from "../model/dynamics.js";
+import type { Dynamics, Matrices, Shift } from "../model/dynamics.js";
 import { clamp, type Floats } from "../numbers.js";
-import { NOISE, Random, START } from "./random.js";
+import { NOISE, otherSeed, Random, START } from "./random.js";
 import type { Recording, Track } from "./recording.js";
 
 const BOUND = 2 ** 20;
@@ -23,19 +23,27 @@ export function system(
     }
   }
   return "ramp" in dynamics
-    ? shift(dynamics.ramp, recording, seed)
+    ? shift(dynamics, recording, seed)
     : recursion(dynamics, recording, seed, control);
 }
 
-function shift(ramp: number, recording: Recording, seed: bigint | null): Track {
+function shift({ ramp, edges }: Shift, recording: Recording, seed: bigint | null): Track {
   const { frames } = recording;
   if (seed === null) return (k) => [k < frames ? recording.state(k) : recording.mean];
-  const noise = new Random(seed, NOISE);
+  const noises = edges.slice(1).map((_, group) => new Random(otherSeed(seed, group), NOISE));
   const taper = Float64Array.from({ length: frames }, (_, t) =>
     Math.min(t + 1, frames - t, ramp + 1),
   );
   const norm = Math.sqrt(taper.reduce((sum, a) => sum + a * a, 0));
-  return (k) => [recording.blend(taper.map((a, t) => (a / norm) * noise.sign(k + frames - 1 - t)))];
+  return (k) => {
+    const [state, ...others] = noises.map((noise) =>
+      recording.blend(taper.map((a, t) => (a / norm) * noise.sign(k + frames - 1 - t))),
+    );
+    for (const [n, other] of others.entries()) {
+      state.set(other.subarray(edges[n + 1], edges[n + 2]), edges[n + 1]);
+    }
+    return [state];
+  };
 }
 
 function recursion(
