@@ -178,3 +178,59 @@ def pendulum(frames=84, height=96, width=128):
     for frame, rise in zip(clip, 4 * np.sin(time / 3.7) + 3 * np.cos(time / 9.1), strict=True):
         frame[:, width // 4 :] = ndimage.shift(frame[:, width // 4 :], (rise, 0, 0), mode="nearest")
     return clip
+
+
+def fog(frames=64, height=96, width=160, seed=5):
+    """Banks and wisps that drift to the right and change slowly, behind a sharp fence.
+
+    One frame is noisy, as a key frame of real footage is.
+    """
+    shape = 3 * frames, height, 2 * width
+    field = turbulence(shape, (16, 14, 20), seed) + 0.45 * turbulence(shape, (12, 4, 6), seed + 1)
+    views = [ndimage.shift(field[t], (0, 0.2 * t), mode="wrap")[:, :width] for t in range(frames)]
+    fence = 26 * (np.arange(width) % 12 < 2) * (np.arange(height)[:, None] > 0.6 * height)
+    levels = 130 + 14 * np.array(views) - fence
+    levels[frames // 3] += 2 * turbulence((height, width), 0, seed + 2)
+    return as_frames(levels[..., None] * (0.95, 1, 1.05))
+
+
+def glow(frames=96, height=128, width=192):
+    """Bright bands that flare up in a dark sky, whose stars creep to the right."""
+    shape = frames, height, width
+    field = turbulence(shape, (4, 7, 16), 7) + 0.2 * turbulence(shape, (1, 5, 10), 9)
+    light = 22 * np.exp(0.7 * field)[..., None] * (0.4, 1, 0.3) + (20, 30, 40)
+    y, x = np.ogrid[:height, :width]
+    light[frames // 3] += 7 * turbulence((height, width, 1), 0, 8)  # a noisy key frame
+    for t, frame in enumerate(light):
+        for row, column in STARS:
+            frame += (
+                90
+                * np.exp(-((y - row) ** 2 + (x - column - 0.08 * (t - frames // 2)) ** 2))[
+                    ..., None
+                ]
+            )
+    return as_frames(light)
+
+
+#: Where the stars of `glow` are in its middle frame.
+STARS = ((14, 20), (30, 70), (52, 125), (75, 45), (80, 100))
+
+
+def with_a_bird(clip, radius=2.5):
+    """Return `clip` with a dark spot that crosses it once, a third of the way down."""
+    clip, (frames, height, width, _) = clip.copy(), clip.shape
+    y, x = np.ogrid[:height, :width]
+    for t, frame in enumerate(clip):
+        frame[np.hypot(y - height // 3, x - width * (2 * t / frames - 0.5)) < radius] = 10
+    return clip
+
+
+def rain_rings(frames=64, height=96, width=128, count=90):
+    """Rings that spread on a pond and die away, each from its own drop."""
+    generator, clip = np.random.default_rng(0), np.zeros((frames, height, width))
+    t, y, x = np.ogrid[:frames, :height, :width]
+    for born, row, column in generator.uniform((-12, 0, 0), (frames, height, width), (count, 3)):
+        age = np.maximum(t - born, 0)
+        ring = np.hypot(y - row, x - column) - 1.2 * age
+        clip += (age > 0) * np.exp(-age / 5 - ring**2 / 12) * np.cos(ring)
+    return as_frames((120 + 50 * clip)[..., None] * (0.8, 0.9, 1.1))

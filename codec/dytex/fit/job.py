@@ -20,6 +20,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Stored
 from dytex.fit.effort import Effort
+from dytex.measure.areas import AreaMeasures
 from dytex.measure.backdrop import backdrops_of, over
 from dytex.measure.flaws import Flaws
 from dytex.measure.survey import Survey, survey
@@ -27,6 +28,11 @@ from dytex.read.clip import Clip
 from dytex.read.footage import Warn
 from dytex.read.preparing.excerpt import Excerpt
 from dytex.read.workspace import Workspace
+
+
+def usual_shift(frames: int) -> Shift:
+    """Return the dynamics of a recording of so many `frames` that need no fitting."""
+    return Shift(min(8, frames // 16))
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,12 @@ class Job:
     @cached_property
     def excerpt(self) -> Excerpt:
         return self.part_of or Excerpt(self.clip, self.clip, np.arange(len(self.clip)))
+
+    def with_clip(self, clip: Clip) -> "Job":
+        """Return the job of a retouched `clip`, whose frames stand for the same ones."""
+        if clip is self.clip:
+            return self
+        return replace(self, clip=clip, part_of=replace(self.excerpt, clip=clip))
 
     def tidy(self) -> None:
         """Before a step that takes much memory, give back what earlier ones freed."""
@@ -83,6 +95,11 @@ class Job:
     def flaws(self) -> Flaws:
         """What flaws are measured against, over the backdrop."""
         return Flaws(self._seen, len(self.clip), self.threads, self.effort.places)
+
+    @cached_property
+    def areas(self) -> AreaMeasures:
+        """What new frames are measured against, over the backdrop."""
+        return AreaMeasures(lambda n: over(self.clip[n], self.backdrops[0]), len(self.clip))
 
     def _seen(self) -> Iterator[Array]:
         return (over(frame, self.backdrops[0]) for frame in self.clip)
@@ -124,7 +141,7 @@ class Appearance:
             self.mean,
             self.layers,
             self.states,
-            Shift(min(8, len(clip) // 16)),
+            usual_shift(len(clip)),
             Guide.plain(len(clip)),
             "guided",
             held=self.held,

@@ -26,7 +26,15 @@ BOUNDS = {
     "stray": (0.0, 0.0, 0.003),
     "ghosts": (0.0, 0.0, 0.02),
     "echo": (0.0, 0.0, 0.05),
+    "edges": (0.0, 0.0, 0.25),
+    "pace": (0.0, 0.0, 0.3),
+    "palette": (0.0, 0.0, 0.003),
+    "events": (0.0, 0.0, 0.125),
 }
+#: The measures that compare areas, and those that every file must meet. The rest compare each place
+#: with the same place in the clip, which only recorded frames are sure to match.
+BY_AREA = ("edges", "pace", "palette")
+ALWAYS = ("jump", "flow", "blemish", "echo", "events")
 #: Grey levels that are added to both sides of a ratio, so that invisible noise counts for little.
 FLOOR = 0.5
 #: The ratios of change within which a tile moves rightly.
@@ -38,7 +46,7 @@ _STEADY_FLOW = 0.7
 
 
 def looks(source: Survey, synthesis: Survey) -> dict[str, float]:
-    """Return the measures that `BOUNDS` names, but for the flaws. An `undefined` one is perfect."""
+    """Return the first nine measures that `BOUNDS` names. An `undefined` one is perfect."""
     found = {
         name: (getattr(synthesis, name) + FLOOR) / (getattr(source, name) + FLOOR)
         for name in ("contrast", "motion", "drift", "jump", "detail")
@@ -146,9 +154,29 @@ def strains(found: Mapping[str, float]) -> dict[str, float]:
     return shares
 
 
-def outside(found: Mapping[str, float]) -> list[str]:
-    """Return the names of the measures that miss their bounds, the worst first."""
-    shares = strains(found)
+def excess(shares: Mapping[str, float]) -> float:
+    """Return by how much of their room the `strains` are outside, in all."""
+    return sum(max(share - 1, 0) for share in shares.values())
+
+
+def binding(
+    shares: Mapping[str, float], is_new: bool, also: tuple[str, ...] = ()
+) -> dict[str, float]:
+    """Return those of the `strains` that a file is held to.
+
+    Any file is right if it matches the clip place by place. One that `is_new` may match it area by
+    area instead, if it `also` meets some other measures.
+    """
+    by_place = {name: share for name, share in shares.items() if name not in BY_AREA}
+    by_area = {name: share for name, share in shares.items() if name in BY_AREA + ALWAYS + also}
+    return by_area if is_new and excess(by_area) < excess(by_place) else by_place
+
+
+def outside(
+    found: Mapping[str, float], is_new: bool = False, also: tuple[str, ...] = ()
+) -> list[str]:
+    """Return the names of the `binding` measures that miss their bounds, the worst first."""
+    shares = binding(strains(found), is_new, also)
     return sorted((name for name in shares if not shares[name] <= 1), key=lambda n: -shares[n])
 
 

@@ -25,6 +25,10 @@ _FRAMES, _STRETCH, _ALIKE = 600, 25, 0.9
 _POINTS_AT_ONCE = 256
 
 
+def is_new(novelty: float, repeat: float) -> bool:
+    return novelty >= LEAST_NOVELTY and repeat <= MOST_REPEAT
+
+
 def thumbnail(frame: Array, side: int = _SIDE) -> Array:
     """Return the means of squares of a uint8 RGB `frame`, as one row."""
     least = max(min(frame.shape[:2]) // side, 1)
