@@ -30,7 +30,7 @@ from dytex.measure.blas import one_blas_thread
 _COSINE_LENGTHS = (8, 16, 32, 64)
 _LEARNED_LENGTHS = (2, 4, 8)
 #: Principal components of the whole clip are considered up to this many frames.
-_LONGEST_WHOLE = 600
+LONGEST_WHOLE = 600
 #: What `estimated_bits` charges for a squared error of one step in values that become zero.
 _BITS_AN_ERROR = 5.4
 #: What a learned basis costs beside cosines: each weight of it, and a dataset with its entry.
@@ -145,8 +145,7 @@ def choose_time_basis(job: Job, sample: Sample, step: float) -> TimeBasis:
     series, scale = sample.series(step)
     frames = len(series)
     costs: dict[TimeBasis, float] = {}
-    run = _STATES_AT_ONCE if job.effort.is_sparse else states_at_once(job)
-    for length in (n for n in _COSINE_LENGTHS if n <= max(2 * run, _COSINE_LENGTHS[0])):
+    for length in (n for n in _COSINE_LENGTHS if n <= max(2 * _run(job), _COSINE_LENGTHS[0])):
         basis = time_basis(frames, length)
         costs[TimeBasis(length, False)] = scale * sum(
             float(estimated_bits(basis[rows, states].T @ series[rows], step))
@@ -168,19 +167,31 @@ def choose_time_basis(job: Job, sample: Sample, step: float) -> TimeBasis:
         costs[TimeBasis(length, True)] = (
             scale * bits + _BITS_A_WEIGHT * frames * length + _BITS_OF_AN_ARRAY
         )
-    if frames <= _LONGEST_WHOLE:
-        rotated = [leading(a @ a.T)[1].T.astype(np.float32) @ b for a, b in (halves, halves[::-1])]
-        components = estimated_bits(np.hstack(rotated), step, axis=1)
-        power = scale * np.square(np.hstack(rotated) / step).sum(axis=1)
-        own_bits = frames * (3 + np.log2(1 + 4 * power / frames) / 2)
-        # Leaving a component out costs its error; keeping it, its bits and those of its states.
-        lost = power * _BITS_AN_ERROR
-        totals = np.cumsum(scale * components + own_bits) + lost.sum() - np.cumsum(lost)
-        totals = totals[: None if job.workspace.could_keep(4 * job.clip.samples) else 2 * run]
-        costs[TimeBasis(frames, True, 1 + int(totals.argmin()))] = (
-            float(totals.min()) + _BITS_OF_AN_ARRAY
-        )
+    if frames <= LONGEST_WHOLE:
+        basis_of_all, bits = whole_clip_basis(job, sample, step)
+        costs[basis_of_all] = bits
     return min(costs, key=costs.__getitem__)
+
+
+def whole_clip_basis(job: Job, sample: Sample, step: float) -> tuple[TimeBasis, float]:
+    """Return the principal components of the whole clip that are worth their bits, and those."""
+    series, scale = sample.series(step)
+    frames, halves = len(series), (series[:, ::2], series[:, 1::2])
+    rotated = [leading(a @ a.T)[1].T.astype(np.float32) @ b for a, b in (halves, halves[::-1])]
+    components = estimated_bits(np.hstack(rotated), step, axis=1)
+    power = scale * np.square(np.hstack(rotated) / step).sum(axis=1)
+    own_bits = frames * (3 + np.log2(1 + 4 * power / frames) / 2)
+    # Leaving a component out costs its error; keeping it, its bits and those of its states.
+    lost = power * _BITS_AN_ERROR
+    totals = np.cumsum(scale * components + own_bits) + lost.sum() - np.cumsum(lost)
+    totals = totals[: None if job.workspace.could_keep(4 * job.clip.samples) else 2 * _run(job)]
+    return TimeBasis(frames, True, 1 + int(totals.argmin())), float(
+        totals.min()
+    ) + _BITS_OF_AN_ARRAY
+
+
+def _run(job: Job) -> int:
+    return _STATES_AT_ONCE if job.effort.is_sparse else states_at_once(job)
 
 
 def _bands(analysis: Array, count: int) -> Iterator[tuple[slice, slice]]:
