@@ -78,7 +78,8 @@ def _evaluation_rows(results: dict[str, Any]) -> list[tuple[str, object]]:
         ),
     ]
     for name, (low, _, high) in BOUNDS.items():
-        mark = "" if low <= looks[name] <= high else "  outside"
+        mark = "  outside" + ", but not asked of this file" * looks["within_bounds"]
+        mark = "" if low <= looks[name] <= high else mark
         value = f"{written(name, looks[name], 3)}  ({low:g} to {high:g}){mark}"
         rows.append(
             (
@@ -89,6 +90,8 @@ def _evaluation_rows(results: dict[str, Any]) -> list[tuple[str, object]]:
     return [
         *rows,
         ("  novelty", f"{looks['novelty']:.3f}  (recorded frames 0, another take about 1)"),
+        ("  repeat", f"{looks['repeat']:.3f}  (never shown before 0, a loop 1)"),
+        ("  frames", "new" if looks["new"] else "recorded, or repeating"),
         ("realism", _verdict(realism)),
     ]
 

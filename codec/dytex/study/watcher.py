@@ -8,9 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from dytex.common.hints import Array
+from dytex.measure.areas import AreaMeasures
 from dytex.measure.flaws import Flaws, Inspection
 from dytex.measure.looks import JUDGED, Statistics, looks, outside, undefined
-from dytex.measure.novelty import MOST_RECORDED, novelty, thumbnail
+from dytex.measure.novelty import MOST_RECORDED, Thumbnails, is_new, thumbnail
 from dytex.measure.survey import TILE, Survey, Surveyor, survey
 from dytex.read.clip import Clip
 from dytex.study.novelty import Novelty
@@ -38,9 +39,9 @@ class Watcher:
         self._surveyor = Surveyor(len(JUDGED), clip.height, clip.width, threads)
         flaws = Flaws(lambda: clip, len(clip))
         self._inspection = Inspection(flaws)
-        self._undefined = [*undefined(self._source), *flaws.undefined]
-        self._recorded = np.array([thumbnail(replay[n]) for n in range(len(clip))[:MOST_RECORDED]])
-        self._thumbnails: list[Array] = []
+        self._areas = AreaMeasures(clip.__getitem__, len(clip))
+        self._undefined = [*undefined(self._source), *flaws.undefined, *self._areas.undefined]
+        self._recorded = [thumbnail(replay[n]) for n in range(len(clip))[:MOST_RECORDED]]
         self._place = _liveliest(self._source)
         self._columns: list[Array] = []
         columns = [self._column(clip[n]) for n in range(len(clip))[: _VIEW[1]]]
@@ -55,16 +56,21 @@ class Watcher:
 
     def watch(self, frames: Iterable[Array]) -> dict[str, dict[str, Any]]:
         """Return the `realism` and the `looks` of `evaluate`."""
-        for frame in self._novelty.watch(frames):
+        sampler, thumbnails = self._areas.sampler(len(JUDGED)), Thumbnails()
+        for number, frame in enumerate(self._novelty.watch(frames)):
             self._surveyor.add(frame[None])
             self._inspection.add([frame])
-            self._thumbnails.append(thumbnail(frame))
+            thumbnails.add(frame)
+            sampler.add(number, frame)
             if len(self._columns) < _VIEW[1]:
                 self._columns.append(self._column(frame))
                 self._crop = frame[self._place].copy()
         synthesis, motion = self._surveyor.finish(), self._statistics.motion
         ratios = Statistics.of(synthesis).against(self._statistics)
         found = looks(self._source, synthesis) | self._inspection.finish()
+        found |= self._areas.looks(sampler.sample())
+        novelty, repeat = thumbnails.finish(self._recorded)
+        missed = outside(found, is_new(novelty, repeat) and self._areas.is_defined)
         return {
             "realism": {
                 **ratios,
@@ -74,8 +80,11 @@ class Watcher:
             "looks": {
                 **found,
                 "undefined": self._undefined,
-                "within_bounds": not outside(found),
-                "novelty": novelty(self._recorded, np.array(self._thumbnails)),
+                "missed": missed,
+                "within_bounds": not missed,
+                "novelty": novelty,
+                "repeat": repeat,
+                "new": is_new(novelty, repeat),
             },
         }
 
