@@ -35,9 +35,10 @@ from threadpoolctl import threadpool_limits
 
 import dytex
 from dytex.common.hints import Array
+from dytex.measure.areas import AreaMeasures
 from dytex.measure.flaws import FLAWS, Flaws, Inspection
-from dytex.measure.looks import BOUNDS, JUDGED, looks, outside, strains, written
-from dytex.measure.novelty import novelty, thumbnail
+from dytex.measure.looks import BOUNDS, BY_AREA, JUDGED, binding, looks, outside, strains, written
+from dytex.measure.novelty import Thumbnails, is_new, thumbnail
 from dytex.measure.survey import survey
 
 sys.path.insert(0, str(ROOT / "tests" / "support"))
@@ -45,10 +46,16 @@ import scenes
 
 SEEDS = (0, 1, 2)
 DRAWN = ("sparks", "smoke", "gradients")
-GROUPS = {"the 24 scenes": SCENE_NAMES, "the ten clips": TEN, "all 34": SCENE_NAMES + TEN}
+SOFT = ("aurora", "blizzard", "harbour", "haze", "mist")
+GROUPS = {
+    "fog, snow, calm water and the aurora": SOFT,
+    "the 24 scenes": SCENE_NAMES,
+    "the ten clips": TEN,
+    "all 34": SCENE_NAMES + TEN,
+}
 HEAD = [
     "clip", "candidate", "kB", "of x264's", "replay dB", "luma dB over x264", "novelty", "repeat",
-    *FLAWS, "the loop's ghosts", "nearest bound", "seeds no worse",
+    *FLAWS, *BY_AREA, "nearest bound", "seeds right",
 ]  # fmt: skip
 
 
@@ -57,6 +64,7 @@ class Judge:
 
     def __init__(self, clip: Array) -> None:
         self._source, self._flaws = survey(clip, len(clip)), Flaws(lambda: clip, len(clip))
+        self._areas = AreaMeasures(clip.__getitem__, len(clip))
         self.video = peer_video(clip, "libx264", "yuv420p", {"crf": "23"})
         frames, fade = np.array(list(peer_frames(self.video))), len(clip) // 6
         shares = ((np.arange(fade) + 0.5) / fade)[:, None, None, None]
@@ -64,31 +72,34 @@ class Judge:
         lap = [*joint.astype(np.uint8), *frames[fade:-fade]]
         self.loop = self._measured(islice(cycle(lap), 2 * len(lap)), 2 * len(lap))[0]
 
-    def _measured(self, frames: Iterable[Array], count: int) -> tuple[dict[str, float], Array]:
-        inspection, thumbnails = Inspection(self._flaws), []
+    def _measured(self, frames: Iterable[Array], count: int) -> tuple[dict[str, float], Thumbnails]:
+        inspection, thumbnails = Inspection(self._flaws), Thumbnails()
+        sampler = self._areas.sampler(count)
 
         def watched() -> Iterator[Array]:
-            for frame in frames:
+            for number, frame in enumerate(frames):
                 inspection.add([frame])
-                thumbnails.append(thumbnail(frame))
+                thumbnails.add(frame)
+                sampler.add(number, frame)
                 yield frame
 
         found = looks(self._source, survey(watched(), count))
-        return found | inspection.finish(), np.array(thumbnails)
+        return found | inspection.finish() | self._areas.looks(sampler.sample()), thumbnails
 
     def run(self, path: str, mode: str, seed: int) -> dict[str, float]:
         """Return the looks, the flaws and the novelty of a file's synthesis."""
         with dytex.open(path) as texture:
             frames = texture.frames(mode, seed, len(JUDGED), start=JUDGED.start)
             found, seen = self._measured(frames, len(JUDGED))
-            recorded = np.array([thumbnail(frame) for frame in texture.frames("replay")])
-        return found | {"novelty": novelty(recorded, seen)}
+            novelty, repeat = seen.finish([thumbnail(frame) for frame in texture.frames("replay")])
+        return found | {"novelty": novelty, "repeat": repeat}
 
     def strains(self, run: dict[str, float]) -> dict[str, float]:
-        """Return the share of its room that each measure uses. Above 1 the loop is better."""
+        """Return the share of its room that each binding measure uses. Above 1 it is wrong."""
         waived = outside(self.loop)
         shares = strains({name: run[name] for name in BOUNDS if name not in waived})
-        return shares | {name: run[name] / self.loop[name] for name in FLAWS if name in waived}
+        shares |= {name: run[name] / self.loop[name] for name in FLAWS if name in waived}
+        return binding(shares, is_new(run["novelty"], run["repeat"]) and self._areas.is_defined)
 
 
 @dataclass(frozen=True)
@@ -111,7 +122,7 @@ def outcome(name: str, compact: bool) -> Outcome:
     judge, made = Judge(clip), encoded(clip, label, compact=compact)
     runs = [judge.run(made.output, "auto", seed) for seed in SEEDS]
     shares = [judge.strains(run) for run in runs]
-    nearest = max(shares[0], key=lambda measure: max(own[measure] for own in shares))
+    nearest = max(max((share, name) for name, share in own.items()) for own in shares)[1]
     passed, size = sum(max(own.values()) <= 1 for own in shares), made.bytes / len(judge.video)
     with dytex.open(made.output) as texture:
         ours = luma_psnr(map(luma, texture.frames("replay")), clip)
@@ -122,8 +133,7 @@ def outcome(name: str, compact: bool) -> Outcome:
         f"{size:.2f}", f"{made.psnr:.1f}",
         f"{ours - luma_psnr(peer_lumas(judge.video), clip):+.1f}",
         span("novelty", runs), f"{made.repeat:.2f}",
-        *(written(flaw, max(run[flaw] for run in runs)) for flaw in FLAWS),
-        written("ghosts", judge.loop["ghosts"]),
+        *(written(flaw, max(run[flaw] for run in runs)) for flaw in FLAWS + BY_AREA),
         f"{nearest.replace('_', ' ')} {span(nearest, runs)}", f"{passed} of {len(SEEDS)}",
     ]  # fmt: skip
     return Outcome(row, size, passed)

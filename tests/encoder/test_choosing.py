@@ -19,7 +19,8 @@ from dytex.encoder.candidates import CANDIDATES
 from dytex.encoder.choosing.candidate import Candidate, MotionKind
 from dytex.encoder.motions.noise import Noise
 from dytex.encoder.motions.walk import PlainWalk
-from dytex.measure.looks import outside, strains
+from dytex.measure.looks import binding, excess, outside, strains
+from dytex.measure.novelty import is_new
 
 
 def ripples(frames=96):
@@ -107,7 +108,7 @@ class Worsening(Recorded):
 def test_the_best_try_is_kept_and_not_the_last(tmp_path):
     report = encode_as(ripples(), tmp_path / "a.dytex", {"tries": 3}, [Candidate(Worsening, Noise)])
     assert [each["outcome"] for each in report.tries] == ["won", "lost", "lost"]
-    assert "motion at" in report.tries[1]["reason"] and report.looks["motion"] > 0.85
+    assert "pace at" in report.tries[1]["reason"] and report.looks["motion"] > 0.85
 
 
 @pytest.mark.parametrize("options", [{}, COMPACT, {"size": "9k"}], ids=str)
@@ -131,18 +132,18 @@ def test_a_walk_keeps_its_morphs_whatever_was_tried_before(tmp_path):
 def test_a_larger_size_looks_no_worse(tmp_path):
     clip, excesses = spray(48, 64, 128), []
     for size in (9_000, 14_000, 22_000, 40_000):
-        looks = dytex.encode(clip, tmp_path / f"{size}.dytex", size=size).looks
-        excesses.append(sum(max(share - 1, 0) for share in strains(looks).values()))
+        made = dytex.encode(clip, tmp_path / f"{size}.dytex", size=size)
+        excesses.append(excess(binding(strains(made.looks), is_new(made.novelty, made.repeat))))
     assert excesses == sorted(excesses, reverse=True) and excesses[-1] == 0
 
 
 @slow
 def test_a_hopeless_try_is_given_up_at_a_glance_and_judged_whole_if_it_wins(tmp_path):
-    class Unsurveyed(Noise):
-        def objection(self):
+    class Unsurveyed(Sketched):
+        def objection(self, motion):
             return None
 
-    clip, candidates = sheet(24, 48, 64), [Candidate(Sketched, Unsurveyed)]
+    clip, candidates = sheet(24, 48, 64), [Candidate(Unsurveyed, Noise)]
     report = encode_as(clip, tmp_path / "a.dytex", None, candidates, size="12k")
     assert "at a glance, ghosts at" in report.tries[0]["reason"]
     found = dytex.evaluate(report.output, clip)["looks"]

@@ -32,7 +32,7 @@ def synthesis(compact):
 
 @pytest.mark.slow
 def test_spray_is_far_smaller_and_looks_like_itself(compact, synthesis, tmp_path_factory):
-    assert compact.has_detail and not compact.warnings and not outside(compact.looks)
+    assert compact.has_detail and not compact.warnings and not compact.missed
     assert compact.bytes < made(tmp_path_factory, SPRAY, psnr=35).bytes / 5
     found = looks(survey(SPRAY, len(SPRAY)), survey(synthesis.astype(np.uint8), len(synthesis)))
     assert not outside(found)
@@ -103,7 +103,7 @@ def test_tiny_clips_work_and_take_no_more_bytes_than_by_default(tmp_path_factory
 @pytest.mark.slow
 def test_a_size_is_filled_with_detail_where_a_recording_would_blur(tmp_path_factory):
     report = made(tmp_path_factory, SPRAY[:, :64], size="20k")
-    assert report.has_detail and 18_000 <= report.bytes <= 20_000 and not outside(report.looks)
+    assert report.has_detail and 18_000 <= report.bytes <= 20_000 and not report.missed
     assert not made(tmp_path_factory, SPRAY[:, :64], size="20k", model="lapped").has_detail
 
 

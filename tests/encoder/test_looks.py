@@ -12,6 +12,7 @@ from scenes import as_frames, brook, passing_clouds, sky, smoke, sparks
 
 import dytex
 from dytex.fit.walk.drift import drifts
+from dytex.measure.areas import AreaMeasures
 from dytex.measure.flaws import Flaws, Inspection
 from dytex.measure.looks import BOUNDS, JUDGED, looks, outside
 from dytex.measure.survey import survey
@@ -22,7 +23,12 @@ def looks_of(path, clip, seed=0):
         frames = list(texture.frames("auto", seed, len(JUDGED), start=JUDGED.start))
     inspection = Inspection(Flaws(lambda: clip, len(clip)))
     inspection.add(frames)
-    return looks(survey(clip, len(clip)), survey(frames, 1000)) | inspection.finish()
+    areas = AreaMeasures(clip.__getitem__, len(clip))
+    sampler = areas.sampler(len(frames))
+    for numbered in enumerate(frames):
+        sampler.add(*numbered)
+    found = looks(survey(clip, len(clip)), survey(frames, 1000)) | inspection.finish()
+    return found | areas.looks(sampler.sample())
 
 
 @pytest.mark.parametrize("scene", [sparks, smoke, brook], ids=lambda scene: scene.__name__)
@@ -160,7 +166,7 @@ def test_evaluate_reports_and_draws_source_beside_synthesis(encoded, tmp_path):
 def test_the_commands_report_looks(cli):
     np.save("brook.npy", brook())
     status, out, err = cli("encode", "brook.npy", "-o", "a.dytex")
-    assert (status, err) == (0, "") and "like the source in every measure" in out
+    assert (status, err) == (0, "") and "like the source\n" in out and "unlike" not in out
     status, out, err = cli("encode", "brook.npy", "-o", "b.dytex", "--size", "6k")
     assert "unlike the source in local motion" in out and "Raise --size" in err
     assert "0.000  (0.85 to 1)  outside" in cli("evaluate", "b.dytex", "brook.npy")[1]

@@ -13,7 +13,6 @@ from dytex.encoder.quantising.sparse import quantise_sparse, run_energies
 from dytex.fit import job as jobs
 from dytex.fit.lapped.analysis import LappedAnalysis, Sample, TimeBasis
 from dytex.measure import blas
-from dytex.measure.looks import outside
 from dytex.read.clip import Clip
 from dytex.read.memory import BASELINE
 from dytex.read.source import no_progress
@@ -116,7 +115,7 @@ def test_the_transform_in_one_pass_gives_much_the_same_file(tmp_path, scene, opt
         encode_as(clip, tmp_path / f"{n}.dytex", {"is_large": n, "is_sparse": n}, **options)
         for n in (False, True)
     )
-    assert large.mode == usual.mode and outside(large.looks) == outside(usual.looks) == []
+    assert large.mode == usual.mode and large.missed == usual.missed == ()
     assert large.bytes == pytest.approx(usual.bytes, rel=0.08)
     assert large.psnr == pytest.approx(usual.psnr, abs=0.35)
 

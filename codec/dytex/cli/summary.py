@@ -13,10 +13,8 @@ _EVERYDAY = {"file", "clip", "bytes", "motion", "looks", "time"}
 
 def summary(made: Mapping[str, Any], source: str, verbose: bool) -> Rows:
     """Return the rows for a report. Its model is shown to those who chose one, or ask."""
-    from dytex.measure.looks import outside
-
     loops = f", which already loop, every {made['period']}" if made["period"] else ""
-    missed = ", ".join(map(spaced, outside(made["looks"])))
+    missed = ", ".join(map(spaced, made["missed"]))
     rows: Rows = [
         ("file", made["output"]),
         ("clip", f"{made['frames']} frames of {made['width']}×{made['height']}{loops}"),
@@ -27,10 +25,7 @@ def summary(made: Mapping[str, Any], source: str, verbose: bool) -> Rows:
         ("PSNR", in_decibels(made["psnr"]) + " (the replay is a sketch)" * made["has_detail"]),
         ("mode", made["mode"]),
         ("motion", made["motion"]),
-        (
-            "looks",
-            f"unlike the source in {missed}" if missed else "like the source in every measure",
-        ),
+        ("looks", f"unlike the source in {missed}" if missed else "like the source"),
         *_looks_rows(made),
         *tries_rows(made["tries"]),
         ("time", f"{made['seconds']:.1f} s"),

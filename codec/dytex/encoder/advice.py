@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dytex.encoder.assembling.assemble import Encoded
 from dytex.encoder.choosing.judge import Verdict
 from dytex.encoder.options import Options
-from dytex.measure.looks import BOUNDS, outside, written
+from dytex.measure.looks import BOUNDS, written
 from dytex.read.source import Source, paths_of
 
 #: What is seen when a measure is too low, and when it is too high. None is not possible.
@@ -22,6 +22,10 @@ _SYMPTOMS = {
     "stray": (None, "there will be blotches or specks of colours that the scene never has"),
     "ghosts": (None, "things will show doubled, torn or see-through"),
     "echo": (None, "the motion will stutter, and show again what it has just shown"),
+    "edges": (None, "what moves will look blurred, grainy or doubled"),
+    "pace": (None, "parts of the scene will move too little or too much"),
+    "palette": (None, "there will be colours that this part of the scene never has"),
+    "events": (None, "small, brief things such as drops or sparks will be lost"),
 }
 
 
@@ -43,7 +47,7 @@ def warnings_about(
             "modes noise and free will blow up. --dynamics stationary is always stable."
         )
     # What a looped video would show as well is no reason to try something else.
-    missed = {name: verdict.looks[name] for name in outside(verdict.allowed)}
+    missed = {name: verdict.looks[name] for name in verdict.outside}
     about = (
         _about_looks(missed, options, encoded.psnr, model.mode),
         _about_size(size, source, options),
@@ -52,12 +56,11 @@ def warnings_about(
 
 
 def _about_looks(found: dict[str, float], options: Options, psnr: float, mode: str) -> str | None:
-    """Return a warning about the bounds that `found` misses, or None if it misses none."""
-    missed = outside(found)
-    if not missed:
+    """Return a warning about the measures that were `found` to miss their bounds, if any."""
+    if not found:
         return None
     symptoms = []
-    for name in missed:
+    for name in found:
         low, ideal, high = BOUNDS[name]
         above = found[name] > ideal
         bound = f"at most {high:g}" if above else f"at least {low:g}"

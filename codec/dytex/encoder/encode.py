@@ -165,7 +165,7 @@ def encode_with(
         looks=verdict.looks,
         has_alpha=fitted.alpha is not None,
         has_detail=fitted.detail is not None,
-        undefined=(*undefined(job.source), *job.flaws.undefined),
+        undefined=(*undefined(job.source), *job.flaws.undefined, *job.areas.undefined),
         left_out=tuple(n for a, b, _ in job.excerpt.interruptions for n in range(a, b)),
         period=job.excerpt.period,
         has_shape=fitted.shape is not None,
@@ -173,6 +173,7 @@ def encode_with(
         repeat=verdict.repeat,
         motion=motion_in_words(fitted, verdict),
         tries=tries,
+        missed=tuple(verdict.outside),
     )
 
 
@@ -223,6 +224,7 @@ def _study(job: Job) -> None:
     passes: list[Callable[[], Any]] = [
         lambda: list(advice(clip, job.effort.is_brief)),
         lambda: job.flaws.leeway,
+        lambda: job.areas,
         lambda: clip.variance,
         lambda: job.source,
     ]

@@ -33,6 +33,8 @@ class Report:
         tries: What the encoder tried, in order, if it chose the kind of file. Each has the keys
             `appearance`, `motion`, `outcome`, `reason`, `bytes`, `psnr`, `novelty`, `repeat` and
             `seconds`.
+        missed: The `looks` that are wrong, the worst first. New frames need not meet those that
+            compare each place with the same place in the clip.
     """
 
     output: str
@@ -59,6 +61,7 @@ class Report:
     repeat: float = 0.0
     motion: str = ""
     tries: tuple[dict[str, Any], ...] = field(default=(), hash=False)
+    missed: tuple[str, ...] = ()
 
 
 def motion_in_words(model: Model, verdict: Verdict) -> str:

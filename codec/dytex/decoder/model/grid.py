@@ -58,5 +58,10 @@ class Grid:
         if not isinstance(self.changes, Declared):
             require(np.abs(self.nodes()).max() <= LARGEST, f"{name} is beyond ±{LARGEST}")
 
+    def near(self, nodes: Array) -> "Grid":
+        """Return the grid that is nearest to other `nodes`, with this one's step and cell."""
+        assert isinstance(self.changes, Quantised)
+        return Grid.of(np.rint(nodes / self.changes.step), self.changes.step, self.cell)
+
     def nodes(self) -> Array:
         return np.cumsum(dense(self.changes), axis=-1, dtype=np.float64).astype(np.float32)

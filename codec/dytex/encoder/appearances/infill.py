@@ -94,6 +94,10 @@ class Infill:
         """Make the detail in each whole tile stronger by about some factor."""
         self._strengths *= self._at_nodes(tiles) ** _DAMPING
 
+    def quicken(self, factor: float) -> None:
+        """Make the detail's steps from frame to frame larger by about some `factor`."""
+        self._fit.quicken(factor)
+
     def level(self, share: float) -> None:
         """Hold the strongest `share` of the detail to the strength of the next."""
         if (shown := self._strengths[self._strengths > 0]).size:

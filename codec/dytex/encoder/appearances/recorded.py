@@ -14,15 +14,19 @@ from dytex.encoder.assembling.rate import COARSEST_STEP, STEPS, Dial, reach_psnr
 from dytex.encoder.choosing.candidate import AppearanceKind, MotionKind
 from dytex.encoder.choosing.constraint import Draft
 from dytex.encoder.choosing.judge import Verdict
+from dytex.encoder.choosing.survey import GHOSTLY
 from dytex.encoder.models.lapped import Fitted, fit_lapped
-from dytex.fit.job import Appearance
+from dytex.fit.job import Appearance, Job
 from dytex.fit.texture.clamp import Clamp, clamped
+from dytex.measure.difference import mean_square, squared_distance
 
 #: The shares of their room that noise may use on the source. A clamp mends most stray colours.
-#: Ghosts that are still within their limit are a bird that has turned into a smear.
-_MOST_IN_NOISE = {"ghosts": 0.65, "stray": 5.0, "colour_shift": 0.75}
+_MOST_IN_NOISE = {"ghosts": GHOSTLY, "stray": 5.0, "colour_shift": 0.75}
 #: With this share of the limit on stray colours there, noise is clamped from its first try on.
 _SURE_TO_STRAY = 2.0
+#: Leaving things out may take this share of the error that the PSNR allows. If they must stay in,
+#: noise may use the second share of the limit on ghosts: more are a bird that has become a smear.
+_RETOUCHED, _SMEARED = 0.1, 0.65
 #: About what a guide adds to a file.
 _GUIDE_BYTES = 500
 
@@ -36,6 +40,8 @@ class Recorded(AppearanceKind):
     _steering: Steering | None = None
     #: What turns the last replay finer or coarser as a whole.
     _dial: Dial
+    _fitted: Fitted
+    _assembler: Assembler
 
     @cached_property
     def _psnr(self) -> float:
@@ -43,28 +49,47 @@ class Recorded(AppearanceKind):
         return self.constraint.psnr
 
     @cached_property
-    def _assembler(self) -> Assembler:
-        return Assembler(self.job, self.options, "lapped", self.notes)
+    def _texture(self) -> Job:
+        """The job that noise is made of: without what passes or creeps, if the PSNR allows."""
+        texture, clip, psnr = self.findings.texture, self.job.clip, self.constraint.psnr
+        if texture is self.job or not psnr:
+            return texture
+        error = sum(squared_distance(*pair) for pair in zip(texture.clip, clip, strict=True))
+        return texture if error / clip.samples <= _RETOUCHED * mean_square(psnr) else self.job
 
-    @cached_property
-    def _fitted(self) -> Fitted:
-        fitted = fit_lapped(self.job, self.options)
+    def _fit(self, job: Job) -> None:
+        """Analyse the clip of `job`, unless that is the one in hand."""
+        if self._motion and self._fitted.analysis.job is job:
+            return
+        self._steering = self._replay = None
+        self.__dict__.pop("_fitted", None)  # Its memory is needed.
+        reference = job if job is self.job else self.findings.reference
+        self._assembler = Assembler(reference, self.options, "lapped", self.notes)
+        self._fitted = fitted = fit_lapped(job, self.options)
         if fitted.analysis.is_sparse:  # so that any start has the same coefficients
             fitted.analysis.sparse(fitted.step / fitted.analysis.colour.canvas_gains()[0])
-        return fitted
 
     @cached_property
     def _clamp(self) -> Tone:
-        return Clamp(self.job, self._fitted.analysis.colour).tone()
+        return Clamp(self._fitted.analysis.job, self._fitted.analysis.colour).tone()
 
     def objection(self, motion: MotionKind) -> str | None:
-        most = _MOST_IN_NOISE if motion.noise else {}
-        return motion.objection() or self.findings.against_noise(most)
+        if not motion.noise:
+            return motion.objection()
+        findings = self.findings
+        reason = motion.objection() or findings.against_noise(_MOST_IN_NOISE)
+        if reason := reason or findings.against_even_motion():
+            return reason
+        is_disturbed = self._texture is self.job and findings.undisturbed is not self.job
+        if is_disturbed and findings.noise_flaws(job=self.job)["ghosts"] > _SMEARED:
+            return "the replay must show a thing that passes, and noise would smear it"
+        return None
 
     def draft(self, motion: MotionKind) -> Draft:
+        self._fit(self._texture if motion.noise else self.job)
         is_first, self._motion = motion is not self._motion, motion
         if is_first:
-            is_clamped = motion.noise and self.findings.noise["stray"] > _SURE_TO_STRAY
+            is_clamped = motion.noise and self.findings.noise("stray") > _SURE_TO_STRAY
             self._tone = self._clamp if is_clamped else None
         # A size is first spent evenly, which gives the highest PSNR.
         if self.constraint.size and is_first:
@@ -126,6 +151,8 @@ class Recorded(AppearanceKind):
 
     def refine(self, verdict: Verdict) -> bool:
         assert self._motion is not None
+        # The steering knows only how to match the clip place by place.
+        verdict = verdict.by_place if verdict.misses() else verdict
         if self._motion.noise and not self._tone and "stray" in verdict.misses():
             self._tone, self._replay = self._clamp, None
             return True

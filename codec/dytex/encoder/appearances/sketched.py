@@ -30,6 +30,8 @@ _MOST_DRIFT = 1.35
 
 class Sketched(AppearanceKind):
     name, is_faithful = "sketch", False
+    #: Detail that shifts the colours has lost the shapes that they belong to, as in a flame.
+    held_to = ("colour_shift",)
 
     @cached_property
     def _areas(self) -> Areas | None:
@@ -37,7 +39,7 @@ class Sketched(AppearanceKind):
 
         For a size any way will do, since a recording of that size may look worse still.
         """
-        for areas in find_areas(self.job):
+        for areas in find_areas(self.findings.undisturbed):
             inside = np.kron(areas.textured, np.ones((TILE, TILE), bool))
             if self.constraint.size or self.findings.noise_flaws(inside)["ghosts"] <= _MOST_GHOSTS:
                 return areas
@@ -49,16 +51,17 @@ class Sketched(AppearanceKind):
             return "the replay must stay true to the clip"
         if self.findings.drift > _MOST_DRIFT:
             return "the clip drifts, and its fine detail belongs to the shapes that pass"
-        return (
-            None if self._areas else "too little of the motion is a fine texture without outlines"
-        )
+        if not self._areas:
+            return "too little of the motion is a fine texture without outlines"
+        return None if self.constraint.size else self.findings.against_even_motion()
 
     @cached_property
     def _sketching(self) -> Sketching:
         assert self._areas is not None
-        assembler, clip = Assembler(self.job, self.options, "lapped", self.notes), self.job.clip
-        style = _FINE_STYLE if self.findings.noise["ghosts"] > GHOSTLY else _STYLE
-        sketching = Sketching(assembler, self.job, self._areas, style)
+        job = self.findings.reference
+        assembler, clip = Assembler(job, self.options, "lapped", self.notes), job.clip
+        style = _FINE_STYLE if self.findings.noise("ghosts") > GHOSTLY else _STYLE
+        sketching = Sketching(assembler, self.findings.texture, self._areas, style)
         if self._areas.shaped.any() and self.constraint.is_compact:
             haze = sketching.first_replay().haze
             assert haze is not None
@@ -68,7 +71,8 @@ class Sketched(AppearanceKind):
     def objection(self, motion: MotionKind) -> str | None:
         if not (self._objection or knows(motion.features | {"tone", "detail"})):
             return "with fine detail, this motion would play about forty times as slowly"
-        return self._objection or motion.objection()
+        most = {"ghosts": _MOST_GHOSTS} if motion.noise else {}
+        return self._objection or motion.objection() or self.findings.against_noise(most)
 
     def draft(self, motion: MotionKind) -> Draft:
         return self._sketching.draft(motion)

@@ -28,7 +28,7 @@ _LENIENCE = 3.0
 #: Against haze, the step of shapes shrinks by at most this factor.
 _CLEANEST = 8
 #: Cells are held as in a default file with this step.
-_HELD_STEP = 80.0
+HELD_STEP = 80.0
 #: Smaller blocks take more bytes for motion this coarse, and larger ones play more slowly.
 _BLOCK = 32
 #: Smooth motion, such as steam, hides less error. Where its roughness is less than the first share
@@ -93,7 +93,7 @@ class Sketcher:
             np.maximum(rough / (level + 1e-3) / _ROUGH, 1 - level / FAINT), _SMOOTHEST, 1
         )
         self._cleaner = np.ones(self._shaped.shape)
-        self._held = held_cells(job, analysis.block, _HELD_STEP)
+        self._held = held_cells(job, analysis.block, HELD_STEP)
         canvases, self._root = (
             [c[0] for c in colour.split(toned.still[None])],
             np.sqrt(len(job.clip)),
@@ -143,15 +143,20 @@ class Sketcher:
             np.where(self._shaped, steps.shape_deadzone, 1),
         )
         layers = quantised_layers(analysis, float(each.min()), blocks)
-        if analysis.colour is FIRST_ALONE:
-            core = layers[0].parts[0].core
-            assert isinstance(core, Sparse)
-            layers = (replace(layers[0], parts=(Part(core.widened(self._colour.channels)),)),)
         return Appearance(
             self._colour,
             self.still(steps),
-            layers,
+            in_colour(layers, analysis.colour, self._colour),
             analysis.states,
             held=self._held,
             tone=self._tone,
         )
+
+
+def in_colour(layers: tuple[Layer, ...], space: Colour, colour: Colour) -> tuple[Layer, ...]:
+    """Return the `layers` of a latent in some `space`, with all the channels of `colour`."""
+    if space is not FIRST_ALONE:
+        return layers
+    core = layers[0].parts[0].core
+    assert isinstance(core, Sparse)
+    return (replace(layers[0], parts=(Part(core.widened(colour.channels)),)),)

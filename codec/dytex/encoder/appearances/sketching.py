@@ -19,8 +19,8 @@ from dytex.encoder.quantising.colours import choose_colour
 from dytex.fit.job import Appearance, Job
 from dytex.fit.texture.areas import Areas
 from dytex.measure.flaws import FLAWS
-from dytex.measure.looks import FLOOR, STILL_VARIANCE, blemishes, tolerances
-from dytex.measure.survey import Survey, tile_means
+from dytex.measure.looks import ALWAYS, BY_AREA, FLOOR, STILL_VARIANCE, blemishes, tolerances
+from dytex.measure.survey import TILE, Survey, tile_means
 
 #: The still's dead zone.
 _DEADZONE = 0.6
@@ -34,6 +34,8 @@ _BLEMISH, _BLEMISH_UNDER_DETAIL = 0.88, 0.7
 _LEAST_CHANGE = 0.87
 #: The measures that the strength of the detail and a finer still can mend.
 _BY_STRENGTH = {"blemish", "detail", "local_motion", "motion", "jump"}
+#: Detail is only a part of the motion, so it changes by this power of what the whole should.
+_BY_DETAIL = 1.5
 #: The steps are scaled within this range to fill a size. For a PSNR it starts at the second number,
 #: and ends at most the third many dB above that.
 _KNOBS, _FINEST_KNOB, _WINDOW = (0.01, 200), 0.2, 0.15
@@ -76,7 +78,8 @@ class Sketching:
     ) -> None:
         self._assembler, self._job, self._areas, self._review = assembler, job, areas, review
         self._constraint = Constraint.of(assembler.options, job)
-        self._source = assembler.job.source
+        # Detail must not stand in for a bird that was left out.
+        self._source = (assembler.job if assembler.has_shape else job).source
         self._change, self._held_back = style.change, style.held_back
         variance = self._source.variance
         textured = areas.textured[: len(variance), : variance.shape[1]]
@@ -155,18 +158,17 @@ class Sketching:
 
     def refine(self, verdict: Verdict) -> bool:
         """Change the strengths and the still first, being cheaper."""
-        misses, before = verdict.misses(), self._excess
-        self._excess = verdict.excess
-        # A finer sketch mends the flaws of its detail, and not those of noise that drives it.
-        flaws = verdict.misses(1).keys() & FLAWS
-        is_flawed = "echo" in flaws or bool(flaws and self._motion and self._motion.noise)
-        if (
-            is_flawed
-            or not verdict.is_whole
-            or not verdict.excess
-            or verdict.excess > _PROGRESS * before
-        ):
+        before, self._excess = self._excess, verdict.excess
+        if not (verdict.is_whole and 0 < verdict.excess <= _PROGRESS * before):
             return False
+        # A finer sketch mends the flaws of its detail, and not those of noise that drives it.
+        flaws = verdict.by_place.misses(1).keys() & FLAWS
+        is_flawed = "echo" in flaws or bool(flaws and self._motion and self._motion.noise)
+        if (is_flawed or verdict.misses(1).keys() & BY_AREA) and self._refine_by_area(verdict):
+            return True
+        if is_flawed:
+            return False
+        misses = verdict.by_place.misses()
         steps = self._steps
         if "blemish" in misses:
             over = blemishes(self._source, verdict.survey) / _BLEMISH
@@ -187,6 +189,25 @@ class Sketching:
         else:
             finer = replace(steps, texture=_FINER * steps.texture, shapes=_FINER * steps.shapes)
             self._steps, self._replay, self._infill = finer, None, None
+        return True
+
+    def _refine_by_area(self, verdict: Verdict) -> bool:
+        """Give each area its pace by its detail, if that is all that is wrong."""
+        areas, sample = self._assembler.job.areas, verdict.sample
+        wrong = {
+            name for name in BY_AREA + ALWAYS + verdict.held_to if verdict.all_strains[name] > 1
+        }
+        if not (verdict.may_differ and sample and self._infill and wrong <= {"edges", "pace"}):
+            return False
+        errors, steepness = sample.paces - areas.source.paces, areas.steepness(sample)
+        # The longest steps tell how strong the motion is, and the shortest how quick.
+        excesses = errors[:, -1] * ("pace" in wrong) + (steepness.max() + steepness.min()) * (
+            "edges" in wrong
+        )
+        if "pace" in wrong:
+            self._infill.quicken(float(np.exp(areas.weights @ (errors[:, -1] - errors[:, 0]))))
+        factors = np.exp(-_BY_DETAIL * areas.map_of(excesses, TILE))
+        self._infill.strengthen(np.clip(factors, 0.5, 2))
         return True
 
     def _strengthen(self, found: Survey) -> None:

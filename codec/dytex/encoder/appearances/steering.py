@@ -251,7 +251,7 @@ class Steering:
             if name == "local_motion":
                 ratios = local_ratios(self._source, verdict.survey)[self._moving]
                 return bool((ratios > LOCAL_BOUNDS[1]).mean() < _SLOW_TILES / 2)
-            return strain - replay[name] < 1 - _BLEMISH_SHARE
+            return name in replay and strain - replay[name] < 1 - _BLEMISH_SHARE
 
         return all(mendable(*miss) for miss in verdict.misses().items())
 

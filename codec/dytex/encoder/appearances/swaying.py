@@ -69,7 +69,7 @@ class Swaying(AppearanceKind):
         if self._apart and verdict.is_whole and "jump" in verdict.misses(_JUMPY):
             self._apart = 0
             return True
-        self._has_detail |= any(verdict.strains[name] > _LACKING for name in _BY_DETAIL)
+        self._has_detail |= any(verdict.all_strains[name] > _LACKING for name in _BY_DETAIL)
         return self._sketching.refine(verdict)
 
     def _reviewed(self, model: Model) -> tuple[Model, bool]:

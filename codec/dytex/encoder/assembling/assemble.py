@@ -98,6 +98,10 @@ class Assembler:
         self.alpha = alpha_of(job.excerpt.whole, options)
         self._solid = solid_of(job.excerpt.whole, options)
 
+    @property
+    def has_shape(self) -> bool:
+        return self._shape is not None
+
     def _bare(self, appearance: Appearance, guide: Guide | None = None) -> Model:
         model = appearance.bare_model(self.name, self.job.clip, self.alpha)
         # No measured PSNR takes more characters than this one.

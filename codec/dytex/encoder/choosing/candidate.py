@@ -48,6 +48,10 @@ class AppearanceKind(ABC):
     name: ClassVar[str]
     #: Whether its replay is the clip, and not only a sketch of it.
     is_faithful: ClassVar[bool] = True
+    #: Whether it may win when no try is right. If not, its faults are worse than a loop's.
+    may_be_wrong: ClassVar[bool] = True
+    #: The measures of single places that it must meet even with new frames.
+    held_to: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, findings: Findings, options: Options, notes: dict[str, Any]) -> None:
         self.findings, self.job, self.options, self.notes = findings, findings.job, options, notes

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -94,7 +94,7 @@ class _Contest:
 
     def _needless(self, appearance: AppearanceKind, motion: MotionKind) -> str | None:
         best = self._best
-        if best is None or best.key.is_loop or best.key.is_wrong:
+        if best is None or best.key.is_last or best.key.is_wrong:
             return None
         if motion.makes_new_frames and best.verdict.staleness:
             return None
@@ -107,8 +107,10 @@ class _Contest:
 
     def _tried(self, appearance: AppearanceKind, motion: MotionKind) -> Verdict:
         draft = appearance.draft(motion)
-        verdict = judge(self._job, draft.model, draft.replay.thumbnails, gives_up=True)
+        verdict = judge(draft.assembler.job, draft.model, draft.replay.thumbnails, gives_up=True)
+        verdict = replace(verdict, held_to=appearance.held_to)
         own = key(draft, verdict, self._options)
+        own = own._replace(is_last=own.is_last or (own.is_wrong and not appearance.may_be_wrong))
         record = self._note(appearance, motion, "", (own, verdict, draft.replay.rgb_psnr))
         if self._best is None or own < self._best.key:
             self._best = _Best(record, own, draft, verdict, appearance.is_smallest)
@@ -131,5 +133,5 @@ class _Contest:
             raise min(self._refusals, key=lambda error: error.nearest)
         draft, verdict = best.draft, best.verdict
         if not verdict.is_whole:
-            verdict = judge(self._job, draft.model, draft.replay.thumbnails)
+            verdict = judge(draft.assembler.job, draft.model, draft.replay.thumbnails)
         return Chosen(draft.encoded, verdict, explained(self._tries, best.record))

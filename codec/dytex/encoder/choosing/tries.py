@@ -8,9 +8,12 @@ from dytex.encoder.choosing.judge import Verdict, missed
 
 
 class Key(NamedTuple):
-    """What ranks a try. `cost` is its `Verdict`'s excess and staleness; `size` may be left 0."""
+    """What ranks a try. `cost` is its `Verdict`'s excess and staleness; `size` may be left 0.
 
-    is_loop: bool
+    A loop `is_last`, and so is a try whose faults are worse than a loop's.
+    """
+
+    is_last: bool
     is_wrong: bool
     cost: float
     size: int
@@ -67,10 +70,10 @@ def _why_it_won(winner: Try) -> str:
 def _why_it_lost(loser: Try, winner: Try) -> str:
     if loser.key is None or winner.key is None:
         return loser.reason
-    if loser.key.is_loop > winner.key.is_loop:
-        return "with a single jump, it is a loop"
     if loser.key.is_wrong:
         return loser.reason
+    if loser.key.is_last > winner.key.is_last:
+        return "with a single jump, it is a loop"
     if loser.key.cost > winner.key.cost:
         return "it looks right, but the winner has newer frames"
     return "it looks right, but the winner is no larger"

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from dytex.decoder.model.model import Model
 from dytex.encoder.choosing.candidate import Hopeless, MotionKind
-from dytex.encoder.choosing.survey import GHOSTLY
 
 
 class Noise(MotionKind):
@@ -13,7 +12,7 @@ class Noise(MotionKind):
     def objection(self) -> str | None:
         if self.findings.drifts:
             return "the clip drifts, and noise would show all its moments at once"
-        return self.findings.against_noise({"ghosts": GHOSTLY})
+        return None
 
     def added_to(self, model: Model, room: float) -> Model:
         """Its jumps are for those who play it in the mode `guided`."""

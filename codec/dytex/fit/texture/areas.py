@@ -124,6 +124,12 @@ def all_of_both(job: Job) -> Areas:
     return Areas(lively, lively, np.zeros(lively.shape))
 
 
+def all_of_texture(job: Job) -> Areas:
+    """Return the areas in which all that moves is texture."""
+    lively = _lively(job)
+    return Areas(np.zeros_like(lively), lively, np.zeros(lively.shape))
+
+
 def _lively(job: Job) -> Array:
     # The variance also tells of the alpha, and of partial tiles.
     varying = cell_means(job.clip.variance, TILE) >= STILL_VARIANCE

@@ -6,6 +6,7 @@ values. The recording passes through them nearly unchanged, so it is coded as if
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import special
 
 from dytex.common.hints import Array
 from dytex.decoder.model.colour import Colour
-from dytex.decoder.model.grid import Grid, node_shape
+from dytex.decoder.model.grid import Grid, between, node_shape
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.tone import KNOTS, SLOPES, Tone
 from dytex.decoder.numerics.arrays import Sparse
@@ -21,6 +22,7 @@ from dytex.fit.job import Appearance, Job
 from dytex.fit.texture.nodes import around_nodes
 from dytex.measure.backdrop import over
 from dytex.measure.cells import cell_means, extended
+from dytex.read.clip import Clip
 
 _CELL, _FRAMES = 8, 64
 #: A slope is the square of so many quarters. A side's outer slope is no steeper than its inner one.
@@ -34,6 +36,9 @@ _ERROR = 0.3
 #: A pixel that is always stray counts as a mean squared error of some price. A curve's bytes count
 #: as much as this share of a cell being stray.
 _PRICES, _BYTES = 2.0 ** np.arange(0, 16, 0.5), 3e-4
+#: A fitted curve may go this far below a place's darkest, at the rarest value of the latent that
+#: counts. Its slopes keep at least the third share.
+_MARGIN, _RAREST, _FLATTEST = 6.0, 100.0, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,3 +140,22 @@ def clamped(appearance: Appearance, tone: Tone | None) -> Appearance:
         return replace(layer, parts=(replace(part, core=core),))
 
     return replace(appearance, layers=tuple(map(scaled, appearance.layers)), tone=tone)
+
+
+def floored(tone: Tone, clip: Clip, colour: Colour, still: Array) -> Tone:
+    """Return a fitted `tone` whose curves end near the darkest that each place has over `still`.
+
+    A curve is fitted to the usual values. Its lower end, which noise reaches now and then, would
+    put dark fringes on a bright band.
+    """
+    forward = np.linalg.pinv(colour.matrix)[0].astype(np.float32)
+    darkest = reduce(np.minimum, (clip[n] @ forward for n in clip.spaced(_FRAMES)))
+    gains = between(tone.gains(), tone.gain.cell, darkest.shape) + 1e-3
+    rooms = (still @ forward - darkest + _MARGIN) / gains
+    cell, curves = tone.curves.cell, tone.curves.nodes()
+    # The places of a cell that have the least room count most.
+    room = around_nodes(cell_means(np.maximum(rooms, 1) ** -4.0, cell)) ** -0.25
+    slopes, near = tone.shapes(), KNOTS[2]
+    beyond = slopes[1] * (KNOTS[3] - near) + slopes[0] * (_RAREST - KNOTS[3])
+    curves[:2] *= np.sqrt(np.clip((room - slopes[2] * near) / (beyond + 1e-3), _FLATTEST, 1))
+    return replace(tone, curves=tone.curves.near(curves))

@@ -79,6 +79,10 @@ class DetailFit:
         self._power /= self._power.sum(axis=(1, 2), keepdims=True)
         self._losses = self._losses * np.clip(self._wanted[1] / losses, 0.5, 1.5)
 
+    def quicken(self, factor: float) -> None:
+        """Renew the waves so much sooner that their steps grow by about a `factor`."""
+        self._losses = self._losses * factor**2
+
     def detail(self, strength: Grid) -> Detail:
         magnitude = _magnitude(self._power, self._levels)
         nodes = np.array([magnitude, self._turns, _timescales(self._losses)]) * (magnitude > 0)

@@ -56,8 +56,11 @@ class Toned:
     colourful: bool
 
 
-def fit_tone(job: Job, colour: Colour, areas: Areas) -> Toned:
-    """Return the tone of the textured tiles. Shapes stay as they are, and the rest is frozen."""
+def fit_tone(job: Job, colour: Colour, areas: Areas, keeps_mean: bool = False) -> Toned:
+    """Return the tone of the textured tiles. Shapes stay as they are, and the rest is frozen.
+
+    Unless it `keeps_mean`, the traces of fine motion are taken out of the background.
+    """
     shaped, lively = areas.shaped, areas.textured
     clip, matrix = job.clip, np.array(colour.matrix, np.float32)
     size = clip.height, clip.width
@@ -73,7 +76,8 @@ def fit_tone(job: Job, colour: Colour, areas: Areas) -> Toned:
     levels = ndimage.gaussian_filter(node_means(deviations, _GAIN_CELL), 0.5, mode="nearest")
     gains = recorded + (1 - recorded) * np.maximum(levels, FAINT) * units / SPREAD
     gains *= (near + recorded > 0) | job.has_left_out
-    background = background_of(clip, between(near * (1 - recorded), _GAIN_CELL, size))
+    share = between(near * (1 - recorded), _GAIN_CELL, size)
+    background = clip.mean if keeps_mean else background_of(clip, share)
     moving = np.where(deviations > FAINT / 2, deviations * units, np.inf)
     shapes, coloured = _fit_curves(
         _tally(clip, colour, background, moving), node_means(deviations, _CURVE_CELL)
