@@ -7,10 +7,15 @@ import pytest
 from scenes import STARS, as_frames, brook, fog, glow, rain_rings, spray, turbulence, with_a_bird
 
 from dytex.fit.job import Job
+from dytex.fit.texture.outliers import find_outliers
 from dytex.fit.texture.passing import without_passing
 from dytex.fit.texture.specks import with_specks_held
 from dytex.read.clip import Clip
 from dytex.read.workspace import Workspace
+
+
+def calmed(job):
+    return without_passing(job, find_outliers(job))
 
 
 @pytest.fixture
@@ -25,7 +30,7 @@ def test_a_bird_is_left_out_and_the_fog_behind_it_comes_back(job_of, radius, has
     clear, crossed = fog(), with_a_bird(fog(), radius)
     if has_alpha:
         clear, crossed = (np.insert(own, 3, 255, axis=3) for own in (clear, crossed))
-    found = np.array(list(without_passing(job_of(crossed)))).astype(int)
+    found = np.array(list(calmed(job_of(crossed)))).astype(int)
     assert np.abs(crossed - clear.astype(int)).max() > 100 and np.abs(found - clear).max() < 15
     assert np.array_equal(found[:, 60:], clear[:, 60:])
 
@@ -33,7 +38,7 @@ def test_a_bird_is_left_out_and_the_fog_behind_it_comes_back(job_of, radius, has
 @pytest.mark.parametrize("scene", [fog, rain_rings, spray, brook])
 def test_a_texture_is_left_as_it_is(job_of, scene):
     job = job_of(scene())
-    assert without_passing(job) is job.clip
+    assert calmed(job) is job.clip
     assert with_specks_held(job.clip, job.workspace) is job.clip
 
 
@@ -51,4 +56,4 @@ def test_stars_that_creep_are_held_where_the_middle_frame_has_them(job_of):
 @pytest.mark.parametrize("shape", [(2, 50, 50), (40, 1, 1), (40, 7, 300), (13, 33, 35)])
 def test_tiny_and_short_clips_pass_through(job_of, shape):
     job = job_of(as_frames(128 + 30 * turbulence((*shape, 3), 0, 0)))
-    assert with_specks_held(without_passing(job), job.workspace) is job.clip
+    assert with_specks_held(calmed(job), job.workspace) is job.clip

@@ -129,6 +129,8 @@ class Recorded(AppearanceKind):
             analysis, quantiser, step = self._fitted
             step = step if psnr else COARSEST_STEP
             steering = self._steering = Steering(analysis, quantiser, step, psnr)
+            if not motion.noise:
+                steering.keep(self.findings.outliers)
             steering.expect(motion.kept)
         for count in range(1, effort.replays + 1):
             self._dial = steering.next_dial(cautious=count >= effort.patience)

@@ -18,6 +18,7 @@ from dytex.encoder.quantising.quantise import LappedQuantiser, quantised_layers
 from dytex.encoder.quantising.still import Care
 from dytex.fit.job import Appearance
 from dytex.fit.lapped.analysis import LappedAnalysis
+from dytex.fit.texture.outliers import Outliers
 from dytex.measure.cells import extended
 from dytex.measure.flaws import FLAWS
 from dytex.measure.haze import CELL, allowing, blocking, hidden
@@ -102,6 +103,10 @@ class Steering:
         #: The last try's lowest refinement, counted from the coarsest step, and its looks.
         self._previous: tuple[float, dict[str, float]] | None = None
         self._replay = self._source
+
+    def keep(self, outliers: Outliers) -> None:
+        """Keep the sparks and the drops among these `outliers`, which no mean would miss."""
+        self._allocation.keep(outliers)
 
     @property
     def _step(self) -> float:

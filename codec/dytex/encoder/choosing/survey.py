@@ -10,6 +10,7 @@ from dytex.decoder.model.guide import Guide
 from dytex.encoder.choosing.judge import missed
 from dytex.fit.effort import FEW_FRAMES
 from dytex.fit.job import Job, usual_shift
+from dytex.fit.texture.outliers import Outliers, find_outliers
 from dytex.fit.texture.passing import without_passing
 from dytex.fit.texture.softness import Softness, softness_of
 from dytex.fit.texture.specks import with_specks_held
@@ -76,9 +77,13 @@ class Findings:
         return softness_of(self.job)
 
     @cached_property
+    def outliers(self) -> Outliers:
+        return find_outliers(self.job)
+
+    @cached_property
     def undisturbed(self) -> Job:
         """The job without the things that pass once."""
-        return self.job.with_clip(without_passing(self.job))
+        return self.job.with_clip(without_passing(self.job, self.outliers))
 
     @cached_property
     def reference(self) -> Job:

@@ -18,6 +18,7 @@ from dytex.decoder.numerics.arrays import Sparse
 from dytex.encoder.quantising.deadzone import BlockSteps
 from dytex.encoder.quantising.sparse import run_energies, tally_sparse
 from dytex.fit.lapped.analysis import LappedAnalysis
+from dytex.fit.texture.outliers import Outliers
 from dytex.measure.cells import cell_means, extended, over_reach, pooled
 from dytex.measure.haze import CELL
 from dytex.measure.survey import TILE, Survey
@@ -42,6 +43,11 @@ _MAGNITUDES = (
 )
 #: Haze grows about as this power of the step.
 HAZE_POWER = 0.7
+#: Sparks need not keep more than this share of their tile's squared change.
+_SPARK_SHARE = 0.7
+#: With less than this share of their change they are lost. They then get so many of the
+#: `_REFINEMENTS` more than gives it back, since a smudge would have that change too.
+_LOST, _SHARPER = 0.3, 40
 #: What rounding to whole grey levels adds to a squared difference between frames.
 _ROUNDING = 1 / 6
 
@@ -100,6 +106,7 @@ class Allocation:
         #: What the last core that was counted holds, and what its replay has besides.
         self._counted, self._uncounted = np.zeros(power.shape), self._offsets
         self._coarsest = np.full(self._grid, np.inf)
+        self._sparks = np.zeros(power.shape)
         self._common, self._steps = 0.0, np.zeros(self._grid)
 
     def choose(self, step: float, demand: Demand) -> tuple[BlockSteps, bool]:
@@ -117,7 +124,9 @@ class Allocation:
         if demand.changes.any():
             dear = np.quantile(needed[demand.changes > 0], 1 - _DEAREST, method="higher")
             needed = np.minimum(needed, max(dear, np.searchsorted(_REFINEMENTS, _DEAR_REFINEMENT)))
-        needed = self._per_block(needed, np.maximum)
+        is_lost = np.take_along_axis(kept, needed[..., None], 2)[..., 0] < _LOST * self._sparks
+        sharp = np.minimum(_first_to_reach(kept, self._sparks) + _SHARPER, len(_REFINEMENTS) - 1)
+        needed = self._per_block(np.where(is_lost, sharp, needed), np.maximum)
         # No block is lifted to more motion than it has in the source.
         full = self._per_block(_first_to_reach(powers, np.square(self._source.change)), np.minimum)
         lifted = np.maximum(
@@ -159,6 +168,15 @@ class Allocation:
         kept = squares @ run_energies(core, self._speeds).reshape(len(squares), -1)
         self._counted = self._gain**2 * kept[self._blocks] * self._scales
         self._offsets = self._counted + self._uncounted - self._predicted
+
+    def keep(self, outliers: Outliers) -> None:
+        """From now on, keep in each tile at least the change that its sparks or drops make."""
+        powers = np.square(outliers.sizes, dtype=np.float32).mean(axis=0)
+        places = np.argwhere(powers > 0)
+        tiles = np.minimum((places + 0.5) * outliers.side // TILE, np.array(self._sparks.shape) - 1)
+        share = min(outliers.side / TILE, 1) ** 2
+        np.add.at(self._sparks, tuple(tiles.astype(int).T), share * powers[tuple(places.T)])
+        self._sparks = np.minimum(self._sparks, _SPARK_SHARE * np.square(self._source.change))
 
     def clean(self, haze: Array) -> float:
         """Make the step finer around the cells whose `haze` is above 1.

@@ -1,8 +1,4 @@
-"""Leaving out things that pass once, such as a bird. Noise would smear them along their way.
-
-At a pixel that such a thing crosses, one frame stands out from an earlier and a later one. The
-median of the three is then the scene without it. Fog that only thickens never stands out.
-"""
+"""Leaving out things that pass once, such as a bird. Noise would smear them along their way."""
 
 from collections.abc import Iterator
 
@@ -11,17 +7,9 @@ from scipy import ndimage
 
 from dytex.common.hints import Array
 from dytex.fit.job import Job
-from dytex.measure.backdrop import over
-from dytex.measure.flaws import halved
+from dytex.fit.texture.outliers import Outliers, median_of, others
 from dytex.read.clip import Clip
 
-#: Things are looked for in frames that are halved down to so many pixels, and so many in all.
-_PIXELS, _ALL_PIXELS = 100_000, 1 << 25
-_CELL = 4
-#: The frames that are compared are this share of the clip apart, within these bounds.
-_LAG, _LAGS = 1 / 12, (3, 16)
-#: A thing stands out by this many times the usual change at its place, and these grey levels more.
-_OUTSTANDING, _FAINTEST = 4.0, 7.0
 #: More than so many are what the scene is about, as rain is, and then none is left out.
 _MOST_THINGS = 8
 #: Each must be this share of all that ever stands out within so many cells of its way.
@@ -30,18 +18,13 @@ _ALONE, _NEAR = 0.5, 3
 _TRAVEL = 3
 
 
-def without_passing(job: Job) -> Clip:
+def without_passing(job: Job, found: Outliers) -> Clip:
     """Return the job's clip without the things that pass once. With none, that is the same clip."""
     clip = job.clip
-    lag = int(np.clip(_LAG * len(clip), *_LAGS))
-    if len(clip) < 4 * lag:
+    if not (found.sizes.any() and (covered := _things(found.sizes)).any()):
         return clip
-    greys, scale = _greys(job)
-    if not greys.size or not (covered := _things(_outstanding(greys, lag))).any():
-        return clip
-    side = _CELL * scale
     rows, columns = (
-        np.minimum(np.arange(whole) // side, cells - 1)
+        np.minimum(np.arange(whole) // found.side, cells - 1)
         for whole, cells in zip((clip.height, clip.width), covered.shape[1:], strict=True)
     )
 
@@ -51,57 +34,12 @@ def without_passing(job: Job) -> Clip:
                 yield frame
                 continue
             places = np.flatnonzero(covered[number][rows][:, columns])
-            three = (clip[n] for n in (number, *_others(number, lag, len(clip))))
+            three = (clip[n] for n in (number, *others(number, found.lag, len(clip))))
             pixels = frame.reshape(-1, clip.depth).copy()
-            pixels[places] = _median(*(each.reshape(pixels.shape)[places] for each in three))
+            pixels[places] = median_of(*(each.reshape(pixels.shape)[places] for each in three))
             yield pixels.reshape(frame.shape)
 
     return clip.remade(frames(), len(clip), job.workspace)
-
-
-def _greys(job: Job) -> tuple[Array, int]:
-    """Return small grey frames of whole cells, and how many pixels each of theirs is a side."""
-    clip, halvings = job.clip, 1
-    while clip.height * clip.width >> 2 * halvings > min(_PIXELS, _ALL_PIXELS / len(clip)):
-        halvings += 1
-    height, width = ((n >> halvings) // _CELL * _CELL for n in (clip.height, clip.width))
-    greys = np.empty((len(clip), height, width), np.uint8)
-    for grey, frame in zip(greys if greys.size else (), clip, strict=False):
-        small = over(frame, job.backdrops[0])
-        for _ in range(halvings):
-            small = halved(small)
-        red, green, blue = np.moveaxis(small[:height, :width], 2, 0)
-        grey[:] = (np.add(red, green, dtype=np.uint16) + green + blue) >> 2
-    return greys, 1 << halvings
-
-
-def _others(number: int, lag: int, count: int) -> tuple[int, int]:
-    before, after = number - lag, number + lag
-    return before if before >= 0 else after + lag, after if after < count else before - lag
-
-
-def _median(a: Array, b: Array, c: Array) -> Array:
-    return np.asarray(np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)))
-
-
-def _outstanding(greys: Array, lag: int) -> Array:
-    """Return by how much each cell [frame, down, across] stands out, or 0 if that is usual."""
-
-    def cells(a: Array, b: Array, combine: np.ufunc) -> Array:
-        sizes = np.subtract(np.maximum(a, b), np.minimum(a, b), dtype=np.int16)
-        rows = combine.reduce([sizes[n::_CELL] for n in range(_CELL)])
-        return np.asarray(combine.reduce([rows[:, n::_CELL] for n in range(_CELL)]))
-
-    starts = np.unique(np.linspace(0, len(greys) - 1 - lag, 24).astype(int))
-    changes = [cells(greys[n], greys[n + lag], np.add) / _CELL**2 for n in starts]
-    usual = ndimage.maximum_filter(np.quantile(changes, 0.7, axis=0), 3)
-    found = np.array(
-        [
-            cells(grey, _median(grey, *greys[list(_others(n, lag, len(greys)))]), np.maximum)
-            for n, grey in enumerate(greys)
-        ]
-    )
-    return np.asarray(found * (found > _OUTSTANDING * usual + _FAINTEST))
 
 
 def _things(outstanding: Array) -> Array:
