@@ -7,6 +7,7 @@ from clips import frames_of, psnr
 from scenes import STARS, as_frames, fog, glow, rain_rings, with_a_bird
 
 import dytex
+from dytex.cli.flames import flames
 from dytex.measure.areas import AreaMeasures
 from dytex.measure.novelty import novelty, thumbnail
 
@@ -82,7 +83,7 @@ def test_a_glow_keeps_its_stars_and_gets_no_dark_fringes(tmp_path):
     made = dytex.encode(clip := glow(), tmp_path / "a.dytex", compact=True)
     frames = far_apart(made.output)
     assert winner(made) == ("soft", "noise") and not made.missed
-    assert frames[..., 1].min() > int(np.delete(clip, len(clip) // 3, 0)[..., 1].min()) - 12
+    assert np.quantile(frames[..., 1], 0.001) > np.quantile(clip[..., 1], 0.001) - 10
     for y, x in STARS:
         assert (frames[:, y, x, 0] - frames[:, [y - 4, y + 4], x, 0].mean(axis=1)).min() > 50
 
@@ -120,3 +121,12 @@ def test_rain_rings_are_kept(tmp_path):
 def test_the_loss_of_rings_is_reported(tmp_path):
     made = dytex.encode(clip := rain_rings(), tmp_path / "a.dytex", model="lapped")
     assert "events" in dytex.evaluate(made.output, clip, mode="noise")["looks"]["missed"]
+
+
+@slow
+def test_a_lone_spark_beside_a_fire_is_kept(tmp_path):
+    clip = np.pad(flames(72, 90, 160), [(0, 0), (0, 0), (0, 96), (0, 0)])
+    for t in range(20, 40):
+        clip[t, 100 - 2 * t : 102 - 2 * t, 220:222] = 110
+    replay = frames_of(dytex.encode(clip, tmp_path / "a.dytex", compact=True).output, "replay")
+    assert np.median([replay[t, 100 - 2 * t, 220, 1] for t in range(20, 40)]) > 45

@@ -28,14 +28,14 @@ from dytex.measure.looks import BOUNDS, FLOOR, STILL_VARIANCE, blemishes, tolera
 #: Motion is soft if at most the first share of it is fine, or the second if it has few ways: then
 #: a sketch's curves and detail would be fitted to chance. Its outlines have at most these levels.
 _FINE_SHARES, _OUTLINES = (0.22, 0.45), 8.0
-#: With fewer ways than the first number, each scale gets its own noise. That gives a bright band
-#: dark edges, so behind tone curves only with fewer than the second.
-_FEW_WAYS, _VERY_FEW_WAYS = 4.5, 3.0
 #: Motion with this much skew gets tone curves, or its bright bands would have dark twins. Fog does
 #: without: its curves would be fitted to chance, and mottle it.
 _SKEWED = 0.2
 #: Behind tone curves, soft motion has at most about this much of the unevenness of events.
 _UNEVEN = 0.35
+#: Few ways are fewer than the first number. With fewer than the second, each scale gets its own
+#: noise, or the motion would echo itself by chance.
+_FEW_WAYS, _PARTED_WAYS = 4.5, 9.0
 #: The steps of the motion and of the still: in a compact file, and in any other.
 _COMPACT_STEPS, _STEPS = (1.25 * COARSEST_STEP, 18.0), (0.75 * COARSEST_STEP, 12.0)
 #: The share of the allowed blemish to aim for.
@@ -97,7 +97,7 @@ class Soft(AppearanceKind):
 
     @cached_property
     def _sketcher(self) -> SoftSketcher:
-        is_parted = self.findings.softness.ways < (_VERY_FEW_WAYS if self._is_curved else _FEW_WAYS)
+        is_parted = self.findings.softness.ways < _PARTED_WAYS
         job = self.findings.texture
         return SoftSketcher(job, self.options, self._steps, self._is_curved, is_parted)
 
@@ -186,6 +186,8 @@ class Soft(AppearanceKind):
             over = blemishes(self._job.source, verdict.survey) / _BLEMISH
             steps = replace(steps, tiles=steps.tiles / np.clip(over, 1, 1.5) ** 4)
         if "edges" in misses and -steepness.min() > steepness.max():
+            if self.constraint.size:  # There are no more bytes to give.
+                return False
             steps = replace(steps, motion=_FINER * steps.motion, lenience=_FINER * steps.lenience)
         elif misses.keys() & {"edges", "pace"}:
             if not self._has_detail:

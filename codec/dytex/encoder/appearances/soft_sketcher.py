@@ -23,7 +23,7 @@ from dytex.fit.texture.areas import all_of_texture
 from dytex.fit.texture.clamp import floored
 from dytex.fit.texture.latent import FIRST_ALONE, latent_of
 from dytex.fit.texture.tone import fit_tone
-from dytex.measure.cells import cell_means, extended
+from dytex.measure.cells import cell_means, extended, pooled
 from dytex.measure.haze import CELL
 from dytex.measure.looks import STILL_VARIANCE
 
@@ -33,8 +33,11 @@ _BLOCK = 32
 #: both, and with a short ramp the whole picture would flicker between them.
 _RAMP = 1 / 4
 #: Under the motion, a cell of the still may have this mean squared error, and lose this share of
-#: the energy that it has within so many pixels. That keeps a star, and the slope around it smooth.
-_FAINT_ERROR, _FINE_SHARE, _FINE = 1.2, 0.25, 5
+#: the energy that it has within so many pixels. That keeps twigs sharp and slopes smooth.
+_FAINT_ERROR, _FINE_SHARE, _FINE = 1.8, 0.4, 5
+#: A cell with a star may have this share of that. One pixel has so many times its mean energy,
+#: and these grey levels more.
+_OF_A_SPECK, _PEAK, _FAINTEST = 0.4, 10.0, 4.0
 _DEADZONE, _LENIENCE = 0.6, 3.0
 #: The nodes of a gain that only sets the pace are this far apart.
 _GAIN_CELL, _GAIN_STEP = 32, 1 / 128
@@ -96,11 +99,10 @@ class SoftSketcher:
         self.dynamics = Shift(int(_RAMP * len(clip)), starts)
         self._held, self._root = held_cells(job, _BLOCK, HELD_STEP), np.sqrt(len(clip))
         fine = np.square(still - ndimage.uniform_filter(still, (_FINE, _FINE, 1))).mean(axis=2)
-        self._allowed = np.where(
-            cell_means(clip.variance, CELL) > STILL_VARIANCE,
-            _FAINT_ERROR + _FINE_SHARE * cell_means(fine, CELL),
-            np.inf,
-        )
+        level = cell_means(fine, CELL)
+        is_speck = pooled(fine, CELL, np.maximum) > _PEAK * level + _FAINTEST**2
+        allowed = (_FAINT_ERROR + _FINE_SHARE * level) * np.where(is_speck, _OF_A_SPECK, 1)
+        self._allowed = np.where(cell_means(clip.variance, CELL) > STILL_VARIANCE, allowed, np.inf)
         canvases = [canvas[0] for canvas in colour.split(still[None])]
         manner = Manner(_LENIENCE, 16 if np.median(fine) > 0.1 else 64)
         self._coder = MeanCoder(
