@@ -8,32 +8,18 @@ import numpy as np
 
 from dytex.common.hints import Array, Box
 from dytex.common.threads import spread
-from dytex.decoder.model.shape import MOST_BENDS, Shape
-from dytex.decoder.model.warps import FURTHEST, node_changes
-from dytex.decoder.numerics.arrays import Quantised, narrowest
+from dytex.decoder.model.shape import Shape
 from dytex.decoder.numerics.cosine import time_basis
 from dytex.decoder.render.plain.warping import displacements, warped
 from dytex.fit.job import Job
-from dytex.fit.principal import leading
-from dytex.fit.shape.tracks import Tracks, track
+from dytex.fit.shape.bends import SEGMENT, Tracks, can_bend, coded_shape
+from dytex.fit.shape.tracks import track
 from dytex.flow import opencv
-from dytex.flow.mesh import Mesh, has_room
+from dytex.flow.mesh import Mesh
 from dytex.flow.tracking import inverse
 
-#: Shape is sought in clips of so many frames. Its states are cosines, in segments of this length.
-_FRAMES, _SEGMENT = range(32, 1025), 32
 #: With a larger `_trend` the clip drifts, as clouds do, and must not be made to swing.
 _MOST_TREND = 0.7
-#: The step of a bend, in the pixels of the mesh.
-_STEP = 0.05
-#: How much more readily the nodes of a bend, and its weights, are rounded towards zero.
-_DEADZONES = (0.1, 0.1)
-#: A node without any pattern counts for this share of the mean one.
-_PLAIN = 0.05
-#: The bends keep this share of the squared steps from frame to frame. The rest is mostly noise.
-_KEPT = 0.985
-#: The top speed is that which this share of the recorded steps keep to.
-_QUICK = 0.89
 #: What sampling twice blurs is measured on so many frames, and made up for so many times over.
 _SHARPENED, _SHARPENING = 6, 1.5
 
@@ -48,13 +34,17 @@ class Sway(NamedTuple):
 def fit_sway(job: Job) -> Sway | None:
     """Return the sway of a clip, unless it cannot be tracked."""
     clip = job.clip
-    if len(clip) not in _FRAMES or not has_room(clip.height, clip.width) or opencv.missing():
+    if not can_bend(clip):
         return None
-    if not (tracks := track(job)) or _trend(tracks) > _MOST_TREND or not (shape := _coded(tracks)):
+    if (
+        not (tracks := track(job))
+        or _trend(tracks) > _MOST_TREND
+        or not (shape := coded_shape(tracks))
+    ):
         return None
-    nodes = shape.nodes(time_basis(len(clip), _SEGMENT), clip.height, clip.width)
+    nodes = shape.nodes(time_basis(len(clip), SEGMENT), clip.height, clip.width)
     still = clip.remade(_undone(job, tracks.mesh, nodes), len(clip), job.workspace)
-    return Sway(shape, replace(job, clip=still, segment=_SEGMENT))
+    return Sway(shape, replace(job, clip=still, segment=SEGMENT))
 
 
 def _trend(tracks: Tracks) -> float:
@@ -62,37 +52,6 @@ def _trend(tracks: Tracks) -> float:
     seen, line = tracks.nodes * np.sqrt(tracks.firmness), np.linspace(-1, 1, len(tracks.nodes))
     steady = np.square(np.tensordot(line, seen, 1)).sum() / (line @ line)
     return float(steady / (np.square(seen).sum() + 1e-9))
-
-
-def _coded(tracks: Tracks) -> Shape | None:
-    """Return the principal bends, by how much they change the picture, and their weights."""
-    frames, nodes = len(tracks.nodes), tracks.nodes
-    seen = (nodes * np.sqrt(tracks.firmness + _PLAIN * tracks.firmness.mean())).reshape(frames, -1)
-    energies, amounts = leading(seen @ seen.T)
-    steps = np.cumsum(energies * np.square(np.diff(amounts, axis=0)).sum(axis=0))
-    count = min(np.searchsorted(steps, _KEPT * steps[-1]) + 1, MOST_BENDS)
-    amounts = (np.sqrt(frames) * amounts[:, :count]).astype(np.float32)
-    bends = np.tensordot(amounts.T, nodes, 1) / frames / _STEP
-    step = round(_STEP * tracks.mesh.scale, 3)
-    levels = _rounded(bends, _DEADZONES[0]).clip(-(FURTHEST // step), FURTHEST // step)
-    sizes = np.sqrt(np.square(levels).sum(axis=(1, 2, 3)))
-    if not (kept := sizes > 3).any():
-        return None
-    # An error in a weight then costs as much as one in a node.
-    grades = np.rint(4 * np.log2(sizes.max() / sizes[kept])).astype(np.uint8)
-    unit = float(f"{np.sqrt(frames) / sizes.max():.3g}")
-    weights = time_basis(frames, _SEGMENT).T @ amounts[:, kept] / (unit * 2 ** (grades / 4))
-    shape = Shape(
-        Quantised(narrowest(_rounded(weights, _DEADZONES[1])), unit, grades),
-        node_changes(levels[kept], step),
-    )
-    speeds = shape.speeds(np.diff(time_basis(frames, _SEGMENT), axis=0))
-    top = np.clip(np.quantile(speeds, _QUICK), 1e-3, FURTHEST)
-    return replace(shape, top_speed=float(f"{top:.3g}"))
-
-
-def _rounded(values: Array, deadzone: float) -> Array:
-    return np.asarray(np.rint(values - deadzone * np.sign(values)))
 
 
 def _reach(moving: Array, size: tuple[int, int]) -> Box:

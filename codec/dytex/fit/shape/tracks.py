@@ -1,27 +1,23 @@
 """Tracking a clip against a template, where that holds."""
 
-import math
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from dytex.common.hints import Array
 from dytex.common.threads import spread
 from dytex.fit.job import Job
+from dytex.fit.shape.bends import Tracks
+from dytex.fit.shape.parts import MOVING, grey_of, near
 from dytex.flow import opencv
 from dytex.flow.mesh import Mesh
 from dytex.flow.tracking import Tracker, inverse
-from dytex.measure.backdrop import over
 
 #: The template is sought among so many frames, and tracking is first tried on the second number.
 _SAMPLED, _PROBED = 32, 6
 #: Tracking is given up if it leaves more than this share of the variance: on those, and on all.
 #: With more, the appearance has edges of its own that move, and `noise` turns them into grain.
 _PROBE_LEFT, _MOST_LEFT = 0.4, 0.33
-#: A node may move within these pixels of the mesh from where the picture has this variance.
-_AROUND, _MOVING = 16, 4.0
 #: Tracking holds where it leaves at most this share of the variance. It does harm where it adds
 #: this share, and this much more.
 _HOLDS, _HARM = 0.7, (0.05, 0.2)
@@ -29,36 +25,37 @@ _HOLDS, _HARM = 0.7, (0.05, 0.2)
 _FINE_NODES = 1200
 
 
-class Tracks(NamedTuple):
-    """The `nodes` [frame, x or y, down, across] of each frame, whose mean is zero.
+def chained(job: Job, mesh: Mesh, tracker: Tracker, first: int) -> Array:
+    """Return the nodes of all frames against the `first`, each found from its neighbour's."""
+    template, done = grey_of(job, mesh, first), count(1)
+    nodes = np.zeros((len(job.clip), 2, *mesh.nodes), np.float32)
 
-    `firmness` is the mean square by which a unit of each changes the picture about it.
-    """
+    def outwards(way: int) -> None:
+        matcher, before = opencv.Matcher(), template
+        for n in range(first + way, len(nodes) if way > 0 else -1, way):
+            start = tracker.carried(matcher, before, frame := grey_of(job, mesh, n), nodes[n - way])
+            nodes[n], before = tracker.refined(template, frame, start, (1, 0)), frame
+            share = next(done) / len(nodes)
+            if way == longer:
+                job.progress("Tracking", 0.6 * share)
 
-    mesh: Mesh
-    nodes: Array
-    firmness: Array
+    longer = 1 if 2 * first < len(nodes) else -1
+    spread(outwards, (longer, -longer), job.threads)
+    return nodes
 
 
 class _Following:
     def __init__(self, job: Job) -> None:
         self._job, clip = job, job.clip
         self.mesh, self._numbers = Mesh(clip.height, clip.width), clip.spaced(_SAMPLED).tolist()
-        self._sample = np.array([self._grey(n) for n in self._numbers])
+        self._sample = np.array([grey_of(job, self.mesh, n) for n in self._numbers])
         self._mean, self._variance = self._sample.mean(axis=0), self._sample.var(axis=0)
-        self.free = self._near(self.mesh.pooled(self._variance) > _MOVING)
+        self.free = near(self.mesh, self.mesh.pooled(self._variance) > MOVING)
         if 4 * self.free.sum() <= _FINE_NODES:
             self.mesh = self.mesh.finer()
-            self.free = self._near(self.mesh.pooled(self._variance) > _MOVING)
+            self.free = near(self.mesh, self.mesh.pooled(self._variance) > MOVING)
         typical = np.square(self._sample - self._mean).sum(axis=(1, 2)).argmin()
         self._first, self._template = self._numbers[typical], self._sample[typical]
-
-    def _grey(self, number: int) -> Array:
-        return self.mesh.grey(over(self._job.clip[number], self._job.backdrops[0]))
-
-    def _near(self, nodes: Array) -> Array:
-        reach = math.ceil(_AROUND * (self.mesh.nodes[1] - 1) / self.mesh.shape[1] - 0.2)
-        return np.asarray(ndimage.maximum_filter(nodes, 2 * reach + 1))
 
     def _tracker(self) -> Tracker:
         return Tracker(self.mesh, self._mean, self._variance, self.free)
@@ -82,22 +79,7 @@ class _Following:
         return float(left / (apart + 1e-6))
 
     def chained(self) -> Array:
-        """Return the nodes of all frames, each found from its neighbour's."""
-        job, tracker, done = self._job, self._tracker(), count(1)
-        nodes = np.zeros((len(job.clip), 2, *self.mesh.nodes), np.float32)
-
-        def outwards(way: int) -> None:
-            matcher, before = opencv.Matcher(), self._template
-            for n in range(self._first + way, len(nodes) if way > 0 else -1, way):
-                start = tracker.carried(matcher, before, frame := self._grey(n), nodes[n - way])
-                nodes[n], before = tracker.refined(self._template, frame, start, (1, 0)), frame
-                share = next(done) / len(nodes)
-                if way == longer:
-                    job.progress("Tracking", 0.6 * share)
-
-        longer = 1 if 2 * self._first < len(nodes) else -1
-        spread(outwards, (longer, -longer), job.threads)
-        return nodes
+        return chained(self._job, self.mesh, self._tracker(), self._first)
 
     def settled(self, nodes: Array) -> float:
         """Centre the `nodes`, renew the template and the free ones, and return the share left."""
@@ -109,7 +91,7 @@ class _Following:
         again = zip(self._sample, nodes[self._numbers], strict=True)
         missed = np.var([mesh.warped(self._template, mesh.spread(n)) - f for f, n in again], axis=0)
         before, after = mesh.pooled(self._variance), mesh.pooled(missed)
-        self.free &= self._near((after < _HOLDS * before) & (before > _MOVING))
+        self.free &= near(self.mesh, (after < _HOLDS * before) & (before > MOVING))
         self.free &= after < (1 + _HARM[0]) * before + _HARM[1]
         nodes *= self.free
         return float(missed.sum() / (self._variance.sum() + 1e-6))
@@ -118,7 +100,7 @@ class _Following:
         job, tracker = self._job, self._tracker()
 
         def refine(n: int) -> None:
-            nodes[n] = tracker.refined(self._template, self._grey(n), nodes[n], (0, 0))
+            nodes[n] = tracker.refined(self._template, grey_of(job, self.mesh, n), nodes[n], (0, 0))
 
         for first in range(0, len(nodes), _SAMPLED):
             spread(refine, range(len(nodes))[first : first + _SAMPLED], job.threads)
