@@ -2,6 +2,7 @@
 
 from itertools import product, starmap
 
+from dytex.encoder.appearances.bent import Bent
 from dytex.encoder.appearances.recorded import Recorded
 from dytex.encoder.appearances.sketched import Sketched
 from dytex.encoder.appearances.soft import Soft
@@ -12,7 +13,7 @@ from dytex.encoder.motions.regions import RegionWalks
 from dytex.encoder.motions.walk import PlainWalk
 
 #: From the fewest bytes to the most.
-APPEARANCES: list[type[AppearanceKind]] = [Swaying, Soft, Sketched, Recorded]
+APPEARANCES: list[type[AppearanceKind]] = [Soft, Bent, Swaying, Sketched, Recorded]
 #: From the newest frames to the least new.
 MOTIONS: list[type[MotionKind]] = [Noise, RegionWalks, PlainWalk]
 CANDIDATES = tuple(starmap(Candidate, product(APPEARANCES, MOTIONS)))

@@ -41,13 +41,14 @@ _GLINT_SKEWS = ((_GLINTING.T - _GLINTING.mean(axis=1)) ** 3).mean(axis=0) / _GLI
 
 
 class Infill:
-    """Fits detail to the tiles of a `sketch`, a model with tone, that are `textured`."""
+    """Fits detail to the tiles of a model, the `sketch`, that are `textured`."""
 
     def __init__(self, job: Job, sketch: Model, textured: Array) -> None:
-        assert sketch.tone is not None
         self._job, self._sketch, clip = job, sketch, job.clip
         size, first = (clip.height, clip.width), np.array(sketch.colour.matrix)[:, 0]
-        gains = between(sketch.tone.gains(), sketch.tone.gain.cell, size) * sketch.moving()
+        tone = sketch.tone
+        gains = between(tone.gains(), tone.gain.cell, size) if tone else np.ones(size, np.float32)
+        gains = gains * sketch.moving()
         # Differences are kept in 16 bits, whose range they then fill.
         forward = np.linalg.pinv(sketch.colour.matrix)[0]
         unit = float(np.abs(forward).sum()) / 128
@@ -93,6 +94,10 @@ class Infill:
     def strengthen(self, tiles: Array) -> None:
         """Make the detail in each whole tile stronger by about some factor."""
         self._strengths *= self._at_nodes(tiles) ** _DAMPING
+
+    def confine(self, tiles: Array) -> None:
+        """Keep the detail out of all but these whole `tiles`."""
+        self._strengths *= self._at_nodes(tiles.astype(float)) == 1
 
     def quicken(self, factor: float) -> None:
         """Make the detail's steps from frame to frame larger by about some `factor`."""

@@ -19,7 +19,6 @@ from dytex.measure.looks import looks, strains
 _STYLE = Style(
     10.0, shapes=COARSEST_STEP, still=14.0, shape_deadzone=1.0, change=0.89, held_back=0.1
 )
-_COMPACT_STYLE = replace(_STYLE, shapes=2 * COARSEST_STEP, still=18.0)
 #: Detail is needed if one of these measures has this strain without it. Else it would be grain.
 _BY_DETAIL, _LACKING = ("motion", "local_motion", "drift"), 1.6
 #: So many bends move apart, if that makes single steps at most this many times as large beside
@@ -46,12 +45,13 @@ class Swaying(AppearanceKind):
         assert self._sway is not None
         shape, still = self._sway
         assembler = Assembler(self.job, self.options, "lapped", self.notes, shape)
-        style = _COMPACT_STYLE if self.constraint.is_compact else _STYLE
-        return Sketching(assembler, still, all_of_both(still), style, self._reviewed)
+        return Sketching(assembler, still, all_of_both(still), _STYLE, self._reviewed)
 
     def objection(self, motion: MotionKind) -> str | None:
         if motion.noise < 1:
             return "a shape is for noise to drive"
+        if self.constraint.is_compact:
+            return "a compact file need not recreate each frame, and takes a bent still"
         if not self.options.takes_excerpt:
             return "a shape needs the default dynamics"
         if not self.job.effort.seeks_shape:

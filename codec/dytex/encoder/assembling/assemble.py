@@ -102,7 +102,8 @@ class Assembler:
     def has_shape(self) -> bool:
         return self._shape is not None
 
-    def _bare(self, appearance: Appearance, guide: Guide | None = None) -> Model:
+    def bare(self, appearance: Appearance, guide: Guide | None = None) -> Model:
+        """Return the model as it is before its replay is measured."""
         model = appearance.bare_model(self.name, self.job.clip, self.alpha)
         # No measured PSNR takes more characters than this one.
         notes = self.notes | {"psnr": 100.001}
@@ -111,7 +112,7 @@ class Assembler:
 
     def measure(self, appearance: Appearance, thorough: bool = False) -> Measured:
         """Decode the replay as a player would, and compare it with the clip."""
-        job, model = self.job, self._bare(appearance)
+        job, model = self.job, self.bare(appearance)
         clip, probe, errors, thumbnails = job.clip, Probe(model), list[Array](), list[Array]()
         backdrops = (BLACK, WHITE)[: clip.depth - 2] if thorough else ()
         hazes = {shade: Haze(clip.height, clip.width) for shade in backdrops}
@@ -148,14 +149,14 @@ class Assembler:
 
     def size(self, appearance: Appearance, guide: Guide | None) -> int:
         """Return no less than the size of the file, were it finished with `guide`."""
-        model = self._bare(appearance, guide)
+        model = self.bare(appearance, guide)
         return len(
             self._writer.bytes_of(replace(model, dynamics=self._dynamics(model, appearance)))
         )
 
     def model_of(self, measured: Measured) -> Model:
         """Return the model with its dynamics. Until it is given a motion, it is a loop."""
-        model = self._bare(measured.appearance)
+        model = self.bare(measured.appearance)
         psnr = round(measured.rgb_psnr, 3) if measured.mean_squares[0] else None
         dynamics = self._dynamics(model, measured.appearance)
         return replace(model, dynamics=dynamics, notes=self.notes | {"psnr": psnr})

@@ -70,6 +70,11 @@ class AppearanceKind(ABC):
         """Learn from the `verdict` on the last draft, and tell whether another is worth trying."""
 
     @property
+    def leeway(self) -> dict[str, float]:
+        """How many times its usual room each of some measures has."""
+        return {}
+
+    @property
     def is_smallest(self) -> bool:
         """Whether it can be trusted to take fewer bytes than the kinds that are listed after it."""
         return True

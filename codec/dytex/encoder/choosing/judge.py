@@ -1,5 +1,6 @@
 """The one judge: how a model's synthesis looks beside the clip."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -23,8 +24,9 @@ from dytex.measure.survey import Survey
 ACCEPT, _NOISE_MARGIN = 0.98, 0.92
 #: A try is given up at a glance if it has this many times the error that is allowed.
 _HOPELESS = 1.6
-#: The largest step of noise is estimated from the states of so many seeds.
-_SEEDS = 12
+#: The largest step of noise is estimated from the states of so many seeds, if the judged seed's
+#: `jump` is above the second number.
+_SEEDS, _CALM = 12, 0.75
 _STAGE = "Judging the looks"
 
 
@@ -89,19 +91,30 @@ class Verdict:
         return (self.novelty < LEAST_NOVELTY) + (self.repeat > MOST_REPEAT)
 
 
-def judge(job: Job, model: Model, recorded: list[Array], gives_up: bool = False) -> Verdict:
+def judge(
+    job: Job,
+    model: Model,
+    recorded: list[Array],
+    gives_up: bool = False,
+    leeway: Mapping[str, float] | None = None,
+) -> Verdict:
     """Judge seed 0 of the model's own mode. `recorded` are the thumbnails of its replay.
 
     It `gives_up` on many flaws, unless noise that has them may still be another take.
+    A measure with some `leeway` has so many times its room.
     """
     wide = cache(lambda: sampled(job, model))
 
+    def eased(found: dict[str, float]) -> dict[str, float]:
+        found = job.flaws.beside_a_loop(found)
+        return found | {n: found[n] / times for n, times in (leeway or {}).items() if n in found}
+
     def is_hopeless(flaws: dict[str, float]) -> bool:
-        if max(strains(job.flaws.beside_a_loop(flaws)).values()) <= _HOPELESS:
+        if max(strains(eased(flaws)).values()) <= _HOPELESS:
             return False
         if model.mode != "noise" or not job.areas.is_defined:
             return True
-        return max(strains(job.areas.looks(wide())).values()) > _HOPELESS
+        return max(strains(eased(job.areas.looks(wide()))).values()) > _HOPELESS
 
     numbers, glance = np.array(JUDGED[: job.effort.judged_frames]), job.effort.glance_frames
     surveyor, sampler = surveyor_for(job, len(numbers)), job.areas.sampler(len(numbers))
@@ -118,7 +131,7 @@ def judge(job: Job, model: Model, recorded: list[Array], gives_up: bool = False)
     synthesis, sample = surveyor.finish(), sampler.sample()
     found = looks(job.source, synthesis) | inspection.finish() | job.areas.looks(sample)
     has_noise = model.mode == "noise" or bool(model.detail or model.guide.deviation)
-    allowed = job.flaws.beside_a_loop(found)
+    allowed = eased(found)
     newness = thumbnails.finish(recorded)
     verdict = Verdict(synthesis, sample, found, allowed, has_noise, *newness, is_whole)
     if not (model.mode == "noise" and verdict.may_differ and verdict.by_place.excess):
@@ -126,8 +139,10 @@ def judge(job: Job, model: Model, recorded: list[Array], gives_up: bool = False)
     # Slow motion takes only a few turns in the judged frames, and other seeds' may differ.
     usual = job.areas.looks(wide())
     worst = {name: max(found[name], usual[name] / _NOISE_MARGIN) for name in BY_AREA}
-    largest = synthesis.motion + (synthesis.jump - synthesis.motion) * _surges(model, numbers)
-    worst["jump"] = (largest + FLOOR) / (job.source.jump + FLOOR)
+    # A shape has a top speed.
+    if not model.shape and found["jump"] > _CALM:
+        largest = synthesis.motion + (synthesis.jump - synthesis.motion) * _surges(model, numbers)
+        worst["jump"] = (largest + FLOOR) / (job.source.jump + FLOOR)
     return replace(verdict, sample=wide(), allowed=allowed | worst)
 
 

@@ -107,7 +107,9 @@ class _Contest:
 
     def _tried(self, appearance: AppearanceKind, motion: MotionKind) -> Verdict:
         draft = appearance.draft(motion)
-        verdict = judge(draft.assembler.job, draft.model, draft.replay.thumbnails, gives_up=True)
+        verdict = judge(
+            draft.assembler.job, draft.model, draft.replay.thumbnails, True, appearance.leeway
+        )
         verdict = replace(verdict, held_to=appearance.held_to)
         own = key(draft, verdict, self._options)
         own = own._replace(is_last=own.is_last or (own.is_wrong and not appearance.may_be_wrong))
