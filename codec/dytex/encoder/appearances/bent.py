@@ -23,7 +23,7 @@ from dytex.encoder.choosing.constraint import Draft
 from dytex.encoder.choosing.judge import Verdict, sampled
 from dytex.fit.job import Appearance
 from dytex.fit.shape.bends import can_bend, coded_shape, trembling
-from dytex.fit.shape.parts import Parts, find_parts
+from dytex.fit.shape.parts import FOLLOWED, Parts, find_parts
 from dytex.fit.shape.paths import Path
 from dytex.fit.shape.resting import Resting
 from dytex.fit.texture.areas import all_of_texture
@@ -31,13 +31,13 @@ from dytex.fit.walk.drift import dissolving_guide
 from dytex.flow import opencv
 from dytex.measure.areas import STEP_FLOOR, Sample
 from dytex.measure.backdrop import over
-from dytex.measure.looks import STILL_VARIANCE, blemishes
+from dytex.measure.looks import ALWAYS, BY_AREA, STILL_VARIANCE, blemishes
 
 #: At least this share of the motion must sway, and flow must explain the second share of that.
 _LEAST_SHARE, _LEAST_EXPLAINED = 0.25, 0.3
 #: What sways may be renewed by the first share of its pattern beside something that flows, and by
 #: the second otherwise. With more it is a fire, whose flames are not the same for long.
-_MOST_RENEWED = (0.4, 1.0)
+_MOST_RENEWED = (0.4, 0.8)
 #: What flows must have this share of fine pattern, as water has and clouds do not.
 _LEAST_FINE = 0.45
 #: What flows is only a part of the picture, and is sketched coarsely.
@@ -55,9 +55,9 @@ _BY_PACE, _MOST_CHANGE = 1.2, 0.5
 _FLUTTERING, _FLUTTER = 0.3, 0.45
 #: A sway that echoes itself gets more flutter, or with none to speak of it trembles: by the first
 #: strength and the second times its echo, up to the third.
-_MORE, _BY_ECHO, _MOST = 0.15, 2.4, 1.5
+_MORE, _BY_ECHO, _MOST = 0.25, 2.0, 1.5
 #: A unit of trembling has steps this many times the sway's own.
-_TREMBLE = 1.2
+_TREMBLE = 1.4
 #: A unit of either replaces this share of the quick sway.
 _CALMER = 0.3
 #: Echo differs much from seed to seed, so the judged one may use only this share of its room.
@@ -70,14 +70,17 @@ _SOFT, _BY_BLUR = 0.15, 4.0
 _PROGRESS = 0.8
 #: The share of the allowed blemish to aim for.
 _BLEMISH = 0.85
+#: Edges that miss are mostly grain. The next try has this share of the steps and of the flutter.
+_FINER = 0.7
 #: The steps are scaled within this range to fill a size.
 _KNOBS = (0.02, 200)
 
 
 class Bent(AppearanceKind):
-    name, is_faithful, may_be_wrong = "bent", False, False
+    name, is_faithful = "bent", False
     _flutter = _trembling = _sharpening = 0.0
     _is_tuned, _excess = False, np.inf
+    _knob = 1.0
 
     @cached_property
     def _parts(self) -> Parts:
@@ -95,7 +98,7 @@ class Bent(AppearanceKind):
         parts = self._parts
         if parts.share < _LEAST_SHARE or parts.explained < _LEAST_EXPLAINED:
             return "too little of the motion is a sway"
-        if parts.renewed > _MOST_RENEWED[not parts.flows.any()]:
+        if parts.renewed > _MOST_RENEWED[not parts.flows.any()] and parts.flutter > FOLLOWED:
             return "what sways does not stay the same"
         if parts.flows.any() and parts.fine < _LEAST_FINE:
             return "soft shapes drift behind what sways, and a sketch would blur them"
@@ -133,9 +136,9 @@ class Bent(AppearanceKind):
     def _shape(self) -> Shape:
         if not (shape := coded_shape(self._path.tracks, _COARSENESS)):
             raise Hopeless("the sway is too slight to be stored")
-        if self._trembling:
-            shape = trembling(shape, self._path.tracks, _TREMBLE * self._trembling)
-        return replace(shape, apart=min(_APART, shape.changes.shape[0] - 1))
+        shape = replace(shape, apart=min(_APART, shape.changes.shape[0] - 1))
+        share = _TREMBLE * self._trembling
+        return trembling(shape, self._path.tracks, share) if share else shape
 
     def _assembler(self) -> Assembler:
         return Assembler(self.job, self.options, "lapped", self.notes, self._shape())
@@ -156,7 +159,7 @@ class Bent(AppearanceKind):
             return self.constraint.filled(
                 assembler, Dial(self._sketcher.at, 1, _KNOBS), draft_of, 0
             )
-        return draft_of(self._sketcher.at(1))
+        return draft_of(self._sketcher.at(self._knob))
 
     def _tune(self) -> None:
         """Set the pace and the sharpness from a sample of the first try."""
@@ -207,7 +210,8 @@ class Bent(AppearanceKind):
     def refine(self, verdict: Verdict) -> bool:
         if self._parts.flows.any():
             return self._sketching.refine(verdict)
-        misses, before, self._excess = verdict.misses(1).keys(), self._excess, verdict.excess
+        misses = {name for name in BY_AREA + ALWAYS if verdict.all_strains[name] > 1}
+        before, self._excess = self._excess, verdict.excess
         if not (verdict.may_differ and verdict.sample and 0 < verdict.excess < _PROGRESS * before):
             return False
         if "blemish" in misses:
@@ -216,9 +220,17 @@ class Bent(AppearanceKind):
             )
         if "pace" in misses:
             self._pace(verdict.sample)
+        if "edges" in misses:
+            self._knob *= _FINER
+            self._flutter *= _FINER
         if "echo" in misses:
             self._unsettle(_MORE + _BY_ECHO * verdict.looks["echo"])
-        return self._flutter + self._trembling <= _MOST and misses <= {"blemish", "pace", "echo"}
+        return self._flutter + self._trembling <= _MOST and misses <= {
+            "blemish",
+            "pace",
+            "edges",
+            "echo",
+        }
 
 
 def _in_noise(model: Model) -> Model:

@@ -3,7 +3,9 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
+from dytex.common.hints import Array
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.numerics.arrays import Cosine
 from dytex.decoder.transforms.lapped import Blocks
@@ -23,6 +25,8 @@ _STILL_STEP, _GLOW_STEP = 19.0, 2 * COARSEST_STEP
 _BLOCK, _DEADZONE, _LENIENCE = 32, 0.6, 3.0
 #: The share of the allowed blemish that the still may have. The rest is for the warp.
 _BLEMISH = 0.7
+#: Samples that are within the first number of full or none are coded the second further out.
+_CLIPPED, _FURTHER = 1.5, 5.0
 
 
 class StillSketcher:
@@ -31,7 +35,7 @@ class StillSketcher:
     def __init__(self, job: Job, unbent: Job, options: Options) -> None:
         self._frames, self._unbent, source = len(job.clip), unbent, job.source
         self._colour = colour = choose_colour(job.clip, options.color, "lapped", True)
-        self._canvases = [canvas[0] for canvas in colour.split(unbent.clip.mean[None])]
+        self._canvases = [canvas[0] for canvas in colour.split(_overdriven(unbent.clip.mean)[None])]
         self._step, manner = _STILL_STEP * np.sqrt(len(unbent.clip)), Manner(_LENIENCE)
         self._coder = MeanCoder(
             self._canvases, colour, unbent.clip, self._step, options.flat_grades, manner
@@ -64,3 +68,10 @@ class StillSketcher:
             mean, states = self._coder.at(knob * self._step, care), Cosine(self._frames, SEGMENT)
             self._last = knob, Appearance(self._colour, mean, self._layers(knob), states)
         return self._last[1]
+
+
+def _overdriven(picture: Array) -> Array:
+    """Return `picture` with its clipped areas beyond their limit, where ripples cannot show."""
+    signs = (picture > 255 - _CLIPPED).astype(np.float32) - (picture < _CLIPPED)
+    soft = ndimage.uniform_filter(signs, (5, 5, 1))
+    return np.asarray(picture + _FURTHER * signs * np.clip(2 * signs * soft - 1, 0, 1))

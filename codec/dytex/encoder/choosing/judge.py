@@ -73,7 +73,7 @@ class Verdict:
     @property
     def outside(self) -> list[str]:
         """The measures that it is held to and that miss their own bounds, the worst first."""
-        seen = {name: self.looks[name] for name in (*BY_AREA, "jump")}
+        seen = {name: self.looks[name] for name in (*BY_AREA, "jump", "echo")}
         return outside(self.allowed | seen, self.may_differ, self.held_to)
 
     def misses(self, share: float = ACCEPT) -> dict[str, float]:

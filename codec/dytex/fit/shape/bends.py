@@ -29,6 +29,10 @@ _KEPT = 0.985
 _QUICK = 0.89
 #: So many bends tremble, at the nodes with at least this share of the greatest change.
 _TREMBLING, _SLIGHT = 32, 0.01
+#: No node trembles by a larger RMS, in the pixels of the mesh. More would be seen as jitter.
+_MOST_TREMBLE = 0.3
+#: The share of the states that trembling uses.
+_FREE_STATES = 0.75
 
 
 class Tracks(NamedTuple):
@@ -94,22 +98,21 @@ def trembling(shape: Shape, tracks: Tracks, share: float) -> Shape:
     owners = owners.reshape(rows.shape).transpose(1, 0, 2)
     bends = np.array([levels * (owners == n) for n in np.unique(owners[levels > 0])])
     amount = share * np.sqrt(energies.sum() / (2 * rows.sum() + 1e-9)) * tracks.mesh.scale
-    grade = np.clip(np.rint(4 * np.log2(amount / changes.step / weights.step + 1e-9)), 0, 80)
-    signs, kept = (
-        np.random.default_rng(0).choice((-1, 1), (frames, len(bends))),
-        MOST_BENDS - len(bends),
-    )
-    grades = np.concatenate([weights.grades[:kept], np.full(len(bends), grade, np.uint8)])
+    amount = min(amount, _MOST_TREMBLE * tracks.mesh.scale / levels.max(initial=1))
+    grade = int(np.clip(4 * np.log2(amount / changes.step / weights.step + 1e-9), -40, 80))
+    signs = np.random.default_rng(0).choice((-1, 1), (frames, len(bends)))
+    # Where the sway itself is strong, a chance likeness would make all of it tremble.
+    strengths = np.square(shape.matrix) @ np.square(shape.bends).sum(axis=(1, 2, 3))
+    signs *= (strengths < np.quantile(strengths, _FREE_STATES))[:, None] | (strengths == 0)[:, None]
+    kept, lower = MOST_BENDS - len(bends), 4 * (max(-grade, 0) // 4 + 1)
+    grades = (np.append(weights.grades[:kept], [grade] * len(bends)) + lower).astype(np.uint8)
+    columns = narrowest(np.hstack([weights.levels[:, :kept], signs]))
     added = node_changes(bends.reshape(-1, *levels.shape), changes.step).levels
-    return _with_top_speed(
-        Shape(
-            Quantised(
-                narrowest(np.hstack([weights.levels[:, :kept], signs])), weights.step, grades
-            ),
-            Quantised(narrowest(np.concatenate([changes.levels[:kept], added])), changes.step),
-        ),
-        frames,
-    )
+    whole = Quantised(narrowest(np.concatenate([changes.levels[:kept], added])), changes.step)
+    unit = weights.step / 2 ** (lower // 4)
+    made = _with_top_speed(Shape(Quantised(columns, unit, grades), whole, shape.apart), frames)
+    # Trembling never rests, and would leave the sway no room below that speed.
+    return replace(made, top_speed=float(f"{np.hypot(made.top_speed, shape.top_speed / 2):.3g}"))
 
 
 def _with_top_speed(shape: Shape, frames: int) -> Shape:

@@ -23,6 +23,8 @@ _STEADY = 0.55
 #: It also does if, matched to a much later frame, it still differs by this share of its change, and
 #: by this share of its own fine pattern.
 _UNEXPLAINED, _RENEWED = 0.35, 0.9
+#: But if flow leaves less than this share of its quickest change, it has only swung far.
+FOLLOWED = 0.2
 #: A node moves where the picture has this variance, and may do so within these pixels of that.
 MOVING, _AROUND = 4.0, 16
 #: The signs are averaged over so many nodes, so that a plant is judged as a whole.
@@ -30,7 +32,7 @@ _REACH = 1.5
 #: A thing is only lit, and does not move, if flow leaves this share of its change.
 _LIT = 0.8
 #: With this share of the motion swaying, the rest is no more than its fringe, or a glow.
-_WHOLE = 0.85
+_WHOLE = 0.75
 
 
 class Parts(NamedTuple):
@@ -104,9 +106,11 @@ def find_parts(job: Job) -> Parts:
         np.square(steps).mean(axis=0).sum(axis=0) + 1e-3
     )
     unexplained, renewed = left / (change + 2), np.minimum(left / (pattern + 4), 3)
+    quick_left, quick_change = quick.mean(axis=0)
+    flutter = quick_left / (quick_change + 0.5)
+    is_lost = (around(unexplained) > _UNEXPLAINED) & (around(flutter) > FOLLOWED)
     flows = moving & (
-        (around(np.sqrt(steady)) > _STEADY)
-        | ((around(unexplained) > _UNEXPLAINED) & (around(renewed) > _RENEWED))
+        (around(np.sqrt(steady)) > _STEADY) | (is_lost & (around(renewed) > _RENEWED))
     )
     share = float((weights * ~flows).sum() / (weights.sum() + 1e-6))
     own = weights * ~flows / ((weights * ~flows).sum() + 1e-6)
@@ -115,7 +119,7 @@ def find_parts(job: Job) -> Parts:
     sways = near(mesh, moving & ~flows & ~lit)
     flows &= share < _WHOLE
     sways &= ~flows
-    mean, (quick_left, quick_change) = sample.mean(axis=0), quick.mean(axis=0)
+    mean = sample.mean(axis=0)
     return Parts(
         mesh,
         mean,
@@ -126,6 +130,6 @@ def find_parts(job: Job) -> Parts:
         share,
         explained=1 - float((own * unexplained).sum()),
         renewed=float((own * renewed).sum()),
-        flutter=float((own * quick_left / (quick_change + 0.5)).sum()),
+        flutter=float((own * flutter).sum()),
         fine=float(np.sqrt(pattern[flows].sum() / (change[flows].sum() + 1e-6))),
     )
