@@ -34,7 +34,7 @@ from dytex.cli.rival import x264_in
 from dytex.cli.waterfall import waterfall
 
 WATER = ("fountain", "boil", "cascade", "cliff")
-SWAYING = ("leaves", "candle")
+SWAYING = ("candle", "daffodils", "fronds", "leaves", "pillar", "poplars", "tropic")
 
 
 @cache

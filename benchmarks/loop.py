@@ -46,9 +46,11 @@ import scenes
 
 SEEDS = (0, 1, 2)
 DRAWN = ("sparks", "smoke", "gradients")
+SWAYING = ("candle", "daffodils", "fronds", "leaves", "pillar", "poplars", "tropic")
 SOFT = ("aurora", "blizzard", "harbour", "haze", "mist")
 GROUPS = {
     "fog, snow, calm water and the aurora": SOFT,
+    "plants and candles": SWAYING,
     "the 24 scenes": SCENE_NAMES,
     "the ten clips": TEN,
     "all 34": SCENE_NAMES + TEN,

@@ -37,7 +37,8 @@ TABLE = {
     "clouds": (passing_clouds, COMPACT, "recorded", "walk"),
     "a sheet": (lambda: sheet(60, 48, 64), COMPACT, "recorded", "walk"),
     "fire": (lambda: flames(72, 90, 160), {}, "recorded", "regions"),
-    "a branch": (lambda: branch(64, 108, 192), COMPACT, "shape", "noise"),
+    "a branch": (lambda: branch(64, 108, 192), {}, "shape", "noise"),
+    "a compact branch": (lambda: branch(64, 108, 192), COMPACT, "bent", "noise"),
     "a pendulum": (pendulum, COMPACT, "recorded", "walk"),
 }
 

@@ -77,7 +77,7 @@ def test_the_commands_say_that_it_has_shape(swaying, cli):
 def test_shape_makes_a_compact_file_smaller(tmp_path):
     made = dytex.encode(CLIP, tmp_path / "a.dytex", compact=True)
     plain = encode_as(CLIP, tmp_path / "b.dytex", None, among("sketch", "recorded"), compact=True)
-    assert made.has_shape and not outside(made.looks)
+    assert made.has_shape and not made.missed
     assert made.bytes < 0.75 * plain.bytes
 
 
@@ -96,7 +96,7 @@ def test_shape_keeps_alpha_and_a_mask(tmp_path):
     clip = np.concatenate([CLIP, alpha], axis=3)
     made = dytex.encode(clip, tmp_path / "a.dytex", mask=mask, compact=True)
     frames = np.array(list(dytex.open(made.output).frames(count=100, pixels="rgba")))
-    assert made.has_shape and not outside(made.looks)
+    assert made.has_shape and not made.missed
     assert not np.ptp(frames[:, :, :32], axis=0).any() and not frames[:, :6, :, 3].any()
 
 

@@ -22,7 +22,7 @@ def summary(made: Mapping[str, Any], source: str, verbose: bool) -> Rows:
         ("ranks", commas(made["ranks"])),
         ("bytes", f"{made['bytes']:,}{_beside_the_input(made['bytes'], source)}"),
         ("ratio", f"{made['ratio']:,.1f} : 1 against raw RGB"),
-        ("PSNR", in_decibels(made["psnr"]) + " (the replay is a sketch)" * made["has_detail"]),
+        ("PSNR", in_decibels(made["psnr"]) + _about_the_replay(made)),
         ("mode", made["mode"]),
         ("motion", made["motion"]),
         ("looks", f"unlike the source in {missed}" if missed else "like the source"),
@@ -31,6 +31,12 @@ def summary(made: Mapping[str, Any], source: str, verbose: bool) -> Rows:
         ("time", f"{made['seconds']:.1f} s"),
     ]
     return rows if verbose or not made["tries"] else [row for row in rows if row[0] in _EVERYDAY]
+
+
+def _about_the_replay(made: Mapping[str, Any]) -> str:
+    if any(each["appearance"] == "bent" and each["outcome"] == "won" for each in made["tries"]):
+        return " (the replay is one still, bent)"
+    return " (the replay is a sketch)" if made["has_detail"] else ""
 
 
 def _beside_the_input(size: int, source: str) -> str:

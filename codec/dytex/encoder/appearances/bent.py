@@ -20,7 +20,7 @@ from dytex.encoder.assembling.assemble import Assembler
 from dytex.encoder.assembling.rate import COARSEST_STEP, Dial
 from dytex.encoder.choosing.candidate import AppearanceKind, Hopeless, MotionKind
 from dytex.encoder.choosing.constraint import Draft
-from dytex.encoder.choosing.judge import Verdict, sampled
+from dytex.encoder.choosing.judge import Verdict, glance, sampled
 from dytex.fit.job import Appearance
 from dytex.fit.shape.bends import can_bend, coded_shape, trembling
 from dytex.fit.shape.parts import FOLLOWED, Parts, find_parts
@@ -66,12 +66,14 @@ _ECHO = 0.7
 _FLUTTER_PACE = 0.7
 #: Where slopes fall short by more than this, the still is sharpened by so many times the rest.
 _SOFT, _BY_BLUR = 0.15, 4.0
+#: The measures of single places that flutter mends, and the share of a tile's change to aim for.
+_BY_FLUTTER, _CHANGE = {"local_motion", "motion", "blemish"}, 0.92
 #: Refining goes on while each try has at most this share of the last one's excess.
 _PROGRESS = 0.8
 #: The share of the allowed blemish to aim for.
 _BLEMISH = 0.85
 #: Edges that miss are mostly grain. The next try has this share of the steps and of the flutter.
-_FINER = 0.7
+_FINER = 0.6
 #: The steps are scaled within this range to fill a size.
 _KNOBS = (0.02, 200)
 
@@ -80,7 +82,8 @@ class Bent(AppearanceKind):
     name, is_faithful = "bent", False
     _flutter = _trembling = _sharpening = 0.0
     _is_tuned, _excess = False, np.inf
-    _knob = 1.0
+    _knob = _strength = 1.0
+    _is_by_place = False
 
     @cached_property
     def _parts(self) -> Parts:
@@ -115,7 +118,7 @@ class Bent(AppearanceKind):
 
     @cached_property
     def _resting(self) -> Resting:
-        return Resting(self.job, self._parts, self._path.rest, self._sharpening)
+        return Resting(self.findings.undisturbed, self._parts, self._path.rest, self._sharpening)
 
     @cached_property
     def _sketcher(self) -> StillSketcher:
@@ -141,7 +144,9 @@ class Bent(AppearanceKind):
         return trembling(shape, self._path.tracks, share) if share else shape
 
     def _assembler(self) -> Assembler:
-        return Assembler(self.job, self.options, "lapped", self.notes, self._shape())
+        return Assembler(
+            self.job, self.options, "lapped", {**self.notes, "bent": True}, self._shape()
+        )
 
     def draft(self, motion: MotionKind) -> Draft:
         if self._parts.flows.any():
@@ -199,25 +204,40 @@ class Bent(AppearanceKind):
         """Add the flutter of single leaves, which is finer than the bends, as detail."""
         if not self._flutter:
             return model
-        job = self._resting.fluttering()
-        still = replace(model, shape=None)
-        infill = Infill(job, still, all_of_texture(self.job).textured)
-        infill.strengthen(np.full(self.job.source.variance.shape, self._flutter))
+        infill, source = self._infill, self.job.source
+        infill.strengthen(np.full(source.variance.shape, self._flutter / self._strength))
+        self._strength = self._flutter
+        for frames in self.job.effort.detail_frames if self._is_by_place else ():
+            found = glance(self.job, replace(model, detail=infill.detail()), frames)
+            infill.follow(source, found, _CHANGE)
+        return replace(model, detail=infill.detail())
+
+    @cached_property
+    def _infill(self) -> Infill:
+        still = replace(self._assembler().bare(self._sketcher.at(self._knob)), shape=None)
+        infill = Infill(self._resting.fluttering(), still, all_of_texture(self.job).textured)
         infill.confine(self.job.source.variance >= STILL_VARIANCE)
         infill.quicken(_FLUTTER_PACE)
-        return replace(model, detail=infill.detail())
+        return infill
 
     def refine(self, verdict: Verdict) -> bool:
         if self._parts.flows.any():
             return self._sketching.refine(verdict)
+        if not verdict.is_whole and self._flutter >= _FLUTTER:  # It may only be grainy.
+            self._flutter *= _FINER**2
+            return True
         misses = {name for name in BY_AREA + ALWAYS if verdict.all_strains[name] > 1}
         before, self._excess = self._excess, verdict.excess
         if not (verdict.may_differ and verdict.sample and 0 < verdict.excess < _PROGRESS * before):
             return False
         if "blemish" in misses:
-            self._path.calm(
-                np.maximum(blemishes(self.job.source, verdict.survey) / _BLEMISH, 1) ** 2
-            )
+            excess = np.maximum(blemishes(self.job.source, verdict.survey) / _BLEMISH, 1)
+            self._path.calm(excess**2)
+            self._sketcher.spare(excess)
+        # Some edges cannot be matched, such as those of an enlarged video. Single places may be.
+        if self._flutter and "edges" in misses and verdict.misses(1).keys() <= _BY_FLUTTER:
+            self._is_by_place = True
+            return True
         if "pace" in misses:
             self._pace(verdict.sample)
         if "edges" in misses:

@@ -21,7 +21,8 @@ from dytex.fit.texture.detail import DetailFit
 from dytex.fit.texture.nodes import around_nodes, node_means, sticky_grid
 from dytex.fit.texture.spectra import Spectra
 from dytex.measure.cells import extended
-from dytex.measure.survey import TILE, samples_of
+from dytex.measure.looks import FLOOR, STILL_VARIANCE, tolerances
+from dytex.measure.survey import TILE, Survey, samples_of, tile_means
 
 _CELL, _STEP = 8, 1 / 6
 #: Spectra are measured on runs of this many frames, with about this many pixels of blocks in all.
@@ -30,6 +31,8 @@ _RUN, _PIXELS = 16, 24 << 20
 _BYTES_A_PIXEL = 24
 #: Behind a curve, the picture's detail grows faster than the strength does.
 _DAMPING = 0.8
+#: The share of the allowed blemish that a still tile may have with its detail.
+_BLEMISH = 0.88
 #: Glints make up for the skewness that detail lacks beyond this.
 _SLIGHT_SKEW = 0.1
 #: Some glints, and the standard deviation and the skewness that each gives a normal field.
@@ -94,6 +97,20 @@ class Infill:
     def strengthen(self, tiles: Array) -> None:
         """Make the detail in each whole tile stronger by about some factor."""
         self._strengths *= self._at_nodes(tiles) ** _DAMPING
+
+    def follow(self, source: Survey, found: Survey, share: float) -> None:
+        """Move each tile towards a `share` of its change, as far as its variance stays right."""
+        factors = (share * (source.change + FLOOR) / (found.change + FLOOR)) ** 1.5
+        room = np.square(_BLEMISH * tolerances(source.mean))
+        room -= tile_means(np.square(source.mean - found.mean))
+        most = np.where(
+            source.variance < STILL_VARIANCE,
+            source.variance + np.maximum(room, 0),
+            2 * source.variance + 4,
+        )
+        self.strengthen(
+            np.clip(np.minimum(factors, np.sqrt(most / (found.variance + 1e-3))), 0.5, 2)
+        )
 
     def confine(self, tiles: Array) -> None:
         """Keep the detail out of all but these whole `tiles`."""

@@ -19,8 +19,8 @@ from dytex.encoder.quantising.colours import choose_colour
 from dytex.fit.job import Appearance, Job
 from dytex.fit.texture.areas import Areas
 from dytex.measure.flaws import FLAWS
-from dytex.measure.looks import ALWAYS, BY_AREA, FLOOR, STILL_VARIANCE, blemishes, tolerances
-from dytex.measure.survey import TILE, Survey, tile_means
+from dytex.measure.looks import ALWAYS, BY_AREA, STILL_VARIANCE, blemishes, tolerances
+from dytex.measure.survey import TILE, Survey
 
 #: The still's dead zone.
 _DEADZONE = 0.6
@@ -211,18 +211,6 @@ class Sketching:
         return True
 
     def _strengthen(self, found: Survey) -> None:
-        """Move each tile towards its share of change, as far as its variance stays right."""
         assert self._infill is not None
-        source = self._source
-        factors = (self._change * (source.change + FLOOR) / (found.change + FLOOR)) ** 1.5
-        room = np.square(_BLEMISH * tolerances(source.mean))
-        room -= tile_means(np.square(source.mean - found.mean))
-        most = np.where(
-            source.variance < STILL_VARIANCE,
-            source.variance + np.maximum(room, 0),
-            2 * source.variance + 4,
-        )
-        self._infill.strengthen(
-            np.clip(np.minimum(factors, np.sqrt(most / (found.variance + 1e-3))), 0.5, 2)
-        )
+        self._infill.follow(self._source, found, self._change)
         self._infill.level(self._held_back)

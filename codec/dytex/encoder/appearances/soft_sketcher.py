@@ -18,10 +18,10 @@ from dytex.encoder.quantising.quantise import quantised_layers
 from dytex.encoder.quantising.still import Care, Manner, MeanCoder, held_cells
 from dytex.fit.job import Appearance, Job
 from dytex.fit.lapped.analysis import LONGEST_WHOLE, LappedAnalysis, Sample, choose_time_basis
-from dytex.fit.lapped.scales import ScaleAnalysis
 from dytex.fit.texture.areas import all_of_texture
 from dytex.fit.texture.clamp import floored
 from dytex.fit.texture.latent import FIRST_ALONE, latent_of
+from dytex.fit.texture.scales import ScaleAnalysis
 from dytex.fit.texture.tone import fit_tone
 from dytex.measure.cells import cell_means, extended, pooled
 from dytex.measure.haze import CELL

@@ -42,6 +42,7 @@ class StillSketcher:
         )
         allowed = np.square(_BLEMISH * tolerances(source.mean))
         self._allowed = np.where(source.variance < STILL_VARIANCE, allowed, np.inf)
+        self._glow_step = _GLOW_STEP
         self._last: tuple[float, Appearance] | None = None
 
     @cached_property
@@ -51,7 +52,7 @@ class StillSketcher:
 
     def _layers(self, knob: float) -> tuple[Layer, ...]:
         if len(self._unbent.clip) == self._frames:
-            return quantised_layers(self._analysis, knob * _GLOW_STEP, None)
+            return quantised_layers(self._analysis, knob * self._glow_step, None)
         none, steps = (np.zeros(0, np.int32),) * 2, BlockSteps.uniform(1.0)
         shapes = (
             (self._frames, *Blocks(_BLOCK).core_shapes(own.shape)[0]) for own in self._canvases
@@ -60,6 +61,11 @@ class StillSketcher:
             sparse_layer([none] * (shape[0] * shape[1]), shape, _BLOCK, 1, steps)
             for shape in shapes
         )
+
+    def spare(self, excess: Array) -> None:
+        """From now on, leave less error in the tiles whose blemish is an `excess` of the aim."""
+        self._allowed = self._allowed / np.clip(excess, 1, 1.5) ** 4
+        self._glow_step, self._last = self._glow_step / 2, None
 
     def at(self, knob: float) -> Appearance:
         """Return the appearance with a `knob` times the usual steps."""

@@ -120,16 +120,14 @@ class Path:
 
     def calm(self, tiles: Array) -> None:
         """Divide the displacements about each whole tile by some factor, for good."""
-        # A node bends the tiles on both sides of it.
-        rows, columns = (
-            np.clip(
-                np.add.outer((-0.9, 0, 0.9), np.arange(nodes)) * (side - 1) / (nodes - 1) // TILE,
-                0,
-                count - 1,
-            ).astype(int)
-            for nodes, side, count in zip(self.mesh.nodes, self.mesh.size, tiles.shape, strict=True)
-        )
-        factors = tiles[rows[:, None, :, None], columns[None, :, None]].max(axis=(0, 1))
+        # A node bends the tiles as far as its neighbours.
+        factors, mesh = tiles, self.mesh
+        for axis, (nodes, side) in enumerate(zip(mesh.nodes, mesh.size, strict=True)):
+            places, spacing = np.linspace(0, side / TILE, nodes, retstep=True)
+            centres = np.arange(tiles.shape[axis]) + 0.5
+            is_near = np.abs(places[:, None] - centres) < 0.9 * spacing + 0.5
+            rows = [factors.compress(own, axis).max(axis, initial=1) for own in is_near]
+            factors = np.stack(rows, axis)
         self._room = np.minimum(
             self._room, np.where(factors > 1, _rms(self._path) / factors, np.inf)
         )

@@ -47,10 +47,16 @@ class ScaleAnalysis(LappedAnalysis):
         own = np.sqrt(ndimage.uniform_filter(clip.variance, 3).clip(0)) + 1e-2
         smooth = self._enlarged(ndimage.gaussian_filter(node_means(own, self._cell), _BLUR))
         self._strength = np.minimum(smooth, _OWN * own)[..., None]
-        leading = self._pictures(slice(_MOST_PARTED)).reshape(-1, *clip.mean.shape)
-        energies = np.cumsum([np.square(picture).sum() for picture in leading])
+        # A few at a time, since those of large frames take much memory.
+        count, run = min(_MOST_PARTED, states.shape[1]), max(self._count // 2, 1)
+        found = [
+            (float(row @ row), self._spectrum(row.reshape(clip.mean.shape)))
+            for first in range(0, count, run)
+            for row in self._pictures(slice(first, min(first + run, count)))
+        ]
+        energies = np.cumsum([energy for energy, _ in found])
         parted = 1 + int(np.searchsorted(energies, _PARTED * energies[-1]))
-        spectra = np.array([self._spectrum(picture) for picture in leading[:parted]])
+        spectra = np.array([spectrum for _, spectrum in found[:parted]])
         self._coarse = fft.idctn(self._filters(spectra)[:, None, :, :, None] * spectra, axes=(2, 3))
         #: The first state of each scale but the largest.
         self.starts = tuple(range(parted, _SCALES * parted, parted))
