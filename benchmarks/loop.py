@@ -36,6 +36,7 @@ from threadpoolctl import threadpool_limits
 import dytex
 from dytex.common.hints import Array
 from dytex.measure.areas import AreaMeasures
+from dytex.measure.events import events_leeway
 from dytex.measure.flaws import FLAWS, Flaws, Inspection
 from dytex.measure.looks import BOUNDS, BY_AREA, JUDGED, binding, looks, outside, strains, written
 from dytex.measure.novelty import Thumbnails, is_new, thumbnail
@@ -94,6 +95,8 @@ class Judge:
             frames = texture.frames(mode, seed, len(JUDGED), start=JUDGED.start)
             found, seen = self._measured(frames, len(JUDGED))
             novelty, repeat = seen.finish([thumbnail(frame) for frame in texture.frames("replay")])
+            facts = texture.info()
+        found["events"] /= events_leeway("bent" in facts["notes"], "tone_gain" in facts["arrays"])
         return found | {"novelty": novelty, "repeat": repeat}
 
     def strains(self, run: dict[str, float]) -> dict[str, float]:

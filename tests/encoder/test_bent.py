@@ -40,7 +40,7 @@ def thicket(frames=64, height=96, width=160):
         for frame, shifts in zip(clip, sway, strict=True):
             moved = ndimage.map_coordinates(leaves, places + shifts, order=1, mode="reflect")
             frame += np.clip(4 * moved, 0, 1) * (shade + 15 * moved - frame)
-    return as_frames(clip[..., None] * (0.7, 1, 0.6))
+    return as_frames((clip + 2 * turbulence(clip.shape, 0, 8))[..., None] * (0.7, 1, 0.6))
 
 
 def above_a_stream(clip):

@@ -20,8 +20,18 @@ _FINE, CELL = 5, 8
 _LIVELY = 0.15
 #: Grey levels that are added to a cell's RMS, and the unevenness that is too slight to see.
 _FLOOR, _SLIGHT = 1.0, 0.1
+#: The leeway of a bent still with a sketch beside it, which may lose true events.
+_BESIDE_A_SKETCH = 1.5
 
 Pair = tuple[Array, Array]
+
+
+def events_leeway(is_bent: bool, has_sketch: bool) -> float:
+    """Return how many times the usual room a file has.
+
+    An outline that swings by counts as an event too, but a still that `is_bent` has not lost it.
+    """
+    return (_BESIDE_A_SKETCH if has_sketch else np.inf) if is_bent else 1.0
 
 
 def shrunk(luma: Array) -> Array:

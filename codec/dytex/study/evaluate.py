@@ -27,6 +27,7 @@ from dytex.decoder.texture import Texture
 from dytex.fit.principal import gram_matrix, leading
 from dytex.measure.backdrop import BLACK, backdrops_of, over, squared_errors
 from dytex.measure.difference import decibels
+from dytex.measure.events import events_leeway
 from dytex.measure.looks import JUDGED
 from dytex.read.clip import Clip
 from dytex.read.preparing.excerpt import Excerpt
@@ -131,7 +132,8 @@ def evaluate(
         clip = clip if backdrop == BLACK else seen(texture_clip, backdrop)
         # Beside a sketch, all detail would count as too much.
         watcher = Watcher(clip, replay, clip if model.detail else replay, threads)
-        for key, found in watcher.watch(over(frame, backdrop) for frame in stream).items():
+        leeway = events_leeway(model.notes.get("bent") is True, model.tone is not None)
+        for key, found in watcher.watch((over(f, backdrop) for f in stream), leeway).items():
             results[key] = {"mode": stream.mode, "seed": seed, **found}
     if plot is not None:
         singular_values, eigenvalues = np.sqrt(leading(gram)[0]), np.linalg.eigvals(transition)

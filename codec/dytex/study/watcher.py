@@ -54,8 +54,8 @@ class Watcher:
         crop = frame[self._place]
         return crop[:, crop.shape[1] // 2].copy()
 
-    def watch(self, frames: Iterable[Array]) -> dict[str, dict[str, Any]]:
-        """Return the `realism` and the `looks` of `evaluate`."""
+    def watch(self, frames: Iterable[Array], leeway: float) -> dict[str, dict[str, Any]]:
+        """Return the `realism` and the `looks` of `evaluate`, with some `leeway` for events."""
         sampler, thumbnails = self._areas.sampler(len(JUDGED)), Thumbnails()
         for number, frame in enumerate(self._novelty.watch(frames)):
             self._surveyor.add(frame[None])
@@ -70,7 +70,8 @@ class Watcher:
         found = looks(self._source, synthesis) | self._inspection.finish()
         found |= self._areas.looks(sampler.sample())
         novelty, repeat = thumbnails.finish(self._recorded)
-        missed = outside(found, is_new(novelty, repeat) and self._areas.is_defined)
+        allowed = found | {"events": found["events"] / leeway}
+        missed = outside(allowed, is_new(novelty, repeat) and self._areas.is_defined)
         return {
             "realism": {
                 **ratios,

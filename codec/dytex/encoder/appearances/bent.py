@@ -31,6 +31,7 @@ from dytex.fit.walk.drift import dissolving_guide
 from dytex.flow import opencv
 from dytex.measure.areas import STEP_FLOOR, Sample
 from dytex.measure.backdrop import over
+from dytex.measure.events import events_leeway
 from dytex.measure.looks import ALWAYS, BY_AREA, STILL_VARIANCE, blemishes
 
 #: At least this share of the motion must sway, and flow must explain the second share of that.
@@ -109,8 +110,7 @@ class Bent(AppearanceKind):
 
     @property
     def leeway(self) -> dict[str, float]:
-        """An outline that swings by is an event too, but a bent still has not lost it."""
-        return {"events": 1.5 if self._parts.flows.any() else np.inf, "echo": _ECHO}
+        return {"events": events_leeway(True, bool(self._parts.flows.any())), "echo": _ECHO}
 
     @cached_property
     def _path(self) -> Path:

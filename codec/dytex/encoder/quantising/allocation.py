@@ -21,6 +21,7 @@ from dytex.fit.lapped.analysis import LappedAnalysis
 from dytex.fit.texture.outliers import Outliers
 from dytex.measure.cells import cell_means, extended, over_reach, pooled
 from dytex.measure.haze import CELL
+from dytex.measure.looks import moving_tiles
 from dytex.measure.survey import TILE, Survey
 
 #: So many refinements narrow the dead zone from 1 to 0, each by about a grade.
@@ -45,6 +46,9 @@ _MAGNITUDES = (
 HAZE_POWER = 0.7
 #: Sparks need not keep more than this share of their tile's squared change.
 _SPARK_SHARE = 0.7
+#: They are looked after in tiles that hardly move, if those are at most this share of all. More
+#: weigh enough in the means.
+_RARE = 0.1
 #: With less than this share of their change they are lost. They then get so many of the
 #: `_REFINEMENTS` more than gives it back, since a smudge would have that change too.
 _LOST, _SHARPER = 0.3, 40
@@ -177,6 +181,8 @@ class Allocation:
         share = min(outliers.side / TILE, 1) ** 2
         np.add.at(self._sparks, tuple(tiles.astype(int).T), share * powers[tuple(places.T)])
         self._sparks = np.minimum(self._sparks, _SPARK_SHARE * np.square(self._source.change))
+        self._sparks *= ~moving_tiles(self._source)
+        self._sparks *= (self._sparks > 0).mean() <= _RARE
 
     def clean(self, haze: Array) -> float:
         """Make the step finer around the cells whose `haze` is above 1.
