@@ -130,7 +130,7 @@ class Allocation:
             needed = np.minimum(needed, max(dear, np.searchsorted(_REFINEMENTS, _DEAR_REFINEMENT)))
         is_lost = np.take_along_axis(kept, needed[..., None], 2)[..., 0] < _LOST * self._sparks
         sharp = np.minimum(_first_to_reach(kept, self._sparks) + _SHARPER, len(_REFINEMENTS) - 1)
-        needed = self._per_block(np.where(is_lost, sharp, needed), np.maximum)
+        needed = self._per_block(needed, np.maximum)
         # No block is lifted to more motion than it has in the source.
         full = self._per_block(_first_to_reach(powers, np.square(self._source.change)), np.minimum)
         lifted = np.maximum(
@@ -139,8 +139,11 @@ class Allocation:
         at_tiles = lifted.reshape(-1, len(_REFINEMENTS))[self._blocks]
         totals = np.take_along_axis(powers, at_tiles, 2).mean(axis=(0, 1))
         floor = int(_first_to_reach(totals, np.array(demand.motion**2)))
-        self._predicted = np.take_along_axis(kept, at_tiles[..., floor, None], 2)[..., 0]
-        grades, deadzone, boost = _settings(_REFINEMENTS[lifted[..., floor]], finer, demand.lowest)
+        # Sparks come on top of that, so that they take no motion from the other blocks.
+        chosen = np.maximum(lifted[..., floor], self._per_block(sharp * is_lost, np.maximum))
+        at_tiles = chosen.ravel()[self._blocks]
+        self._predicted = np.take_along_axis(kept, at_tiles[..., None], 2)[..., 0]
+        grades, deadzone, boost = _settings(_REFINEMENTS[chosen], finer, demand.lowest)
         self._steps = step * 2 ** (-grades / 4)
         steps = BlockSteps.of(step / self._gain, self._block, grades, deadzone)
         return replace(steps, boost=boost), floor > 0
