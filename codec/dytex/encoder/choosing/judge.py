@@ -27,6 +27,8 @@ _HOPELESS = 1.6
 #: The largest step of noise is estimated from the states of so many seeds, if the judged seed's
 #: `jump` is above the second number.
 _SEEDS, _CALM = 12, 0.75
+#: Where regions walk, another seed's `local_motion` may be lower by this much.
+_REGIONS_SPREAD = 0.015
 _STAGE = "Judging the looks"
 
 
@@ -73,7 +75,7 @@ class Verdict:
     @property
     def outside(self) -> list[str]:
         """The measures that it is held to and that miss their own bounds, the worst first."""
-        seen = {name: self.looks[name] for name in (*BY_AREA, "jump", "echo")}
+        seen = {name: self.looks[name] for name in (*BY_AREA, "jump", "echo", "local_motion")}
         return outside(self.allowed | seen, self.may_differ, self.held_to)
 
     def misses(self, share: float = ACCEPT) -> dict[str, float]:
@@ -132,6 +134,8 @@ def judge(
     found = looks(job.source, synthesis) | inspection.finish() | job.areas.looks(sample)
     has_noise = model.mode == "noise" or bool(model.detail or model.guide.deviation)
     allowed = eased(found)
+    if model.regions:
+        allowed["local_motion"] -= _REGIONS_SPREAD
     newness = thumbnails.finish(recorded)
     verdict = Verdict(synthesis, sample, found, allowed, has_noise, *newness, is_whole)
     if not (model.mode == "noise" and verdict.may_differ and verdict.by_place.excess):
