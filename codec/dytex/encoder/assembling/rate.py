@@ -70,7 +70,7 @@ def fill_size(assembler: Assembler, dial: Dial, size: int) -> Encoded:
         return math.log(room / assembler.size(appearance, guide)), appearance
 
     # The guide needs the finished appearance, so its size is first guessed, and then known.
-    room = max(size - 500, size * 9 // 10)
+    room = max(size - 500, size * 9 // 10, 1)
     found = search(partial(attempt, None, room), dial.guess, dial.bounds, SIZE_SLOPE, 0.02, 0.06)
     encoded = assembler.finish(assembler.measure(found.result))
     if 0.95 * size <= len(encoded.data) <= size:
