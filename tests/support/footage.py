@@ -1,5 +1,6 @@
 """Writing clips as other programs would, for the tests of input."""
 
+import warnings
 from fractions import Fraction
 
 import av
@@ -24,6 +25,13 @@ def numbered(count):
 
 def numbers(frames):
     return np.rint(frames.mean(axis=(1, 2, 3)) / 10).astype(int).tolist()
+
+
+def said_of(source, **options):
+    """Return the frames of a clip, and the text of all warnings about it."""
+    with warnings.catch_warnings(record=True, action="always", category=dytex.DytexWarning) as said:
+        frames = dytex.read_clip(source, **options)
+    return frames, " ".join(str(each.message) for each in said)
 
 
 def write_video(

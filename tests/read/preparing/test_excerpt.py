@@ -9,8 +9,8 @@ from scenes import as_frames, turbulence
 from scipy import ndimage
 
 import dytex
-from dytex.read.preparing.excerpt import levels_of
 from dytex.read.preparing.interruptions import find_interruptions
+from dytex.read.preparing.levels import levels_of
 from dytex.read.preparing.periods import find_period
 
 pytestmark = pytest.mark.filterwarnings("ignore::dytex.DytexWarning")
@@ -186,3 +186,14 @@ def test_levels_are_spread_over_a_large_picture():
     found = levels_of(Frames([frame]))
     assert found.size < 8192
     assert found.mean() == pytest.approx(50, rel=0.05)
+
+
+@pytest.mark.parametrize("size", [1, 1300])
+@pytest.mark.parametrize("model", ["auto", "svd"])
+def test_a_size_that_is_too_small_names_one_that_can_be_reached(tmp_path, model, size):
+    clip = SPOILT["black first"][0][:16, :16, :16]
+    with pytest.raises(dytex.DytexError, match="nearest is --size") as refusal:
+        dytex.encode(clip, tmp_path / "a.dytex", model=model, size=size)
+    assert str(refusal.value).startswith(f"{size:,} bytes")
+    least = int(refusal.value.nearest)
+    assert dytex.encode(clip, tmp_path / "a.dytex", model=model, size=least).bytes <= least

@@ -1,4 +1,4 @@
-"""Noticing clips that are not one steady texture: cuts, fades, pans, shake, repeats and bars."""
+"""Noticing clips that are not one steady texture: cuts, fades, pans, shake, repeats and more."""
 
 from collections.abc import Iterator
 
@@ -7,8 +7,11 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.read.clip import Clip
 from dytex.read.preparing.bars import inside_bars
+from dytex.read.preparing.flicker import find_flicker
+from dytex.read.preparing.levels import cells_of
 from dytex.read.preparing.repeats import repeats_in
 from dytex.read.preparing.steadying import shakes
+from dytex.read.preparing.turns import find_turns, forward_pass
 
 _REMEDY = "Synthesis works best on a steady shot: choose one with --start and --duration."
 _THUMBNAIL = 64
@@ -33,12 +36,21 @@ def advice(clip: Clip, briefly: bool = False) -> Iterator[str]:
         yield _about_cuts(clip, cuts)
     elif _fades(small):
         yield f"The clip seems to fade in or out. {_REMEDY}"
+    cells = cells_of(clip)
+    if turns := find_turns(cells):
+        once = forward_pass(turns, len(clip))
+        yield (
+            "The clip runs forwards and then backwards, and so will its synthesis. One pass is "
+            f"{_stretch(clip, once.start, once.stop)}."
+        )
     steadied = clip.note.get("stabilize") or len(cuts)
+    if not steadied and find_flicker(clip, np.ones(len(clip), bool)) is not None:
+        yield "The exposure flickers from frame to frame, and so will synthesis. Add --stabilize."
     if not steadied and shakes(clip, briefly):
         yield "The camera seems to shake, which costs bytes and shows as wobble. Add --stabilize."
     elif min(clip.height, clip.width) >= 16 and _pans(clip):
         yield f"The camera seems to pan. {_REMEDY}"
-    repeats = 0 if clip.note.get("drop_repeats") else int(repeats_in(clip).sum())
+    repeats = 0 if clip.note.get("drop_repeats") else int(repeats_in(clip, True, cells).sum())
     if repeats >= max(_FEWEST_REPEATS, _REPEATED_SHARE * len(clip)):
         yield (
             f"{repeats} of the {len(clip)} frames repeat the one before, so the motion will "
@@ -66,15 +78,20 @@ def _about_bars(clip: Clip, rows: slice, columns: slice) -> str:
 def _about_cuts(clip: Clip, cuts: Array) -> str:
     """Name the first cut and the longest shot, in seconds of the input."""
     ends = np.concatenate([[0], cuts, [len(clip)]])
-    longest, start, rate = int(np.diff(ends).argmax()), clip.note.get("start", 0), float(clip.rate)
-    first, stop = ends[longest : longest + 2]
+    longest, start = int(np.diff(ends).argmax()), clip.note.get("start", 0)
+    return (
+        f"There seems to be a scene cut at {start + cuts[0] / float(clip.rate):.2f} s. Synthesis "
+        f"works best on one steady shot: the longest is {_stretch(clip, *ends[longest:][:2])}."
+    )
+
+
+def _stretch(clip: Clip, first: int, stop: int) -> str:
+    """Return the flags that choose the frames from `first` up to `stop`."""
+    start, rate = clip.note.get("start", 0), float(clip.rate)
     # Rounding must not reach across a cut. Without its repeats, a frame's time is less certain.
     margin = 1 if clip.note.get("drop_repeats") else 0
     begin, length = start + (first + margin) / rate, max(stop - first - 2 * margin - 0.25, 1) / rate
-    return (
-        f"There seems to be a scene cut at {start + cuts[0] / rate:.2f} s. Synthesis works best on "
-        f"one steady shot: the longest is --start {begin:.3f} --duration {length:.3f}."
-    )
+    return f"--start {begin:.3f} --duration {length:.3f}"
 
 
 def _fades(small: Array) -> bool:

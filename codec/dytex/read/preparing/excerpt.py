@@ -8,12 +8,15 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.read.clip import Clip
+from dytex.read.preparing.holds import find_holds
 from dytex.read.preparing.interruptions import Interruption, find_interruptions
+from dytex.read.preparing.levels import cells_of, levels_of
 from dytex.read.preparing.periods import find_period
+from dytex.read.preparing.turns import find_turns, folded, forward_pass
 from dytex.read.workspace import Table, Workspace
 
-#: A clip is looked at through about this many pixels. A shorter one is taken as it is.
-_PIXELS, _FEWEST_FRAMES = 4096, 9
+#: A shorter clip is taken as it is.
+_FEWEST_FRAMES = 9
 #: A gap of up to these seconds is bridged, by fading from the frame before to the one after.
 _LONGEST_BRIDGE = 0.4
 #: A message lists no more interruptions than this.
@@ -24,7 +27,8 @@ _MOST_NAMED = 6
 class Excerpt:
     """`rows` has for each frame of the `whole` clip the frame of `clip` that stands for it, or −1.
 
-    `period` is the length of a pass, if the clip loops.
+    `period` is the length of a pass, if the clip loops. `holds` have the first and the last frame
+    of each held picture, and `forward` those of the pass that is used, if the clip reverses.
     """
 
     whole: Clip
@@ -32,6 +36,8 @@ class Excerpt:
     rows: Array
     interruptions: tuple[Interruption, ...] = ()
     period: int | None = None
+    holds: tuple[tuple[int, int], ...] = ()
+    forward: tuple[int, int] | None = None
 
     @classmethod
     def of(cls, whole: Clip, rows: Array, workspace: Workspace) -> "Excerpt":
@@ -77,6 +83,18 @@ class Excerpt:
                 f"{f' and {more} more' * (more > 0)}. Frames count from 0. To save their bytes, "
                 "choose a stretch without them (--start, --duration)."
             )
+        if self.holds:
+            named = " and ".join(f"{first} to {last}" for first, last in self.holds)
+            yield (
+                f"The picture is held still in frames {named}. The replay keeps that pause, and "
+                "synthesis leaves it out. Frames count from 0."
+            )
+        if self.forward:
+            yield (
+                "The clip runs forwards and then backwards. The replay has all of it, and "
+                "synthesis is made of frames {} to {}, so that nothing moves in reverse. If those "
+                "are the ones that run backwards, choose others with --start and --duration."
+            ).format(*self.forward)
 
 
 def described(interruption: Interruption) -> str:
@@ -84,13 +102,6 @@ def described(interruption: Interruption) -> str:
     return (
         f"frames {first} to {stop - 1} ({kind})" if stop > first + 1 else f"frame {first} ({kind})"
     )
-
-
-def levels_of(clip: Clip) -> Array:
-    """Return the mean of the samples [frame, pixel] of pixels that are spread over the picture."""
-    stride = max(1, int(np.sqrt(clip.height * clip.width / _PIXELS)))
-    some = np.s_[stride // 2 % clip.height :: stride, stride // 2 % clip.width :: stride]
-    return np.array([frame[some].mean(axis=2, dtype=np.float32).ravel() for frame in clip])
 
 
 def find_excerpt(whole: Clip, workspace: Workspace, noise: float) -> Excerpt:
@@ -101,26 +112,44 @@ def find_excerpt(whole: Clip, workspace: Workspace, noise: float) -> Excerpt:
     rows = np.arange(len(whole))
     if len(whole) < _FEWEST_FRAMES:
         return Excerpt(whole, whole, rows)
-    levels = levels_of(whole)
+    levels, cells = levels_of(whole), cells_of(whole)
     found = find_interruptions(levels, float(whole.rate))
     first, stop, found = _longest_shot(found, len(whole), float(whole.rate))
-    rows = np.where((rows >= first) & (rows < stop), rows - first, -1)
+    is_kept = (rows >= first) & (rows < stop)
     for each in found:
-        rows[each.first : each.stop] = -1
-    kept = np.flatnonzero(rows >= 0)
-    # A gap shows the frame before it, which is near enough to find a period by.
-    period = find_period(levels[kept[np.searchsorted(kept, np.arange(first, stop), "right") - 1]])
-    if period and period < stop - first:
-        merged = np.where(rows < 0, -1, rows % period)
-        excerpt = Excerpt.of(whole, merged, workspace)
-        pairs = ((whole[n], excerpt.clip[merged[n]]) for n in kept.tolist())
-        if (
-            np.mean([np.square(np.subtract(*pair, dtype=np.float32)).mean() for pair in pairs])
-            <= noise
-        ):
-            return replace(excerpt, interruptions=tuple(found), period=period)
-        rows[rows >= period] = -1
-    return replace(Excerpt.of(whole, rows, workspace), interruptions=tuple(found), period=period)
+        is_kept[each.first : each.stop] = False
+    kept, is_repeat = np.flatnonzero(is_kept), np.zeros(len(whole), bool)
+    holds = [kept[hold] for hold in find_holds(cells[kept])]
+    for hold in holds:
+        is_repeat[hold[1:]] = True
+    rows = np.where(is_kept, rows - first - is_repeat.cumsum(), -1)
+    # A gap shows the frame before it, which is near enough to find a period or a turn by.
+    shown = kept[np.searchsorted(rows[kept], np.arange(rows.max() + 1), "right") - 1]
+    period, count, passes = None, len(shown), rows
+    if turns := find_turns(cells[shown]):
+        once, passes = forward_pass(turns, count), folded(turns, count)[rows]
+    else:
+        period = find_period(levels[shown])
+        once = range(period or count)
+        passes = rows % len(once)
+    excerpt = Excerpt.of(whole, np.where(is_kept, passes, -1), workspace)
+    if len(once) < count and _error(excerpt) > noise:
+        is_once = is_kept & (rows >= once.start) & (rows < once.stop)
+        excerpt = Excerpt.of(whole, np.where(is_once, rows - once.start, -1), workspace)
+    return replace(
+        excerpt,
+        interruptions=tuple(found),
+        period=period,
+        holds=tuple((int(hold[0]), int(hold[-1])) for hold in holds),
+        forward=(int(shown[once[0]]), int(shown[once[-1]])) if turns else None,
+    )
+
+
+def _error(excerpt: Excerpt) -> float:
+    """Return the mean squared difference between the frames and those that stand for them."""
+    rows = excerpt.rows
+    pairs = ((excerpt.whole[n], excerpt.clip[rows[n]]) for n in np.flatnonzero(rows >= 0).tolist())
+    return float(np.mean([np.square(np.subtract(*p, dtype=np.float32)).mean() for p in pairs]))
 
 
 def _longest_shot(

@@ -9,6 +9,9 @@ from dytex.common.hints import Array
 from dytex.common.jit import Index, lean_kernel
 from dytex.common.limits import MAX_RATE
 from dytex.read.clip import Clip
+from dytex.read.preparing.cadence import find_cadence
+from dytex.read.preparing.holds import find_holds
+from dytex.read.preparing.levels import cells_of, distances
 from dytex.read.workspace import Workspace
 
 #: A step is short below this share of the clip's long ones. A run of short steps is repeats if all
@@ -19,12 +22,31 @@ _TILE, _STILL = 16, 0.3
 _PIXELS = 1 << 17
 #: Long steps that are few must come this evenly, with at most this noise between. Others are cuts.
 _UNEVEN, _NOISIEST = 2.5, 4.0
+#: Within so many repeats, a codec settles to steps of these grey levels, and the picture drifts by
+#: at most so many of its longest step.
+_LONG_RUN, _SETTLED, _DRIFT = 6, 2.0, 2.5
+#: The steps of faint repeats are below this share of the others, and of plain ones the second.
+_FAINT = (0.5, 0.25)
 #: A corrected rate becomes one of these, if the count of frames cannot tell it from that.
 _USUAL_RATES = [Fraction(n, 2) for n in (12, 16, 20, 24, 25, 30, 40, 48, 50, 60, 96, 100, 120)]
 
 
-def repeats_in(clip: Clip) -> Array:
-    """Tell for each frame whether it repeats the one before it, give or take a codec's noise."""
+def repeats_in(clip: Clip, only_plain: bool = False, cells: Array | None = None) -> Array:
+    """Tell for each frame whether it repeats the one before it, give or take a codec's noise.
+
+    `only_plain` leaves out a rhythm that may be the codec's own. `cells` are its `cells_of`.
+    """
+    cells = cells_of(clip) if cells is None else cells
+    repeats, moving = _clear_repeats(clip, cells), np.ones(len(clip), bool)
+    for hold in find_holds(cells):
+        moving[hold][1:] = False
+    cadence = find_cadence(cells[moving])
+    if cadence and cadence.length < _FAINT[only_plain]:
+        repeats[moving] |= cadence.repeats
+    return np.asarray(repeats | ~moving)
+
+
+def _clear_repeats(clip: Clip, cells: Array) -> Array:
     steps = _steps(clip)
     repeats, usual = np.zeros(len(clip), bool), _long_step(steps[1:])
     if usual == 0:
@@ -33,8 +55,17 @@ def repeats_in(clip: Clip) -> Array:
     long = np.flatnonzero(np.append(steps, np.inf) >= _SHORT * usual)
     for first, stop in zip(long[:-1] + 1, long[1:], strict=True):
         around = min(steps[first - 1], steps[stop] if stop < len(clip) else np.inf)
-        repeats[first:stop] = (steps[first:stop] < _REPEAT * around).all()
+        is_short = (steps[first:stop] < _REPEAT * around).all()
+        repeats[first:stop] = is_short and not _moves(steps[first:stop], cells[first - 1 : stop])
     return np.asarray((repeats & (usual >= _STILL)) | (steps == 0))
+
+
+def _moves(steps: Array, cells: Array) -> bool:
+    """Tell whether a long run of short steps is calm motion, beside a bird or a gust."""
+    if len(steps) < _LONG_RUN:
+        return False
+    longest = distances(cells[1:], cells[:-1]).max()
+    return bool(np.median(steps) > _SETTLED or distances(cells[0], cells[-1]) > _DRIFT * longest)
 
 
 def _steps(clip: Clip) -> Array:

@@ -1,4 +1,4 @@
-"""`--stabilize`: locking the view to the scene, and evening out drifting exposure."""
+"""`--stabilize`: locking the view to the scene, and evening out its exposure."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,8 +12,9 @@ from dytex.common.threads import default_threads, spread
 from dytex.read.clip import Clip
 from dytex.read.footage import Warn
 from dytex.read.preparing.bars import inside_bars
-from dytex.read.preparing.excerpt import levels_of
+from dytex.read.preparing.flicker import find_flicker
 from dytex.read.preparing.interruptions import find_interruptions
+from dytex.read.preparing.levels import levels_of
 from dytex.read.preparing.registration import FINE, Level, pyramid, shrunk
 from dytex.read.preparing.scenery import Survey, survey_scene
 from dytex.read.preparing.warping import warped
@@ -187,6 +188,10 @@ def stabilized(
     clip: Clip, workspace: Workspace, warn: Warn, progress: Progress
 ) -> tuple[Clip, Box]:
     """Return the steady clip, and the rows and columns of the old one that it shows."""
+    if (gains := find_flicker(clip, _pictures(clip))) is not None:
+        even = _each(clip, lambda n, frame: _evened(frame, gains[n]), progress, "Stabilizing")
+        clip = clip.remade(even, len(clip), workspace)
+        warn("The exposure flickered from frame to frame, and --stabilize evened it out.")
     bars = inside_bars(clip, black=False)
     inner = clip.remade((f[bars] for f in clip), len(clip), workspace) if bars else clip
     steady, box = _steadied(inner, workspace, warn, progress)
@@ -206,7 +211,7 @@ def stabilized(
 def _steadied(clip: Clip, workspace: Workspace, warn: Warn, progress: Progress) -> tuple[Clip, Box]:
     box = _whole(clip)
     if (path := find_path(clip, progress)) is None:
-        warn("--stabilize found nothing still to hold on to, and changed nothing.")
+        warn("--stabilize found nothing still to hold on to, and left the view as it is.")
         return clip, box
     moves = np.abs(_moves(clip, path.poses))
     moving = np.sqrt(np.square(moves).mean()) > _STEADY and path.gain > _USEFUL_GAIN
