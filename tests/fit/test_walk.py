@@ -7,7 +7,8 @@ from clips import blob, frames_of
 from scenes import as_frames, sheet, turbulence
 
 import dytex
-from dytex.decoder.motion.walk import Route, Walk
+from dytex.decoder.motion.route import Route
+from dytex.decoder.motion.walk import Walk
 from dytex.encoder.appearances.recorded import Recorded
 from dytex.encoder.choosing.candidate import Candidate
 from dytex.encoder.motions.noise import Noise
@@ -26,7 +27,7 @@ def guide_of(clip):
 def test_a_walk_plays_long_stretches_evenly_and_does_not_stutter(clip):
     guide, count = guide_of(clip), len(clip)
     for seed in range(3):
-        shown = Route(guide, lambda seed=seed: Walk(guide, count, seed)).frames(count, 60 * count)
+        shown = Route(guide, Walk(guide, count, seed)).frames(count, 60 * count)
         stretches = np.diff(np.flatnonzero(np.diff(shown) != 1))
         assert stretches.min() > count / 3 and len(set(stretches)) > 3
         visits = np.bincount(shown, minlength=count)

@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 
 from dytex.common.hints import Array
 
@@ -48,6 +49,11 @@ class Ahead:
         except BaseException:
             self.drop()
             raise
+
+    def finish(self) -> None:
+        """Wait until the thread is idle, even of jobs that were dropped."""
+        with suppress(RuntimeError):
+            self._thread.submit(lambda: None).result()
 
     def drop(self) -> None:
         while self._jobs:

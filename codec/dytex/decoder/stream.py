@@ -22,6 +22,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.motion.loop import Loop
 from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
+from dytex.decoder.motion.whole_loop import WholeLoop, whole_loop
 from dytex.decoder.render.choosing import Chooser
 from dytex.decoder.render.renderer import Batch
 
@@ -67,10 +68,10 @@ class Stream(Iterator[Array]):
         self._out, self._lead, self._identity = out, ahead, identity
         self._straight, self._locks = straight, dict[int, RLock]()
         self._ready: deque[Array] = deque()
-        self._loop = None
+        self._loop: Loop | WholeLoop | None = None
         if loop and count != 0:
             own = weakref.proxy(self)  # a cycle would keep the thread of `ahead` alive
-            self._loop = Loop(
+            self._loop = whole_loop(motion, head, position, count) or Loop(
                 motion.model,
                 lambda numbers: own._motion.states(head, numbers),
                 head.pace(motion.rate),
@@ -86,8 +87,8 @@ class Stream(Iterator[Array]):
     def __getstate__(self) -> dict[str, Any]:
         """A copy goes on from the same frame, and works out its states for itself."""
         self._refuse_loop("copied")
-        motion = Motion(self._motion.model, self._motion.control)
-        return vars(self) | {"_motion": motion, "_ready": deque(), "_locks": None}
+        self._saved_walks()
+        return vars(self) | {"_motion": copy(self._motion), "_ready": deque(), "_locks": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         own = {name: copy(state[name]) for name in ("_ahead", "_frames")}
@@ -193,8 +194,16 @@ class Stream(Iterator[Array]):
         """Return the position and settings as JSON-ready data, for `Texture.frames(resume=…)`."""
         self._refuse_loop("saved")
         saved = {"file": self._identity, "position": self._position, "playhead": asdict(self._head)}
+        if walks := self._saved_walks():
+            saved["walks"] = walks
         control = self._motion.control
         return saved if control is None else saved | {"control": control.tolist()}
+
+    def _saved_walks(self) -> dict[str, Any]:
+        if self._ahead and (self._head.mode == "guided" or self._head.previous):
+            self._order_ahead()
+            self._ahead.finish()
+        return self._motion.saved_walks(self._head, self._position)
 
     def _refuse_loop(self, done: str) -> None:
         if self._loop:
@@ -248,7 +257,7 @@ class Stream(Iterator[Array]):
             return
         if self._ahead.is_inherited:  # The parent's thread may have been changing the tracks.
             self._ahead = Ahead()
-            self._motion = Motion(self._motion.model, self._motion.control)
+            self._motion = copy(self._motion)
         remaining, chooser = self.remaining, self._chooser()
         wanted = self._lead if remaining is None else min(self._lead, remaining)
         while (have := len(self._ready) + self._ahead.count) < wanted:
@@ -258,5 +267,5 @@ class Stream(Iterator[Array]):
 
 
 def loop_of(stream: Stream) -> tuple[Loop | None, Model]:
-    """Return the loop that `stream` plays, if any, and its model."""
-    return stream._loop, stream._motion.model
+    """Return the loop that `stream` plays, if it has a seam, and its model."""
+    return stream._loop if isinstance(stream._loop, Loop) else None, stream._motion.model

@@ -1,7 +1,8 @@
 """An open dytex file."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from fractions import Fraction
 from types import TracebackType
 from typing import Any, Self, cast
@@ -130,9 +131,13 @@ class Texture:
         shape = self._frame_shape(pixels, out, xp)
         if place is not None and out is not None and cast(Any, out.device).id != place.id:
             raise UsageError(f"out must be on GPU {place.id}, which this texture began on.")
+        signal = None if control is None else _control(model, control)
+        motion = Motion(model, signal, may_compile=self.backend != "numpy" and works("numba"))
+        with _resuming():
+            motion.restore_walks(resume.get("walks", {}) if resume else {}, head)
         return Stream(
             chooser=self._open_chooser,
-            motion=Motion(model, None if control is None else _control(model, control)),
+            motion=motion,
             head=head,
             frames=Frames(shape, place),
             position=whole("start", start, 0, MAX_FRAME),
@@ -145,11 +150,9 @@ class Texture:
         )
 
     def _resumed(self, saved: Mapping[str, Any]) -> tuple[int, Playhead]:
-        try:
+        with _resuming():
             same = saved["file"] == self._open().checksum
             position, head = saved["position"], Playhead.restore(saved["playhead"])
-        except (KeyError, TypeError, ValueError, IndexError) as error:
-            raise UsageError("resume is not a position that Stream.save returned.") from error
         if not same:
             raise UsageError("resume was saved from a stream of another file.")
         return position, head
@@ -258,6 +261,14 @@ class Texture:
         self._open()
         assert self._chooser is not None
         return self._chooser
+
+
+@contextmanager
+def _resuming() -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, TypeError, ValueError, IndexError, OverflowError) as error:
+        raise UsageError("resume is not a position that Stream.save returned.") from error
 
 
 def _has_input(model: Model) -> bool:

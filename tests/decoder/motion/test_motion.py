@@ -33,7 +33,7 @@ def realism(path, mode, seed):
 
 def test_the_generator_is_splitmix64():
     # The first output of SplitMix64 seeded with 0, as published with it.
-    assert int(Draws(0, 0)._key[0]) == 0xE220A8397B1DCDAF
+    assert int(Draws(0, 0).key) == 0xE220A8397B1DCDAF
     assert np.array_equal(Draws(9, 1).bits(5, 3), Draws(9, 1).bits(0, 8)[5:])
 
 

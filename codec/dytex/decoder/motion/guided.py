@@ -1,6 +1,7 @@
 """The mode `guided`: follow the recorded states, and cross between stretches that look alike."""
 
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +10,11 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.motion.blend import around, cross, mirrored
 from dytex.decoder.motion.mode import Mode
 from dytex.decoder.motion.regions import mood_direction, routes_of
+from dytex.decoder.motion.route import Route
 from dytex.decoder.motion.sides import Passage, Sides, merged
 from dytex.decoder.motion.systems import system_track
 from dytex.decoder.motion.track import CHUNK, Track, spline
-from dytex.decoder.motion.walk import Route
+from dytex.decoder.motion.walk import END
 
 
 class _RouteTrack(Track):
@@ -38,10 +40,10 @@ class _RouteTrack(Track):
 
     def _cuts(self, first: int, stop: int) -> list[tuple[int, int]]:
         """Return the step and the jump at each end of the legs from `first` up to `stop`."""
-        cuts: dict[int, int | None] = {}
+        cuts: dict[int, int] = {}
         for leg in self._route.legs_over(first, stop):
             cuts |= {leg.begin: leg.entry, leg.end: leg.exit}
-        return [(cut, jump) for cut, jump in sorted(cuts.items()) if jump is not None]
+        return [(cut, jump) for cut, jump in sorted(cuts.items()) if jump >= 0]
 
     def chunk(self, number: int) -> Array:
         first, stop, reach = number * CHUNK, (number + 1) * CHUNK, self._route.guide.reach
@@ -85,6 +87,21 @@ class GuidedTrack(Track):
         self.routes, self._mood = routes_of(model, seed), mood_direction(model)
         firsts = accumulate((len(route.jumps) for route in self.routes), initial=0)
         self._tracks = [_RouteTrack(model, *own) for own in zip(self.routes, firsts, strict=False)]
+
+    def saved(self, step: int) -> list[dict[str, Any] | None]:
+        """Return JSON-ready data with which the walks go on from `step` without being retraced."""
+        since, saved = max(step - 2 * CHUNK, 0), list[dict[str, Any] | None]()
+        for route in self.routes[::-1]:
+            checkpoint = route.checkpoint(since)
+            saved.insert(0, checkpoint.saved(since) if checkpoint.taken else None)
+            since = min(since, int(checkpoint.legs[-1, END]) if checkpoint.taken else 0)
+        return saved
+
+    def restore(self, saved: Any) -> None:
+        """Take such data. It raises what `Route.restore` does."""
+        for route, own in zip(self.routes, saved, strict=True):
+            if own is not None:
+                route.restore(own)
 
     def _shared(self, states: Array) -> Array:
         """Return `states` […, region, state] with the first region's mood in all."""

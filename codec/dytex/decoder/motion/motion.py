@@ -1,28 +1,76 @@
 """From a playhead and positions to states: the track, the speed, the intensity and the fades."""
 
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.blend import shares
 from dytex.decoder.motion.drive import Drive, crossed
+from dytex.decoder.motion.guided import GuidedTrack
 from dytex.decoder.motion.playhead import Playhead
 from dytex.decoder.motion.sides import Sides, faded, scaled
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.motion.track import Track
 
+#: Up to this step, a walk is retraced at once, and need not be saved.
+_NEAR = 1 << 15
+
 
 class Motion:
-    """Evaluates playheads on one model, keeping the tracks that they use."""
+    """Evaluates playheads on one model, keeping the tracks that they use.
 
-    def __init__(self, model: Model, control: Array | None = None) -> None:
+    If it `may_compile`, a far seek in a walk uses Numba.
+    """
+
+    def __init__(
+        self, model: Model, control: Array | None = None, may_compile: bool = False
+    ) -> None:
         self.model, self.control, self.rate = model, control, float(model.rate)
         self._tracks: dict[tuple[str, int], Track] = {}
+        self._may_compile = may_compile
+        #: What `saved_walks` last gave, or what was restored.
+        self._walks: dict[str, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy works out its states for itself, from the last saved walks on."""
+        return Motion, (self.model, self.control, self._may_compile), {"_walks": self._walks}
 
     def _track(self, head: Playhead) -> Track:
         if head.track not in self._tracks:
-            self._tracks[head.track] = MODES[head.mode].track(self.model, head.seed, self.control)
+            track = MODES[head.mode].track(self.model, head.seed, self.control)
+            if isinstance(track, GuidedTrack):
+                for route in track.routes:
+                    route.may_compile = self._may_compile
+                if str(head.seed) in self._walks:
+                    track.restore(self._walks[str(head.seed)])
+            self._tracks[head.track] = track
         return self._tracks[head.track]
+
+    def saved_walks(self, head: Playhead | None, position: int) -> dict[str, Any]:
+        """Return what is known of the walk of each seed that shows at `position`."""
+        steps: dict[int, tuple[float, Playhead]] = {}
+        while head is not None:
+            time = head.time + (position - head.anchor) * head.pace(self.rate)
+            if head.mode == "guided" and time < steps.get(head.seed, (np.inf,))[0]:
+                steps[head.seed] = time, head
+            head = head.fading(position)
+        tracks = {seed: (time, self._track(own)) for seed, (time, own) in steps.items()}
+        self._walks = {
+            str(seed): track.saved(int(time))
+            for seed, (time, track) in tracks.items()
+            if isinstance(track, GuidedTrack) and time > _NEAR
+        }
+        return deepcopy(self._walks)
+
+    def restore_walks(self, saved: Any, head: Playhead) -> None:
+        """Take what `saved_walks` gave. It raises what `Route.restore` does."""
+        self._walks = deepcopy(dict(saved))
+        for seed in self._walks:
+            self._track(replace(head, mode="guided", seed=int(seed)))
 
     def keep_only(self, head: Playhead | None) -> None:
         """Let go of the tracks that `head` does not use."""

@@ -26,7 +26,7 @@ class Draws:
     """One stream of one seed."""
 
     def __init__(self, seed: int, stream: int) -> None:
-        self._key = _mix(np.array([(seed + (stream + 1) * _GAMMA) & MAX_SEED], np.uint64))
+        self.key = _mix(np.array([(seed + (stream + 1) * _GAMMA) & MAX_SEED], np.uint64))[0]
 
     def bits(self, first: int, count: int) -> Array:
         """Return the draws from number `first` on, as 64 bits each."""
@@ -34,7 +34,7 @@ class Draws:
 
     def at(self, numbers: Array) -> Array:
         """Return the draws with these `numbers`, as 64 bits each."""
-        return _mix(self._key + (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(_GAMMA))
+        return _mix(self.key + (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(_GAMMA))
 
     def below(self, limit: int, number: int = 0) -> int:
         """Return a draw as a whole number under `limit`."""

@@ -11,7 +11,8 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.decoder.model.guide import Guide
 from dytex.decoder.motion.blend import around, cross
-from dytex.decoder.motion.walk import Route, Walk
+from dytex.decoder.motion.route import Route
+from dytex.decoder.motion.walk import Walk
 from dytex.decoder.numerics.arrays import dense
 from dytex.measure.flaws import Flaws
 from dytex.measure.looks import BOUNDS, FLOOR, strains
@@ -176,7 +177,7 @@ class _Steps:
     """Some laps of the walk of a guide."""
 
     def __init__(self, guide: Guide, frames: int, seed: int = _SEED, laps: int = _LAPS) -> None:
-        route = Route(guide, lambda: Walk(guide, frames, seed))
+        route = Route(guide, Walk(guide, frames, seed))
         self._frames = route.frames(frames, (laps + 1) * frames)
         self._crossings = []
         for leg in route.legs_over(frames, (laps + 1) * frames) if guide.reach else ():
