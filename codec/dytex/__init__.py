@@ -11,6 +11,7 @@ The names in `__all__` are the public interface. The subpackages are not.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dytex.common import exhaustion as _exhaustion
 from dytex.common import internals as _internals
 from dytex.common.errors import DytexError, DytexWarning, FormatError, UsageError
 from dytex.common.limits import Limits
@@ -64,6 +65,6 @@ if not TYPE_CHECKING:
         try:
             return getattr(import_module(f"dytex.{_LAZY[name]}"), name)
         except Exception as error:
-            if _internals.is_numbas(error):
+            if _internals.is_numbas(error) or _exhaustion.is_out_of_memory(error):
                 raise _internals.refusal(f"dytex.{name}", error) from error
             raise

@@ -340,3 +340,14 @@ def test_a_file_that_is_larger_than_its_video_says_so(cli, tmp_path):
     said = cli("encode", "small.mp4", "-o", "a.dytex", "--psnr", 45)[2]
     assert re.search(r"times as many as its input.*--compact.*--size", said)
     assert "its input" not in cli("encode", "large.npy", "-o", "b.dytex", "--psnr", 45)[2]
+
+
+@pytest.mark.parametrize("command", [(), ("encode",), ("decode",), ("play",), ("compare",)])
+def test_help_shows_no_python_types(cli, command):
+    status, out, _ = cli(*command, "--help")
+    assert status == 0 and "--help" in out and not re.search("<(bool|str|list)", out)
+
+
+def test_ffmpegs_flags_are_answered_with_ours(cli):
+    status, _, said = cli("encode", "a.mp4", "-ss", "3", "-o", "a.dytex")
+    assert status == 2 and "--start" in said

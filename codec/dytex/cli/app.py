@@ -16,12 +16,24 @@ from dytex.cli import decoding, demo, encoding, studying
 from dytex.cli.console import tell
 from dytex.common.compiling import COMPILER
 from dytex.common.errors import DytexError, DytexWarning, UsageError, reason
+from dytex.common.exhaustion import is_out_of_memory, process_limits, ran_out
 from dytex.common.files import drop_standard_output, is_closed_pipe
 from dytex.common.internals import is_numbas, refusal
 from dytex.version import __version__
 from dytex_player.command import play
 
-app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+#: Under a limit of fewer bytes, BLAS or the loader may end the process with a word of their own.
+_TIGHT = 10**9
+_HABITS = {
+    "-i": "give the input by itself",
+    "-ss": "use --start",
+    "-t": "use --duration, or --seconds when decoding",
+    "-r": "use --fps",
+    "-s": "use --resize",
+    "-y": "use --force",
+}
+_SETTINGS = {"help_option_names": ["-h", "--help"]}
+app = typer.Typer(add_completion=False, context_settings=_SETTINGS)
 for _command in (
     encoding.encode,
     decoding.decode,
@@ -58,9 +70,19 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     tell("warning", message)
 
 
+def _hide_types(command: Any) -> None:
+    """Keep Python's types out of the help, where they would look like values to give."""
+    for parameter in command.get_params(command.context_class(command, **_SETTINGS)):
+        if getattr(parameter, "is_flag", True):  # or an argument
+            parameter.display_type_rich = lambda ctx: None
+    for each in getattr(command, "commands", {}).values():
+        _hide_types(each)
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run a command line, and return 0, 1 for bad data, 2 for bad usage or 130 if interrupted."""
     command = typer.main.get_command(app)
+    _hide_types(command)
     try:
         with warnings.catch_warnings(action="always", category=DytexWarning):
             warnings.filterwarnings("ignore", module=r"PIL\.|cupy")  # ours say what matters
@@ -77,16 +99,18 @@ def run(arguments: Sequence[str]) -> int:
         if isinstance(error, OSError) and is_closed_pipe(error):
             drop_standard_output()
             return 0
-        tell("error", "The memory ran out." if isinstance(error, MemoryError) else reason(error))
+        tell("error", ran_out() if is_out_of_memory(error) else reason(error))
         return 1
     except Exception as error:
         if hasattr(error, "format_message"):  # the parser's, whose class Typer does not export
             asked = arguments[0] + " " if arguments and arguments[0] in command.commands else ""  # type: ignore[attr-defined]
-            tell("error", f"{error.format_message()} See dytex {asked}--help.")
+            habits = [f"For FFmpeg's {a}, {_HABITS[a]}. " for a in arguments if a in _HABITS]
+            said = f"{error.format_message()} {''.join(habits[:1])}"
+            tell("error", f"{said}See dytex {asked}--help.")
             return 2
         if os.environ.get("DYTEX_DEBUG"):
             raise
-        if is_numbas(error):
+        if is_numbas(error) or is_out_of_memory(error):
             tell("error", refusal("This command", error))
             return 1
         tell(
@@ -137,6 +161,8 @@ def main(prefix: Sequence[str] = ()) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if any(limit < _TIGHT for _, limit in process_limits()):
+        tell("note", "ulimit leaves little memory. If a library gives up or aborts, that is why.")
     arguments = [*prefix, *sys.argv[1:]]
     sys.exit(run(expand_wildcards(arguments) if os.name == "nt" else arguments))
 

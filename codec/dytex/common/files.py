@@ -6,11 +6,31 @@ import secrets
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dytex.common.errors import DytexError, UsageError, quoted, reason
 from dytex.common.hints import FilePath
+
+
+def hidden_beside(path: Path) -> Path:
+    """Return a new name for what is to become `path`."""
+    return path.with_name(f".dytex-{secrets.token_hex(6)}.part")
+
+
+def is_writable(folder: Path) -> bool:
+    """Tell whether a file can be made in `folder`, by trying once.
+
+    On Windows, `os.access` allows any folder, and `tempfile` then tries two billion names.
+    """
+    probe = hidden_beside(folder / "probe")
+    try:
+        probe.touch(exist_ok=False)
+    except OSError as error:
+        return error.errno in (errno.ENOSPC, errno.EDQUOT)  # Writing will name those.
+    with suppress(OSError):
+        probe.unlink()
+    return True
 
 
 def check_output(
@@ -23,7 +43,9 @@ def check_output(
     try:
         if not path.parent.is_dir():
             raise DytexError(f"Cannot write {name}: its folder does not exist.")
-        if not os.access(path.parent, os.W_OK):
+        if not os.access(path.parent, os.W_OK) or (
+            os.name == "nt" and not is_writable(path.parent)
+        ):
             raise DytexError(f"Cannot write {name}: its folder is not writable.")
         if not path.exists():
             return path
@@ -43,7 +65,7 @@ def check_output(
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a hidden name beside `path`; what is made there becomes `path` if nothing fails."""
-    partial = path.with_name(f".dytex-{secrets.token_hex(6)}.part")
+    partial = hidden_beside(path)
     try:
         yield partial
         if partial.is_file():

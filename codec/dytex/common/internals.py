@@ -9,6 +9,7 @@ from typing import Any
 
 from dytex.common.compiling import Uncompiled
 from dytex.common.errors import DytexError, DytexWarning, reason
+from dytex.common.exhaustion import is_out_of_memory, ran_out
 
 INTERNALS = {
     "builders": "numba.core:cgutils",
@@ -43,7 +44,7 @@ def check_numba() -> None:
 
 def is_numbas(error: BaseException) -> bool:
     """Tell whether `error` came from inside the compiler, or is about a name that it lacks."""
-    if isinstance(error, DytexError | MemoryError | Warning | Uncompiled):
+    if isinstance(error, DytexError | Warning | Uncompiled) or is_out_of_memory(error):
         return False
     if isinstance(error, ImportError | AttributeError) and any(n in str(error) for n in _COMPILERS):
         return True
@@ -69,6 +70,8 @@ def give_up(error: BaseException) -> None:
 
 def refusal(purpose: str, error: BaseException) -> DytexError:
     """Return the error of work that has no way round the kernels."""
+    if is_out_of_memory(error):
+        return DytexError(ran_out())
     return DytexError(
         f"{purpose} needs Numba's compiler, which cannot run: {reason(error)}. "
         "Only decoding works without it."
@@ -85,6 +88,6 @@ def needing_kernels(purpose: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if is_numbas(error):
+        if is_numbas(error) or (is_out_of_memory(error) and not isinstance(error, DytexError)):
             raise refusal(purpose, error) from error
         raise

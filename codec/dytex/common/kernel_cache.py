@@ -8,7 +8,6 @@ import hashlib
 import os
 import pickle
 import sys
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -20,6 +19,7 @@ import numba
 import numpy as np
 
 from dytex.common.compiling import COMPILER, Order
+from dytex.common.files import is_writable
 from dytex.common.internals import internal
 from dytex.common.stamps import stamp
 
@@ -43,8 +43,8 @@ def cache_folder() -> Path | None:
     for folder in (*folders, Path(user, "numba", own)):
         with suppress(OSError, RuntimeError):
             (folder := folder.expanduser()).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
+            if is_writable(folder):
+                return folder
     return None
 
 

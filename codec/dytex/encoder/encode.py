@@ -65,11 +65,11 @@ def encode(
     passes: int | None = None,
     per_band: bool = False,
     control: Array | FilePath | None = None,
-    start: float | None = None,
-    duration: float | None = None,
+    start: float | str | None = None,
+    duration: float | str | None = None,
     crop: str | Sequence[int] | None = None,
     resize: str | Sequence[int] | None = None,
-    fps: float | None = None,
+    fps: float | str | None = None,
     stabilize: bool = False,
     drop_repeats: bool = False,
     mask: Mask | None = None,
@@ -112,7 +112,7 @@ def encode_with(
     with (
         needing_kernels("Encoding"),
         compiling_ahead(progress, options),
-        closing(Workspace(limit)) as workspace,
+        closing(Workspace(limit, path.parent, warn)) as workspace,
     ):
 
         def admit(frames: int, height: int, width: int) -> None:

@@ -15,6 +15,7 @@ from av.video.reformatter import VideoReformatter
 from dytex.common.errors import DytexError, reason
 from dytex.common.hints import Array
 from dytex.common.interrupts import KeptInterrupts
+from dytex.common.scratch import scratch_folder
 from dytex.export.edges import bled
 from dytex.export.palette import COLOURS, Census
 
@@ -220,7 +221,7 @@ def _yuv(frames: Iterable[Array], layout: str, matrix: str) -> Iterator[Any]:
 def _paletted(frames: Iterable[Array], picture: Picture) -> Iterator[Any]:
     """Give all frames one palette. They wait in a temporary file until it is known."""
     census, shape = Census(), (picture.height, picture.width, 3 + picture.alpha)
-    with tempfile.TemporaryFile() as waiting:
+    with tempfile.TemporaryFile(dir=scratch_folder()) as waiting:
         for frame in frames:
             census.add(frame)
             waiting.write(np.ascontiguousarray(frame).data)

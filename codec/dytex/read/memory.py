@@ -7,18 +7,29 @@ from pathlib import Path
 
 import psutil
 
+from dytex.common.exhaustion import process_limits
+
 #: What Python, NumPy, Numba and the video libraries take before any clip is read.
 BASELINE = 350 << 20
 #: The share of a container's or a Dask worker's limit to use. Going over it is fatal, but it is all
 #: ours, unlike the machine's memory, of which half is taken.
 _SHARE = 0.8
+#: Under `ulimit`, a small clip is tried anyway, with so many bytes.
+_LEAST = 100 << 20
 _PROCESS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def default_limit() -> int:
-    """Return the least of what the machine, the container and the Dask worker allow."""
-    limits = [int(psutil.virtual_memory().total) // 2, *_worker_limit()]
+    """Return the least of what the machine, the container, `ulimit` and the Dask worker allow."""
+    limits = [int(psutil.virtual_memory().total) // 2, *_worker_limit(), *_own_limits()]
     return min(limits + [int(_SHARE * limit) for limit in _container_limits()])
+
+
+def _own_limits() -> Iterator[int]:
+    """Yield what `ulimit` leaves. It also counts what libraries and threads have only reserved."""
+    for name, limit in process_limits():
+        used = getattr(psutil.Process().memory_info(), name, 0)
+        yield BASELINE + max(int(_SHARE * (limit - used)), _LEAST)
 
 
 def _container_limits() -> Iterator[int]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from threading import Lock
 from typing import IO, Any
 
@@ -14,7 +15,9 @@ import numpy as np
 
 from dytex.common.errors import DytexError, quoted, reason
 from dytex.common.hints import Array
+from dytex.common.scratch import is_in_memory, scratch_folder
 from dytex.common.threads import begin
+from dytex.read.footage import Warn
 from dytex.read.memory import BASELINE, default_limit
 
 SMALLER = "make the clip smaller with --resize, --crop, --duration or --fps"
@@ -36,9 +39,15 @@ def working_bytes(height: int, width: int) -> int:
 
 
 class Workspace:
-    """Shares out memory: a third for tables that are kept, the rest for the work in hand."""
+    """Shares out memory: a third for tables that are kept, the rest for the work in hand.
 
-    def __init__(self, limit: int | None = None) -> None:
+    Tables may go to the folder `beside`, if the temporary one is memory.
+    """
+
+    def __init__(
+        self, limit: int | None = None, beside: Path | None = None, warn: Warn = lambda _: None
+    ) -> None:
+        self._beside, self._warn = beside, warn
         self.limit = limit or default_limit()
         self._is_frugal = limit is None
         self._keepable = max(self.limit - BASELINE, 0) // 3
@@ -79,19 +88,24 @@ class Workspace:
         """Do as `keep` does, unless a table of `count` bytes is better off on the disk."""
         if self._is_frugal and count > _LARGEST_KEPT:
             with suppress(OSError):
-                if shutil.disk_usage(tempfile.gettempdir()).free > 2 * count:
+                folder = scratch_folder(2 * count, self._beside)
+                if shutil.disk_usage(folder).free > 2 * count and not is_in_memory(folder):
                     return False
         return self.keep(count)
 
+    def scratch(self, expected: int = 0) -> Path:
+        """Return the folder for `expected` bytes of temporary data."""
+        return scratch_folder(expected, self._beside, self._warn)
+
     def spill_file(self, expected: int) -> IO[bytes]:
         """Return an anonymous temporary file, if the disk has room for `expected` bytes."""
-        folder = tempfile.gettempdir()
+        folder = self.scratch(expected)
         if expected > (free := shutil.disk_usage(folder).free):
             raise DytexError(
                 f"The clip needs {megabytes(expected)} of temporary space, and {quoted(folder)} "
                 f"has {megabytes(free)} free. Point TMPDIR at a larger disk, or {SMALLER}."
             )
-        self._files.append(tempfile.TemporaryFile())  # noqa: SIM115
+        self._files.append(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
         return self._files[-1]
 
     def close(self) -> None:

@@ -66,11 +66,11 @@ def denoise(
     *,
     model: str = "hosvd",
     rank: int | str | Sequence[int] | None = None,
-    start: float | None = None,
-    duration: float | None = None,
+    start: float | str | None = None,
+    duration: float | str | None = None,
     crop: str | Sequence[int] | None = None,
     resize: str | Sequence[int] | None = None,
-    fps: float | None = None,
+    fps: float | str | None = None,
     max_memory: int | str | None = None,
     force: bool = False,
     progress: Progress | None = None,
@@ -91,7 +91,7 @@ def denoise(
     options = check_options(plain | {"no_mean": model.startswith("dmd")})[0]
     target = Output(output, force, paths_of(source))
     warn, progress = Warnings(), progress or no_progress
-    with needing_kernels("Denoising"), closing(Workspace(limit)) as workspace:
+    with needing_kernels("Denoising"), closing(Workspace(limit, warn=warn)) as workspace:
         clip = load_clip(source, selection, workspace, warn, progress, workspace.admit)
         job = Job(clip, workspace, np, default_threads(), warn, progress, MAX_FITTED_FRAMES)
         analysis, sigma = analyse(job, options), noise_level(clip)

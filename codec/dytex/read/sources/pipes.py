@@ -28,7 +28,8 @@ def read_pipe(pipe: IO[bytes], name: str, intake: Intake) -> Footage | Path:
         raise DytexError(f"Nothing came from {name}.")
     if start == _Y4M:
         return stream_y4m(start + pipe.readline(1024), pipe, name, intake)
-    copy = Path(intake.stack.enter_context(tempfile.TemporaryDirectory(prefix="dytex-"))) / "piped"
+    folder = tempfile.TemporaryDirectory(prefix=".dytex-", dir=intake.workspace.scratch())
+    copy = Path(intake.stack.enter_context(folder)) / "piped"
     try:
         with copy.open("wb") as file:
             file.write(start)
