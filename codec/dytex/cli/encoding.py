@@ -42,7 +42,8 @@ def encode(
     resize: flags.Resize = None,
     fps: flags.Fps = None,
     stabilize: Annotated[
-        bool, switch("--stabilize", "Undo the camera's shake and drifting exposure.", flags.INPUT)
+        bool,
+        switch("--stabilize", "Undo the camera's shake, and even out its exposure.", flags.INPUT),
     ] = False,
     drop_repeats: Annotated[
         bool, switch("--drop-repeats", "Remove repeated frames, and correct the rate.", flags.INPUT)
@@ -59,7 +60,7 @@ def encode(
     force: flags.Force = False,
     json: flags.Json = False,
     verbose: Annotated[
-        bool, typer.Option("--verbose", help="Also print each try, and why it won or lost.")
+        bool, switch("--verbose", "Also print each try, and why it won or lost.")
     ] = False,
     **_: Any,
 ) -> None:

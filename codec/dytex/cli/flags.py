@@ -17,12 +17,12 @@ INPUT = "Input"
 File = Annotated[str, typer.Argument(metavar="FILE", help="A .dytex file.")]
 Json = Annotated[bool, switch("--json", "Print the result as JSON.")]
 Force = Annotated[bool, switch("--force", "Replace an existing output.")]
-Start = Annotated[float | None, flag("S", "Skip this many seconds.", INPUT)]
-Duration = Annotated[float | None, flag("S", "Use this many seconds.", INPUT)]
+Start = Annotated[str | None, flag("TIME", "Skip this long: seconds, or 1:30.5.", INPUT)]
+Duration = Annotated[str | None, flag("TIME", "Use this long a stretch.", INPUT)]
 Crop = Annotated[str | None, flag("X,Y,W,H", "Use this part of the upright frame.", INPUT)]
 Resize = Annotated[str | None, flag("WxH", "Scale the frames, after cropping.", INPUT)]
 Fps = Annotated[
-    float | None,
+    str | None,
     flag("F", "Resample to this rate. For images and arrays, their rate (default 25).", INPUT),
 ]
 MaxMemory = Annotated[

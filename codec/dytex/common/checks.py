@@ -4,6 +4,8 @@ import math
 import numbers
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
+from decimal import Decimal
 
 import numpy as np
 
@@ -36,6 +38,36 @@ def number(name: str, value: object, low: float, high: float) -> float:
         if low <= result <= high:
             return result
     raise UsageError(f"{name} must be a number from {low:g} to {high:g}, not {quoted(value)}.")
+
+
+def ratio(value: object) -> object:
+    """Return text such as 29.97 or 30000/1001 as a number, and anything else as it is."""
+    with suppress(ValueError, ZeroDivisionError):
+        if isinstance(value, str):
+            above, slash, below = value.partition("/")
+            return float(above) / (float(below) if slash else 1)
+    return value
+
+
+def seconds(name: str, value: object, low: float, high: float) -> float:
+    """Return a number, or text such as 90, 1:30, 0:01:30.5, 90s or 500ms, as seconds."""
+    if isinstance(value := plain(value), str):
+        text = value.strip()
+        if match := re.fullmatch(
+            r"(?:([0-9]{1,6}):)?([0-9]{1,6}):([0-5]?[0-9](?:[.,][0-9]+)?)", text
+        ):
+            minutes = 60 * int(match[1] or 0) + int(match[2])
+            value = float(60 * minutes + Decimal(match[3].replace(",", ".")))
+        else:
+            amount, unit = re.fullmatch(r"(.*?)(s|ms|us|)", text, re.DOTALL).groups()  # type: ignore[union-attr]
+            try:
+                value = float(amount) / {"ms": 1e3, "us": 1e6}.get(unit, 1)
+            except ValueError:
+                raise UsageError(
+                    f"{name} must be a time in seconds, such as 90.5, 1:30.5 or 0:01:30.5, "
+                    f"not {quoted(value)}."
+                ) from None
+    return number(name, value, low, high)
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:

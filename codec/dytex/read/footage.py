@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from dytex.common.errors import DytexError
 from dytex.common.hints import Array
 
 #: Takes a warning for the user. A repeated one is shown once.
@@ -13,6 +14,10 @@ Warn = Callable[[str], None]
 _FASTEST_RESAMPLING = 120
 #: The coarsest unit that times are rounded to, in seconds: that of a GIF's delays.
 _TICK = 0.0101
+
+
+class Undecodable(DytexError):
+    """One picture is damaged. A clip goes on without it."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,10 @@ class Footage:
     aspect: Fraction = Fraction(1)
     #: For how long the last shot is shown, if not for one frame.
     last_delay: float | None = None
+    #: Whether it is a video, which a player scales if its size changes.
+    is_video: bool = False
+    #: Whether the order of its frames is a guess from their names.
+    is_sorted: bool = False
 
 
 def even_rate(delays: Sequence[float], stated: Iterable[Fraction | None] = ()) -> Fraction | None:

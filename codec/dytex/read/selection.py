@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from PIL import Image
 
-from dytex.common.checks import number, whole_numbers
+from dytex.common.checks import number, ratio, seconds, whole_numbers
 from dytex.common.errors import DytexError, FormatError, UsageError, quoted
 from dytex.common.hints import Array, FilePath
 from dytex.common.limits import MAX_RATE, MAX_SIDE
@@ -35,11 +35,11 @@ class Selection:
     @classmethod
     def of(
         cls,
-        start: float | None = None,
-        duration: float | None = None,
+        start: float | str | None = None,
+        duration: float | str | None = None,
         crop: str | Sequence[int] | None = None,
         resize: str | Sequence[int] | None = None,
-        fps: float | Fraction | None = None,
+        fps: float | str | Fraction | None = None,
         stabilize: bool = False,
         drop_repeats: bool = False,
         mask: Mask | None = None,
@@ -53,8 +53,8 @@ class Selection:
         if size and max(size) > MAX_SIDE:
             raise UsageError(f"resize must be at most {MAX_SIDE} a side, not {quoted(resize)}.")
         return cls(
-            number("start", 0 if start is None else start, 0, _LONGEST),
-            None if duration is None else number("duration", duration, 1e-3, _LONGEST),
+            seconds("start", 0 if start is None else start, 0, _LONGEST),
+            None if duration is None else seconds("duration", duration, 1e-3, _LONGEST),
             box,
             size,
             None if fps is None else frame_rate(fps),
@@ -85,6 +85,22 @@ class Selection:
         columns, rows = self.resize or (self.crop or (0, 0, width, height))[2:]
         return rows, columns
 
+    def stretching(self, height: int, width: int) -> str | None:
+        """Return a warning if `resize` changes the shape of such frames."""
+        x, y, across, down = self.crop or (0, 0, width, height)
+        columns, rows = self.resize or (across, down)
+        # Rounding either side to an even number of pixels is no change of shape.
+        if abs(columns * down - rows * across) <= max(2 * across, 2 * down, rows * across / 50):
+            return None
+        scale, fit = min(columns / across, rows / down), min(across / columns, down / rows)
+        kept = (max(2 * round(scale * side / 2), 1) for side in (across, down))
+        wide, tall = (max(round(fit * side), 1) for side in (columns, rows))
+        return (
+            f"--resize {columns}x{rows} stretches the picture, which is {across}×{down}. To keep "
+            f"its aspect, use --resize {'x'.join(map(str, kept))}, or cut it to that shape with "
+            f"--crop {x + (across - wide) // 2},{y + (down - tall) // 2},{wide},{tall}."
+        )
+
     def reshape(self, frame: Array) -> Array:
         """Crop and resize a frame; shrinking averages over areas."""
         if self.crop:
@@ -106,9 +122,9 @@ class Selection:
         return frame
 
 
-def frame_rate(fps: float | Fraction) -> Fraction:
+def frame_rate(fps: float | str | Fraction) -> Fraction:
     """Return `fps` as a fraction, refusing a rate that the format cannot hold."""
-    return Fraction(number("fps", fps, 1 / MAX_RATE, MAX_RATE)).limit_denominator(1001)
+    return Fraction(number("fps", ratio(fps), 1 / MAX_RATE, MAX_RATE)).limit_denominator(1001)
 
 
 def storable_rate(rate: Fraction) -> Fraction:

@@ -1,15 +1,14 @@
 """The way in for every kind of input."""
 
 import glob
-import math
 import os
+import re
 import stat
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from fractions import Fraction
 from io import IOBase
 from pathlib import Path
 from typing import TypeAlias
@@ -20,8 +19,8 @@ from PIL import Image, ImageSequence
 from dytex.common.errors import DytexError, DytexWarning, UsageError, quoted, reason
 from dytex.common.hints import Array, FilePath, Progress
 from dytex.read.clip import Clip
-from dytex.read.conversion import telecine
-from dytex.read.footage import Footage, Shot, Warn
+from dytex.read.collecting import OneFrame, collect
+from dytex.read.footage import Footage, Warn
 from dytex.read.preparing.masks import mask_of
 from dytex.read.preparing.preparation import prepared
 from dytex.read.selection import Mask, Selection
@@ -29,14 +28,13 @@ from dytex.read.sources import tiff
 from dytex.read.sources.arrays import open_npy, read_array
 from dytex.read.sources.images import read_animation
 from dytex.read.sources.intake import Admit, Intake
+from dytex.read.sources.motion_photo import video_beside, video_inside
 from dytex.read.sources.pipes import read_pipe, standard_input
 from dytex.read.sources.sequences import read_folder, read_items
 from dytex.read.sources.video import read_video
-from dytex.read.workspace import SMALLER, Table, Workspace
+from dytex.read.workspace import SMALLER, Workspace
 
 Source: TypeAlias = FilePath | Array | Image.Image | Iterable[Array | Image.Image | FilePath]
-_ALPHA_DROPPED = "The clip has transparency (alpha), which was dropped: it is shown over black."
-_LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
 _announced = ContextVar("announced", default=True)
 
 
@@ -87,7 +85,7 @@ def _footage(source: Source, intake: Intake) -> Footage:
     if isinstance(source, Image.Image):
         return read_items(ImageSequence.Iterator(source), intake)
     if hasattr(source, "__array__"):
-        return read_array(np.asarray(source), intake.warn)
+        return read_array(np.asarray(source), intake)
     if not isinstance(source, str | os.PathLike):
         if isinstance(source, bytes | bytearray | Mapping | Set | IOBase) or not np.iterable(
             source
@@ -102,6 +100,11 @@ def _footage(source: Source, intake: Intake) -> Footage:
         return read_folder([path, *others], os.fsdecode(source), intake)
     if path.is_dir():
         return read_folder(list(path.iterdir()), str(path), intake)
+    if not os.path.lexists(path) and (pattern := re.sub("%[0-9]*d", "*", str(path))) != str(path):
+        raise DytexError(
+            f"There is no file {quoted(path)}. For numbered frames, give their folder, or the "
+            f"pattern {quoted(pattern)} in quotes."
+        )
     piped: Footage | Path = path
     if is_standard_input(source):
         piped = read_pipe(standard_input(), "standard input", intake)
@@ -118,30 +121,15 @@ def _read_file(path: Path, intake: Intake) -> Footage:
     if not magic:
         raise DytexError(f"{quoted(path)} is empty.")
     if magic == b"\x93NUMPY":
-        return read_array(open_npy(path), intake.warn)
+        return read_array(open_npy(path), intake)
     if magic.startswith(b"\x89HDF"):
         raise DytexError(f"{quoted(path)} is an HDF5 file, not a clip. Did you mean dytex decode?")
     if magic[:4] in tiff.SIGNATURES:
         return tiff.read_tiff(path, intake)
+    if start := video_inside(path):
+        intake.warn(f"{quoted(path)} is a motion photo. The video inside it was used.")
+        return read_video(path, intake, start)
     return read_animation(path, intake) or read_video(path, intake)
-
-
-def _resampled(footage: Footage, selection: Selection, rate: Fraction) -> Iterator[Shot]:
-    """Yield the shot that is on show at each tick of `rate`."""
-    own_rate = footage.rate or rate
-    unit = 1.0 if footage.rate else 1 / float(rate)
-    # Looking a little after each tick makes rounded timestamps harmless.
-    lead = selection.start + 0.499 / float(max(rate, own_rate))
-    ticks = math.inf if selection.duration is None else selection.duration * float(rate) - 1e-6
-    tick, shown = 0, next(footage.shots, None)
-    while shown is not None and tick < ticks:
-        following = next(footage.shots, None)
-        last = shown.time * unit + (footage.last_delay or 1 / float(own_rate))
-        until = following.time * unit if following else last
-        while lead + tick / float(rate) < until and tick < ticks:
-            yield shown
-            tick += 1
-        shown = following
 
 
 def load_clip(
@@ -162,7 +150,11 @@ def load_clip(
         with ExitStack() as stack:
             intake = Intake(selection, workspace, warn, stack, admit)
             picture = _mask_picture(intake)
-            clip, size = _collect(_footage(source, intake), intake, progress, grey, alpha)
+            try:
+                clip, size = collect(_footage(source, intake), intake, progress, grey, alpha)
+            except OneFrame as error:
+                hint = video_beside(Path(source)) if isinstance(source, str | os.PathLike) else ""
+                raise DytexError(f"{error}{hint}") from None
             return prepared(clip, intake, picture, size, progress)
     except OSError as error:
         raise DytexError(
@@ -181,76 +173,14 @@ def _mask_picture(intake: Intake) -> Array | None:
     return mask_of(next(_footage([mask], plain).shots).pixels(), intake.warn)
 
 
-def _collect(
-    footage: Footage, intake: Intake, progress: Progress, grey: bool, alpha: bool | None
-) -> tuple[Clip, tuple[int, ...]]:
-    """Return the selected frames, and the height and width of the input's own."""
-    selection, rate = intake.selection, intake.rate(footage.rate)
-    expected = intake.expected(footage.duration, footage.rate)
-    intake.check_clip(expected, *footage.size)
-    clip: Clip | None = None
-    previous, size, depth, fields = None, None, 3, telecine.Fields()
-    for shot in _resampled(footage, selection, rate):
-        if shot is not previous:
-            previous, whole = shot, shot.pixels()
-            if whole.shape[:2] != (size := size or whole.shape[:2]):
-                raise DytexError(
-                    f"The frames differ in size: {shot.name} is {whole.shape[1]}×{whole.shape[0]}, "
-                    f"and those before it are {size[1]}×{size[0]}."
-                )
-            fields.add(whole)
-            frame = selection.reshape(whole)
-            translucent = frame.shape[2] == 4 and frame[..., 3].min() < 255
-            if translucent and alpha is None:
-                intake.warn(_ALPHA_DROPPED)
-            if grey:
-                luma = np.rint(frame[..., :3] @ _LUMA).repeat(3, 2)
-                frame = np.concatenate([luma, frame[..., 3:]], axis=2)
-            depth = 4 if alpha and translucent else depth
-            frame = _with_depth(frame, depth)
-        if clip is not None and clip.depth < depth:  # the frames so far were opaque
-            opaque = (_with_depth(earlier, 4) for earlier in clip)
-            clip = clip.remade(opaque, max(expected, len(clip)), intake.workspace)
-        if clip is None:
-            table = Table(intake.workspace, frame.size, np.uint8, expected)
-            aspect = min(max(footage.aspect, Fraction(1, 16)), Fraction(16))
-            clip = Clip(
-                table, frame.shape[0], frame.shape[1], rate, aspect.limit_denominator(10_000)
-            )
-        if len(clip) >= expected:  # a pipe may never end
-            intake.check_clip(len(clip) + 1, *footage.size)
-        clip.table.append(frame)
-        progress("Reading", min(len(clip) / expected, 1) if footage.duration else 0)
-    if clip is None or len(clip) < 2:
-        cause = "The input has only one frame" if clip else "The input has no frames"
-        if selection.start or selection.duration or selection.fps:
-            seconds = intake.seconds(footage.duration, footage.rate)
-            length = f"'s {seconds:.2f} s" if seconds else ""
-            cause = (
-                f"The selection leaves {'one frame' if clip else 'no frames'} of the clip{length} "
-                "(see --start, --duration and --fps)"
-            )
-        raise DytexError(f"{cause}, and a dynamic texture needs at least 2.")
-    if fields.is_telecined:
-        intake.warn(telecine.WARNING)
-    assert size is not None
-    return clip, size
-
-
-def _with_depth(frame: Array, depth: int) -> Array:
-    if frame.shape[2] >= depth:
-        return frame[..., :depth]
-    return np.pad(frame, [(0, 0), (0, 0), (0, 1)], constant_values=255)
-
-
 def read_clip(
     source: Source,
     *,
-    start: float | None = None,
-    duration: float | None = None,
+    start: float | str | None = None,
+    duration: float | str | None = None,
     crop: str | Sequence[int] | None = None,
     resize: str | Sequence[int] | None = None,
-    fps: float | None = None,
+    fps: float | str | None = None,
     stabilize: bool = False,
     drop_repeats: bool = False,
     mask: Mask | None = None,

@@ -217,7 +217,8 @@ def test_arrays_of_any_type_are_scaled(tmp_path, stored):
     [
         (CLIP * 40.0, "range.*ambiguous"),
         (CLIP / 128 - 1, "range.*ambiguous"),
-        (CLIP.transpose(0, 3, 1, 2), r"transpose\(0, 2, 3, 1\)"),
+        (CLIP[:3].transpose(0, 3, 1, 2), "axis 0 or 1 may be the channels"),
+        (CLIP[..., [0, 1] * 3], "no axis of 1, 3 or 4 channels"),
         (CLIP[0], "axis order"),
         (CLIP[0, ..., 0], "axes must be"),
         (np.where(np.arange(12)[:, None, None, None] == 7, np.nan, CLIP), "NaN.*frame 7"),
@@ -234,12 +235,9 @@ def test_a_bad_array_is_refused_with_its_cause(source, cause):
         dytex.read_clip(source)
 
 
-def test_a_bad_image_in_a_folder_is_named(tmp_path):
+def test_an_image_of_another_size_in_a_folder_is_named(tmp_path):
     write_images(tmp_path, [CLIP[0], CLIP[1], CLIP[2, 1:]])
     with pytest.raises(dytex.DytexError, match=r"2\.png.*48×31"):
-        dytex.read_clip(tmp_path)
-    (tmp_path / "2.png").write_bytes((tmp_path / "1.png").read_bytes()[:200])
-    with pytest.raises(dytex.DytexError, match=r"Cannot decode.*2\.png"):
         dytex.read_clip(tmp_path)
 
 

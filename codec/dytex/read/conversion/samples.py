@@ -1,7 +1,7 @@
 """From samples of any type and range to 8-bit sRGB. What is unclear is judged once for a clip."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from dytex.common.errors import DytexError
 from dytex.common.hints import Array
 from dytex.read.conversion.colour import Space, through_profile
+from dytex.read.conversion.depth import range_of_16_bits
 from dytex.read.footage import Warn
 
 #: Floats may overshoot their range by this share without a word, as resampling leaves them.
@@ -18,6 +19,8 @@ _OVERSHOOT = 0.25
 #: Floats that go no higher than this, or of whose visible values no more than this share is above
 #: 1, are on a range of 0 to 1 and have highlights. On a range to 255 they would be all but black.
 _HIGHLIGHT, _HIGHLIGHTS = 4, 0.1
+#: Floats that span less than this are probably on some other range.
+_FAINT = 1 / 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +38,29 @@ class Raw:
     profile: bytes | None = None
     cmyk: bool = False
 
+    @property
+    def alpha(self) -> Array | None:
+        has_alpha = self.samples.shape[2:] in (((5,),) if self.cmyk else ((2,), (4,)))
+        return self.samples[..., -1] if has_alpha else None
+
+
+def _is_hidden(raw: Raw) -> bool:
+    """Tell whether a picture has colours, and an alpha that would hide them all."""
+    is_clear = raw.alpha is not None and not raw.premultiplied and not raw.alpha.any()
+    return is_clear and bool(raw.samples.any())
+
+
+def _telling(raw: Raw) -> Array:
+    """Return the samples that tell of the range: all but an alpha that is opaque or unused."""
+    is_flat = raw.alpha is not None and not np.ptp(raw.alpha)
+    return raw.samples[..., :-1] if is_flat else raw.samples
+
 
 class Converter:
     """Converts the pictures of one clip. `every` goes through them all, with their names.
 
-    That is done only if a picture's type leaves its range open. With `deep`, whole numbers of any
-    type may be 16-bit values, as in image files.
+    That is done only if a picture's type leaves its range open, or its alpha hides it. With
+    `deep`, whole numbers of any type may be 16-bit values, as in image files.
     """
 
     def __init__(
@@ -54,15 +74,32 @@ class Converter:
 
     def __call__(self, raw: Raw) -> Array:
         """Return the picture as `Shot.pixels` does."""
-        return to_bytes(raw, self._white(raw), self._warn)
+        if _is_hidden(raw) and self._is_alpha_unused:
+            raw = replace(raw, samples=raw.samples[..., :-1])
+        black, white = self._range(raw)
+        if black:
+            raw = replace(raw, samples=raw.samples.clip(black) - np.float32(black))
+        return to_bytes(raw, white - black, self._warn)
 
-    def _white(self, raw: Raw) -> float:
+    @cached_property
+    def _is_alpha_unused(self) -> bool:
+        if any(raw.alpha is None or raw.alpha.any() for _, raw in self._every()):
+            return False
+        self._warn(
+            "The alpha is 0 throughout, which would hide the picture. It was taken as unused, "
+            "and the colours were kept."
+        )
+        return True
+
+    def _range(self, raw: Raw) -> tuple[int, float]:
+        """Return the values of black and of white."""
         kind, size = raw.samples.dtype.kind, raw.samples.itemsize
         if raw.white or kind == "b":
-            return raw.white or 1
-        if kind == "u" and size <= 2:
-            return 255 if size == 1 else self._white_of_16_bits
-        return self._white_of_floats if kind == "f" else self._white_of_integers
+            return 0, raw.white or 1
+        if kind == "f" or (kind, size) == ("u", 1):
+            return 0, self._white_of_floats if kind == "f" else 255
+        white = 65535 if (kind, size) == ("u", 2) else self._white_of_integers
+        return self._range_of_16_bits if white == 65535 else (0, white)
 
     def _open_ranges(self, kinds: str) -> Iterable[tuple[str, Array]]:
         for name, raw in self._every():
@@ -70,19 +107,9 @@ class Converter:
                 yield name, raw.samples
 
     @cached_property
-    def _white_of_16_bits(self) -> float:
-        high = 0
-        for _, samples in self._open_ranges("u"):
-            if (high := max(high, int(samples.max()))) >= 4096:
-                return 65535
-        if high == 1:  # as in a mask
-            return 1
-        if high:
-            self._warn(
-                "The 16-bit values stay under 4096, and were read on a range of 0 to 65535. "
-                "If they are 8-, 10- or 12-bit data, scale them up or the clip will be dark."
-            )
-        return 65535
+    def _range_of_16_bits(self) -> tuple[int, int]:
+        deep = (raw for _, raw in self._every() if raw.white is None and raw.samples.itemsize > 1)
+        return range_of_16_bits(map(_telling, deep), self._warn)
 
     @cached_property
     def _white_of_integers(self) -> float:
@@ -110,6 +137,11 @@ class Converter:
             self._warn(
                 f"The float values run from {low:g} to {high:g}, so their range was read as 0 to "
                 f"{white}{', and the rest was clipped' if clipped else ''}."
+            )
+        elif 0 < high - low < _FAINT:
+            self._warn(
+                f"The float values run only from {low:g} to {high:g}, and their range was read as "
+                "0 to 1, so the clip is nearly flat. Scale them to that range first."
             )
         return white
 

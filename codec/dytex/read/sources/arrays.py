@@ -10,7 +10,9 @@ import numpy as np
 from dytex.common.errors import DytexError, quoted, reason
 from dytex.common.hints import Array
 from dytex.read.conversion.samples import Converter, Raw
-from dytex.read.footage import Footage, Shot, Warn
+from dytex.read.footage import Footage, Shot
+from dytex.read.sources.axes import in_our_order
+from dytex.read.sources.intake import Intake
 
 
 def open_npy(path: Path) -> Array:
@@ -24,40 +26,32 @@ def open_npy(path: Path) -> Array:
 def _frame(frames: Array, number: int) -> Raw:
     """Return a frame; that of a mapped file without letting all of it pile up in memory."""
     if isinstance(frames, np.memmap) and frames.mode == "r" and hasattr(mmap, "MADV_DONTNEED"):
-        frame = np.array(frames[number])
-        if isinstance(frames.base, mmap.mmap):
-            frames.base.madvise(mmap.MADV_DONTNEED)
+        frame, base = np.array(frames[number]), frames.base
+        while isinstance(base, np.ndarray):
+            base = base.base
+        if isinstance(base, mmap.mmap):
+            base.madvise(mmap.MADV_DONTNEED)
         return Raw(frame)
     return Raw(frames[number])
 
 
-def check_frames(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> None:
-    """Refuse an array that is not (frames, height, width[, 1, 3 or 4 channels]) of real numbers."""
-    expected = "The axes must be (frames, height, width) or (frames, height, width, 3)"
-    if dtype.kind not in "biuf":
-        raise DytexError(f"The array holds {dtype}, not real numbers.")
-    if len(shape) not in (3, 4) or shape[3:] not in ((), (1,), (3,), (4,)):
-        hint = ""
-        if len(shape) == 4 and shape[1] in (1, 3, 4):
-            hint = " The channels seem to come second: use array.transpose(0, 2, 3, 1)."
-        raise DytexError(f"The array has shape {shape}. {expected}.{hint}")
-    if 0 in shape:
-        raise DytexError(f"The array is empty: it has shape {shape}.")
-    if len(shape) == 3 and shape[2] == 3 and shape[1] > 3:
-        raise DytexError(
-            f"The axis order of shape {shape} is ambiguous: it may be one RGB frame. "
-            "For grey frames that are 3 pixels wide, pass array[..., None]."
-        )
+def check_values(array: Array) -> None:
+    """Refuse an array that is empty, or not of real numbers."""
+    if array.dtype.kind not in "biuf":
+        raise DytexError(f"The array holds {array.dtype}, not real numbers.")
+    if not array.size:
+        raise DytexError(f"The array is empty: it has shape {array.shape}.")
 
 
-def read_array(frames: Array, warn: Warn) -> Footage:
+def read_array(array: Array, intake: Intake) -> Footage:
     """Return the frames of an array."""
-    check_frames(frames.shape, frames.dtype)
+    check_values(array)
+    frames = in_our_order(array, intake.warn)
 
     def every() -> Iterator[tuple[str, Raw]]:
         return ((f"frame {n} of the array", _frame(frames, n)) for n in range(len(frames)))
 
-    convert = Converter(every, "the array", warn)
+    convert = Converter(every, "the array", intake.warn)
 
     def pixels(number: int) -> Array:
         return convert(_frame(frames, number))

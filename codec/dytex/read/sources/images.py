@@ -1,11 +1,12 @@
 """Pictures and animations, through Pillow."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import ExifTags, Image, ImageOps
@@ -14,7 +15,7 @@ from dytex.common.errors import DytexError, quoted, reason
 from dytex.common.hints import Array
 from dytex.read.conversion.colour import SRGB, Space, usable_primaries
 from dytex.read.conversion.samples import Converter, Raw
-from dytex.read.footage import Footage, Shot, cut_off, even_rate, steady_rate
+from dytex.read.footage import Footage, Shot, Undecodable, cut_off, even_rate, steady_rate
 from dytex.read.sources.intake import Intake
 from dytex.read.sources.stills import Still
 
@@ -54,7 +55,14 @@ def _decoding(name: str) -> Iterator[None]:
     except (Image.DecompressionBombError, Image.DecompressionBombWarning) as error:
         raise DytexError(f"{name} is too large: {reason(error)}") from error
     except (OSError, ValueError, SyntaxError, EOFError, Warning) as error:
-        raise DytexError(f"Cannot decode {name}: {reason(error)}.") from error
+        raise Undecodable(f"Cannot decode {name}: {reason(error)}.") from error
+
+
+def exif_of(path: Path) -> Mapping[int, Any]:
+    """Return the camera's tags, if they come before a picture's pixels."""
+    with _open(path, ("JPEG", "TIFF", "PNG", "WEBP", "AVIF")) as image:
+        has_tags = image.format != "PNG" or "exif" in image.info
+        return image.getexif().get_ifd(ExifTags.IFD.Exif) if has_tags else {}
 
 
 def upright_size(image: Image.Image) -> tuple[int, int]:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from dytex.common.errors import quoted
 from dytex.read.footage import Warn
+from dytex.read.sources.capture_times import by_capture_time
+from dytex.read.sources.naming import are_random, first_after_wrap, respelt
 
 _WHOLE = r"[0-9]+"
 _DECIMAL = r"[0-9]+(?:\.[0-9]+)?(?:e[-+][0-9]{1,2}(?![0-9]))?"
@@ -20,8 +22,41 @@ Parsed = tuple[tuple[str, ...], tuple[float, ...]]
 
 
 def frames_in_order(paths: Sequence[Path], warn: Warn) -> list[Path]:
-    """Return one sequence of `paths` in the order of their numbers, and warn of any others."""
-    names = [str(path.with_suffix("")).casefold() for path in paths]
+    """Return one sequence of `paths` in the order of their taking, and warn of any others."""
+    is_random = are_random(_names(paths))
+    ordered = sorted(paths) if is_random else _by_name(paths, warn)
+    if (timed := by_capture_time(ordered)) != ordered:
+        warn(
+            "The names are not in the order in which the pictures were taken. "
+            "Their EXIF times were used."
+        )
+        return timed
+    if is_random:
+        warn(
+            "The names of the pictures tell no order, so the times at which the files were written "
+            "were used. If those are not the order of the frames, number them."
+        )
+        return sorted(ordered, key=lambda path: path.stat().st_mtime_ns)
+    if first := first_after_wrap(_names(ordered)):
+        warn(
+            f"The numbers in the names begin again after {quoted(ordered[-1].name)}, so "
+            f"{quoted(ordered[first].name)} was taken as the first frame in order."
+        )
+    return ordered[first:] + ordered[:first]
+
+
+def _names(paths: Sequence[Path]) -> list[str]:
+    return [str(path.with_suffix("")).casefold() for path in paths]
+
+
+def _by_name(paths: Sequence[Path], warn: Warn) -> list[Path]:
+    sequence = _one_sequence(paths, respelt(_names(paths)), warn)
+    # A stray among them may have hidden how the names are spelt.
+    return _one_sequence(sequence, respelt(_names(sequence)), warn)
+
+
+def _one_sequence(paths: Sequence[Path], names: list[str], warn: Warn) -> list[Path]:
+    """Return the main sequence in the order of the numbers in the `names`."""
     parsed = dict(zip(paths, _parse(names), strict=True))
     groups: dict[tuple[tuple[str, ...], str], list[Path]] = defaultdict(list)
     # The ending tells sequences apart only where one name has several.

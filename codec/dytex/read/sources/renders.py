@@ -8,11 +8,11 @@ from typing import Any
 import av
 import numpy as np
 
-from dytex.common.errors import DytexError, quoted, reason
+from dytex.common.errors import quoted, reason
 from dytex.common.hints import Array
 from dytex.read.conversion.colour import SRGB, Space, usable_primaries
 from dytex.read.conversion.samples import Raw
-from dytex.read.footage import Warn
+from dytex.read.footage import Undecodable, Warn
 from dytex.read.sources.stills import Still
 
 ENDINGS = {".exr", ".dpx"}
@@ -32,7 +32,7 @@ def open_render(path: Path, warn: Warn) -> Still | None:
         if head[:4] in _DPX_ORDERS:
             return _open_dpx(path, head, warn)
     except (struct.error, IndexError) as error:
-        raise DytexError(f"Cannot decode {quoted(path)}: its header is damaged.") from error
+        raise Undecodable(f"Cannot decode {quoted(path)}: its header is damaged.") from error
     return None
 
 
@@ -78,12 +78,12 @@ def _decoded(path: Path, codec: str, options: dict[str, str]) -> Any:
     try:
         frames = [*decoder.decode(av.Packet(path.read_bytes())), *decoder.decode(None)]
     except av.FFmpegError as error:
-        raise DytexError(
+        raise Undecodable(
             f"Cannot decode {quoted(path)} as {codec.upper()}: {reason(error)}. "
             "Write the frames with plain RGB channels, or as PNG or TIFF."
         ) from error
     if not frames:
-        raise DytexError(f"Cannot decode {quoted(path)}: it holds no picture.")
+        raise Undecodable(f"Cannot decode {quoted(path)}: it holds no picture.")
     return frames[0]
 
 

@@ -3,6 +3,8 @@
 import os
 import pickle
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,9 +13,10 @@ from PIL import Image
 
 from dytex.common.errors import DytexError, quoted
 from dytex.read.conversion.samples import Raw
-from dytex.read.footage import Footage, Warn
+from dytex.read.footage import Footage, Undecodable, Warn
 from dytex.read.sources import images, renders, tiff
-from dytex.read.sources.arrays import check_frames, open_npy
+from dytex.read.sources.arrays import check_values, open_npy
+from dytex.read.sources.axes import picture_in_our_order
 from dytex.read.sources.intake import Intake
 from dytex.read.sources.ordering import frames_in_order
 from dytex.read.sources.stills import Listed, Still, read_stills
@@ -28,7 +31,7 @@ def open_still(path: Path, warn: Warn) -> Still:
     if start[:4] in tiff.SIGNATURES:
         return tiff.open_tiff(path, warn)
     if start == b"\x93NUMPY":
-        return _array_still(open_npy(path), quoted(path))
+        return _array_still(open_npy(path), quoted(path), warn)
     return renders.open_render(path, warn) or images.open_image(path)
 
 
@@ -48,24 +51,24 @@ def read_folder(paths: Sequence[Path], where: str, intake: Intake) -> Footage:
             "Frames may be PNG, JPEG, TIFF, EXR, DPX, WebP, AVIF, GIF, BMP, TGA or PNM."
         )
     ordered = frames_in_order(pictures, intake.warn)
-    return read_stills(
-        [_listed(n, p, intake.warn) for n, p in enumerate(ordered)], quoted(where), intake
-    )
+    stills = [_listed(number, path, intake.warn) for number, path in enumerate(ordered)]
+    return replace(read_stills(stills, quoted(where), intake), is_sorted=True)
 
 
-def _array_still(frame: object, name: str) -> Still:
+def _array_still(frame: object, name: str, warn: Warn) -> Still:
     try:
-        samples = np.asarray(frame)
-        check_frames((1, *samples.shape), samples.dtype)
+        check_values(samples := picture_in_our_order(np.asarray(frame), warn))
+        if samples.ndim not in (2, 3) or samples.shape[2:] not in ((), (1,), (3,), (4,)):
+            raise ValueError(f"its shape is {samples.shape}, not (height, width[, 3 or 4]).")
     except (DytexError, ValueError) as error:
         raise DytexError(f"Cannot use {name}, which is not a picture or a path: {error}") from error
     return Still((samples.shape[0], samples.shape[1]), lambda: Raw(samples))
 
 
-def _item_still(item: object, name: str) -> Still:
+def _item_still(item: object, name: str, warn: Warn) -> Still:
     if isinstance(item, Image.Image):
         return Still(images.upright_size(item), partial(images.raw_of, item, name))
-    return _array_still(item, name)
+    return _array_still(item, name, warn)
 
 
 class _Spool:
@@ -88,6 +91,7 @@ class _Spool:
 def read_items(items: Iterable[object], intake: Intake) -> Footage:
     """Return the frames that are `items`: arrays, Pillow images or paths, in the order given."""
     stills: list[Listed] = []
+    size = None
     spool, deep = None if isinstance(items, list | tuple) else _Spool(intake), False
     for number, item in enumerate(items):
         name = f"frame {number}"
@@ -95,18 +99,18 @@ def read_items(items: Iterable[object], intake: Intake) -> Footage:
         if isinstance(item, str | os.PathLike):
             stills.append(_listed(number, Path(item), intake.warn))
         elif spool is None:
-            stills.append((name, partial(_item_still, item, name)))
+            stills.append((name, partial(_item_still, item, name, intake.warn)))
         else:
-            still = _item_still(item, name)
+            still = _item_still(item, name, intake.warn)
             intake.check_frame(*still.size)
             stills.append((name, partial(lambda kept: kept, spool.keep(still))))
-        if not number:
-            size = stills[0][1]().size
+        with suppress(Undecodable):
+            size = size or stills[-1][1]().size
         # An iterator may never end.
         if spool and intake.has_enough(number, None):
             break
         if spool:
-            intake.check_clip(intake.expected(number + 1, None), *size)
+            intake.check_clip(intake.expected(number + 1, None), *size or (1, 1))
     if not stills:
         raise DytexError("The sequence of frames is empty.")
     return read_stills(stills, "the frames", intake, deep)

@@ -1,12 +1,13 @@
 """Pictures that are opened without being decoded, and clips that are made of them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 from dytex.common.hints import Array
 from dytex.read.conversion.samples import Converter, Raw
-from dytex.read.footage import Footage, Shot
+from dytex.read.footage import Footage, Shot, Undecodable
 from dytex.read.sources.intake import Intake
 
 
@@ -31,7 +32,9 @@ def read_stills(stills: Sequence[Listed], name: str, intake: Intake, deep: bool 
         return still.decode()
 
     def every() -> Iterator[tuple[str, Raw]]:
-        return ((label, decoded(opened)) for label, opened in stills)
+        for label, opened in stills:
+            with suppress(Undecodable):
+                yield label, decoded(opened)
 
     convert = Converter(every, name, intake.warn, deep)
 
@@ -39,4 +42,12 @@ def read_stills(stills: Sequence[Listed], name: str, intake: Intake, deep: bool 
         return convert(decoded(opened))
 
     shots = (Shot(n, label, partial(pixels, opened)) for n, (label, opened) in enumerate(stills))
-    return Footage(shots, len(stills), stills[0][1]().size)
+    return Footage(shots, len(stills), first_size(stills))
+
+
+def first_size(stills: Sequence[Listed]) -> tuple[int, int]:
+    """Return the size of the first picture that opens."""
+    for _, opened in stills:
+        with suppress(Undecodable):
+            return opened().size
+    return stills[0][1]().size

@@ -16,7 +16,7 @@ from PIL import Image
 from dytex.common.errors import DytexError, quoted, reason
 from dytex.common.hints import Array
 from dytex.read.conversion.samples import Raw
-from dytex.read.footage import Footage, Warn, cut_off
+from dytex.read.footage import Footage, Undecodable, Warn, cut_off
 from dytex.read.sources.images import raw_of
 from dytex.read.sources.intake import Intake
 from dytex.read.sources.stills import Listed, Still, read_stills
@@ -54,7 +54,7 @@ def _decoding(name: str) -> Iterator[_Faults]:
     except (DytexError, MemoryError):
         raise
     except Exception as error:  # the codecs raise many kinds
-        raise DytexError(f"Cannot decode {name}: {reason(error)}.") from error
+        raise Undecodable(f"Cannot decode {name}: {reason(error)}.") from error
     finally:
         logger.removeFilter(faults)
 
