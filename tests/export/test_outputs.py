@@ -5,7 +5,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from clips import frames_of, furthest
+from clips import frames_of, furthest, psnr
 from footage import CLIP
 from PIL import Image
 from scenes import as_frames, gradients
@@ -79,3 +79,24 @@ def test_a_fast_animation_keeps_its_length_in_a_browser(cli, exact, ending, comm
             image.load()
             delays.append(image.info["duration"])
     assert min(delays) > 10 and sum(delays) == pytest.approx(500, abs=12)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "first"),
+    [("%04d.png", "0001.png"), ("f%d.tga", "f1.tga"), ("a.###.jpg", "a.001.jpg")],
+)
+def test_a_pattern_gives_numbered_pictures(cli, files, tmp_path, pattern, first):
+    (folder := tmp_path / "fr").mkdir()
+    assert cli("decode", files["svd"], "-o", f"fr/{pattern}", "--seconds", "0:00.4")[0] == 0
+    assert len(list(folder.iterdir())) == 10 and (folder / first).exists()
+    assert psnr(dytex.read_clip(folder), frames_of(files["svd"], count=10)) > 30
+    (folder / first).unlink()
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    status, _, said = cli("decode", files["svd"], "-o", f"fr/{pattern}", "--seed", 1)
+    assert status == 1 and "--force" in said
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_a_pattern_for_anything_else_is_one_file_and_says_so(cli, files, tmp_path):
+    status, _, said = cli("decode", files["svd"], "-o", "%02d.npy", "--frames", 2)
+    assert status == 0 and "one file" in said and (tmp_path / "%02d.npy").exists()

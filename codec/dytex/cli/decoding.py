@@ -11,7 +11,8 @@ import dytex
 from dytex.cli import flags
 from dytex.cli.console import commas, extras, in_decibels, progress_bar, report, tell
 from dytex.cli.flags import flag, switch
-from dytex.common.checks import choice, number, whole
+from dytex.common import checks
+from dytex.common.checks import choice, whole
 from dytex.common.errors import UsageError
 from dytex.common.hints import Array
 from dytex.common.limits import Limits
@@ -31,19 +32,19 @@ def decode(
             "-o",
             metavar="OUT",
             help="A .mp4, .mov, .mkv, .webm, .gif, .webp, .apng, .y4m or .npy file, a FOLDER/ "
-            "of PNG files, or - for Y4M on standard output.",
+            "of PNG files, numbered pictures such as %04d.png, or - for Y4M on standard output.",
         ),
     ],
     mode: Annotated[str, flag("NAME", "auto (default), replay, noise, guided or free.")] = "auto",
     frames: Annotated[int | None, flag("N", "How many frames to write.")] = None,
     seconds: Annotated[
-        float | None, flag("S", "How long to make it (default 10; endless on standard output).")
+        str | None, flag("TIME", "How long to make it (default 10; endless on standard output).")
     ] = None,
     seed: flags.Seed = 0,
     start_frame: Annotated[int, flag("N", "Begin at this frame of the synthesis.")] = 0,
     speed: Annotated[float, flag("X", "The pace of the motion; 0.25 is slow motion.")] = 1.0,
     intensity: Annotated[float, flag("X", "The size of the motion; 0 is the still mean.")] = 1.0,
-    fps: Annotated[float | None, flag("F", "The output's frame rate. The pace is kept.")] = None,
+    fps: Annotated[str | None, flag("F", "The output's frame rate. The pace is kept.")] = None,
     loop: Annotated[bool, switch("--loop", "Make the last frame lead into the first.")] = False,
     sheet: Annotated[
         str | None, flag("8x8", "Write one loop as a .png flipbook of COLUMNSxROWS.")
@@ -73,7 +74,8 @@ def decode(
     if frames is not None and seconds is not None:
         raise UsageError("--frames and --seconds both set the length. Give one of them.")
     count = None if frames is None else whole("--frames", frames, 1, 2**40)
-    seconds = None if seconds is None else number("--seconds", seconds, 1e-3, 1e9)
+    span = None if seconds is None else checks.seconds("--seconds", seconds, 1e-3, 1e9)
+    asked_rate = None if fps is None else frame_rate(fps)
     inputs = [file] + ([control] if control else [])
     if padding and sheet is None:
         raise UsageError("--padding is for a flipbook. Add --sheet.")
@@ -89,22 +91,23 @@ def decode(
         raise UsageError("--json cannot share standard output with the video.")
     if isinstance(target, Sheet):
         cells = target.columns * target.rows
-        if count not in (None, cells) or (seconds and fps is not None):
+        if count not in (None, cells) or (span and asked_rate):
             raise UsageError(
                 f"The sheet has {cells} frames. Set their pace with --fps or --seconds."
             )
-        count, loop, fps, seconds = cells, True, cells / seconds if seconds else fps, None
+        asked_rate = frame_rate(cells / span) if span else asked_rate
+        count, loop, span = cells, True, None
     with dytex.open(file, backend, threads, limits=Limits.parse(limit or ())) as texture:
-        rate, alpha = texture.rate if fps is None else frame_rate(fps), texture.has_alpha
+        rate, alpha = asked_rate or texture.rate, texture.has_alpha
         if isinstance(target, Sheet):
             target.check_size(texture.width, texture.height)
         elif not raw:
             rate, alpha = target.usable_rate(rate), target.usable_alpha(alpha)
         chosen = texture.default_mode if mode == "auto" else choice("mode", mode, ("auto", *MODES))
-        if count is None and seconds is None and not MODES[chosen].ends and (loop or not piped):
-            seconds = DEFAULT_SECONDS
-        if seconds is not None:
-            count = max(1, round(seconds * rate))
+        if count is None and span is None and not MODES[chosen].ends and (loop or not piped):
+            span = DEFAULT_SECONDS
+        if span is not None:
+            count = max(1, round(span * rate))
         frames_of = partial(
             texture.frames,
             mode,

@@ -1,4 +1,4 @@
-"""Where frames can go: a video file, a .npy array, a folder of PNG files or standard output."""
+"""Where frames can go: a video, a .npy array, a folder, numbered pictures or standard output."""
 
 import math
 import os
@@ -12,7 +12,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
 from dytex.common.errors import DytexError, DytexWarning, UsageError, quoted, reason
 from dytex.common.files import (
@@ -23,10 +22,12 @@ from dytex.common.files import (
     replacing,
 )
 from dytex.common.hints import Array, FilePath, Progress
+from dytex.export.numbered import Numbered, has_pattern, is_numbered
+from dytex.export.pictures import OPAQUE, PICTURES, save_picture
 from dytex.export.video import CODECS, WITH_ALPHA, Picture, playback_trouble, write_video, write_y4m
 
 ENDINGS = (*CODECS, ".y4m", ".npy")
-STANDARD_OUTPUT, FOLDER = "-", "/"
+STANDARD_OUTPUT, FOLDER, NUMBERED = "-", "/", "%"
 #: Browsers show a frame for 100 ms if its delay is 10 ms or less. A GIF's are in tens of ms.
 _FASTEST = {".gif": 50, ".webp": 90, ".apng": 90, ".png": 90}
 _FRAME_FILE = re.compile(r"frame_[0-9]+\.png")
@@ -49,6 +50,10 @@ class Output:
                     "Video cannot go to a terminal. Pipe it into a program, or name a file."
                 )
             return
+        if is_numbered(text):
+            self._numbered = Numbered(text, force, list(inputs))
+            self.kind, self._is_opaque = NUMBERED, self.kind in OPAQUE
+            return
         if text.endswith(("/", os.sep)) or (os.path.isdir(text) and self.kind not in ENDINGS):  # noqa: PTH112
             self.kind = FOLDER
         elif self.kind not in ENDINGS:
@@ -58,10 +63,16 @@ class Output:
             )
         self._check = partial(_checked, name, force, list(inputs), self.kind == FOLDER)
         self._check()
+        if has_pattern(text) and self.kind != FOLDER:
+            _warn(
+                f"{quoted(text)} is one file of that name. A pattern numbers only pictures that "
+                f"end in {', '.join(PICTURES)}."
+            )
 
     def usable_alpha(self, alpha: bool) -> bool:
         """Return `alpha`, or with a warning False if this kind of output cannot keep it."""
-        if not alpha or self.kind in (*WITH_ALPHA, ".npy", FOLDER):
+        has_alpha = self.kind == NUMBERED and not self._is_opaque
+        if not alpha or has_alpha or self.kind in (*WITH_ALPHA, ".npy", FOLDER):
             return alpha
         piping = "add --raw rgba, or " * (self.kind == STANDARD_OUTPUT)
         _warn(
@@ -98,6 +109,9 @@ class Output:
             _to_pipe(counted(), picture, self._raw)
             return
         assert count is not None
+        if self.kind == NUMBERED:
+            self._numbered.write(counted(), count, picture)
+            return
         path = self._check()
         if self.kind in (".y4m", ".npy"):
             check_room(path, (3 + picture.alpha) * count * picture.width * picture.height)
@@ -142,10 +156,8 @@ def _checked(name: FilePath, force: bool, inputs: Iterable[FilePath], folder: bo
 def _to_folder(path: Path, frames: Iterator[Array], count: int, picture: Picture) -> None:
     path.mkdir()
     digits = max(6, len(str(count)))
-    # PNG records the shape of a pixel as two resolutions.
-    shape = {} if picture.aspect == 1 else {"dpi": (72, 72 * float(picture.aspect))}
     for n, frame in enumerate(frames):
-        Image.fromarray(frame).save(path / f"frame_{n:0{digits}}.png", compress_level=2, **shape)  # type: ignore[arg-type]
+        save_picture(path / f"frame_{n:0{digits}}.png", ".png", frame, picture)
 
 
 def _to_pipe(frames: Iterator[Array], picture: Picture, raw: bool) -> None:

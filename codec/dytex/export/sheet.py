@@ -30,7 +30,8 @@ class Sheet(Output):
         self.columns, self.rows = whole_numbers("--sheet", grid, "COLUMNSxROWS", [2], 1)
         if Path(name).suffix.lower() != ".png":
             raise UsageError(f"A sheet is a .png file, not {quoted(os.fspath(name))}.")
-        super().__init__(name, force, inputs)
+        self.kind, self._check = ".png", partial(check_output, name, force, inputs)
+        self._check()
         self._name, self.layout_name = Path(name).name, os.fspath(Path(name).with_suffix(".json"))
         self._check_layout = partial(check_output, self.layout_name, force, inputs)
         self._check_layout()
