@@ -85,10 +85,12 @@ def seek() -> None:
     rows = []
     for name in ("fountain", "flame"):
         with dytex.open(default_file(name), "numba") as texture:
-            next(texture.frames("guided"))
-            jobs = [lambda m=m, t=texture: next(t.frames(m, start=10**6)) for m in MODES]
-            rows.append([name, *(f"{seconds:.2f} s" for seconds in interleaved(jobs, 3))])
-    table("To the millionth frame", ["clip", *(f"`{mode}`" for mode in MODES)], rows)
+            next(far := texture.frames("guided", start=10**8))
+            jobs = [lambda m=m, t=texture: next(t.frames(m, start=10**9)) for m in MODES]
+            jobs += [lambda t=texture, saved=far.save(): next(t.frames(resume=saved))]  # noqa: B008
+            rows.append([name, *(f"{seconds:.2f} s" for seconds in interleaved(jobs, 1))])
+    head = ["clip", *(f"`{mode}`" for mode in MODES), "a saved `guided`"]
+    table("To frame 1,000,000,000", head, rows)
 
 
 if __name__ == "__main__":
