@@ -56,7 +56,7 @@ _BY_PACE, _MOST_CHANGE = 1.2, 0.5
 _FLUTTERING, _FLUTTER = 0.3, 0.45
 #: A sway that echoes itself gets more flutter, or with none to speak of it trembles: by the first
 #: strength and the second times its echo, up to the third.
-_MORE, _BY_ECHO, _MOST = 0.25, 2.0, 1.5
+_MORE, _BY_ECHO, _MOST = 0.35, 2.0, 1.5
 #: A unit of trembling has steps this many times the sway's own.
 _TREMBLE = 1.4
 #: A unit of either replaces this share of the quick sway.
