@@ -51,6 +51,18 @@ const STYLES = [
   ["flex: 1; align-self: start", "display: flex"],
   ["", "display: grid"],
   ["width: 100%", "display: grid; grid-template-columns: 1fr 1fr"],
+  ["height: 24px"],
+  ["height: 24px; width: auto"],
+  ["height: 24px; aspect-ratio: 1"],
+  ["height: 28px; padding: 2px; box-sizing: border-box"],
+  // The parent is narrower than the picture.
+  ...["", "width: 100%", "max-width: 100%", "width: 50%; height: auto"].flatMap((own) =>
+    ["grid; grid-template-columns: 1fr", "table", "flex; align-items: start"].map((display) => [
+      own,
+      `width: 40px; height: auto; display: ${display}`,
+    ]),
+  ),
+  ["width: 100%", "height: 20px; display: flex; flex-direction: column"],
 ];
 
 test("it is laid out as a video of the same size is", async () => {
@@ -73,6 +85,17 @@ test("it is laid out as a video of the same size is", async () => {
     [STYLES, COMPACT],
   );
   assert.deepEqual(ours, theirs);
+});
+
+test("one size in an attribute gives the other, as on a video", async () => {
+  const sizes = await page.evaluate(async (src) => {
+    document.body.innerHTML = `<dytex-video src="${src}" height=24></dytex-video>
+      <video poster="/size.svg" height=24></video>`;
+    await once(document.body.firstChild, "loadeddata");
+    while (document.body.lastChild.offsetWidth !== 32) await sleep(10);
+    return [...document.body.children].map((each) => [each.offsetWidth, each.offsetHeight]);
+  }, COMPACT);
+  assert.deepEqual(sizes[0], sizes[1]);
 });
 
 test("it takes properties as React assigns them", async () => {
@@ -195,4 +218,19 @@ test("a Vite application plays, from a page with no charset, and says so if it i
   writeFileSync(join(root, "local.html"), `<script type="module">${code}</script>`);
   const local = pathToFileURL(join(root, "local.html")).href;
   assert.match(await outcome(local, { src: "a.dytex" }, ""), /^.*file:.*over HTTP.*$/);
+});
+
+test("a copy of dytex.js plays in a Vite application, or names the bundler", async (t) => {
+  const root = mkdtempSync(join(tmpdir(), "dytex-"));
+  t.after(() => rmSync(root, { recursive: true }));
+  writeFileSync(join(root, "dytex.js"), readFileSync(`${WEB}dist/dytex.js`));
+  writeFileSync(join(root, "index.html"), '<script type="module">import "./dytex.js"</script>');
+  const bundled = async (esbuild) => {
+    const { output } = await build({ root, logLevel: "silent", esbuild, build: { write: false } });
+    const { code } = output.find(({ isEntry }) => isEntry);
+    const server = await serve({ "/index.html": BLANK, "/app.js": code, "/a.dytex": BYTES });
+    return outcome(server.url, { src: "/a.dytex" }, "/app.js").finally(server.close);
+  };
+  assert.equal(await bundled({}), "playing");
+  assert.match(await bundled({ keepNames: true }), /bundler has rewritten.*script tag/);
 });

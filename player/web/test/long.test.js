@@ -241,6 +241,56 @@ test("a file that cannot be opened gives way to the fallback, which loops", { sk
   assert.equal(await page.evaluate("videos[0].videoWidth"), 64);
 });
 
+test("after the fallback, a new source has the events that it has on a video", {
+  skip,
+}, async () => {
+  const [ours, theirs] = await page.evaluate(async (src) => {
+    document.body.innerHTML = `<dytex-video src="/missing" fallback="/clip.mp4" autoplay></dytex-video>
+      <video src="/clip.mp4" autoplay muted loop></video>`;
+    const eventsOf = async (video, next) => {
+      while (!video.currentTime) await sleep(20);
+      const events = [];
+      for (const type of "emptied loadstart loadedmetadata loadeddata canplay".split(" ")) {
+        video.addEventListener(type, () => events.push([type, video.videoWidth > 0]));
+      }
+      video.src = next;
+      await once(video, "canplay");
+      return events;
+    };
+    const [own, video] = document.body.children;
+    return Promise.all([eventsOf(own, src), eventsOf(video, "/clip.mp4?2")]);
+  }, COMPACT);
+  assert.deepEqual(ours, theirs);
+});
+
+test("the fallback loads and plays as on an iPhone that saves power", { skip }, async () => {
+  await page.evaluate(() => {
+    // It loads nothing unless it is told to, and plays only once the visitor has done something.
+    const media = HTMLMediaElement.prototype;
+    const { load, play } = media;
+    let isTouched = false;
+    addEventListener("pointerdown", () => {
+      isTouched = true;
+    });
+    Object.defineProperty(media, "src", {
+      set(url) {
+        this.wanted = url;
+      },
+    });
+    media.load = function () {
+      if (this.wanted) this.setAttribute("src", this.wanted);
+      load.call(this);
+    };
+    media.play = function () {
+      return isTouched ? play.call(this) : Promise.reject(new DOMException("", "NotAllowedError"));
+    };
+  });
+  await fill(['src="/missing" fallback="/clip.mp4" autoplay'], "", "playing");
+  assert.equal(await page.evaluate("sleep(200).then(() => videos[0].currentTime)"), 0);
+  await page.mouse.click(300, 200);
+  await moves(0);
+});
+
 test("if the fallback fails too, one error names both", async () => {
   await fill(['src="/missing" fallback="/missing.mp4"'], "", "error");
   assert.match(page.lines.join("\n"), /^.*answered 404.*fallback cannot be played.*$/);
@@ -257,7 +307,8 @@ test("a slow file says so and plays on", async () => {
 test("a slow file gives way to the fallback, and frees its worker", { skip }, async () => {
   await fill([`src="${COMPACT}" fallback="/clip.mp4" autoplay`], "", "playing");
   await hinder();
-  await page.evaluate("once(videos[0], 'fallback').then(() => {})");
+  const resized = "once(videos[0], 'resize').then(() => videos[0].videoWidth)";
+  assert.equal(await page.evaluate(resized), 96);
   await workersFallTo(0);
   await moves(0);
   assert.deepEqual(await page.evaluate("[events, videos[0].paused, videos[0].videoWidth]"), [

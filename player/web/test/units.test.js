@@ -84,6 +84,11 @@ test("frames are slow below half their rate, and a stall or a fast file is not",
     verdicts(240, () => 17),
     0,
   );
+  // A phone that saves power draws 30 times a second, and now and then misses one.
+  assert.equal(
+    verdicts(60, (n) => (n % 10 ? 1000 / 30 : 1000 / 15)),
+    0,
+  );
   assert.equal(
     verdicts(0.5, () => 2000),
     0,

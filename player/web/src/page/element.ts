@@ -64,6 +64,8 @@ export class DytexVideo extends Reflected {
   /** Whether `load()` has overruled `preload`. */
   #isAskedFor = false;
   #lastTimeUpdate = 0;
+  /** What the last `resize` and `durationchange` of this source told of. */
+  #told?: { size: string; duration: number };
   /** The promises of `play()` that are not settled. */
   #waiting: [() => void, (error: unknown) => void][] = [];
 
@@ -199,6 +201,7 @@ export class DytexVideo extends Reflected {
       this.#settle(new DOMException("Another file was loaded.", "AbortError"));
       [this.#error, this.#time, this.#paused] = [null, 0, true];
       this.#hasStarted = this.#hasBegun = this.#hasLoaded = false;
+      this.#told = undefined;
     }
     // The rest of the attributes, and `limits`, may be about to be set.
     queueMicrotask(() => this.#update());
@@ -272,7 +275,9 @@ export class DytexVideo extends Reflected {
     if (this.#hasLoaded && (mode !== this.mode || seed !== this.seed)) this.#time = 0;
     this.#player?.adjust(changes);
     if (speed !== this.speed && this.#loading) this.#emit("ratechange");
-    if (!Object.is(duration, this.duration)) this.#emit("durationchange");
+    if (Object.is(duration, this.duration)) return;
+    if (this.#told) this.#told.duration = this.duration;
+    this.#emit("durationchange");
   }
 
   /** Events come after the call that caused them has returned, as a video's do. */
@@ -375,12 +380,21 @@ export class DytexVideo extends Reflected {
   #adopt(player: Player | Fallback, picture: Picture): void {
     [this.#player, this.#picture, this.#readyState] = [player, picture, HAVE_METADATA];
     if (this.#time) player.currentTime = this.#time;
-    player.addEventListener("frame", () => this.#onFrame());
-    player.addEventListener("error", (event) => this.#fail((event as ErrorEvent).error));
-    player.addEventListener("ended", () => this.#onEnded());
-    if (this.#hasLoaded) return;
-    this.#view.show(picture, true);
-    this.#emit("durationchange", "resize", "loadedmetadata");
+    // A video that is being closed still has events to send.
+    const listen = (type: string, listener: (event: Event) => void): void =>
+      player.addEventListener(type, (event) => this.#player === player && listener(event));
+    listen("frame", () => this.#onFrame());
+    listen("error", (event) => this.#fail((event as ErrorEvent).error));
+    listen("ended", () => this.#onEnded());
+    if (!this.#hasLoaded) this.#view.show(picture, true);
+    const [before, told] = [
+      this.#told,
+      { size: `${picture.width}×${picture.height}`, duration: player.duration },
+    ];
+    this.#told = told;
+    if (told.duration !== before?.duration) this.#emit("durationchange");
+    if (told.size !== before?.size) this.#emit("resize");
+    if (!this.#hasLoaded) this.#emit("loadedmetadata");
   }
 
   /** Loads the fallback, and only then closes the file. */

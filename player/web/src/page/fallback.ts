@@ -10,6 +10,7 @@ export class Fallback extends EventTarget {
   readonly video = document.createElement("video");
   #settings: Settings;
   #paused = true;
+  #isRefused = false;
 
   /** Resolves once it has a frame to show. It stops when `signal` aborts. */
   static open(
@@ -19,7 +20,7 @@ export class Fallback extends EventTarget {
     loop: boolean,
     signal: AbortSignal,
   ): Promise<Fallback> {
-    const fallback = new Fallback(settings, loop);
+    const fallback = new Fallback(settings, loop, signal);
     const { video } = fallback;
     return new Promise((resolve, reject) => {
       video.onloadeddata = () => resolve(fallback);
@@ -44,12 +45,14 @@ export class Fallback extends EventTarget {
         crossOrigin,
         src: url,
       });
+      video.load(); // iOS heeds no `preload`.
     });
   }
 
   private constructor(
     settings: Settings,
     public loop: boolean,
+    signal: AbortSignal,
   ) {
     super();
     this.#settings = settings;
@@ -59,6 +62,10 @@ export class Fallback extends EventTarget {
     video.loop = this.#isEndless;
     video.ontimeupdate = video.onseeked = () =>
       video.seeking || this.dispatchEvent(new Event("frame"));
+    // A browser that saves power refuses to play until the visitor does something.
+    for (const type of ["click", "touchend", "keydown"]) {
+      addEventListener(type, () => this.#isRefused && this.#apply(), { signal, capture: true });
+    }
     video.onended = () => {
       this.#paused = !this.#isEndless;
       if (this.#paused) this.dispatchEvent(new Event("ended"));
@@ -111,8 +118,11 @@ export class Fallback extends EventTarget {
     const { speed } = this.#settings;
     if (video.loop && !this.#isEndless) video.loop = false;
     video.playbackRate = clamp(speed, SLOWEST, FASTEST);
-    // A browser that forbids playing, as one that saves power may, leaves a still.
+    this.#isRefused = false;
     if (this.#paused || !speed) video.pause();
-    else if (video.paused) video.play().catch(() => {});
+    else if (video.paused)
+      video.play().catch(({ name }) => {
+        this.#isRefused = name === "NotAllowedError";
+      });
   }
 }

@@ -26,15 +26,17 @@ export function serveIfWorker(): void {
     runWorker();
 }
 
-/** Resolves to null if the worker does not start. */
-function start(url: string, type: WorkerType): Promise<Worker | null> {
-  return new Promise<Worker | null>((resolve) => {
+/** Resolves to null if the worker does not start, and to what it threw if it fails at once. */
+function start(url: string, type: WorkerType): Promise<Worker | string | null> {
+  return new Promise<Worker | string | null>((resolve) => {
     const worker = new Worker(trusted(url), { type, name: WORKER_NAME });
     worker.onmessage = () => resolve(worker);
     worker.onerror = (event) => {
       event.preventDefault();
       worker.terminate();
-      resolve(null);
+      resolve(
+        /ReferenceError|not defined|find variable/.test(event.message) ? event.message : null,
+      );
     };
   }).catch((error) => {
     if (!(error instanceof TypeError && /trusted/i.test(error.message))) return null;
@@ -52,7 +54,7 @@ function start(url: string, type: WorkerType): Promise<Worker | null> {
  */
 async function startWorker(): Promise<Worker> {
   const own = import.meta.url ?? "";
-  let worker: Worker | null = null;
+  let worker: Worker | string | null = null;
   if (
     typeof runWorker !== "string" &&
     own.startsWith(`${location.origin}/`) &&
@@ -60,12 +62,19 @@ async function startWorker(): Promise<Worker> {
   ) {
     worker = await start(own, "module");
   }
-  if (!worker) {
+  if (!(worker instanceof Worker)) {
     const url = URL.createObjectURL(new Blob([`(${runWorker})()`], { type: "text/javascript" }));
     worker = await start(url, "classic");
     URL.revokeObjectURL(url);
   }
-  if (worker) return worker;
+  if (worker instanceof Worker) return worker;
+  if (worker) {
+    throw new DytexError(
+      "browser",
+      `A bundler has rewritten dytex's worker (${worker}). Put dytex.js among the files that are ` +
+        "served as they are, and load it with a script tag.",
+    );
+  }
   throw new DytexError(
     "browser",
     "dytex could not start its worker. Serve dytex.js from the page's own origin, or let the " +

@@ -1,5 +1,5 @@
-/** A file's rate counts up to this, since most screens show no more. */
-const HIGHEST_RATE = 60;
+/** A file's rate counts up to this, since a phone that saves power shows no more. */
+const HIGHEST_RATE = 30;
 /** A spell lasts this many milliseconds and this many periods, at least. */
 const [SPELL_MS, SPELL_PERIODS] = [1500, 8];
 /** The first slow spell may be a page that is loading, or the race between the back ends. */

@@ -1,12 +1,18 @@
 /** What the element shows. Style sheets made by script need no leave from a page's policy. */
 
-// A video is a replaced element, which a custom one cannot be. A box that has a natural size and
-// ratio, and takes no notice of what is in it, comes nearest.
+// A video is a replaced element, which a custom one cannot be. So the box takes its natural size from
+// the picture, which can shrink to nothing, and its least width from a hidden canvas. That inherits
+// the box's sizes, and so gives way just where a video would: to a percentage, or to a height.
 const STYLE = `
-:host { display: inline-block; width: fit-content; height: fit-content; min-height: 0 }
-:host { contain: size; object-fit: contain; overflow: clip }
+:host { display: inline-block; width: fit-content; height: fit-content }
+:host { object-fit: contain; overflow: clip }
 :host([hidden]) { display: none }
-canvas, img, video { display: block; width: 100%; height: 100%; object-fit: inherit; object-position: inherit }
+canvas, img, video { display: block; contain: size; contain-intrinsic-size: inherit; aspect-ratio: inherit }
+canvas, img, video { width: 100%; height: 100%; object-fit: inherit; object-position: inherit }
+div { display: contents; contain-intrinsic-size: inherit; aspect-ratio: inherit }
+div, div canvas { width: inherit; height: inherit; max-width: inherit; max-height: inherit }
+div, div canvas { box-sizing: inherit; padding-block: inherit; border-block: inherit }
+div canvas { float: left; margin-block-end: -1e6px; visibility: hidden }
 `;
 
 /** A canvas or a video, and the size that it stands for. */
@@ -21,6 +27,7 @@ export class View {
   readonly #root: ShadowRoot;
   readonly #poster = new Image();
   readonly #blank: Picture = { element: document.createElement("canvas"), width: 300, height: 150 };
+  readonly #strut = document.createElement("div");
   #picture = this.#blank;
   #wantsPoster = true;
   #rules = "";
@@ -28,6 +35,7 @@ export class View {
   constructor(private readonly host: HTMLElement) {
     this.#root = host.attachShadow({ mode: "open" });
     this.#poster.alt = "";
+    this.#strut.append(Object.assign(document.createElement("canvas"), { width: 0, height: 0 }));
     this.#poster.onload = this.#poster.onerror = () => this.#choose();
     this.readAttributes();
   }
@@ -51,7 +59,7 @@ export class View {
     const { naturalWidth, naturalHeight } = this.#poster;
     const isPoster = this.#wantsPoster && this.#poster.hasAttribute("src") && naturalWidth > 0;
     const child = isPoster ? this.#poster : this.#picture.element;
-    if (this.#root.firstChild !== child) this.#root.replaceChildren(child);
+    if (this.#root.firstChild !== child) this.#root.replaceChildren(child, this.#strut);
     if (isPoster) this.#size(naturalWidth, naturalHeight);
     else this.#size(this.#picture.width, this.#picture.height);
   }
