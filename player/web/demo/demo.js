@@ -1,6 +1,13 @@
 import "./dytex.js";
 
 const EXAMPLES = ["fire.dytex", "water.dytex"];
+const MODES = {
+  auto: "The mode that the encoder chose for this file.",
+  noise: "Random motion with the clip's statistics. Every frame is new.",
+  guided: "Recorded stretches of the clip, joined where they look alike.",
+  replay: "The clip as the file holds it, over and over.",
+  free: "The model with nothing to drive it. It soon comes to rest, and stays still.",
+};
 const video = document.querySelector("dytex-video");
 const [files, picker, status, settings, toggle] = [
   "files",
@@ -32,6 +39,7 @@ function applySettings() {
     video[input.name] = input.value;
     if (input.nextElementSibling) input.nextElementSibling.value = input.value;
   }
+  document.getElementById("meaning").textContent = MODES[video.mode];
 }
 
 for (const name of EXAMPLES) {
@@ -52,7 +60,13 @@ addEventListener("drop", (event) => {
   loadFile(event.dataTransfer.files[0]);
 });
 settings.addEventListener("input", applySettings);
-toggle.addEventListener("click", () => (video.paused ? video.play() : video.pause()));
+// After Back, a browser may put the controls as they were, and tells nobody.
+addEventListener("pageshow", () => setTimeout(applySettings));
+toggle.addEventListener("click", () => {
+  // A pause or another file may interrupt that, and the element reports its own errors.
+  if (video.paused) video.play().catch(() => {});
+  else video.pause();
+});
 for (const type of ["play", "pause", "emptied", "error"]) {
   video.addEventListener(type, () => {
     toggle.textContent = video.paused ? "Play" : "Pause";

@@ -17,7 +17,15 @@ in vec2 uv;
 out vec4 colour;
 void main() { colour = texture(picture, uv); }`;
 
-const gl = document.querySelector("canvas").getContext("webgl2");
+function fail(error) {
+  const status = document.getElementById("status");
+  Object.assign(status, { textContent: error.message, className: "failed" });
+  return new Promise(() => {}); // The scene goes no further.
+}
+
+const gl =
+  document.querySelector("canvas").getContext("webgl2") ??
+  (await fail(new Error("This browser has no WebGL2.")));
 const program = gl.createProgram();
 for (const [type, source] of [
   [gl.VERTEX_SHADER, VERTEX],
@@ -39,14 +47,18 @@ gl.blendFunc(gl.ONE, gl.ONE_MINUS_SRC_ALPHA);
 gl.clearColor(0.1, 0.2, 0.4, 1);
 
 // All that dytex needs is here.
-const player = (await open("fire.dytex")).play({ seed: 3 });
+const reduced = matchMedia("(prefers-reduced-motion: reduce)");
+const player = (await open("fire.dytex").catch(fail)).play({ seed: 3, paused: reduced.matches });
+reduced.addEventListener("change", () => (reduced.matches ? player.pause() : player.play()));
+player.addEventListener("error", fail);
 player.addEventListener("frame", () => {
   gl.pixelStorei(gl.UNPACK_PREMULTIPLY_ALPHA_WEBGL, true);
   gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGBA, gl.RGBA, gl.UNSIGNED_BYTE, player.canvas);
 });
 
 requestAnimationFrame(function draw(now) {
-  gl.uniform1f(gl.getUniformLocation(program, "angle"), 0.8 * Math.sin(now / 2000));
+  const angle = reduced.matches ? 0.4 : 0.8 * Math.sin(now / 2000);
+  gl.uniform1f(gl.getUniformLocation(program, "angle"), angle);
   gl.clear(gl.COLOR_BUFFER_BIT);
   gl.drawArrays(gl.TRIANGLE_STRIP, 0, 4);
   requestAnimationFrame(draw);

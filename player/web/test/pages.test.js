@@ -61,6 +61,52 @@ test("the demo plays its files and a dropped one, and fits a phone", async () =>
   await page.close();
 });
 
+test("the demo shows Pause at once, explains a mode, and plays what its controls say", async () => {
+  const page = await site.browser.newPage({ viewport: { width: 1280, height: 800 } });
+  const errors = [];
+  page.on("pageerror", (error) => errors.push(error.message));
+  await page.route("**/water.dytex", () => {});
+  await page.goto(`${site.url}/demo.html`);
+  const { y, height } = await page.getByRole("button", { name: "Pause" }).boundingBox();
+  assert.ok(y + height < 400);
+  await page.getByLabel("Mode").selectOption("free");
+  await page.getByText("comes to rest").waitFor();
+  await page.getByRole("button", { name: "water.dytex" }).click();
+  for (const name of ["Play", "Pause"]) await page.getByRole("button", { name }).click();
+  await page.goto(`${site.url}/index.html`);
+  await page.goBack();
+  await page.getByText("fire.dytex: 25×19").waitFor();
+  const shown = await page.getByLabel("Mode").inputValue();
+  assert.equal(await page.evaluate("document.querySelector('dytex-video').mode"), shown);
+  assert.deepEqual(errors, []);
+  await page.close();
+});
+
+test("the scene names a missing file, fits a phone, and rests for reduced motion", async () => {
+  const viewport = { width: 320, height: 520 };
+  const page = await site.browser.newPage({ viewport, reducedMotion: "reduce" });
+  await page.addInitScript(() => {
+    const { texImage2D } = WebGL2RenderingContext.prototype;
+    WebGL2RenderingContext.prototype.texImage2D = function (...all) {
+      globalThis.uploads = (globalThis.uploads ?? 0) + 1;
+      texImage2D.apply(this, all);
+    };
+  });
+  await page.goto(`${site.url}/scene.html`);
+  assert.equal(await page.evaluate("document.documentElement.scrollWidth"), 320);
+  const shot = () => page.locator("canvas").screenshot();
+  await page.waitForFunction(() => globalThis.uploads);
+  await page.waitForTimeout(200);
+  const first = await shot();
+  await page.waitForTimeout(300);
+  assert.ok(first.equals(await shot()));
+  assert.equal(await page.evaluate("uploads"), 1);
+  await page.route("**/fire.dytex", (route) => route.fulfill({ status: 404 }));
+  await page.reload();
+  await page.getByText("answered 404").waitFor();
+  await page.close();
+});
+
 test("the example's own WebGL scene shows the texture, with the scene behind it", async () => {
   const page = await site.browser.newPage({ viewport: { width: 400, height: 520 } });
   // With the card held still, only the texture can change the picture.
