@@ -100,3 +100,53 @@ def test_a_pattern_gives_numbered_pictures(cli, files, tmp_path, pattern, first)
 def test_a_pattern_for_anything_else_is_one_file_and_says_so(cli, files, tmp_path):
     status, _, said = cli("decode", files["svd"], "-o", "%02d.npy", "--frames", 2)
     assert status == 0 and "one file" in said and (tmp_path / "%02d.npy").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "size"), [("a.mp4", 6000), ("a.webm", 4000), ("a.webp", 9000), ("a.jpg", 900)]
+)
+def test_a_size_is_filled_or_the_nearest_is_named(cli, files, name, size):
+    words = "decode", files["svd"], "-o", name, *["--frames", 20] * (name != "a.jpg")
+    status, _, said = cli(*words, "--size", 100)
+    assert status == 1 and "nearest is --size" in said and not any(Path().iterdir())
+    assert cli(*words, "--size", size)[0] == 0
+    assert 0.7 * size < Path(name).stat().st_size <= size
+
+
+def test_a_higher_crf_gives_a_smaller_and_coarser_video(cli, files):
+    found = []
+    for crf in (10, 35):
+        assert cli("decode", files["svd"], "-o", f"{crf}.mp4", "--frames", 20, "--crf", crf)[0] == 0
+        shown = dytex.read_clip(f"{crf}.mp4")
+        found.append(
+            (Path(f"{crf}.mp4").stat().st_size, psnr(shown, frames_of(files["svd"], count=20)))
+        )
+    assert found[0][0] > 1.5 * found[1][0] and found[0][1] > found[1][1] + 5
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("-o a.npy --size 1k", "--size is for"),
+        ("-o a.gif --crf 20", "--crf is for"),
+        ("-o a.mp4 --crf 52", "from 1 to 51"),
+        ("-o a.mp4 --crf 20 --size 1k", "both set"),
+        ("-o a.jpg --frames 2", "one frame"),
+        ("-o a.npy --resize 16384x16384", "at most"),
+    ],
+)
+def test_a_quality_or_a_length_that_an_output_cannot_have_is_refused(cli, files, words, cause):
+    status, _, said = cli("decode", files["svd"], *words.split())
+    assert status == 2 and cause in said and not any(Path().iterdir())
+
+
+def test_frames_are_resized_with_their_alpha(cli, smoke_file):
+    assert (
+        "stretches"
+        not in cli("decode", smoke_file, "-o", "a.npy", "--frames", 3, "--resize", "28x20")[2]
+    )
+    half = np.load("a.npy").astype(float)
+    half[..., :3] *= half[..., 3:] / 255
+    whole = frames_of(smoke_file, count=3, pixels="rgba-premultiplied")
+    assert psnr(half, whole.reshape(3, 20, 2, 28, 2, 4).mean((2, 4))) > 42
+    assert "--resize 20x14." in cli("decode", smoke_file, "-o", "a.jpg", "--resize", "20x20")[2]

@@ -31,7 +31,8 @@ def decode(
             "--output",
             "-o",
             metavar="OUT",
-            help="A .mp4, .mov, .mkv, .webm, .gif, .webp, .apng, .y4m or .npy file, a FOLDER/ "
+            help="A .mp4, .mov, .mkv, .webm, .gif, .webp, .apng, .y4m or .npy file, a .jpg poster, "
+            "a FOLDER/ "
             "of PNG files, numbered pictures such as %04d.png, or - for Y4M on standard output.",
         ),
     ],
@@ -46,6 +47,13 @@ def decode(
     intensity: Annotated[float, flag("X", "The size of the motion; 0 is the still mean.")] = 1.0,
     fps: Annotated[str | None, flag("F", "The output's frame rate. The pace is kept.")] = None,
     loop: Annotated[bool, switch("--loop", "Make the last frame lead into the first.")] = False,
+    resize: Annotated[str | None, flag("WxH", "Scale the frames.")] = None,
+    size: Annotated[
+        str | None, flag("200k", "Fit a video, a .webp or a .jpg into this many bytes.")
+    ] = None,
+    crf: Annotated[
+        float | None, flag("N", "A video's quality; higher is smaller (H.264: 18 by default).")
+    ] = None,
     sheet: Annotated[
         str | None, flag("8x8", "Write one loop as a .png flipbook of COLUMNSxROWS.")
     ] = None,
@@ -66,9 +74,12 @@ def decode(
 ) -> None:
     """Write frames of a texture to a video, an animation, an array or a folder."""
     from dytex.export.outputs import STANDARD_OUTPUT, Output
+    from dytex.export.pictures import OPAQUE
+    from dytex.export.quality import Quality
+    from dytex.export.scaling import resized
     from dytex.export.sheet import Sheet
     from dytex.export.video import Picture
-    from dytex.read.selection import frame_rate
+    from dytex.read.selection import Selection, frame_rate
 
     began = time.perf_counter()
     if frames is not None and seconds is not None:
@@ -86,7 +97,9 @@ def decode(
         if sheet is None
         else Sheet(output, sheet, force, inputs, padding)
     )
-    piped = target.kind == STANDARD_OUTPUT
+    piped, quality = target.kind == STANDARD_OUTPUT, Quality.of(target.kind, crf, size)
+    scaling = Selection.of(resize=resize)
+    count = 1 if target.kind in OPAQUE and not (count or span) else count
     if piped and json:
         raise UsageError("--json cannot share standard output with the video.")
     if isinstance(target, Sheet):
@@ -99,8 +112,13 @@ def decode(
         count, loop, span = cells, True, None
     with dytex.open(file, backend, threads, limits=Limits.parse(limit or ())) as texture:
         rate, alpha = asked_rate or texture.rate, texture.has_alpha
+        height, width = scaling.size_of(texture.height, texture.width)
+        if scaling.resize and height * width > (most := Limits().pixels):
+            raise UsageError(f"--resize must be at most {most:,} pixels.")
+        if stretching := scaling.stretching(texture.height, texture.width, may_crop=False):
+            tell("warning", stretching)
         if isinstance(target, Sheet):
-            target.check_size(texture.width, texture.height)
+            target.check_size(width, height)
         elif not raw:
             rate, alpha = target.usable_rate(rate), target.usable_alpha(alpha)
         chosen = texture.default_mode if mode == "auto" else choice("mode", mode, ("auto", *MODES))
@@ -126,13 +144,14 @@ def decode(
         if count is not None and length != count:
             tell("warning", f"The replay ends after {length} frames. Other modes are endless.")
         with progress_bar() as progress:
-            picture = Picture(texture.width, texture.height, rate, texture.pixel_aspect, alpha)
+            picture = Picture(width, height, rate, texture.pixel_aspect, alpha)
             shown: Iterator[Array] = stream
             if loop:
                 from dytex.export.loop import closed
 
                 shown = closed(stream, frames_of, pixels, backend)
-            target.write(shown, length, picture, progress)
+            scaled = (resized(frame, (width, height), pixels) for frame in shown)
+            target.write(scaled, length, picture, progress, quality)
     if not piped:
         made = {"output": output, "frames": length, "fps": float(rate), "mode": stream.mode}
         made |= {"seed": seed, "backend": texture.backend, "seconds": time.perf_counter() - began}

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from dytex.common.hints import Array
+from dytex.common.search import search
 from dytex.decoder.container.writer import Writer
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
@@ -22,7 +23,6 @@ from dytex.decoder.render.plain.painting import Operations, mean_picture
 from dytex.encoder.assembling.assemble import Encoded
 from dytex.encoder.assembling.playing import played
 from dytex.encoder.assembling.rate import PSNR_SLOPE, SIZE_SLOPE, Unreachable
-from dytex.encoder.assembling.search import search
 from dytex.encoder.options import Options
 from dytex.encoder.quantising.deadzone import BlockSteps, quantise, short, sparse_layer
 from dytex.fit.job import Job

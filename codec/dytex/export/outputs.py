@@ -10,6 +10,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -24,9 +25,10 @@ from dytex.common.files import (
 from dytex.common.hints import Array, FilePath, Progress
 from dytex.export.numbered import Numbered, has_pattern, is_numbered
 from dytex.export.pictures import OPAQUE, PICTURES, save_picture
+from dytex.export.quality import Quality, fitted, kept
 from dytex.export.video import CODECS, WITH_ALPHA, Picture, playback_trouble, write_video, write_y4m
 
-ENDINGS = (*CODECS, ".y4m", ".npy")
+ENDINGS = (*CODECS, *OPAQUE, ".y4m", ".npy")
 STANDARD_OUTPUT, FOLDER, NUMBERED = "-", "/", "%"
 #: Browsers show a frame for 100 ms if its delay is 10 ms or less. A GIF's are in tens of ms.
 _FASTEST = {".gif": 50, ".webp": 90, ".apng": 90, ".png": 90}
@@ -89,9 +91,16 @@ class Output:
         return Fraction(fastest)
 
     def write(
-        self, frames: Iterable[Array], count: int | None, picture: Picture, progress: Progress
+        self,
+        frames: Iterable[Array],
+        count: int | None,
+        picture: Picture,
+        progress: Progress,
+        quality: Quality | None = None,
     ) -> None:
         """Write `count` frames. Only standard output may be endless."""
+        if self.kind in OPAQUE and count != 1:
+            raise UsageError("A JPEG holds one frame. For more, use a pattern such as %04d.jpg.")
         if (rate := self.usable_rate(picture.rate)) != picture.rate and count:
             share, picture = rate / picture.rate, replace(picture, rate=rate)
             frames = (f for n, f in enumerate(frames) if (n * share) % 1 < share)
@@ -119,10 +128,18 @@ class Output:
             if self.kind == FOLDER:
                 _to_folder(hidden, counted(), count, picture)
             else:
-                self._to_file(hidden, counted(), count, picture)
+                self._to_file(hidden, counted(), count, picture, quality or Quality())
             self._check()  # something may have appeared in the meantime
 
-    def _to_file(self, path: Path, frames: Iterator[Array], count: int, picture: Picture) -> None:
+    def _to_file(
+        self, path: Path, frames: Iterator[Array], count: int, picture: Picture, quality: Quality
+    ) -> None:
+        def encode(file: IO[bytes], frames: Iterator[Array], crf: float | None) -> None:
+            if self.kind in OPAQUE:
+                save_picture(file, self.kind, next(frames), picture, crf)
+            else:
+                write_video(file, self.kind, frames, count, picture, crf)
+
         with path.open("xb+") as file:
             if self.kind == ".npy":
                 shape = count, picture.height, picture.width, 3 + picture.alpha
@@ -132,8 +149,13 @@ class Output:
                     file.write(np.ascontiguousarray(frame).data)
             elif self.kind == ".y4m":
                 write_y4m(file, frames, picture)
+            elif quality.size:
+                with kept(frames) as again:
+                    file.write(
+                        fitted(self.kind, quality, lambda own, crf: encode(own, again(), crf))
+                    )
             else:
-                write_video(file, self.kind, frames, count, picture)
+                encode(file, frames, quality.crf)
 
 
 def _warn(message: str) -> None:

@@ -15,6 +15,7 @@ from dytex.common.files import check_output, replacing
 from dytex.common.hints import Array, FilePath, Progress
 from dytex.export.edges import bled
 from dytex.export.outputs import Output
+from dytex.export.quality import Quality
 from dytex.export.video import Picture
 
 #: The largest texture that engines and graphics cards take.
@@ -46,7 +47,12 @@ class Sheet(Output):
             )
 
     def write(
-        self, frames: Iterable[Array], count: int | None, picture: Picture, progress: Progress
+        self,
+        frames: Iterable[Array],
+        count: int | None,
+        picture: Picture,
+        progress: Progress,
+        quality: Quality | None = None,
     ) -> None:
         """Write a frame to each cell, row by row from the top left."""
         height, width = picture.height + 2 * self._padding, picture.width + 2 * self._padding

@@ -1,8 +1,6 @@
 """Video and animation files, through PyAV."""
 
-import math
 import re
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,12 +10,12 @@ import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
-from dytex.common.errors import DytexError, reason
+from dytex.common.errors import DytexError, UsageError, reason
 from dytex.common.hints import Array
 from dytex.common.interrupts import KeptInterrupts
-from dytex.common.scratch import scratch_folder
 from dytex.export.edges import bled
 from dytex.export.palette import COLOURS, Census
+from dytex.export.quality import kept
 
 _X264 = "libx264", {"crf": "18", "preset": "fast"}
 #: For each ending: the muxer, the encoder and its options.
@@ -121,10 +119,25 @@ def playback_trouble(ending: str, picture: Picture) -> Iterator[str]:
 
 
 def write_video(
-    file: IO[bytes], ending: str, frames: Iterable[Array], count: int, picture: Picture
+    file: IO[bytes],
+    ending: str,
+    frames: Iterable[Array],
+    count: int,
+    picture: Picture,
+    crf: float | None = None,
 ) -> None:
-    """Encode `count` `frames` in the format of one of the endings in `CODECS`."""
+    """Encode `count` `frames` in the format of one of the endings in `CODECS`.
+
+    The `crf` of a WebP is 100 less its quality.
+    """
     muxer, codec, options = _codec(ending, picture)
+    if crf is not None:
+        if codec == _PRORES[1]:
+            raise UsageError("A .mov with alpha is ProRes, which has one quality. Write .webm.")
+        whole = f"{crf:.2f}" if codec == "libx264" else str(round(crf))
+        options = options | (
+            {"quality": f"{100 - crf:.1f}"} if ending == ".webp" else {"crf": whole}
+        )
     settings = dict(_LOOPING.get(muxer, {}))
     if muxer in ("mp4", "mov"):
         # Room for the index before the frames, so that the file can play as it arrives.
@@ -147,7 +160,7 @@ def write_video(
                 context.pix_fmt = "rgba" if picture.alpha else "rgb24"
                 converted = map(_rgb_frame, frames)
             elif ending == ".gif":
-                context.pix_fmt, converted = "pal8", _paletted(frames, picture)
+                context.pix_fmt, converted = "pal8", _paletted(frames)
             elif ending == ".webp":
                 context.pix_fmt, converted = "bgra", map(_rgb_frame, frames)
             else:
@@ -218,17 +231,18 @@ def _yuv(frames: Iterable[Array], layout: str, matrix: str) -> Iterator[Any]:
         )
 
 
-def _paletted(frames: Iterable[Array], picture: Picture) -> Iterator[Any]:
+def _paletted(frames: Iterable[Array]) -> Iterator[Any]:
     """Give all frames one palette. They wait in a temporary file until it is known."""
-    census, shape = Census(), (picture.height, picture.width, 3 + picture.alpha)
-    with tempfile.TemporaryFile(dir=scratch_folder()) as waiting:
+    census = Census()
+
+    def counted() -> Iterator[Array]:
         for frame in frames:
             census.add(frame)
-            waiting.write(np.ascontiguousarray(frame).data)
+            yield frame
+
+    with kept(counted()) as again:
         palette = census.palette()
         argb = np.zeros((256, 4), np.uint8)  # the last entry is for clear or unchanged pixels
         argb[:COLOURS, 0], argb[: len(palette.colours), 1:] = 255, palette.colours
-        waiting.seek(0)
-        while data := waiting.read(math.prod(shape)):
-            indices = palette.indices(np.frombuffer(data, np.uint8).reshape(shape))
+        for indices in map(palette.indices, again()):
             yield av.VideoFrame.from_ndarray((indices, argb), format="pal8")  # type: ignore[arg-type]

@@ -85,7 +85,7 @@ class Selection:
         columns, rows = self.resize or (self.crop or (0, 0, width, height))[2:]
         return rows, columns
 
-    def stretching(self, height: int, width: int) -> str | None:
+    def stretching(self, height: int, width: int, may_crop: bool = True) -> str | None:
         """Return a warning if `resize` changes the shape of such frames."""
         x, y, across, down = self.crop or (0, 0, width, height)
         columns, rows = self.resize or (across, down)
@@ -95,10 +95,11 @@ class Selection:
         scale, fit = min(columns / across, rows / down), min(across / columns, down / rows)
         kept = (max(2 * round(scale * side / 2), 1) for side in (across, down))
         wide, tall = (max(round(fit * side), 1) for side in (columns, rows))
+        box = f"{x + (across - wide) // 2},{y + (down - tall) // 2},{wide},{tall}"
         return (
             f"--resize {columns}x{rows} stretches the picture, which is {across}×{down}. To keep "
-            f"its aspect, use --resize {'x'.join(map(str, kept))}, or cut it to that shape with "
-            f"--crop {x + (across - wide) // 2},{y + (down - tall) // 2},{wide},{tall}."
+            f"its aspect, use --resize {'x'.join(map(str, kept))}"
+            f"{f', or cut it to that shape with --crop {box}' * may_crop}."
         )
 
     def reshape(self, frame: Array) -> Array:

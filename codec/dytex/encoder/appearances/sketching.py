@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dytex.common.search import search
 from dytex.decoder.model.model import Model
 from dytex.encoder.appearances.infill import Infill
 from dytex.encoder.appearances.sketcher import Sketcher, Steps
 from dytex.encoder.assembling.assemble import Assembler, Measured
 from dytex.encoder.assembling.rate import PSNR_SLOPE, Dial
-from dytex.encoder.assembling.search import search
 from dytex.encoder.choosing.candidate import Hopeless, MotionKind
 from dytex.encoder.choosing.constraint import Constraint, Draft
 from dytex.encoder.choosing.judge import Verdict, glance

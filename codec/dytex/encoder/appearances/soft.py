@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from dytex.common.hints import Array
+from dytex.common.search import search
 from dytex.decoder.model.model import Model
 from dytex.encoder.appearances.infill import Infill
 from dytex.encoder.appearances.soft_sketcher import SoftSketcher, SoftSteps, amplified
 from dytex.encoder.assembling.assemble import Assembler
 from dytex.encoder.assembling.rate import COARSEST_STEP, PSNR_SLOPE, Dial
-from dytex.encoder.assembling.search import search
 from dytex.encoder.choosing.candidate import AppearanceKind, Hopeless, MotionKind
 from dytex.encoder.choosing.constraint import Draft
 from dytex.encoder.choosing.judge import Verdict, sampled

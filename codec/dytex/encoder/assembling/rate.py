@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from dytex.common.errors import DytexError
+from dytex.common.search import search
 from dytex.decoder.model.guide import Guide
 from dytex.encoder.assembling.assemble import Assembler, Encoded, Measured
-from dytex.encoder.assembling.search import search
 from dytex.fit.job import Appearance
 
 #: From finer than any rounding to coarser than any coefficient, in grey levels.

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+from dytex.common.search import search
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import Sparse
 from dytex.encoder.assembling.assemble import BYTES_A_NONZERO, Assembler, Encoded, Measured
 from dytex.encoder.assembling.rate import SIZE_SLOPE, Dial, too_small
-from dytex.encoder.assembling.search import search
 from dytex.encoder.options import Options
 from dytex.fit.effort import FEW_FRAMES
 from dytex.fit.job import Appearance, Job

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from dytex.common.search import search
 from dytex.decoder.model.colour import Colour
 from dytex.encoder.assembling.assemble import BYTES_A_NONZERO, Assembler, Encoded
 from dytex.encoder.assembling.rate import (
@@ -17,7 +18,6 @@ from dytex.encoder.assembling.rate import (
     fill_size,
     reach_psnr,
 )
-from dytex.encoder.assembling.search import search
 from dytex.encoder.options import Options
 from dytex.encoder.quantising.colours import choose_colour
 from dytex.encoder.quantising.quantise import LappedQuantiser

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from dytex.common.errors import DytexError
+from dytex.common.search import search
 from dytex.encoder.assembling.assemble import Assembler, Encoded
 from dytex.encoder.assembling.rate import (
     SIZE_SLOPE,
@@ -15,7 +16,6 @@ from dytex.encoder.assembling.rate import (
     fill_size,
     reach_psnr,
 )
-from dytex.encoder.assembling.search import search
 from dytex.encoder.options import Options
 from dytex.encoder.quantising.colours import choose_colour
 from dytex.encoder.quantising.quantise import DenseQuantiser
