@@ -6,6 +6,7 @@ python benchmarks/compact.py [encoding] [speed] [shape] [memory] [demo]
 import os
 import time
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cache
 from itertools import islice
 
@@ -29,9 +30,9 @@ from speed import PLAY, drain
 from threadpoolctl import threadpool_limits
 
 import dytex
-from dytex.cli.demo import side_by_side
-from dytex.cli.rival import x264_in
 from dytex.cli.waterfall import waterfall
+from dytex.study.panels import side_by_side
+from dytex.study.rival import H264, played
 
 WATER = ("fountain", "boil", "cascade", "cliff")
 SWAYING = ("candle", "daffodils", "fronds", "leaves", "pillar", "poplars", "tropic")
@@ -107,14 +108,14 @@ def demo() -> None:
     """Draw the README's picture."""
     clip = waterfall(150)
     made = encoded(clip, "waterfall", compact=True, fps=30)
-    frames, size = x264_in(clip, 30, made.bytes)
+    video, size = H264.within(lambda: clip, Fraction(30), made.bytes), clip.shape[1:3]
     with dytex.open(made.output) as texture:
         panels = {
             "source, 5 seconds": clip[75:],
             f"dytex, {made.bytes / 1000:.0f} kB, endless": texture.frames(start=2000),
-            f"x264, {size / 1000:.0f} kB, 5 seconds": frames[75:],
+            f"x264, {len(video) / 1000:.0f} kB, 5 seconds": islice(played(video, *size), 75, None),
         }
-        Image.fromarray(next(side_by_side(panels))).save(result("water.png"), optimize=True)
+        Image.fromarray(next(side_by_side(panels, *size))).save(result("water.png"), optimize=True)
 
 
 if __name__ == "__main__":

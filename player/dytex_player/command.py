@@ -35,7 +35,9 @@ def play(
     background: Annotated[
         str | None, _flag("COLOUR", "Behind transparency: checks (default), a name or #rrggbb.")
     ] = None,
-    compare: Annotated[str | None, _flag("SOURCE", "Show this clip beside the synthesis.")] = None,
+    compare: Annotated[
+        list[str] | None, _flag("SOURCE", "Show this clip beside the synthesis.")
+    ] = None,
     backend: Annotated[str, _flag("NAME", "auto (default), numba, cupy or numpy.")] = "auto",
     threads: Annotated[int | None, _flag("N", "Threads for rendering.")] = None,
     limit: Annotated[list[str] | None, _flag("NAME=N", "Change a limit on files.")] = None,
@@ -44,6 +46,10 @@ def play(
     for name, value in (("--fps", fps), ("--seconds", seconds)):
         if value is not None and not 0.01 <= value < math.inf:
             raise dytex.UsageError(f"{name} must be at least 0.01, not {value:g}.")
+    if compare and len(compare) > 1:
+        raise dytex.UsageError(
+            "--compare takes one clip. To see looped videos as well, use dytex preview."
+        )
     options = Options(
         files,
         mode,
@@ -56,7 +62,7 @@ def play(
         kiosk,
         seconds or (60 if kiosk else None),
         background or ("black" if kiosk or compare else "checks"),
-        compare,
+        compare[0] if compare else None,
         backend,
         threads,
         dytex.Limits.parse(limit or ()),

@@ -270,9 +270,8 @@ def test_the_demo_makes_its_files(cli, monkeypatch):
     monkeypatch.setattr(demo, "_SECONDS", 1)
     made = json.loads(cli("demo", "--json")[1])
     assert psnr(frames_of(made["texture"], "replay"), small) >= 35
-    assert dytex.read_clip(made["video"]).shape == (30, 36, 128, 3)
-    assert dytex.read_clip(made["water"]["video"]).shape == (30, 48, 3 * 64, 3)
-    assert dytex.read_clip(made["branch"]["video"]).shape == (30, 28, 3 * 48, 3)
+    for own, width in ((made, 5 * 64), (made["water"], 5 * 64), (made["branch"], 6 * 48)):
+        assert dytex.read_clip(own["video"]).shape[::2] == (30, 4 * width + 12)
     assert made["water"]["bytes"] == Path(made["water"]["texture"]).stat().st_size
     assert 1000 < made["x264_bytes"] < Path(made["source"]).stat().st_size
     assert "--force" in cli("demo")[2]

@@ -366,3 +366,8 @@ def test_the_player_uses_only_the_public_interface():
                 assert node.module.split(".")[0] != "dytex"
             if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "dytex":
                 assert node.attr in dytex.__all__
+
+
+def test_compare_takes_one_clip(cli):
+    status, _, said = cli("play", "a.dytex", "--compare", "a.mp4", "--compare", "b.mp4")
+    assert status == 2 and "dytex preview" in said

@@ -1,12 +1,11 @@
 """`dytex demo`."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
-from itertools import cycle, islice
+from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 import dytex
@@ -16,6 +15,7 @@ from dytex.common.files import check_output, make_folder
 from dytex.common.hints import Array, Progress
 
 _RATE, _SECONDS = 30, 10
+_PANELS = "(the source, dytex, and H.264 and AV1 in as many bytes)"
 
 
 def demo(
@@ -46,13 +46,13 @@ def demo(
         rows += [
             (name, f"{own['texture']}, with --compact"),
             ("", _sizes(own)),
-            ("", f"{own['video']}  (the source on a loop, dytex, and x264 in as many bytes)"),
+            ("", f"{own['video']}  {_PANELS}"),
         ]
     if made:
         rows += [
             ("fire", f"{made['texture']}, with no options"),
             ("", _sizes(made)),
-            ("", f"{made['video']}  (the source on a loop, and dytex)"),
+            ("", f"{made['video']}  {_PANELS}"),
         ]
     report(json, made | compact, [*rows, ("next", f"dytex play {compact['water']['texture']}")])
 
@@ -74,44 +74,24 @@ class _Example:
             "texture": folder / f"{name}.dytex",
             "video": folder / f"{prefix}side-by-side.mp4",
         }
-        self._source, self._video = (Output(self._paths[r], force, ()) for r in ("source", "video"))
-        self._force = force
-        check_output(self._paths["texture"], force)
+        self._source, self._force = Output(self._paths["source"], force, ()), force
+        for role in ("texture", "video"):
+            check_output(self._paths[role], force)
 
     def make(self, clip: Array, progress: Progress, compact: bool) -> dict[str, Any]:
         """Write the files, and return the encoder's report with their paths."""
-        from dytex.cli.rival import x264_in, x264_size
         from dytex.export.video import Picture
+        from dytex.study.preview import preview
+        from dytex.study.rival import x264_size
 
         path = self._paths["texture"]
         made = dytex.encode(
             clip, path, compact=compact, fps=_RATE, force=self._force, progress=progress
         )
-        with dytex.open(path) as texture:
-            panels: dict[str, Iterable[Array]] = {
-                "source, on a loop": cycle(clip),
-                f"dytex, {made.bytes / 1000:.0f} kB, endless": texture.frames(),
-            }
-            if compact:
-                frames, size = x264_in(clip, _RATE, made.bytes)
-                panels[f"x264, {size / 1000:.0f} kB, on a loop"] = cycle(frames)
-            shape = texture.height, texture.rate, texture.pixel_aspect
-            self._source.write(clip, len(clip), Picture(texture.width, *shape), progress)
-            count, wide = _RATE * _SECONDS, Picture(len(panels) * texture.width, *shape)
-            self._video.write(islice(side_by_side(panels), count), count, wide, progress)
+        picture = Picture(made.width, made.height, Fraction(_RATE), Fraction(1))
+        self._source.write(clip, len(clip), picture, progress)
+        preview(
+            path, clip, self._paths["video"], seconds=_SECONDS, force=self._force, progress=progress
+        )
         paths = {role: str(path) for role, path in self._paths.items()}
-        return asdict(made) | paths | {"x264_bytes": x264_size(clip, _RATE)}
-
-
-def side_by_side(panels: Mapping[str, Iterable[Array]]) -> Iterator[Array]:
-    """Yield frames of the `panels` in a row, each with its name on it."""
-    from PIL import Image, ImageDraw
-
-    for row in zip(*panels.values(), strict=False):
-        image = Image.fromarray(np.hstack(row))
-        for n, label in enumerate(panels):
-            place = 10 + n * row[0].shape[1], 8
-            ImageDraw.Draw(image).text(
-                place, label, "white", font_size=15, stroke_width=1, stroke_fill="black"
-            )
-        yield np.asarray(image)
+        return asdict(made) | paths | {"x264_bytes": x264_size(clip, picture.rate)}

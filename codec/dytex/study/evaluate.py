@@ -32,9 +32,10 @@ from dytex.measure.looks import JUDGED
 from dytex.read.clip import Clip
 from dytex.read.preparing.excerpt import Excerpt
 from dytex.read.selection import Selection
-from dytex.read.source import Source, Warnings, load_clip, no_progress, paths_of
+from dytex.read.source import Source, no_progress, paths_of
 from dytex.read.workspace import Workspace
 from dytex.study import errors, plots
+from dytex.study.source import source_of
 from dytex.study.watcher import Watcher
 
 #: The singular values and the prediction of unseen frames use at most this many frames.
@@ -75,7 +76,7 @@ def evaluate(
     with needing_kernels("Evaluating"), closing(Workspace()) as workspace:
         loaded = load(file, limits or Limits(), True)
         model, threads = loaded.model, default_threads()
-        whole_clip = _source_of(model, source, given, workspace, progress)
+        whole_clip = source_of(model, source, given, workspace, progress)
         renderer = make_renderer(model, "numba", threads)
         progress("Replaying", 0)
         transparency = {"alpha": _transparency(model, renderer, whole_clip)} if model.alpha else {}
@@ -174,29 +175,3 @@ def _transparency(model: Model, renderer: Renderer, clip: Clip) -> dict[str, flo
     pairs = zip(rendered(model, renderer, _replayed(model), 4), clip, strict=True)
     _, white, alpha = np.mean([squared_errors(*pair) for pair in pairs], axis=0)
     return {"psnr_over_white": decibels(white), "psnr_of_alpha": decibels(alpha)}
-
-
-def _source_of(
-    model: Model, source: Source, given: dict[str, Any], workspace: Workspace, progress: Progress
-) -> Clip:
-    noted = Selection.noted(model.notes.get("source", {}))
-    changed = {name: value for name, value in given.items() if value is not None}
-    selection = Selection.of(**noted.keywords() | changed, mask=noted.mask)
-
-    def admit(frames: int, height: int, width: int, exact: bool = False) -> None:
-        # Stabilizing crops the frames after they are read.
-        cropped = (
-            selection.stabilize and not exact and height >= model.height and width >= model.width
-        )
-        if ((height, width) != (model.height, model.width) and not cropped) or (
-            exact and frames != model.length
-        ):
-            raise DytexError(
-                f"The source has {frames} frames of {width}×{height}, and the file {model.length} "
-                f"of {model.width}×{model.height}. Give the clip that the file was made from."
-            )
-
-    grey, alpha = model.colour.grey, model.alpha is not None
-    clip = load_clip(source, selection, workspace, Warnings(), progress, admit, grey, alpha)
-    admit(len(clip), clip.height, clip.width, exact=True)
-    return clip
