@@ -13,6 +13,7 @@ demo: .venv/installed
 
 web: $(WEB)/node_modules/.package-lock.json
 	cd $(WEB) && npm run --silent build
+	cp $(WEB)/dist/dytex.js codec/dytex/web/dytex.js
 	test -f dytex-demo/fire.dytex -a -f dytex-demo/water.dytex || { $(MAKE) .venv/installed && $(BIN)/dytex demo --force; }
 	cp dytex-demo/fire.dytex dytex-demo/water.dytex $(WEB)/dist/
 	@echo "Built $(WEB)/dist/dytex.js. To see the demo: npm --prefix $(WEB) run serve"

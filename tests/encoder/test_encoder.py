@@ -11,8 +11,8 @@ from choosing import encode_as
 from clips import blob, frames_of, furthest, psnr, waves
 
 import dytex
+from dytex.common.search import search
 from dytex.encoder.assembling.rate import PSNR_WINDOW
-from dytex.encoder.assembling.search import search
 from dytex.encoder.options import MODELS
 
 

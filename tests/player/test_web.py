@@ -76,6 +76,27 @@ def valid(name):
     return (VALID / f"{name}.dytex").read_bytes()
 
 
+def test_the_packages_copy_of_the_module_is_current():
+    built, shipped = (folder / "dytex.js" for folder in (WEB / "dist", ROOT / "codec/dytex/web"))
+    assert built.read_bytes() == shipped.read_bytes(), "Run make web, and commit the copy."
+
+
+@pytest.mark.slow
+def test_the_page_that_dytex_web_writes_plays_or_falls_back(cli, tmp_path):
+    (source := tmp_path / "<b>a & 100%#.dytex").write_bytes(valid("compact"))
+    assert cli("web", source, "-o", "site")[0] == 0
+    found = json.loads(run("node", "test/site.js", tmp_path / "site"))
+    assert found.pop("title") == "<b>a & 100%#"
+    assert found == {
+        "served": {"plays": "file", "fetchedVideo": False, "covers": True, "explains": False},
+        "reduced motion": {"plays": "", "fetchedVideo": False, "covers": True, "explains": False},
+        "no worker": {"plays": "video", "fetchedVideo": True, "covers": True, "explains": False},
+        "no module": {"plays": "video", "fetchedVideo": True, "covers": True, "explains": False},
+        "no script": {"plays": "video", "fetchedVideo": True, "covers": True, "explains": False},
+        "from disk": {"plays": "video", "fetchedVideo": True, "covers": True, "explains": True},
+    }
+
+
 @pytest.mark.slow
 def test_its_own_tests_pass():
     assert "fail 0" in run("npm", "test")

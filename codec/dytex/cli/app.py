@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dytex.cli import decoding, demo, encoding, studying
+from dytex.cli import decoding, demo, encoding, publishing, studying
 from dytex.cli.console import tell
 from dytex.common.compiling import COMPILER
 from dytex.common.errors import DytexError, DytexWarning, UsageError, reason
@@ -38,6 +38,8 @@ for _command in (
     encoding.encode,
     decoding.decode,
     play,
+    publishing.web,
+    publishing.preview,
     decoding.info,
     decoding.verify,
     studying.evaluate,
