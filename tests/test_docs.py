@@ -73,7 +73,7 @@ def test_the_pipe_into_ffmpeg_runs(examples):
 
 
 COMMANDS = found(
-    r"\n    dytex ((?:encode fire|decode|info|verify|evaluate|compare|denoise)[^\n#]*)"
+    r"\n    dytex ((?:encode fire|web fire|preview fire|decode|info|verify|evaluate|compare|denoise)[^\n#]*)"
 )
 
 
