@@ -73,7 +73,8 @@ def test_the_pipe_into_ffmpeg_runs(examples):
 
 
 COMMANDS = found(
-    r"\n    dytex ((?:encode fire|web fire|preview fire|decode|info|verify|evaluate|compare|denoise)[^\n#]*)"
+    r"\n    dytex ((?:(?:encode|web|preview) fire|decode|info|verify|evaluate|compare|denoise)"
+    r"[^\n#]*)"
 )
 
 
