@@ -32,9 +32,8 @@ def scaled(x):
 def package(tmp_path):
     """A tiny package with our cache, and a function that runs its kernel in a new process."""
     folder = tmp_path / "dytex"
-    (folder / "common").mkdir(parents=True)
-    for name in ("jit", "kernel_cache", "compiling", "stamps", "internals", "errors"):
-        shutil.copy(Path(dytex.__file__).with_name("common") / f"{name}.py", folder / "common")
+    skipped = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(dytex.__file__).with_name("common"), folder / "common", ignore=skipped)
     sources = {"__init__": "", "kernels": KERNEL, "first": "from dytex.second import FACTOR"}
     for name, text in (sources | {"second": "FACTOR = 2"}).items():
         (folder / f"{name}.py").write_text(text)

@@ -20,12 +20,12 @@ PUBLISHED = VALID / "svd-rgb-float32.dytex"
 PLAY = """
 import json, sys, time, dytex, numpy
 from dytex.common.compiling import COMPILER
-from dytex.decoder.render.compiled.operations import _pixels
+from dytex.decoder.render.compiled.calls import make_pixels
 
 stream = dytex.open(sys.argv[1]).frames("noise")
 frames = [next(stream)]
-facts = {"loaded at first": bool(_pixels.signatures), "helped": COMPILER.is_busy}
-while not _pixels.signatures:
+facts = {"loaded at first": bool(make_pixels.signatures), "helped": COMPILER.is_busy}
+while not make_pixels.signatures:
     frames.append(next(stream))
     time.sleep(0.02)
 numpy.save(sys.argv[2], frames + [next(stream) for _ in range(20)])
@@ -154,7 +154,7 @@ def test_other_code_still_compiles_on_the_cached_runtime(cold, tmp_path):
     script = """
 import numba, numpy
 from numba.core.runtime import nrtdynmod
-from dytex.decoder.render.compiled.codelets import block_codelets
+from dytex.decoder.render.compiled.codelet_tables import block_codelets
 create, made = nrtdynmod.create_nrt_module, []
 nrtdynmod.create_nrt_module = lambda context: made.append(1) or create(context)
 block_codelets(16)

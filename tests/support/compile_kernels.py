@@ -8,7 +8,7 @@ from pathlib import Path
 from clips import VALID, waves
 
 import dytex
-from dytex.decoder.render.compiled.codelets import block_codelets
+from dytex.decoder.render.compiled.codelet_tables import block_codelets
 from dytex.decoder.transforms.lapped import BLOCKS
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from dytex.decoder.motion.sides import Side
 from dytex.decoder.numerics.cosine import segment_basis, taper
-from dytex.decoder.render.compiled.codelets import block_codelets, transform
-from dytex.decoder.render.compiled.pixels import pack_pixels, scatter_pixels
-from dytex.decoder.render.compiled.simd import load, store
+from dytex.decoder.render.compiled.codelet_tables import block_codelets
+from dytex.decoder.render.compiled.kernels.codelets import transform
+from dytex.decoder.render.compiled.kernels.pixels import pack_pixels, scatter_pixels
+from dytex.decoder.render.compiled.kernels.simd import load, store
 from dytex.decoder.render.compiled.warping import CompiledWarper
 from dytex.decoder.render.plain.warping import displacements, warped
 

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from dytex.decoder.render.compiled.simd import features, llvm_function, shuffle
+from dytex.decoder.render.compiled.kernels.simd import features, llvm_function, shuffle
 
 RUN = 48
 _WIDTH = 16

@@ -11,7 +11,7 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, lean_kernel
 from dytex.common.threads import spread
-from dytex.decoder.render.compiled.simd import prefetch
+from dytex.decoder.render.compiled.kernels.simd import prefetch
 from dytex.measure.runs import RUN, dot, magnitudes, run_at, total
 
 #: The side of the squares that local measures are taken over.

@@ -11,7 +11,7 @@ from rendering import random_model, rendered, sparse_core
 
 import dytex
 from dytex.common.fields import Field
-from dytex.decoder.container import codings, context_kernels
+from dytex.decoder.container import codings, context_fast
 from dytex.decoder.model.held import Held
 from dytex.decoder.numerics.arrays import arrange_group, dense
 from dytex.decoder.render.backends import make_renderer
@@ -25,7 +25,7 @@ def test_sorting_into_runs_matches_its_twin(block):
         generator.random((19, 2, 128, 64)) < 0.05
     )
     plain, fast = (
-        sparse_core(levels, block, 1, f) for f in (arrange_group, context_kernels.arrange_group)
+        sparse_core(levels, block, 1, f) for f in (arrange_group, context_fast.arrange_group)
     )
     for name in ("starts", "extents", "index", "levels"):
         assert np.array_equal(getattr(plain, name), getattr(fast, name))

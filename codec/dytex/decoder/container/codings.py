@@ -239,10 +239,10 @@ def _context_decoder(
     """Return the decoder, and the `arrange_group` that goes with it."""
     try:
         if compiled and not has_given_up():
-            from dytex.decoder.container import context_kernels
+            from dytex.decoder.container import context_fast
 
-            (fast := context_kernels.FastDecoder(payload, geometry)).load()
-            return fast, context_kernels.arrange_group
+            (fast := context_fast.FastDecoder(payload, geometry)).load()
+            return fast, context_fast.arrange_group
     except Uncompiled:
         pass
     except Exception as error:

@@ -27,7 +27,7 @@ WORDS, BITS, SYMBOLS = range(3)
 
 
 class Decoder:
-    """Reads the planes of one payload. `context_kernels.FastDecoder` is its compiled twin."""
+    """Reads the planes of one payload. `context_fast.FastDecoder` is its compiled twin."""
 
     def __init__(self, payload: Payload, geometry: Geometry) -> None:
         self.payload = payload

@@ -24,17 +24,15 @@ from dytex.decoder.container.context import (
     Payload,
     Tables,
 )
-from dytex.decoder.container.context_kernels import (
+from dytex.decoder.container.context_fast import close_plane
+from dytex.decoder.container.context_kernels import find_contexts, list_nodes, record_values
+from dytex.decoder.container.context_records import (
     CONTEXTS,
     HITS,
     NODES,
     PARENTS,
     VALUES,
     Tree,
-    close_plane,
-    find_contexts,
-    list_nodes,
-    record_values,
     tree_of,
 )
 from dytex.decoder.numerics.arrays import Plane
@@ -198,7 +196,7 @@ def _sample_plane(
     tree: Tree, truth: Array, taps: tuple[Array, Array, Array], samples: Array, seen: Array
 ) -> None:
     """Walk a plane, keeping a uniform reservoir of (features, magnitude) for every pass."""
-    (_, _, _, values, on_parent, work), (offsets, features, units) = tree, taps
+    (_, _, _, values, on_parent, work, _), (offsets, features, units) = tree, taps
     found: Any = np.int64(0)  # a literal would have the kernels below compiled twice
     for tier in range(2, -1, -1):
         above, found = found, np.int64(0)

@@ -1,7 +1,6 @@
-"""Numba kernels for the `context` coding: the walk through a plane, and the fast decoder."""
+"""Numba kernels for the `context` coding: the walk through a plane, and reading it."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -9,10 +8,8 @@ from numba.core import cgutils, types
 from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic
 
-from dytex.common.compiling import load_together
-from dytex.common.heap import untouched
 from dytex.common.hints import Array
-from dytex.common.jit import Index, kernel, load_kernel, outer_kernel
+from dytex.common.jit import Index, inner_kernel, outer_kernel
 from dytex.decoder.container.context import (
     BASES,
     EXTRA_BITS,
@@ -23,55 +20,26 @@ from dytex.decoder.container.context import (
     PARITIES,
     PASSES,
     PRECISION,
-    Geometry,
-    History,
-    Payload,
-    damaged,
 )
-from dytex.decoder.container.context_decode import BITS, SYMBOLS, WORDS, Decoder
-from dytex.decoder.numerics.arrays import GROUP, Joined, Plane, Runs
-
-#: Rows of the work array: the nodes of a pass and their parents, contexts and values, and which of
-#: them are not zero; then, for this tier and the one above, those as row · 65536 + column.
-SPOTS, NODES, PARENTS, CONTEXTS, VALUES, HITS, FOUND = range(7)
-
-
-class Tree(NamedTuple):
-    """What a walk through a plane works on: the arrays of `History`, and scratch space."""
-
-    #: The rows and columns of tier 2.
-    top: tuple[int, int]
-    origins: Array
-    strides: Array
-    values: Array
-    on_parent: Array
-    #: Only the part that is used takes memory.
-    work: Array
+from dytex.decoder.container.context_decode import BITS, SYMBOLS, WORDS
+from dytex.decoder.container.context_records import (
+    CONTEXTS,
+    FOUND,
+    HITS,
+    NODES,
+    PARENTS,
+    SPOTS,
+    VALUES,
+    Coded,
+    Tree,
+)
+from dytex.decoder.numerics.arrays import GROUP, Joined, Runs
 
 
-def tree_of(history: History) -> Tree:
-    height, width = history.geometry.padded
-    work = untouched((FOUND + 2, height * width), np.uint32)
-    layout = history.geometry.grid(2), history.origins, history.strides
-    return Tree(*layout, history.values, history.on_parent, work)
-
-
-class _Stream(NamedTuple):
-    """The coded data, how much of it is `used`, and the tables that decode it."""
-
-    lanes: Array
-    words: Array
-    bits: Array
-    used: Array
-    symbol_of_slot: Array
-    frequencies: Array
-    firsts: Array
-
-
-@kernel
+@inner_kernel
 def list_nodes(tree: Tree, tier: int, stage: int, above: int) -> int:
     """List the nodes of a pass, given `above` non-zero nodes in the tier above; count them."""
-    top, origins, strides, _, _, work = tree
+    top, origins, strides, _, _, work, _ = tree
     down, right, count = PARITIES[stage, 0], PARITIES[stage, 1], 0
     origin, stride = origins[tier], strides[tier]
     upper, across = origins[tier + 1], strides[tier + 1]
@@ -129,15 +97,14 @@ def _weigh_square(typing: Any, values: Any, node: Any, stride: Any, taps: Any, c
     return UniTuple(types.int64, 4)(values, *[types.int64] * 2, taps, types.int64), emit
 
 
-@kernel
+@inner_kernel
 def find_contexts(
     tree: Tree, tier: int, stage: int, count: int, offsets: Array, weights: Array
 ) -> None:
     """Compute the context of each listed node."""
-    _, _, strides, values, on_parent, work = tree
+    _, _, strides, values, on_parent, work, taps = tree
     nodes, parents, contexts = work[NODES], work[PARENTS], work[CONTEXTS]
-    # Plain loops: a kernel that used NumPy's functions would import SciPy whenever it was loaded.
-    taps, used, on_node = np.empty((len(weights), 2), np.int64), 0, 0
+    used = on_node = 0
     for tap in range(len(weights)):
         taps[used, 0], taps[used, 1] = offsets[tap], weights[tap]
         used += weights[tap] != 0
@@ -157,7 +124,7 @@ def find_contexts(
         n += 4 if tier < 2 else 1 + is_pair
 
 
-@kernel
+@inner_kernel
 def record_values(tier: int, hits: int, found: int, values: Array, work: Array) -> int:
     """Enter a pass's `hits` in the history; return how many non-zeros the tier now has."""
     for hit in range(hits):
@@ -169,7 +136,7 @@ def record_values(tier: int, hits: int, found: int, values: Array, work: Array) 
     return found + hits
 
 
-@kernel
+@outer_kernel
 def close_plane(now: Array, last: Array, average: Array, ring: Array) -> None:
     """Move the finished plane into the history and clear it."""
     upper = now[len(now) - len(ring) :]
@@ -181,8 +148,8 @@ def close_plane(now: Array, last: Array, average: Array, ring: Array) -> None:
         average[n] = np.uint16(3 * average[n] + (value << 4)) >> 2
 
 
-@kernel
-def _read_symbols(stream: _Stream, count: int, work: Array) -> int:
+@inner_kernel
+def _read_symbols(stream: Coded, count: int, work: Array) -> int:
     """Decode a pass. Return how many of its symbols are not zero, or -1 if it is damaged."""
     lanes, words, _, used, symbol_of_slot, frequencies, firsts = stream
     contexts, symbols, places = work[CONTEXTS], work[VALUES], work[HITS]
@@ -208,7 +175,7 @@ def _read_symbols(stream: _Stream, count: int, work: Array) -> int:
     return int(hits) if used[SYMBOLS] <= len(lanes) * LANE_SYMBOLS else -1
 
 
-@kernel
+@inner_kernel
 def _read_levels(hits: int, bits: Array, used: Array, work: Array, levels: Array) -> bool:
     at = used[BITS]
     for hit in range(hits):
@@ -227,7 +194,7 @@ def _read_levels(hits: int, bits: Array, used: Array, work: Array, levels: Array
 
 
 @outer_kernel
-def _read_plane(tree: Tree, stream: _Stream, offsets: Array, weights: Array, levels: Array) -> int:
+def read_plane(tree: Tree, stream: Coded, offsets: Array, weights: Array, levels: Array) -> int:
     """Decode a plane into work[FOUND] and `levels`; return its non-zeros, or -1 if damaged."""
     found: Any = np.int64(0)  # a literal would have the kernels below compiled twice
     for tier in range(2, -1, -1):
@@ -246,51 +213,12 @@ def _read_plane(tree: Tree, stream: _Stream, offsets: Array, weights: Array, lev
     return int(found)
 
 
-class FastDecoder(Decoder):
-    """`Decoder` with each plane read by a kernel."""
-
-    def __init__(self, payload: Payload, geometry: Geometry) -> None:
-        super().__init__(payload, geometry)
-        self._tree = tree_of(self.history)
-        tables = self.symbol_of_slot, self.frequencies, self.firsts
-        self._stream = _Stream(self.lanes, payload.words, self.bits, self.used, *tables)
-        self._found_levels = untouched(self._tree.work.shape[1:], np.int32)
-
-    def load(self) -> None:
-        """Load its kernels and `arrange_group`. In a hurry, that may raise `Uncompiled`."""
-        history, whole = self.history, np.empty(0, np.int32)
-        taps = history.offsets(0), self.payload.tables.tap_weights(history, 0)
-        runs = Runs(
-            np.empty(0, np.int64),
-            np.empty((0, 2), np.uint8),
-            np.empty(0, np.uint16),
-            np.empty(0, np.float32),
-        )
-        joined = Joined(whole, whole, runs.starts)
-        load_together(
-            partial(load_kernel, _read_plane, self._tree, self._stream, *taps, whole),
-            partial(load_kernel, close_plane, *history.slabs(0)),
-            partial(load_kernel, arrange_group, joined, (0, 0, 0), 0, runs),
-        )
-
-    def plane(self, plane: int, offsets: Array, weights: Array) -> Plane:
-        history = self.history
-        count = _read_plane(self._tree, self._stream, offsets, weights, self._found_levels)
-        if count < 0:
-            damaged("it ends early or has too many symbols")
-        close_plane(*history.slabs(plane))
-        spots = self._tree.work[FOUND, :count].view(np.int32)
-        positions = (spots >> 16) * np.int32(history.geometry.padded[1]) + (spots & 65535)
-        return positions, self._found_levels[:count].copy()
-
-
 @outer_kernel
 def arrange_group(planes: Joined, shape: tuple[int, int, int], block: int, runs: Runs) -> None:
     """The compiled twin of `arrays.arrange_group`: a counting sort."""
     (positions, values, sizes), (channels, height, width) = planes, shape
     starts, extents, index, levels = runs
     shift = 4 + (block >= 32) + (block >= 64)
-    cursors = starts.copy()
     for placing in range(2):
         done = 0
         for plane in range(len(sizes)):
@@ -300,16 +228,18 @@ def arrange_group(planes: Joined, shape: tuple[int, int, int], block: int, runs:
                 y = np.int64(np.uint32(positions[n]) // np.uint32(width))
                 x = positions[n] - y * width
                 run = Index((top + (y >> shift)) * (width >> shift) + (x >> shift))
+                after = run + Index(1)
                 if placing:
-                    row, column, to = y & (block - 1), x & (block - 1), Index(cursors[run])
+                    row, column, to = y & (block - 1), x & (block - 1), Index(starts[after])
                     index[to], levels[to] = (column * block + row) * GROUP + member, values[n]
-                    cursors[run] += 1
+                    starts[after] += 1
                     extents[run, 0] = max(extents[run, 0], row + 1)
                     extents[run, 1] = max(extents[run, 1], column + 1)
                 else:
-                    starts[run + Index(1)] += 1
+                    starts[after] += 1
             done += sizes[plane]
         if not placing:
+            # Each count becomes the place of its run's next entry, which ends as the next start.
+            total = starts[0]
             for later in range(1, len(starts)):
-                starts[later] += starts[later - 1]
-                cursors[later] = starts[later]
+                starts[later], total = total, total + starts[later]

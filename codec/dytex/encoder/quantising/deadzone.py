@@ -13,7 +13,7 @@ from dytex.common.hints import Array
 from dytex.common.jit import kernel
 from dytex.common.threads import spread
 from dytex.decoder.container.context import MAX_MAGNITUDE
-from dytex.decoder.container.context_kernels import arrange_group
+from dytex.decoder.container.context_fast import arrange_group
 from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.numerics.arrays import Plane, Sparse
 from dytex.decoder.transforms.lapped import Blocks

@@ -15,7 +15,8 @@ from dytex.common.threads import spread
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.numerics.arrays import GROUP
 from dytex.decoder.numerics.cosine import Lapped
-from dytex.decoder.render.compiled.simd import aligned, load, prefetch, repeated, splat, store
+from dytex.decoder.render.compiled.kernels.simd import load, prefetch, repeated, splat, store
+from dytex.decoder.render.compiled.lanes import aligned
 from dytex.fit.job import Job
 from dytex.read.workspace import working_bytes
 

@@ -14,8 +14,8 @@ from rendering import random_model, rendered
 from dytex.decoder.numerics.arrays import Quantised
 from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.compiled import renderer as fused
+from dytex.decoder.render.compiled.calls import render_panel
 from dytex.decoder.render.compiled.operations import NumbaOperations
-from dytex.decoder.render.compiled.panel import render_panel
 from dytex.decoder.render.compiled.preparing import scratch_for
 from dytex.decoder.render.compiled.renderer import FusedRenderer
 from dytex.decoder.render.plain.painting import Operations

@@ -6,7 +6,7 @@ from dytex.common.hints import Array
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.regions import LEVELS
 from dytex.decoder.numerics.arrays import Sparse
-from dytex.decoder.render.compiled.codelets import inputs_for
+from dytex.decoder.render.compiled.codelet_tables import inputs_for
 from dytex.decoder.render.compiled.records import HOLDS, REGIONS, Layout
 
 #: It has the types of a layout.

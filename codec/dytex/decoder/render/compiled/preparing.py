@@ -7,11 +7,10 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.model.regions import LEVELS
 from dytex.decoder.numerics.arrays import GROUP, Sparse
 from dytex.decoder.numerics.cosine import taper
-from dytex.decoder.render.compiled.bands import REGION
-from dytex.decoder.render.compiled.codelets import blank_table
-from dytex.decoder.render.compiled.contraction import NO_SLICES
-from dytex.decoder.render.compiled.records import Core, Picture, Scratch
-from dytex.decoder.render.compiled.simd import LANES, aligned
+from dytex.decoder.render.compiled.codelet_tables import blank_table
+from dytex.decoder.render.compiled.lanes import LANES, aligned
+from dytex.decoder.render.compiled.records import REGION, Core, Picture, Scratch
+from dytex.decoder.render.compiled.slices import NO_SLICES
 from dytex.decoder.render.plain.painting import Operations, backdrop
 from dytex.decoder.transforms.lapped import Blocks
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from dytex.common.hints import Array
-from dytex.decoder.render.compiled.waves import Canvas, DriveVectors, Tables
+from dytex.decoder.render.compiled.wave_records import Canvas, DriveVectors, Tables
 
 #: Settings of tone and detail are kept for nodes this far apart, in one vector for each.
 NODE = 4
@@ -17,10 +17,16 @@ REGIONS, HOLDS = 15, 16
 #: How many vectors apart the lines of two channels are: the largest block, and some more so that
 #: they use different sets of the cache.
 LINE = 75
+#: How far apart the lines of two regions are.
+REGION = 8 * LINE
+#: A slice is so many coefficients, whose sums advance together.
+WIDE = 4
+#: How many inputs the versions of a codelet read, and the column of their table that tells it.
+LENGTHS, INPUTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64), 2
 
 
 class Slices(NamedTuple):
-    """A sparse core sorted by coefficient. `contraction.slices_of` says how."""
+    """A sparse core sorted by coefficient. `slices_of` says how."""
 
     #: For each run: its first slice, its first entry, and its rows and columns.
     runs: Array

@@ -1,6 +1,6 @@
 """The fast path: a sparse core in lapped blocks to finished pixels, sixteen frames a pass.
 
-The kernel is in `panel`. This hands it its records, and spreads the panels over threads.
+The kernel is in `kernels.panel`. This hands it its records, and spreads the panels over threads.
 """
 
 import ctypes
@@ -19,15 +19,15 @@ from dytex.common.jit import load_kernel
 from dytex.common.threads import spread
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import Sparse
-from dytex.decoder.render.compiled.codelets import block_codelets
-from dytex.decoder.render.compiled.contraction import MOST_STATES, NO_SLICES, slices_of
+from dytex.decoder.render.compiled.calls import render_panel
+from dytex.decoder.render.compiled.codelet_tables import block_codelets
+from dytex.decoder.render.compiled.lanes import LANES
 from dytex.decoder.render.compiled.layout import NO_LAYOUT, layout_of, room_needed
-from dytex.decoder.render.compiled.panel import render_panel
 from dytex.decoder.render.compiled.preparing import core_of, picture_of, scratch_for
 from dytex.decoder.render.compiled.records import Layout, Scratch, Target, ToneDetail
-from dytex.decoder.render.compiled.simd import LANES
+from dytex.decoder.render.compiled.slices import MOST_STATES, NO_SLICES, slices_of
 from dytex.decoder.render.compiled.tone_detail_layout import ToneDetailLayout
-from dytex.decoder.render.compiled.waves import DriveVectors
+from dytex.decoder.render.compiled.wave_records import DriveVectors
 from dytex.decoder.render.plain.finishing import Blend, finish
 from dytex.decoder.render.plain.painting import Operations
 from dytex.decoder.render.renderer import Batch

@@ -21,7 +21,9 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.model.tone import BEND_UNIT, KNOTS, SLOPES
 from dytex.decoder.motion.drive import NOISES, Drive, picks
 from dytex.decoder.numerics.arrays import dense
-from dytex.decoder.render.compiled.codelets import blank_table, wave_codelets
+from dytex.decoder.render.compiled import calls
+from dytex.decoder.render.compiled.codelet_tables import blank_table, wave_codelets
+from dytex.decoder.render.compiled.lanes import LANES, aligned
 from dytex.decoder.render.compiled.records import (
     BENDS,
     CURVED,
@@ -36,8 +38,7 @@ from dytex.decoder.render.compiled.records import (
     TINTS,
     ToneDetail,
 )
-from dytex.decoder.render.compiled.simd import LANES, aligned
-from dytex.decoder.render.compiled.waves import WORK, Canvas, DriveVectors, Tables, mix_noises
+from dytex.decoder.render.compiled.wave_records import WORK, Canvas, DriveVectors, Tables
 from dytex.decoder.render.coverage import any_within
 
 
@@ -92,7 +93,7 @@ class ToneDetailLayout:
         for drive, noises, phasors in zip(drives, *spare, strict=False):
             # Lanes without a frame repeat the last one.
             lanes = drive.of(np.minimum(np.arange(LANES), len(drive.times) - 1))
-            mix_noises(*lanes.draws(), self._mixes, noises)
+            calls.mix_noises(*lanes.draws(), self._mixes, noises, aligned(64 * OCTAVES))
             phasors.reshape(TURNS, 2, LANES)[:] = lanes.phasors()
         return spare
 

@@ -1,9 +1,10 @@
 """The last stage of the fused kernel: from packed pixels to the frames."""
 
 from dytex.common.jit import inner_kernel
-from dytex.decoder.render.compiled.pixels import scatter_pixels
+from dytex.decoder.render.compiled.kernels.pixels import scatter_pixels
+from dytex.decoder.render.compiled.kernels.simd import copy_bytes, prefetch
+from dytex.decoder.render.compiled.lanes import LANES
 from dytex.decoder.render.compiled.records import Scratch, Spot, Target
-from dytex.decoder.render.compiled.simd import LANES, copy_bytes, prefetch
 
 #: How many bytes ahead frames are fetched. Sixteen are too many streams for the hardware.
 _AHEAD = 192

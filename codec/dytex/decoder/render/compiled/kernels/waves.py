@@ -5,7 +5,7 @@ products of cosines and sines, each a transform of size 16 that is mirrored into
 A sine transform is the cosine transform of alternating signs, read backwards.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,65 +13,34 @@ from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, outer_kernel
 from dytex.decoder.model.detail import HOP, RAMP, SIDE, TURNS, WAVES
 from dytex.decoder.motion.drive import NOISES, WORDS
-from dytex.decoder.render.compiled.codelets import INPUTS, transform
-from dytex.decoder.render.compiled.simd import LANES, load, prefetch, splat, store
-
-#: Where things are in `Canvas.work`: four squares with transformed rows, as [column, row] with a
-#: row to spare; four inputs; and two outputs.
-_COLUMN = WAVES + 1
-_SQUARE = WAVES * _COLUMN
-_INPUTS = 4 * _SQUARE
-_OUTPUTS = _INPUTS + 4 * WAVES
-WORK = _OUTPUTS + 2 * WAVES
-
-
-class Tables(NamedTuple):
-    """A `Detail`, laid out for `add_block`."""
-
-    #: For each [down, across]: the class or −1 to skip it, the velocity, and the two `picks`.
-    blocks: Array
-    #: For each class, how many waves down and across are shown.
-    extents: Array
-    #: For each [class, 2 · (16 · down + across) + side]; `pools` is the timescale's first noise.
-    amplitudes: Array
-    turns: Array
-    pools: Array
-    window: Array
-    height: int
-    codelets: Array
-
-
-class DriveVectors(NamedTuple):
-    """The vectors of all drives: [drive, timescale, noise, part], and [drive, turn, part]."""
-
-    noises: Array
-    phasors: Array
-
-
-class Canvas(NamedTuple):
-    """One thread's field, in vectors [column, row], and its room to work in.
-
-    The rows are a ring of a power of two, and one more that is not used. `made` counts the blocks
-    that were added in each column of blocks.
-    """
-
-    field: Array
-    rows: int
-    made: Array
-    work: Array
+from dytex.decoder.render.compiled.kernels.codelets import transform
+from dytex.decoder.render.compiled.kernels.simd import load, prefetch, splat, store
+from dytex.decoder.render.compiled.lanes import LANES
+from dytex.decoder.render.compiled.records import INPUTS
+from dytex.decoder.render.compiled.wave_records import (
+    COLUMN,
+    RESULTS,
+    SOURCES,
+    SQUARE,
+    Canvas,
+    DriveVectors,
+    Tables,
+)
 
 
 @outer_kernel
-def mix_noises(bits: Array, weights: Array, mixes: Array, noises: Array) -> None:
-    """Fill `noises` [timescale, noise, part, lane] from what `Drive.draws` gave for all lanes."""
-    octaves = np.empty((len(bits), 64 * LANES), np.float32)
+def mix_noises(bits: Array, weights: Array, mixes: Array, noises: Array, octaves: Array) -> None:
+    """Fill `noises` [timescale, noise, part, lane] from what `Drive.draws` gave for all lanes.
+
+    `octaves` is room for 64 vectors of each.
+    """
     for word in range(WORDS):
         parts = min(64, 2 * NOISES - 64 * word)
         for octave in range(len(bits)):
             before, after = bits[octave, word, 0], bits[octave, word, 1]
             early, late = weights[octave, word, 0], weights[octave, word, 1]
             for part in range(parts):
-                bit, row = np.uint64(1) << np.uint64(part), octaves[octave, part * LANES :]
+                bit, row = np.uint64(1) << np.uint64(part), octaves[(64 * octave + part) * LANES :]
                 for lane in range(len(before)):
                     a, b = early[lane], late[lane]
                     row[lane] = (-a if before[lane] & bit else a) + (-b if after[lane] & bit else b)
@@ -136,13 +105,13 @@ def _transform_rows(
             noise = _wrapped(noise + stride)
             other = _wave(tables, (kind, at + 1), vectors, drive, (noise, leap), glide - fall)
             noise = _wrapped(noise + stride)
-            store(work, _INPUTS + u, real + other[0])
-            store(work, _INPUTS + u + WAVES, splat(-sign) * (imaginary + other[1]))
-            store(work, _INPUTS + u + 2 * WAVES, splat(sign_down) * (other[1] - imaginary))
-            store(work, _INPUTS + u + 3 * WAVES, splat(sign * sign_down) * (other[0] - real))
+            store(work, SOURCES + u, real + other[0])
+            store(work, SOURCES + u + WAVES, splat(-sign) * (imaginary + other[1]))
+            store(work, SOURCES + u + 2 * WAVES, splat(sign_down) * (other[1] - imaginary))
+            store(work, SOURCES + u + 3 * WAVES, splat(sign * sign_down) * (other[0] - real))
             glide, sign = glide + 2 * block[2], -sign
         for n in range(4):
-            source, target = _INPUTS + n * WAVES, n * _SQUARE + v
+            source, target = SOURCES + n * WAVES, n * SQUARE + v
             transform(codelets[1], work, source, work, target)
 
 
@@ -191,27 +160,27 @@ def _add_columns(
     count = tables.extents[kind, 0]
     codelet, inputs = tables.codelets[count, 0], tables.codelets[count, INPUTS]
     for v in range(count, inputs):
-        store(work, _INPUTS + v, splat(0.0))
-        store(work, _INPUTS + WAVES + v, splat(0.0))
+        store(work, SOURCES + v, splat(0.0))
+        store(work, SOURCES + WAVES + v, splat(0.0))
     top, left = block[0] * HOP - RAMP, block[1] * HOP - RAMP
     address = np.intp(field.ctypes.data)
     for x in range(max(left, panel[0]), min(left + SIDE, panel[1])):
         offset = x - left - WAVES
         distance, side = (offset, splat(1.0)) if offset >= 0 else (-1 - offset, splat(-1.0))
-        cosines, sines = distance * _COLUMN, (WAVES - 1 - distance) * _COLUMN + _SQUARE
+        cosines, sines = distance * COLUMN, (WAVES - 1 - distance) * COLUMN + SQUARE
         column, across = (x - panel[0]) * (canvas.rows + 1), window[np.uint64(x - left)]
         for n in range(2):
             for v in range(count):
-                at = 2 * _SQUARE * n + v
+                at = 2 * SQUARE * n + v
                 value = load(work, cosines + at) + side * load(work, sines + at)
-                store(work, _INPUTS + WAVES * n + v, value)
+                store(work, SOURCES + WAVES * n + v, value)
                 # The field is seldom in the nearer caches.
                 prefetch(address + 4 * LANES * (column + (top + WAVES * n + v & ring)))
         for n in range(2):
-            source, target = _INPUTS + WAVES * n, _OUTPUTS + WAVES * n
+            source, target = SOURCES + WAVES * n, RESULTS + WAVES * n
             transform(codelet, work, source, work, target)
         for n in range(WAVES):
-            even, odd = load(work, _OUTPUTS + n), load(work, _OUTPUTS + 2 * WAVES - 1 - n)
+            even, odd = load(work, RESULTS + n), load(work, RESULTS + 2 * WAVES - 1 - n)
             weight = splat(across * window[np.uint64(WAVES + n)])
             for y, value in ((top + WAVES + n, even + odd), (top + WAVES - 1 - n, even - odd)):
                 if np.uint64(y) < np.uint64(tables.height):

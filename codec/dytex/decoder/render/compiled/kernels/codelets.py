@@ -10,10 +10,8 @@ Kernels call them by address. Numba would otherwise compile them again for every
 import cmath
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
@@ -22,25 +20,22 @@ from dytex.common.hints import Array
 from dytex.common.jit import outer_kernel
 from dytex.decoder.model.detail import WAVES
 from dytex.decoder.numerics.cosine import segment_basis, taper
-from dytex.decoder.render.compiled.simd import (
+from dytex.decoder.render.compiled.kernels.simd import (
     FLOATS,
     INT,
-    LANES,
     in_all_lanes,
     native_lanes,
     pointer,
 )
+from dytex.decoder.render.compiled.lanes import LANES
+from dytex.decoder.render.compiled.records import LENGTHS
 
 #: A vector and a factor that has not been applied to it yet; None is zero.
 Term: TypeAlias = tuple[Any, float] | None
 Complex: TypeAlias = tuple[Term, Term]
 _CODELET = ir.FunctionType(ir.VoidType(), [FLOATS.as_pointer()] * 2)
-#: The column of a table of codelets that tells how many inputs they read.
-INPUTS = 2
 #: Up to so many inputs, a matrix product takes fewer instructions than the fast algorithm.
 _FEW = 3
-#: How many inputs the versions read.
-_LENGTHS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 
 
 class _Writer:
@@ -207,7 +202,7 @@ def _generate(typing: Any, size: Any, for_waves: Any, table: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         data, count = context.make_array(table)(context, builder, args[2]).data, size.literal_value
         for row, form in enumerate(_family(count, for_waves.literal_value)):
-            for inputs in (n for n in _LENGTHS if n <= count):
+            for inputs in (n for n in LENGTHS if n <= count):
                 made = _codelet(builder.module, native_lanes(context), form._replace(inputs=inputs))
                 place = builder.gep(data, [INT(row * (count + 1) + inputs)])
                 builder.store(builder.ptrtoint(made, data.type.pointee), place)
@@ -216,53 +211,23 @@ def _generate(typing: Any, size: Any, for_waves: Any, table: Any) -> Any:
 
 
 @outer_kernel
-def _blocks_16(table: Array) -> None:
+def blocks_16(table: Array) -> None:
     _generate(16, False, table)
 
 
 @outer_kernel
-def _blocks_32(table: Array) -> None:
+def blocks_32(table: Array) -> None:
     _generate(32, False, table)
 
 
 @outer_kernel
-def _blocks_64(table: Array) -> None:
+def blocks_64(table: Array) -> None:
     _generate(64, False, table)
 
 
 @outer_kernel
-def _waves(table: Array) -> None:
+def waves(table: Array) -> None:
     _generate(WAVES, True, table)
-
-
-def inputs_for(counts: Array) -> Array:
-    """Return how many inputs are read by the codelets for such `counts` of frequencies."""
-    return np.asarray(np.array([0, *_LENGTHS])[np.searchsorted([0, *_LENGTHS], counts)])
-
-
-def blank_table(size: int) -> Array:
-    """Return room for a `_table`, so that kernels can be loaded before the codelets are."""
-    return np.zeros((size + 1, INPUTS + 1), np.intp)
-
-
-def _table(generate: Callable[[Array], None], size: int) -> Array:
-    """Return for each count of frequencies two addresses, and how many inputs those read."""
-    addresses = np.zeros((2, size + 1), np.intp)
-    generate(addresses)
-    inputs = inputs_for(np.arange(size + 1))
-    return np.ascontiguousarray(np.column_stack([*addresses[:, inputs], inputs]), np.intp)
-
-
-@cache
-def block_codelets(block: int) -> Array:
-    """Return the `_table` of `segment_basis` times its `taper`: an inner block's, and the last."""
-    return _table({16: _blocks_16, 32: _blocks_32, 64: _blocks_64}[block], block)
-
-
-@cache
-def wave_codelets() -> Array:
-    """Return the `_table` of `segment_basis` into a row, and across rows of `WAVES` + 1 vectors."""
-    return _table(_waves, WAVES)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -7,7 +7,18 @@ import numpy as np
 from dytex.common.jit import inner_kernel
 from dytex.decoder.model.detail import GLINT
 from dytex.decoder.model.tone import KNOTS
-from dytex.decoder.render.compiled.pixels import pack_pixels
+from dytex.decoder.render.compiled.kernels.pixels import pack_pixels
+from dytex.decoder.render.compiled.kernels.rows import added, means, packed, unfolded
+from dytex.decoder.render.compiled.kernels.simd import (
+    greater,
+    lesser,
+    load,
+    prefetch,
+    repeated,
+    splat,
+    store,
+)
+from dytex.decoder.render.compiled.lanes import LANES
 from dytex.decoder.render.compiled.records import (
     BENDS,
     CURVED,
@@ -25,17 +36,6 @@ from dytex.decoder.render.compiled.records import (
     Spot,
     Target,
     ToneDetail,
-)
-from dytex.decoder.render.compiled.rows import added, means, packed, unfolded
-from dytex.decoder.render.compiled.simd import (
-    LANES,
-    greater,
-    lesser,
-    load,
-    prefetch,
-    repeated,
-    splat,
-    store,
 )
 
 

@@ -7,17 +7,17 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from dytex.decoder.render.compiled.simd import (
+from dytex.decoder.render.compiled.kernels.simd import (
     FLOATS,
     INT,
     INTS,
-    LANES,
     features,
     llvm_function,
     pointer,
     shuffle,
     vector,
 )
+from dytex.decoder.render.compiled.lanes import LANES
 
 
 def _is_wide(context: Any) -> bool:

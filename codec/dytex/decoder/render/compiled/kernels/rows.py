@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from dytex.common.jit import inner_kernel
-from dytex.decoder.render.compiled.pixels import pack_pixels, pack_samples, pack_tame_pixels
-from dytex.decoder.render.compiled.records import LINE, Layout, Picture, Scratch, Spot, Target
-from dytex.decoder.render.compiled.simd import (
+from dytex.decoder.render.compiled.kernels.pixels import pack_pixels, pack_samples, pack_tame_pixels
+from dytex.decoder.render.compiled.kernels.simd import (
     floor,
     greater,
     lesser,
@@ -17,6 +16,7 @@ from dytex.decoder.render.compiled.simd import (
     splat,
     store,
 )
+from dytex.decoder.render.compiled.records import LINE, Layout, Picture, Scratch, Spot, Target
 
 #: How many pixels ahead the mean is fetched. It is read from the middle outwards, which the
 #: hardware does not foresee.

@@ -8,10 +8,9 @@ from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel
 from dytex.decoder.model.regions import LEVELS
 from dytex.decoder.model.solid import SOLID_ALPHA
-from dytex.decoder.render.compiled.bands import REGION
-from dytex.decoder.render.compiled.records import Layout, Picture, Scratch, Spot, Target
-from dytex.decoder.render.compiled.rows import means, packed, samples_of
-from dytex.decoder.render.compiled.simd import greater, lesser, load, repeated, splat, store
+from dytex.decoder.render.compiled.kernels.rows import means, packed, samples_of
+from dytex.decoder.render.compiled.kernels.simd import greater, lesser, load, repeated, splat, store
+from dytex.decoder.render.compiled.records import REGION, Layout, Picture, Scratch, Spot, Target
 
 _KNEES = len(LEVELS) - 1
 

@@ -9,44 +9,18 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, outer_kernel
-from dytex.decoder.numerics.arrays import GROUP, Sparse
-from dytex.decoder.render.compiled.records import Scratch, Slices, Source
-from dytex.decoder.render.compiled.simd import LANES, load, load_at, repeated, splat, store
-
-#: A slice is so many coefficients, whose sums advance together.
-_WIDE = 4
-#: A state is stored as the place of its vector in units of eight bytes, in sixteen bits.
-MOST_STATES = 8192
-NO_SLICES = Slices(
-    np.zeros((0, 4), np.int64),
-    np.zeros((0, _WIDE + 1), np.uint16),
-    np.zeros(0, np.uint16),
-    np.zeros(0, np.float32),
-)
-
-
-def slices_of(core: Sparse) -> Slices:
-    """Sort each run's coefficients by their number of terms, and interleave those of a slice.
-
-    Shorter ones are filled up with zeros. A coefficient that a slice lacks is the one past a block.
-    """
-    runs = np.zeros((core.extents.shape[1] + 1, 4), np.int64)
-    runs[:-1, 2:] = core.extents.max(axis=0)
-    arrays = core.starts, core.index, core.levels, core.block**2, core.shape[0]
-    _sort(*arrays, NO_SLICES._replace(runs=runs))
-    heads, entries = np.empty((runs[-1, 0], _WIDE + 1), np.uint16), runs[-1, 1]
-    slices = Slices(runs, heads, np.zeros(entries, np.uint16), np.zeros(entries, np.float32))
-    _sort(*arrays, slices)
-    return slices
+from dytex.decoder.numerics.arrays import GROUP
+from dytex.decoder.render.compiled.kernels.simd import load, load_at, repeated, splat, store
+from dytex.decoder.render.compiled.lanes import LANES
+from dytex.decoder.render.compiled.records import WIDE, Scratch, Slices, Source
 
 
 @outer_kernel
-def _sort(
-    starts: Array, index: Array, levels: Array, places: int, states: int, slices: Slices
+def sort_slices(
+    starts: Array, index: Array, levels: Array, places: int, slices: Slices, room: Array
 ) -> None:
-    """Fill `slices`, or only its `runs` if it has no room for more."""
-    counts, cursors = np.zeros(places + 1, np.int64), np.zeros(places + 1, np.int64)
-    order, ranks = np.zeros(places + _WIDE, np.int64), np.zeros(states + 1, np.int64)
+    """Fill `slices`, or only its `runs` if it has no room for more. `room` is rows of zeros."""
+    counts, cursors, order, ranks = room[0], room[1], room[2], room[3]
     head = entry = 0
     for run in range(len(slices.runs) - 1):
         for group in range(len(starts)):
@@ -62,17 +36,17 @@ def _sort(
             if counts[place]:
                 order[ranks[counts[place]]] = place
                 ranks[counts[place]] += 1
-        for first in range(0, used, _WIDE):
-            for n in range(_WIDE if len(slices.heads) else 0):
+        for first in range(0, used, WIDE):
+            for n in range(WIDE if len(slices.heads) else 0):
                 place = order[first + n] if first + n < used else places
-                slices.heads[head, n], slices.heads[head, _WIDE] = place, counts[order[first]]
+                slices.heads[head, n], slices.heads[head, WIDE] = place, counts[order[first]]
                 cursors[place] = entry + n
-            head, entry = head + 1, entry + _WIDE * counts[order[first]]
+            head, entry = head + 1, entry + WIDE * counts[order[first]]
         for group in range(len(starts) if len(slices.heads) else 0):
             for at in range(starts[group, run], starts[group, run + 1]):
                 to = cursors[index[at] >> 4]
                 slices.states[to] = (group * GROUP + (index[at] & 15)) * (LANES // 2)
-                slices.levels[to], cursors[index[at] >> 4] = levels[at], to + _WIDE
+                slices.levels[to], cursors[index[at] >> 4] = levels[at], to + WIDE
         for n in range(used):
             counts[order[n]] = 0
         for count in range(longest + 1):
@@ -111,12 +85,12 @@ def _by_slices(slices: Slices, run: int, weights: np.intp, sums: Array) -> None:
     at = runs[run, 1]
     for head in range(np.uint64(runs[run, 0]), np.uint64(runs[run + 1, 0])):
         a = b = c = d = splat(0.0)
-        for _ in range(heads[head, _WIDE]):
+        for _ in range(heads[head, WIDE]):
             a = a + repeated(levels, at) * load_at(weights, states[np.uint64(at)])
             b = b + repeated(levels, at + 1) * load_at(weights, states[np.uint64(at + 1)])
             c = c + repeated(levels, at + 2) * load_at(weights, states[np.uint64(at + 2)])
             d = d + repeated(levels, at + 3) * load_at(weights, states[np.uint64(at + 3)])
-            at += _WIDE
+            at += WIDE
         store(sums, heads[head, 0], a)
         store(sums, heads[head, 1], b)
         store(sums, heads[head, 2], c)

@@ -5,9 +5,10 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel
 from dytex.decoder.numerics.arrays import GROUP
+from dytex.decoder.render.compiled.kernels.regions import store_unlikeness
+from dytex.decoder.render.compiled.kernels.simd import load, splat, store
+from dytex.decoder.render.compiled.lanes import LANES
 from dytex.decoder.render.compiled.records import Core, Scratch, Source
-from dytex.decoder.render.compiled.regions import store_unlikeness
-from dytex.decoder.render.compiled.simd import LANES, load, splat, store
 
 #: From this share of the core at work, it is quicker to go through all of it by slices.
 _DENSE = 0.5

@@ -8,14 +8,12 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from dytex.common.hints import Array
+from dytex.decoder.render.compiled.lanes import LANES
 
-LANES = 16
 INT = ir.IntType(32)
 FLOATS = ir.VectorType(ir.FloatType(), LANES)
 INTS = ir.VectorType(INT, LANES)
@@ -42,13 +40,6 @@ _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
-
-
-def aligned(vectors: int) -> Array:
-    """Return zeroed room for `vectors` vectors that starts on a cache line."""
-    room = np.zeros((vectors + 1) * LANES, np.float32)
-    skip = -room.ctypes.data % 64 // 4
-    return room[skip : skip + vectors * LANES]
 
 
 def features(context: Any) -> list[str]:

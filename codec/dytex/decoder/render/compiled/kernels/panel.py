@@ -14,12 +14,19 @@ import numpy as np
 
 from dytex.common.hints import Array
 from dytex.common.jit import inner_kernel, lean_kernel
-from dytex.decoder.render.compiled.bands import REGION, begin_row, expand_band, expand_line
+from dytex.decoder.render.compiled.kernels.bands import begin_row, expand_band, expand_line
+from dytex.decoder.render.compiled.kernels.regions import blended_row
+from dytex.decoder.render.compiled.kernels.rows import hold, inner_row, plain_row
+from dytex.decoder.render.compiled.kernels.tone_detail import tone_detail_row
+from dytex.decoder.render.compiled.kernels.waves import cover, discard
+from dytex.decoder.render.compiled.kernels.weighing import weigh
+from dytex.decoder.render.compiled.kernels.writing import copy_still, flush
 from dytex.decoder.render.compiled.records import (
     DETAILED,
     HOLDS,
     LINE,
     REACHED,
+    REGION,
     REGIONS,
     Core,
     Layout,
@@ -29,12 +36,6 @@ from dytex.decoder.render.compiled.records import (
     Target,
     ToneDetail,
 )
-from dytex.decoder.render.compiled.regions import blended_row
-from dytex.decoder.render.compiled.rows import hold, inner_row, plain_row
-from dytex.decoder.render.compiled.tone_detail import tone_detail_row
-from dytex.decoder.render.compiled.waves import cover, discard
-from dytex.decoder.render.compiled.weighing import weigh
-from dytex.decoder.render.compiled.writing import copy_still, flush
 
 
 @lean_kernel

@@ -3,17 +3,23 @@
 import numpy as np
 
 from dytex.common.jit import inner_kernel
-from dytex.decoder.render.compiled.codelets import INPUTS, transform
-from dytex.decoder.render.compiled.contraction import contract
-from dytex.decoder.render.compiled.records import LINE, Layout, Picture, Scratch, Source
-from dytex.decoder.render.compiled.simd import LANES, load, prefetch, repeated, splat, store
+from dytex.decoder.render.compiled.kernels.codelets import transform
+from dytex.decoder.render.compiled.kernels.contraction import contract
+from dytex.decoder.render.compiled.kernels.simd import load, prefetch, repeated, splat, store
+from dytex.decoder.render.compiled.lanes import LANES
+from dytex.decoder.render.compiled.records import (
+    INPUTS,
+    LINE,
+    Layout,
+    Picture,
+    Scratch,
+    Source,
+)
 
 #: The members of an entry of `Scratch.plan`.
 _CODELET, _PLACE, _CARRIED = range(3)
 #: How many vectors ahead the rows of a band are fetched: too many streams for the hardware.
 _AHEAD = 3
-#: How far apart the lines of two regions are.
-REGION = 8 * LINE
 
 
 @inner_kernel

@@ -12,12 +12,9 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from dytex.decoder.render.compiled.simd import INT, features, llvm_function, shuffle
+from dytex.decoder.render.compiled.kernels.simd import INT, features, llvm_function, shuffle
+from dytex.decoder.render.compiled.warp_records import FRACTION_BITS, GROUP
 
-#: So many pixels are sampled at once.
-GROUP = 16
-#: A place's fraction has so many bits. Weights are worked out with one less.
-FRACTION_BITS = 16
 #: What weights add up to across, which is the most that lets an overshoot fit, and downwards. Their
 #: product is 64 · 2¹⁵. Those across have a few more bits, which are weighed by themselves.
 _ACROSS, _DOWN, _FINE_BITS = 204, 10280, 3

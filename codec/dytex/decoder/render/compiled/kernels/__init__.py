@@ -1,0 +1,1 @@
+"""The source of the kernels. It needs Numba, and is imported only in order to compile them."""
