@@ -34,9 +34,10 @@ class _Apart(Track):
 
     def chunk(self, number: int) -> Array:
         weights, directions = self._reach.shape.matrix, self._reach.directions
-        first, *others = (track.chunk(number) for track in self._tracks)
-        changes = [(y - first)[:, : len(weights)] @ weights[:, n] for n, y in enumerate(others, 1)]
-        return np.asarray(first + np.column_stack(changes) @ directions[1 : len(self._tracks)])
+        first, others = self._tracks[0].chunk(number), list(enumerate(self._tracks))[1:]
+        amounts = np.column_stack([track.along(number, weights[:, n]) for n, track in others])
+        changes = amounts - first[:, : len(weights)] @ weights[:, 1 : len(self._tracks)]
+        return np.asarray(first + changes @ directions[1 : len(self._tracks)])
 
 
 class _Slowed(Track):

@@ -67,6 +67,20 @@ class _ShiftTrack(Track):
             return states
         return np.hstack([self._mixed(first, *group) for group in self._groups])
 
+    def along(self, number: int, direction: Array) -> Array:
+        direction, frames = (
+            np.append(direction, self._centre[len(direction) :] * 0),
+            len(self._gains),
+        )
+        total = np.full(CHUNK, self._centre @ direction)
+        for draws, group in self._groups:
+            own = (
+                self._recorded[:, group] @ direction[group] - self._centre[group] @ direction[group]
+            )
+            noise = draws.signs(number * CHUNK, CHUNK + frames - 1).astype(np.float32)
+            total += np.convolve(noise, own * self._gains, "valid")
+        return total if self._groups else super().along(number, direction)
+
     def _mixed(self, first: int, draws: Draws, group: slice) -> Array:
         recorded, frames = self._recorded[:, group], len(self._recorded)
         noise = draws.signs(first, CHUNK + frames - 1)[::-1].astype(np.float32)

@@ -25,6 +25,10 @@ class Track(ABC):
     def chunk(self, number: int) -> Array:
         """Return the `CHUNK` float32 states from step `number` · `CHUNK` on."""
 
+    def along(self, number: int, direction: Array) -> Array:
+        """Return the products of a chunk's states with one `direction`, of their first members."""
+        return np.asarray(self.chunk(number)[:, : len(direction)] @ direction)
+
     def at(self, steps: Array) -> Array:
         """Return the states at the whole numbers `steps`, which are clamped to the track."""
         steps = np.maximum(steps, 0)
