@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from dytex.decoder.render.backends import make_renderer
 from dytex.decoder.render.plain.finishing import Blend, finish
 from dytex.decoder.render.plain.warping import displacements, warped
 from dytex.decoder.render.renderer import Batch
+from dytex.decoder.render.stages import Staged
 
 
 @pytest.mark.parametrize(("nodes", "length"), [(4, 1), (4, 50), (5, 3), (9, 100), (256, 77)])
@@ -141,3 +143,12 @@ def test_sides_are_made_in_the_frames_that_a_batch_leaves_over():
     make_renderer(model, "numba", 1).render(Batch(states, list(frames), False, (), sides).within(4))
     assert np.array_equal(frames[:2], frames_of(model, "numba", states[:2], sides[:2], (3,)))
     assert (frames[2:] != 77).any(axis=(1, 2, 3)).all()
+
+
+def test_large_frames_with_shape_come_in_smaller_batches():
+    first = SimpleNamespace(batch=16)
+    for (height, width), expected in {(720, 1280): 16, (1080, 1920): 10, (2160, 3840): 8}.items():
+        sizes = {"height": height, "width": width, "colour": SimpleNamespace(depth=3)}
+        for shape in (True, None):
+            model = SimpleNamespace(shape=shape, features=set(), **sizes)
+            assert Staged(first, model, "numba", np, 1).batch == (expected if shape else 16)

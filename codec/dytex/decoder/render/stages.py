@@ -19,6 +19,9 @@ from dytex.decoder.render.renderer import Batch, Renderer
 
 #: The features that only this stage plays.
 WARPED = frozenset({"morph", "shape"})
+#: With shape, most of the time goes to the warp, which gains nothing from a batch. So fewer large
+#: frames wait in memory: as many as fit in these bytes, but no fewer than so many.
+_SHAPE_BATCH_BYTES, _FEWEST_FRAMES = 1 << 26, 8
 #: Each back end's `Warper`, which is imported only when it is needed.
 _WARPERS = {
     "numpy": "dytex.decoder.render.plain.warping:PlainWarper",
@@ -47,6 +50,9 @@ class Staged:
 
     def __init__(self, first: Renderer, model: Model, backend: str, xp: Any, threads: int) -> None:
         self.first, self.batch = first, first.batch
+        if model.shape:
+            fitting = _SHAPE_BATCH_BYTES // (model.height * model.width * model.colour.depth)
+            self.batch = min(first.batch, max(fitting, _FEWEST_FRAMES))
         self._model, self._backend, self._xp = model, backend, xp
         self._threads = threads if backend == "numba" else 1
         self._device = nullcontext() if xp is np else xp.cuda.Device()
