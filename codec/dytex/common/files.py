@@ -2,7 +2,6 @@
 
 import errno
 import os
-import secrets
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
@@ -15,7 +14,7 @@ from dytex.common.hints import FilePath
 
 def hidden_beside(path: Path) -> Path:
     """Return a new name for what is to become `path`."""
-    return path.with_name(f".dytex-{secrets.token_hex(6)}.part")
+    return path.with_name(f".dytex-{os.urandom(6).hex()}.part")
 
 
 def is_writable(folder: Path) -> bool:

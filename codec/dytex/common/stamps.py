@@ -1,6 +1,7 @@
 """Digests of a module with all the modules of this package that it imports, directly or not."""
 
 import hashlib
+import os
 import re
 from collections.abc import Iterator
 from functools import cache
@@ -9,7 +10,7 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = str(Path(__file__).parents[1])
 _IMPORT = re.compile(rb"^ *from (dytex[.\w]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -25,17 +26,25 @@ def stamp(module: str) -> bytes:
     return hashlib.sha256(b"".join(sorted(found.values()))).digest()
 
 
-def _path(module: str) -> Path:
-    return _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
+def _path(module: str) -> str:
+    return os.sep.join((_PACKAGE, *module.split(".")[1:]))  # noqa: PTH118, which is much slower
+
+
+@cache
+def _is_package(module: str) -> bool:
+    return Path(_path(module)).is_dir()
 
 
 @cache
 def _source(module: str) -> tuple[bytes, list[str]]:
     """Return the digest of a module, and the modules that it imports."""
-    source, named = _path(module).read_bytes(), []
-    for place, names in _IMPORT.findall(source):
-        named += [place, *(place + b"." + name for name in re.findall(rb"\w+", names))]
-    imported = [name for name in map(bytes.decode, named) if _path(name).is_file()]
+    source, imported = Path(_path(module) + ".py").read_bytes(), []
+    for found, names in _IMPORT.findall(source):
+        if not _is_package(place := found.decode()):
+            imported.append(place)
+            continue
+        members = (f"{place}.{name.decode()}" for name in re.findall(rb"\w+", names))
+        imported += [name for name in members if Path(_path(name) + ".py").is_file()]
     return hashlib.sha256(source).digest(), imported
 
 

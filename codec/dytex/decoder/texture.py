@@ -16,7 +16,6 @@ from dytex.common.forks import unforked
 from dytex.common.hints import Array, FilePath
 from dytex.common.limits import Limits
 from dytex.common.threads import MAX_THREADS, default_threads
-from dytex.decoder import notebook
 from dytex.decoder.buffers import Frames
 from dytex.decoder.container.hdf5 import FORMAT_VERSION
 from dytex.decoder.container.header import describe
@@ -240,6 +239,8 @@ class Texture:
 
     def _repr_html_(self) -> str:
         """Show a short loop in Jupyter."""
+        from dytex.decoder import notebook
+
         fps = min(self.fps, notebook.FASTEST)
         mode = "guided" if MODES[self.default_mode].ends else "auto"
         frames = self.frames(

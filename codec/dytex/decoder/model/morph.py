@@ -51,7 +51,10 @@ class Morph:
         fading = np.repeat([g.fast_reach > 0 for g in guides], [g.jumps.shape[0] for g in guides])
         jumps = whole_numbers("the list of morphs", self.jumps)[0]
         require((np.diff(jumps) > 0).all(), "the morphs' jumps are not in order")
-        require(np.isin(jumps, np.flatnonzero(fading)).all(), "a morph has no jump that fades")
+        require(
+            set(jumps.ravel().tolist()) <= set(np.flatnonzero(fading).tolist()),
+            "a morph has no jump that fades",
+        )
 
     @cached_property
     def flows(self) -> dict[int, Array]:
