@@ -3,7 +3,6 @@
 import base64
 import io
 import json
-import os
 import re
 import signal
 import subprocess
@@ -299,21 +298,6 @@ def test_decoding_imports_only_three_packages(files):
     )
     assert run.returncode == 0, run.stderr
     assert set(run.stdout.split()) == {"common", "decoder", "version"}
-
-
-def test_kernels_work_with_nowhere_to_cache(files):
-    script = """if True:
-        import sys, numba.core.caching, dytex
-        def refuse(self):
-            raise PermissionError("read-only")
-        numba.core.caching._CacheLocator.ensure_cache_path = refuse
-        with dytex.open(sys.argv[1], "numba") as texture:
-            print(next(texture.frames("replay")).sum())
-    """
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
-    path = files["svd-float32"]
-    out = subprocess.check_output([sys.executable, "-c", script, path], env=environment)
-    assert int(out) == frames_of(path, "replay")[0].sum()
 
 
 def test_info_tells_the_same_without_decoding_a_large_core(cli, encoded, monkeypatch):

@@ -29,7 +29,7 @@ while not make_pixels.signatures:
     frames.append(next(stream))
     time.sleep(0.02)
 numpy.save(sys.argv[2], frames + [next(stream) for _ in range(20)])
-facts["compiler imported"] = "numba.np.linalg" in sys.modules
+facts["compiler imported"] = "numba" in sys.modules
 print(json.dumps(facts))
 """
 
@@ -149,18 +149,13 @@ def test_frames_run_on_across_the_change_over(monkeypatch, ahead):
     assert furthest(frames, expected) <= 1
 
 
-@pytest.mark.slow
-def test_other_code_still_compiles_on_the_cached_runtime(cold, tmp_path):
-    script = """
-import numba, numpy
-from numba.core.runtime import nrtdynmod
-from dytex.decoder.render.compiled.codelet_tables import block_codelets
-create, made = nrtdynmod.create_nrt_module, []
-nrtdynmod.create_nrt_module = lambda context: made.append(1) or create(context)
-block_codelets(16)
-print(len(made), numba.njit(lambda n: numpy.ones(n).sum())(5))
-"""
-    assert [cold("-c", script)[0] for _ in range(2)] == ["1 5.0\n", "0 5.0\n"]
-    for path in tmp_path.rglob("runtime-*.nbc"):
-        path.write_bytes(path.read_bytes()[:-9])
-    assert cold("-c", script)[0] == "1 5.0\n"
+@pytest.mark.parametrize("name", ["compact", "morph-held", "svd-rgb-float32"])
+def test_with_a_warm_cache_playing_needs_no_compiler(name):
+    script = """if True:
+        import sys, dytex
+        print(sum(int(f.sum()) for f in dytex.open(sys.argv[1], "numba").frames(count=100)))
+        print("numba" in sys.modules)
+    """
+    total = frames_of(path := VALID / f"{name}.dytex", count=100, backend="numba").sum()
+    printed = subprocess.check_output([sys.executable, "-c", script, path], text=True)
+    assert printed.split() == [str(total), "False"]

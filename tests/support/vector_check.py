@@ -45,9 +45,10 @@ for inputs in range(1, 17):
         call(block_codelets(16)[inputs, int(last)], source, target)
         assert np.allclose(target, taper(16)[:, None] * segment_basis(16, last) @ source, atol=1e-5)
 
-picture, moving = generator.integers(0, 256, (21, 45, 3), np.uint8), np.ones((21, 45), np.uint8)
+moving = np.ones((21, 45), np.uint8)
 model = SimpleNamespace(height=21, width=45, solid=None, alpha=None, moving=lambda: moving)
-for furthest in (1, 9):
+for depth, furthest in ((3, 1), (3, 9), (4, 3)):
+    picture = generator.integers(0, 256, (21, 45, depth), np.uint8)
     nodes, frame = generator.normal(0, furthest, (2, 4, 5)), picture.copy()
     CompiledWarper(model, np).mix([frame], (Side(1.0, nodes[0, 0], nodes),), frame, False)
     assert np.abs(frame - warped(picture, displacements(nodes, 21, 45))).max() < 1

@@ -5,7 +5,6 @@ import os
 import pickle
 import sys
 from contextlib import ExitStack, suppress
-from importlib import import_module
 from pathlib import Path
 
 
@@ -21,8 +20,10 @@ def main() -> None:
                 os.nice(5)
                 lock = stack.enter_context(Path(folder, "compiling.lock").open("wb"))
                 fcntl.flock(lock, fcntl.LOCK_EX)
+        from dytex.common.standalone import Standalone
+
         for module, name, signature in pickle.loads(orders):
-            getattr(import_module(module), name).compile(signature)
+            Standalone(module, name).compile(signature)
 
 
 if __name__ == "__main__":

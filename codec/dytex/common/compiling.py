@@ -16,6 +16,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dytex.common.cache_files import asked_folder
+
 _hurried = ContextVar("hurried", default=False)
 _watcher = ContextVar[Callable[[], None] | None]("watcher", default=None)
 #: Seconds between looks at whether a helper has finished a kernel.
@@ -72,9 +74,10 @@ class Compiler:
             if order and self.is_busy:
                 raise Uncompiled
             self.can_delegate = False  # The helper failed, or would.
-        self._tell()
+        self.tell()
 
-    def _tell(self) -> None:
+    def tell(self) -> None:
+        """Let the listeners know that this thread is about to wait for the compiler."""
         for listener in filter(None, (self.announce, _watcher.get())):
             listener()
 
@@ -82,7 +85,7 @@ class Compiler:
         """Return what `load` finds in the cache. If a helper has the `order`, wait for it first."""
         found = load()
         if not found and order in self._sent and not _hurried.get():
-            self._tell()
+            self.tell()
             while self.is_busy and not load():
                 time.sleep(_POLL)
             found = load()
@@ -95,7 +98,7 @@ class Compiler:
         orders, self._waiting = self._waiting[::-1], []
         self._sent += orders
         job = sys.path, orders[0].folder, pickle.dumps([order[:3] for order in orders])
-        folder = sys.modules["numba"].config.CACHE_DIR
+        folder = asked_folder()
         self._forget_helper()
         try:
             self._helper = subprocess.Popen(
@@ -103,7 +106,7 @@ class Compiler:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | ({"NUMBA_CACHE_DIR": str(folder)} if folder else {}),
+                env=os.environ | ({"NUMBA_CACHE_DIR": folder} if folder else {}),
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
             assert self._helper.stdin is not None

@@ -1,8 +1,11 @@
 """The names that dytex needs of Numba and that Numba does not promise, and what follows without."""
 
+import os
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pkgutil import resolve_name
 from traceback import walk_tb
 from typing import Any
@@ -14,10 +17,11 @@ from dytex.common.exhaustion import is_out_of_memory, ran_out
 INTERNALS = {
     "builders": "numba.core:cgutils",
     "dumps": "numba.core.serialize:dumps",
+    "lock": "numba.core.compiler_lock:global_compiler_lock",
+    "machine_code": "numba.core.codegen:CPUCodeLibrary.serialize_using_object_code",
     "processor": "numba.core.codegen:JITCPUCodegen.magic_tuple",
     "rebuild": "numba.core.compiler:CompileResult._rebuild",
     "reduce": "numba.core.compiler:CompileResult._reduce",
-    "start_runtime": "numba.core.runtime:rtsys.initialize",
     "uncounted": "numba.core.options:DefaultOptions._nrt",
 }
 _COMPILERS = ("numba", "llvmlite")
@@ -40,6 +44,13 @@ def check_numba() -> None:
             internal(name)
         except (ImportError, AttributeError) as error:
             raise ImportError(f"numba {numba.__version__} has no {place}") from error
+
+
+def find_numba() -> None:
+    """Do as `check_numba` does, as far as can be seen without importing Numba."""
+    is_off = os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
+    if is_off or "numba" in sys.modules or not all(map(find_spec, _COMPILERS)):
+        check_numba()
 
 
 def is_numbas(error: BaseException) -> bool:

@@ -12,6 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 #: In a kernel, an index of this type is not checked for being negative, which can halve the work.
 Index = np.uint64
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_BARE: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -41,9 +42,9 @@ def _cached(function: Function, is_outer: bool, **options: bool) -> Function:
     return cast(Function, compiled)
 
 
-def load_kernel(function: Any, *arguments: Any) -> None:
-    """Load a kernel for such `arguments`, as a call would."""
-    function.compile(tuple(map(numba.typeof, arguments)))
+def standalone_kernel(function: Function) -> Function:
+    """Mark a `function` that makes no array, and that Python calls through a `Standalone`."""
+    return cast(Function, numba.njit(**_BARE, **_OPTIONS)(function))
 
 
 def inner_kernel(function: Function) -> Function:
@@ -51,10 +52,4 @@ def inner_kernel(function: Function) -> Function:
 
     It counts no references, which would cost an atomic operation for each array of a record.
     """
-    options = {
-        "_nrt": False,
-        "forceinline": True,
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-    }
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_BARE, **_OPTIONS)(function))

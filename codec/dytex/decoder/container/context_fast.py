@@ -1,20 +1,28 @@
 """Decoding the `context` coding with kernels."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dytex.common.compiling import load_together
 from dytex.common.heap import untouched
 from dytex.common.hints import Array
-from dytex.common.jit import load_kernel
+from dytex.common.standalone import Standalone, load_kernel
 from dytex.decoder.container.context import Geometry, Payload, damaged
 from dytex.decoder.container.context_decode import Decoder
-from dytex.decoder.container.context_kernels import arrange_group, close_plane, read_plane
 from dytex.decoder.container.context_records import FOUND, Coded, tree_of
 from dytex.decoder.numerics.arrays import Joined, Plane, Runs
 
 __all__ = ["FastDecoder", "arrange_group", "close_plane"]
+
+if TYPE_CHECKING:
+    from dytex.decoder.container.context_kernels import arrange_group, close_plane, read_plane
+else:
+    _SOURCE = "dytex.decoder.container.context_kernels"
+    arrange_group = Standalone(_SOURCE, "arrange_group")
+    close_plane = Standalone(_SOURCE, "close_plane")
+    read_plane = Standalone(_SOURCE, "read_plane")
 
 
 class FastDecoder(Decoder):

@@ -9,7 +9,7 @@ from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic
 
 from dytex.common.hints import Array
-from dytex.common.jit import Index, inner_kernel, outer_kernel
+from dytex.common.jit import Index, inner_kernel, standalone_kernel
 from dytex.decoder.container.context import (
     BASES,
     EXTRA_BITS,
@@ -136,7 +136,7 @@ def record_values(tier: int, hits: int, found: int, values: Array, work: Array) 
     return found + hits
 
 
-@outer_kernel
+@standalone_kernel
 def close_plane(now: Array, last: Array, average: Array, ring: Array) -> None:
     """Move the finished plane into the history and clear it."""
     upper = now[len(now) - len(ring) :]
@@ -193,7 +193,7 @@ def _read_levels(hits: int, bits: Array, used: Array, work: Array, levels: Array
     return True
 
 
-@outer_kernel
+@standalone_kernel
 def read_plane(tree: Tree, stream: Coded, offsets: Array, weights: Array, levels: Array) -> int:
     """Decode a plane into work[FOUND] and `levels`; return its non-zeros, or -1 if damaged."""
     found: Any = np.int64(0)  # a literal would have the kernels below compiled twice
@@ -213,7 +213,7 @@ def read_plane(tree: Tree, stream: Coded, offsets: Array, weights: Array, levels
     return int(found)
 
 
-@outer_kernel
+@standalone_kernel
 def arrange_group(planes: Joined, shape: tuple[int, int, int], block: int, runs: Runs) -> None:
     """The compiled twin of `arrays.arrange_group`: a counting sort."""
     (positions, values, sizes), (channels, height, width) = planes, shape

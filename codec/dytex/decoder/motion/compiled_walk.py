@@ -1,12 +1,18 @@
 """Many legs of a walk at once, for a far seek. `Walk.next_leg` is its plain twin."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dytex.common.hints import Array
+from dytex.common.standalone import Standalone
 from dytex.decoder.motion.walk import Leg, Walk
-from dytex.decoder.motion.walk_kernels import take_legs
+
+if TYPE_CHECKING:
+    from dytex.decoder.motion.walk_kernels import take_legs
+else:
+    take_legs = Standalone("dytex.decoder.motion.walk_kernels", "take_legs")
 
 
 def legs_until(walk: Walk, stop: int, earlier: Sequence[Array]) -> Array:

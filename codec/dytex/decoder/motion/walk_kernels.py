@@ -3,7 +3,7 @@
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import Index, inner_kernel, lean_kernel
+from dytex.common.jit import Index, inner_kernel, standalone_kernel
 from dytex.decoder.motion.walk import BEGIN, END, FRAME, HEAT, TOGETHER
 
 
@@ -44,7 +44,7 @@ def _suit(frame: int, offset: int, count: int, gap: int, moods: Array, room: Arr
         costs[n] = near[n] + abs(np.int32(moods[Index(frame) + n] - first[Index(offset) + n]))
 
 
-@lean_kernel
+@standalone_kernel
 def take_legs(
     taken: int,
     frame: int,

@@ -9,7 +9,7 @@ import numpy as np
 from dytex.common.checks import choice
 from dytex.common.errors import DytexError, reason
 from dytex.common.hints import Array
-from dytex.common.internals import check_numba, give_up, has_given_up, is_numbas
+from dytex.common.internals import find_numba, give_up, has_given_up, is_numbas
 from dytex.decoder.model.model import Model
 from dytex.decoder.render.plain.painting import Operations
 from dytex.decoder.render.plain.renderer import PlainRenderer
@@ -22,7 +22,7 @@ BACKENDS = ("auto", "numba", "cupy", "numpy")
 def _probe(backend: str) -> None:
     """Raise whatever stops `backend` from working."""
     if backend == "numba":
-        check_numba()
+        find_numba()
     if backend == "cupy":
         import cupy
 

@@ -15,7 +15,7 @@ import numpy as np
 from dytex.common.compiling import Uncompiled, load_together
 from dytex.common.heap import return_freed_memory
 from dytex.common.hints import Array
-from dytex.common.jit import load_kernel
+from dytex.common.standalone import load_kernel
 from dytex.common.threads import spread
 from dytex.decoder.model.model import Model
 from dytex.decoder.numerics.arrays import Sparse
@@ -76,7 +76,7 @@ class FusedRenderer:
         # The first and the last step are half as wide as the others.
         blocks = sparse.shape[3] // block
         inner = np.floor(np.linspace(0, blocks, panels + 1)[1:-1] + 1).astype(int)
-        edges = np.unique([0, *inner, blocks + 1]).tolist()
+        edges = sorted({0, *inner.tolist(), blocks + 1})
         self._panels = list(pairwise(edges))
         self._columns = max(stop - start for start, stop in self._panels) * block
         self._extras = (

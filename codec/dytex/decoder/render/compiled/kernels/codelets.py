@@ -17,7 +17,7 @@ from numba.core import types
 from numba.extending import intrinsic
 
 from dytex.common.hints import Array
-from dytex.common.jit import outer_kernel
+from dytex.common.jit import standalone_kernel
 from dytex.decoder.model.detail import WAVES
 from dytex.decoder.numerics.cosine import segment_basis, taper
 from dytex.decoder.render.compiled.kernels.simd import (
@@ -210,22 +210,22 @@ def _generate(typing: Any, size: Any, for_waves: Any, table: Any) -> Any:
     return types.void(size, for_waves, table), emit
 
 
-@outer_kernel
+@standalone_kernel
 def blocks_16(table: Array) -> None:
     _generate(16, False, table)
 
 
-@outer_kernel
+@standalone_kernel
 def blocks_32(table: Array) -> None:
     _generate(32, False, table)
 
 
-@outer_kernel
+@standalone_kernel
 def blocks_64(table: Array) -> None:
     _generate(64, False, table)
 
 
-@outer_kernel
+@standalone_kernel
 def waves(table: Array) -> None:
     _generate(WAVES, True, table)
 

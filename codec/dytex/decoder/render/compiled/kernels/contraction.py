@@ -8,14 +8,14 @@ the core is sorted a second time, by coefficient. Both ways add the same terms i
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import inner_kernel, outer_kernel
+from dytex.common.jit import inner_kernel, standalone_kernel
 from dytex.decoder.numerics.arrays import GROUP
 from dytex.decoder.render.compiled.kernels.simd import load, load_at, repeated, splat, store
 from dytex.decoder.render.compiled.lanes import LANES
 from dytex.decoder.render.compiled.records import WIDE, Scratch, Slices, Source
 
 
-@outer_kernel
+@standalone_kernel
 def sort_slices(
     starts: Array, index: Array, levels: Array, places: int, slices: Slices, room: Array
 ) -> None:

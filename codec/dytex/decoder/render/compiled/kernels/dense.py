@@ -3,10 +3,10 @@
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import outer_kernel
+from dytex.common.jit import standalone_kernel
 
 
-@outer_kernel
+@standalone_kernel
 def contract_dense(
     weights: Array, levels: Array, start: int, stop: int, out: Array, rows: Array
 ) -> None:
@@ -32,7 +32,7 @@ def contract_dense(
                     sums[n] += a * rows[0, n] + b * rows[1, n] + c * rows[2, n] + d * rows[3, n]
 
 
-@outer_kernel
+@standalone_kernel
 def merge_bands(low: Array, high: Array, filters: Array, out: Array) -> None:
     count, rows, columns = low.shape
     taps = filters.shape[1]
@@ -46,7 +46,7 @@ def merge_bands(low: Array, high: Array, filters: Array, out: Array) -> None:
                     sums[n] += a * lows[n] + b * highs[n]
 
 
-@outer_kernel
+@standalone_kernel
 def make_pixels(
     planes: Array, matrix: Array, mean: Array, frame: Array, colours: Array, rgb: Array
 ) -> None:

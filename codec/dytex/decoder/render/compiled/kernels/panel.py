@@ -13,7 +13,7 @@ cache, so no picture of floats is ever stored.
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import inner_kernel, lean_kernel
+from dytex.common.jit import inner_kernel, standalone_kernel
 from dytex.decoder.render.compiled.kernels.bands import begin_row, expand_band, expand_line
 from dytex.decoder.render.compiled.kernels.regions import blended_row
 from dytex.decoder.render.compiled.kernels.rows import hold, inner_row, plain_row
@@ -38,7 +38,7 @@ from dytex.decoder.render.compiled.records import (
 )
 
 
-@lean_kernel
+@standalone_kernel
 def render_panel(
     core: Core,
     states: Array,

@@ -47,6 +47,11 @@ def features(context: Any) -> list[str]:
     return str(context.codegen().magic_tuple()[2]).split(",")
 
 
+def has_neon(context: Any) -> bool:
+    """Tell whether the processor that is compiled for is an ARM64."""
+    return str(context.codegen().magic_tuple()[0]).startswith(("aarch64", "arm64"))
+
+
 def native_lanes(context: Any) -> int:
     """Return how many floats fit in one register of the processor that is compiled for."""
     known = features(context)
@@ -145,6 +150,17 @@ def greater(typing: Any, a: Any, b: Any) -> Any:
 def lesser(typing: Any, a: Any, b: Any) -> Any:
     """Return the lesser of each pair; `b` where `a` is NaN."""
     return _choice("<")
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def masked(typing: Any, value: Any, bits: Any) -> Any:
+    """Return the lanes of `value` that have their bit, and zero in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kept = builder.bitcast(args[1], ir.VectorType(ir.IntType(1), LANES))
+        return builder.select(kept, args[0], ir.Constant(FLOATS, None))
+
+    return vector(vector, types.uint16), emit
 
 
 @intrinsic  # type: ignore[untyped-decorator]

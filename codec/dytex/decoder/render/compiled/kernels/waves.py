@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dytex.common.hints import Array
-from dytex.common.jit import inner_kernel, outer_kernel
+from dytex.common.jit import inner_kernel, standalone_kernel
 from dytex.decoder.model.detail import HOP, RAMP, SIDE, TURNS, WAVES
 from dytex.decoder.motion.drive import NOISES, WORDS
 from dytex.decoder.render.compiled.kernels.codelets import transform
@@ -28,7 +28,7 @@ from dytex.decoder.render.compiled.wave_records import (
 )
 
 
-@outer_kernel
+@standalone_kernel
 def mix_noises(bits: Array, weights: Array, mixes: Array, noises: Array, octaves: Array) -> None:
     """Fill `noises` [timescale, noise, part, lane] from what `Drive.draws` gave for all lanes.
 
