@@ -88,18 +88,18 @@ def published() -> None:
 
 
 def memory() -> None:
-    ((samples,),) = measured("memory", [file_of("fountain", compact=True)])
-    head = ["blank page", *(f"{minute} min" for minute in range(1, 5))]
+    ((samples,),) = measured("memory", background("cliff")[:1])
+    head = ["blank page", *(f"{minute} min" for minute in range(1, 11))]
     table("Megabytes", head, [[f"{size:.0f}" for size in samples]])
 
 
 @cache
-def cascade() -> list[str]:
-    """Return the compact `cascade` at its own rate, and the peer's video of it."""
-    frames = frames_of("cascade")
-    encoded(frames, "web-cascade", compact=True, fps=25)
-    result("web-cascade.mp4").write_bytes(peer_video(frames, "libx264", "yuv420p", {"crf": "23"}))
-    return ["web-cascade.dytex", "web-cascade.mp4"]
+def background(name: str) -> list[str]:
+    """Return a compact file at 25 frames/s, and the peer's video of its clip."""
+    frames = frames_of(name)
+    encoded(frames, f"web-{name}", compact=True, fps=25)
+    result(f"web-{name}.mp4").write_bytes(peer_video(frames, "libx264", "yuv420p", {"crf": "23"}))
+    return [f"web-{name}.dytex", f"web-{name}.mp4"]
 
 
 def hero() -> None:
@@ -107,18 +107,18 @@ def hero() -> None:
         [label, kind, *(spread([run[name] for run in runs]) for name in ("rate", "page", "work"))]
         for label, flags in (("SwiftShader", ""), ("software", "--disable-gpu-compositing"))
         for kind, runs in zip(
-            ("dytex", "video"), measured("hero", cascade(), ROUNDS, flags), strict=True
+            ("dytex", "video"), measured("hero", background("cliff"), ROUNDS, flags), strict=True
         )
     ]
     head = ["compositor", "plays", "frames/s", "the page's frames/s", "CPU for a frame, ms"]
     table("A hero", head, rows)
-    print(f"The shaders are sent {measured('upload', cascade()[:1])[0][0]:,} bytes a frame.")
+    print(f"The shaders are sent {measured('upload', background('cliff')[:1])[0][0]:,} bytes a frame.")
 
 
 def long() -> None:
     rows = []
     for page in ("sections", "tiles"):
-        for kind, file in zip(("dytex", "video"), cascade(), strict=True):
+        for kind, file in zip(("dytex", "video"), background("cascade"), strict=True):
             ((run,),) = measured(page, [file])
             sizes = (f"{run[name]:.0f}" for name in ("blank", "peak"))
             waits = (f"{run[name] / 1000:.1f}" for name in ("first", "all"))

@@ -216,7 +216,7 @@ const MEASURES = {
     await sleep(3000);
     const samples = [await megabytes()];
     await begin(page, file);
-    for (let minute = 0; minute < 4; minute++) samples.push(await sleep(60_000).then(megabytes));
+    for (let minute = 0; minute < 10; minute++) samples.push(await sleep(60_000).then(megabytes));
     return samples;
   },
 };

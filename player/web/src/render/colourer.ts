@@ -15,6 +15,12 @@ export class Colourer {
   /** The row's gains, and its first channel before them. */
   private readonly gains: Floats;
   private readonly curved: Floats;
+  // Nothing is made anew for a row. So much garbage would have the worker's heap grow for minutes.
+  private readonly moving: Floats[] = [];
+  private readonly still: Floats[] = [];
+  private readonly now: Floats[] = [];
+  private readonly run: Run = { y: 0, from: 0, to: 0 };
+  private readonly views = new WeakMap<object, Floats[]>();
 
   constructor(
     model: Model,
@@ -42,12 +48,17 @@ export class Colourer {
     if (!ends.length) return;
     const { tone, strength, width } = this.backdrop;
     const { rows, gains, curved } = this;
-    const moving = range(4).map((p) => this.rowOf(channels[p], y, p));
-    const still = range(4).map((p) => this.rowOf(this.mean[p], y, 4 + p));
-    const waves = field?.values.subarray(field.origin + y * field.stride);
+    const { moving, still, now, run } = this;
+    for (let p = 0; p < 4; p++) {
+      moving[p] = this.rowOf(channels[p], y, p);
+      still[p] = this.rowOf(this.mean[p], y, 4 + p);
+    }
+    const waves = field && this.view(field, y);
+    run.y = y;
     for (let n = 0; n < ends.length; n += 2) {
-      const run: Run = { y, from: ends[n], to: ends[n + 1] };
-      const now = moving.slice();
+      run.from = ends[n];
+      run.to = ends[n + 1];
+      for (let p = 0; p < 4; p++) now[p] = moving[p];
       if (waves && strength) now[0] = addDetail(rows[0], now[0], waves, strength, run);
       if (tone && channels.length) {
         now[0] = curve(rows[0], curved, gains, now[0], tone, run);
@@ -62,10 +73,21 @@ export class Colourer {
   /** Returns a channel's row at full size. If it must be widened, that is done in row `room`. */
   private rowOf(channel: Channel | undefined, y: number, room: number): Floats {
     if (!channel) return this.blank;
-    const [values, own] = [channel.values.subarray(channel.row(y)), this.rows[room]];
+    const values = this.view(channel, y);
+    const own = this.rows[room];
     if (!channel.shift) return values;
     for (let x = 0; x < own.length; x++) own[x] = values[x >> 1];
     return own;
+  }
+
+  private view(channel: Omit<Channel, "shift">, y: number): Floats {
+    let views = this.views.get(channel);
+    if (!views) {
+      views = [];
+      this.views.set(channel, views);
+    }
+    views[y] ??= channel.values.subarray(channel.row(y));
+    return views[y];
   }
 }
 

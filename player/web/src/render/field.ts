@@ -8,10 +8,10 @@ import { Cells } from "./cells.js";
 
 /** Sums the waves of synthesised detail on the CPU, in the blocks that show. */
 export class DetailField {
-  /** Pixel (y, x) is at `origin + y·stride + x`. */
+  /** Pixel (y, x) is at `row(y) + x`. */
   readonly values: Floats;
-  readonly origin: number;
-  readonly stride: number;
+  private readonly origin: number;
+  private readonly stride: number;
   private readonly size: number;
   private readonly waves: Waves;
   private readonly needed: Uint8Array;
@@ -34,6 +34,10 @@ export class DetailField {
     this.sums = new Float64Array(4 * size * size);
     this.window = Float64Array.from(range(size), (i) => ramp(size + i, size));
     this.transform = squareTransform(size);
+  }
+
+  row(y: number): number {
+    return this.origin + y * this.stride;
   }
 
   paint(moment: Moment): void {
