@@ -5,6 +5,7 @@ import type { Model } from "../model/model.js";
 import type { Pose, Warped } from "../motion/motion.js";
 import { clamp, type Floats } from "../numbers.js";
 import type { Backdrop } from "./backdrop.js";
+import { STEPS, sample } from "./bicubic.js";
 import { makeSolid, round } from "./rows.js";
 
 /** For each pixel along an axis: the first of the four nodes that it depends on, and their weights. */
@@ -38,6 +39,13 @@ export class Warper {
   /** The pictures of all sides but the last. */
   private readonly copies: Int32Array[] = [];
   private readonly frame: Int32Array<ArrayBuffer>;
+  /** The first column that depends on four nodes, for each first one and one more. */
+  private readonly starts: Int32Array;
+  /** Room for a row: its nodes, one side's pixels, and the sums of all sides. */
+  private readonly line: Float64Array;
+  private readonly row: Int32Array;
+  private readonly sums: Float64Array;
+  private readonly ends: Int32Array;
 
   constructor(
     private readonly model: Model,
@@ -47,6 +55,13 @@ export class Warper {
     this.across = nodeTaps(mesh.columns, backdrop.width);
     this.down = nodeTaps(mesh.rows, backdrop.height);
     this.frame = new Int32Array(backdrop.width * backdrop.height);
+    this.starts = new Int32Array(mesh.columns - 2);
+    for (const first of this.across.firsts) this.starts[first + 1]++;
+    for (let n = 1; n < this.starts.length; n++) this.starts[n] += this.starts[n - 1];
+    this.line = new Float64Array(2 * mesh.columns);
+    this.row = new Int32Array(backdrop.width);
+    this.sums = new Float64Array(4 * backdrop.width);
+    this.ends = Int32Array.of(0, backdrop.width);
   }
 
   /** Returns the frame of `sides`. Both it and `paint` reuse their result. */
@@ -59,114 +74,80 @@ export class Warper {
       copies[n].set(paint(pose));
       return copies[n];
     });
-    const [sums, ends] = [new Float64Array(4 * width), Int32Array.of(0, width)];
-    const line = new Float32Array(2 * this.mesh.columns);
+    const { sums, ends, row } = this;
+    const isPlain = sides.length === 1 && !this.model.hasAlpha;
     for (let y = 0; y < height; y++) {
-      sums.fill(0);
-      for (let n = 0; n < sides.length; n++) this.addRow(pictures[n], sides[n], y, line, sums);
+      if (!isPlain) sums.fill(0);
+      for (let n = 0; n < sides.length; n++) {
+        this.spread(sides[n].nodes, y);
+        this.warpRow(pictures[n], y, isPlain ? frame : row, isPlain ? y * width : 0);
+        if (!isPlain) add(sums, row, sides[n].weight);
+      }
+      if (isPlain) continue;
       makeSolid(sums, solid, y * width);
       round(sums, ends, frame, y * width, this.model);
     }
     return frame;
   }
 
-  /** Adds a row of a side's warped picture to `sums`. `line` is room for a row of nodes. */
-  private addRow(
-    pixels: Int32Array,
-    { nodes, weight }: Warped,
-    y: number,
-    line: Floats,
-    sums: Float64Array,
-  ): void {
-    const { width, height, moving, shift } = this.backdrop;
-    const { hasAlpha } = this.model;
+  /** Fills `line` with the nodes of row `y`: those across and then those down, in `STEPS`. */
+  private spread(nodes: Floats, y: number): void {
+    const { line, down } = this;
     const { rows, columns } = this.mesh;
-    const { across, down } = this;
+    const scale = STEPS / (1 << this.backdrop.shift);
     for (let i = 0; i < line.length; i++) {
-      const top = (down.firsts[y] + (i < columns ? 0 : rows - 1)) * columns + i;
-      line[i] = weighed(down.weights, y, nodes, top, columns) / (1 << shift);
+      let at = (down.firsts[y] + (i < columns ? 0 : rows - 1)) * columns + i;
+      let sum = 0;
+      for (let n = 0; n < 4; n++, at += columns) sum += down.weights[4 * y + n] * nodes[at];
+      line[i] = scale * sum;
     }
-    for (let x = 0, n = y * width; x < width; x++, n++) {
-      const u = moving[n] ? weighed(across.weights, x, line, across.firsts[x], 1) : 0;
-      const v = moving[n] ? weighed(across.weights, x, line, across.firsts[x] + columns, 1) : 0;
-      if (u || v) {
-        const atX = clamp(x + u, 0, width - 1);
-        const atY = clamp(y + v, 0, height - 1);
-        addSample(pixels, width, height, atX, atY, hasAlpha, weight, sums, 4 * x);
-      } else {
-        for (let c = 0; c < 4; c++) sums[4 * x + c] += weight * ((pixels[n] >> (8 * c)) & 255);
+  }
+
+  /** Writes row `y` of the warped `pixels` into `out`, from `to` on. */
+  private warpRow(pixels: Int32Array, y: number, out: Int32Array, to: number): void {
+    const { width, height, moving } = this.backdrop;
+    const { line, starts } = this;
+    const { weights } = this.across;
+    const { hasAlpha } = this.model;
+    const { columns } = this.mesh;
+    const start = y * width;
+    const right = (width - 1) * STEPS;
+    const bottom = (height - 1) * STEPS;
+    for (let n = 0; n < columns - 3; n++) {
+      const stop = starts[n + 1];
+      const u0 = line[n];
+      const u1 = line[n + 1];
+      const u2 = line[n + 2];
+      const u3 = line[n + 3];
+      const v0 = line[columns + n];
+      const v1 = line[columns + n + 1];
+      const v2 = line[columns + n + 2];
+      const v3 = line[columns + n + 3];
+      const isStill = !(u0 || u1 || u2 || u3 || v0 || v1 || v2 || v3);
+      for (let x = starts[n]; x < stop; x++) {
+        if (isStill || !moving[start + x]) {
+          out[to + x] = pixels[start + x];
+          continue;
+        }
+        const a = weights[4 * x];
+        const b = weights[4 * x + 1];
+        const c = weights[4 * x + 2];
+        const d = weights[4 * x + 3];
+        const across = inside(x * STEPS + 0.5 + a * u0 + b * u1 + c * u2 + d * u3, right);
+        const down = inside(y * STEPS + 0.5 + a * v0 + b * v1 + c * v2 + d * v3, bottom);
+        out[to + x] = sample(pixels, width, height, across, down, hasAlpha);
       }
     }
   }
 }
 
-function weighed(weights: Floats, n: number, values: Floats, at: number, stride: number): number {
-  return (
-    weights[4 * n] * values[at] +
-    weights[4 * n + 1] * values[at + stride] +
-    weights[4 * n + 2] * values[at + 2 * stride] +
-    weights[4 * n + 3] * values[at + 3 * stride]
-  );
+function inside(place: number, last: number): number {
+  if (place > last) return last;
+  return place > 0 ? place | 0 : 0;
 }
 
-/** Returns the Catmull-Rom weight of tap `n` of four, at `t` from the second towards the third. */
-function tap(n: number, t: number): number {
-  const rest = 1 - t;
-  if (n === 0) return -0.5 * t * rest * rest;
-  if (n === 3) return -0.5 * t * t * rest;
-  return n === 1 ? 1 + t * t * (1.5 * t - 2.5) : 1 + rest * rest * (1.5 * rest - 2.5);
-}
-
-function addSample(
-  pixels: Int32Array,
-  width: number,
-  height: number,
-  x: number,
-  y: number,
-  hasAlpha: boolean,
-  weight: number,
-  sums: Float64Array,
-  to: number,
-): void {
-  const column = x | 0;
-  const row = y | 0;
-  const t = x - column;
-  const w0 = tap(0, t);
-  const w1 = tap(1, t);
-  const w2 = tap(2, t);
-  const w3 = tap(3, t);
-  const before = Math.max(column - 1, 0);
-  const after = Math.min(column + 1, width - 1);
-  const last = Math.min(column + 2, width - 1);
-  let red = 0;
-  let green = 0;
-  let blue = 0;
-  let alpha = hasAlpha ? 0 : 255;
-  for (let i = 0; i < 4; i++) {
-    const start = clamp(row + i - 1, 0, height - 1) * width;
-    const high = tap(i, y - row);
-    const a = pixels[start + before] | 0;
-    const b = pixels[start + column] | 0;
-    const c = pixels[start + after] | 0;
-    const d = pixels[start + last] | 0;
-    red += high * (w0 * (a & 255) + w1 * (b & 255) + w2 * (c & 255) + w3 * (d & 255));
-    green +=
-      high *
-      (w0 * ((a >> 8) & 255) +
-        w1 * ((b >> 8) & 255) +
-        w2 * ((c >> 8) & 255) +
-        w3 * ((d >> 8) & 255));
-    blue +=
-      high *
-      (w0 * ((a >> 16) & 255) +
-        w1 * ((b >> 16) & 255) +
-        w2 * ((c >> 16) & 255) +
-        w3 * ((d >> 16) & 255));
-    if (hasAlpha)
-      alpha += high * (w0 * (a >>> 24) + w1 * (b >>> 24) + w2 * (c >>> 24) + w3 * (d >>> 24));
+function add(sums: Float64Array, row: Int32Array, weight: number): void {
+  for (let x = 0; x < row.length; x++) {
+    for (let c = 0; c < 4; c++) sums[4 * x + c] += weight * ((row[x] >> (8 * c)) & 255);
   }
-  sums[to] += weight * clamp(red, 0, 255);
-  sums[to + 1] += weight * clamp(green, 0, 255);
-  sums[to + 2] += weight * clamp(blue, 0, 255);
-  sums[to + 3] += weight * clamp(alpha, 0, 255);
 }
