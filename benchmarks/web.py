@@ -112,7 +112,9 @@ def hero() -> None:
     ]
     head = ["compositor", "plays", "frames/s", "the page's frames/s", "CPU for a frame, ms"]
     table("A hero", head, rows)
-    print(f"The shaders are sent {measured('upload', background('cliff')[:1])[0][0]:,} bytes a frame.")
+    print(
+        f"The shaders are sent {measured('upload', background('cliff')[:1])[0][0]:,} bytes a frame."
+    )
 
 
 def long() -> None:

@@ -20,6 +20,7 @@ from reference.detail import Detail, Tone
 from reference.fields import MODES, Arrays, Object, Refused, refusing, require
 from reference.motion import replay_states, state_at, system_states
 from reference.regions import blended, guided_states, walks_of
+from reference.tiling import levelled
 from reference.warping import Shape, flows_of, pictures_of, sides_of, warped
 
 
@@ -134,6 +135,7 @@ def decode(
             out[k] = frame_of(header, opaque_where_solid(header, arrays, v))
         else:
             out[k] = picture(tau, y)
+        out[k] = levelled(header, out[k])
     return out
 
 

@@ -95,6 +95,14 @@ def setting(path: str, value: Any) -> Change:
     return lambda edit: edit.assign(path, value)
 
 
+def tiling(across: int, down: int) -> Change:
+    def change(edit: Tampered) -> None:
+        edit.assign("requires", [*edit.header.get("requires", []), "tiling"])
+        edit.assign("tiling", {"across": across, "down": down})
+
+    return change
+
+
 def replacing(name: str, change: Callable[[np.ndarray], Any], **options: Any) -> Change:
     return lambda edit: edit.put(name, change(edit.file[name][()]), **options)
 
@@ -311,6 +319,8 @@ DERIVED: dict[str, tuple[str, Change]] = {
     "even-block-64": ("lapped-block-64", setting("layers.0.transform", "lapped-even")),
     "held-not-required": (ADDED, setting("requires", [])),
     "alpha-additive-unmasked": ("alpha", setting("alpha", {"additive": 1})),
+    "tiling": (PACKED, tiling(1, 1)),
+    "tiling-down-alpha": ("alpha", tiling(0, 1)),
     "optional-additions": (PLAIN, optional_additions),
     "hdf5-compact": ("lapped-two-frames", compact_storage),
     "hdf5-dense": ("lapped-two-frames", dense_storage),
@@ -336,6 +346,7 @@ REFUSED: dict[str, tuple[str, Change]] = {
     "held-wrong-shape": (ADDED, setting("held.cell", 8)),
     "groups-out-of-order": (GROUPED, setting("dynamics.starts", [4, 4])),
     "group-beyond-the-states": (GROUPED, setting("dynamics.starts", [14])),
+    "tiling-not-a-flag": (PACKED, tiling(2, 0)),
     "affine-without-offset": (PLAIN, setting("dynamics.form", "affine")),
     "wavelet-420-grey": ("wavelet-gray-float32", setting("layers.0.transform", "wavelet-420")),
     "alpha-not-required": ("alpha", setting("requires", [])),

@@ -34,6 +34,7 @@ from reference.fields import (
 )
 from reference.motion import check_jumps, check_motion, check_replay, replay_states
 from reference.regions import check_region_values, check_regions
+from reference.tiling import check_tiling
 from reference.warping import Shape, check_morph, check_shape, flows_of
 
 
@@ -46,6 +47,7 @@ def read_file(path: str | os.PathLike[str]) -> tuple[Object, Arrays]:
     with refusing("HDF5"), h5py.File(path, "r") as file:
         header = read_header(file)
         used = check_header(header)
+        check_tiling(header)
         entries = {name: header["arrays"][name] for name in used}
         stored = [name for name in used if entries[name]["coding"] not in COSINE_CODINGS]
         datasets = {name: open_dataset(file, name, entries[name]) for name in stored}

@@ -13,7 +13,18 @@ Arrays = dict[str, np.ndarray]  # the decoded arrays, by name
 Slab = list[np.ndarray]  # a grid for each tier
 
 MODES = ("replay", "noise", "guided", "free")
-FEATURES = ("held", "alpha", "tone", "detail", "regions", "replay", "solid", "morph", "shape")
+FEATURES = (
+    "held",
+    "alpha",
+    "tone",
+    "detail",
+    "regions",
+    "replay",
+    "solid",
+    "morph",
+    "shape",
+    "tiling",
+)
 COSINE_CODINGS = ("cosine", "cosine-padded")
 CONTEXT_CODINGS = ("context", "context-blocks", "context-pieces")
 LIMITS = {"pixels": 2**26, "frames": 2**20, "states": 8192, "memory": 2**32}

@@ -17,6 +17,7 @@ from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.replay import Replay
 from dytex.decoder.model.shape import Shape
 from dytex.decoder.model.solid import Solid
+from dytex.decoder.model.tiling import Tiling
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.numerics.arrays import Stored
@@ -32,6 +33,7 @@ _FEATURES: dict[str, Any] = {
     "solid": Solid,
     "morph": Morph,
     "shape": Shape,
+    "tiling": Tiling,
 }
 
 

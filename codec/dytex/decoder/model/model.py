@@ -27,6 +27,7 @@ from dytex.decoder.model.regions import Regions
 from dytex.decoder.model.replay import Replay
 from dytex.decoder.model.shape import Reach, Shape
 from dytex.decoder.model.solid import Solid
+from dytex.decoder.model.tiling import Tiling
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Sparse, Stored, dense, energies
 from dytex.decoder.numerics.validation import require
@@ -64,6 +65,7 @@ class Model:
     solid: Solid | None = None
     morph: Morph | None = None
     shape: Shape | None = None
+    tiling: Tiling | None = None
 
     def __post_init__(self) -> None:
         require(len(self.states.shape) == 2, "the states are not a matrix")
@@ -78,7 +80,7 @@ class Model:
                 layer.check(canvas, order)
         require(self.colour.depth == (4 if self.alpha else 3), "its colours and alpha disagree")
         require(bool(self.alpha or not self.solid), "it has solid pixels and no alpha")
-        for feature in (self.held, self.alpha, self.solid, self.detail):
+        for feature in (self.held, self.alpha, self.solid, self.detail, self.tiling):
             if feature is not None:
                 feature.check(self.height, self.width)
         if self.tone is not None:

@@ -14,7 +14,7 @@ from dytex.decoder.model.model import Model
 from dytex.decoder.render.plain.painting import Operations
 from dytex.decoder.render.plain.renderer import PlainRenderer
 from dytex.decoder.render.renderer import Renderer
-from dytex.decoder.render.stages import WARPED, Staged
+from dytex.decoder.render.stages import STAGED, Staged
 
 BACKENDS = ("auto", "numba", "cupy", "numpy")
 
@@ -77,7 +77,7 @@ def to_host(array: Any) -> Array:
 
 def make_renderer(model: Model, backend: str, threads: int) -> Staged:
     """Return the fastest renderer that a chosen back end has for `model`."""
-    first = _first_renderer(model, model.features - WARPED, backend, threads)
+    first = _first_renderer(model, model.features - STAGED, backend, threads)
     return Staged(first, model, backend, array_module(backend), threads)
 
 

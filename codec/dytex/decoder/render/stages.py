@@ -1,4 +1,4 @@
-"""The stage on finished frames, which follows the renderer of any back end: warping.
+"""The stages on finished frames, which follow the renderer of any back end: warping and tiling.
 
 A renderer goes from a state to a frame in the row of stages of `plain.renderer`, or in a kernel
 that fuses them. Neither knows of sides. A frame of a model with shape has just one.
@@ -14,11 +14,13 @@ import numpy as np
 from dytex.common.hints import Array
 from dytex.common.threads import spread
 from dytex.decoder.model.model import Model
+from dytex.decoder.model.tiling import Tiling
 from dytex.decoder.motion.sides import Side, Sides
 from dytex.decoder.render.renderer import Batch, Renderer
 
-#: The features that only this stage plays.
-WARPED = frozenset({"morph", "shape"})
+_WARPED = frozenset({"morph", "shape"})
+#: The features that only these stages play.
+STAGED = _WARPED | {"tiling"}
 #: With shape, most of the time goes to the warp, which gains nothing from a batch. So fewer large
 #: frames wait in memory: as many as fit in these bytes, but no fewer than so many.
 _SHAPE_BATCH_BYTES, _FEWEST_FRAMES = 1 << 26, 8
@@ -57,7 +59,7 @@ class Staged:
         self._threads = threads if backend == "numba" else 1
         self._device = nullcontext() if xp is np else xp.cuda.Device()
         self._spares: dict[int, list[Array]] = {3: [], 4: []}
-        if model.features & WARPED:
+        if model.features & _WARPED:
             _ = self._warper  # so that nothing need be loaded in the middle of a stream
 
     @cached_property
@@ -68,11 +70,20 @@ class Staged:
         if shape := (model := self._model).shape:
             warps, none = shape.nodes(batch.states, model.height, model.width), 0 * batch.states[0]
             batch = batch._replace(sides=[(Side(1.0, none, nodes),) for nodes in warps])
-        if not any(batch.sides):
+        if any(batch.sides):
+            with self._device:
+                self._render_sides(batch)
+        else:
             self.first.render(batch)
-            return
+        if model.tiling:
+            self._level(model.tiling, batch)
+
+    def _level(self, tiling: Tiling, batch: Batch) -> None:
+        like = batch.frames[0]
+        is_limited = like.shape[2:] == (4,) and not (batch.straight or self._model.is_additive)
         with self._device:
-            self._render_sides(batch)
+            for frame in batch.frames:
+                tiling.level(frame, is_limited, np if isinstance(like, np.ndarray) else self._xp)
 
     def _render_sides(self, batch: Batch) -> None:
         model, warper, like = self._model, self._warper, batch.frames[0]

@@ -27,6 +27,7 @@ const FEATURES = [
   "solid",
   "morph",
   "shape",
+  "tiling",
 ] as const;
 const MAX_SIDE = 16384;
 /** What rendering takes for a pixel: any file, then each region, tone, detail and warping. */
@@ -36,6 +37,12 @@ const PIXEL_BYTES = { solid: 16, base: 100, region: 48, tone: 48, detail: 32, wa
 export interface Mask {
   cell: number;
   values: Uint8Array;
+}
+
+/** Which edges of a frame meet their opposite ones. */
+export interface Tiling {
+  across: boolean;
+  down: boolean;
 }
 
 /** All that a valid file holds. */
@@ -57,6 +64,7 @@ export interface Model extends Facts {
   regions?: Regions;
   replay?: Replay;
   shape?: Shape;
+  tiling?: Tiling;
   /** Set if any frames are warped. */
   mesh?: Mesh;
 }
@@ -127,6 +135,7 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
   const morph = optional(feature("morph"), readMorph);
   if (morph || regions) feature("shape")?.fail("cannot go with morphs or regions");
   const shape = optional(feature("shape"), readShape);
+  const tiling = optional(feature("tiling"), readTiling);
 
   enforce(limits, "pixels", width * height);
   enforce(limits, "frames", Math.max(frames, facts.recordedFrames));
@@ -152,6 +161,7 @@ export function check(bytes: Uint8Array, limits: Limits): Checked {
     colour,
     order,
     isAdditive,
+    tiling,
     ...walks(),
     replay: replay?.decode(),
     held: held?.(),
@@ -177,6 +187,12 @@ function readRatio(field: Field, most: number): number {
   const [above, below] = field.list(2).map((term) => term.integer(1));
   if (above > most * below || below > most * above) field.fail(`must be from 1/${most} to ${most}`);
   return above / below;
+}
+
+function readTiling(field: Field, { height, width }: Outline): Tiling {
+  const [across, down] = ["across", "down"].map((name) => field.get(name).integer(0, 1) > 0);
+  if ((across && width < 8) || (down && height < 8)) field.fail("needs a side of at least 8");
+  return { across, down };
 }
 
 function readMask(name: Field, cell: number, { height, width, arrays }: Outline): () => Mask {

@@ -10,6 +10,7 @@ import { DetailField } from "./field.js";
 import { Painter } from "./painter.js";
 import { type Renderer, type Samples, straighten } from "./renderer.js";
 import { type Line, makeSolid, round } from "./rows.js";
+import { level } from "./tiling.js";
 import { Warper } from "./warp.js";
 
 /** What a region shows, or the whole picture. */
@@ -58,7 +59,7 @@ export class PlainRenderer implements Renderer {
   }
 
   samples(pose: Pose): Samples {
-    return this.draw(pose).slice();
+    return level(this.draw(pose).slice(), this.model, this.backdrop);
   }
 
   image(pose: Pose, _: boolean, spare?: ArrayBuffer): Raster {
@@ -67,6 +68,7 @@ export class PlainRenderer implements Renderer {
       spare?.byteLength === byteLength ? spare : new ArrayBuffer(byteLength),
     );
     samples.set(this.draw(pose));
+    level(samples, this.model, this.backdrop);
     const { width, height } = this.backdrop;
     return { data: this.model.hasAlpha ? straighten(samples) : samples, width, height };
   }
