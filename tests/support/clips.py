@@ -55,6 +55,27 @@ def blob(frames=96, height=32, width=40, seed=0):
     return np.rint((20, 30, 70) + inside * (220, 150, -40)).astype(np.uint8)
 
 
+def tiling_water(frames=60, height=96, width=128, smooth=3):
+    """Random waves that go on across all four edges. The less `smooth`, the finer they are."""
+    generator = np.random.default_rng(0)
+    k = np.hypot(*np.meshgrid(np.fft.fftfreq(width), np.fft.fftfreq(height)))
+    sizes = np.exp(-np.square(4 * smooth * k)) / (k + 0.02)
+    spectrum = sizes * (generator.normal(size=k.shape) + 1j * generator.normal(size=k.shape))
+    turns = np.exp(1.5j * np.sqrt(k) * np.arange(frames)[:, None, None])
+    field = np.fft.ifft2(spectrum * turns).real[..., None]
+    return np.clip((60, 110, 150) + field / field.std() * (25, 30, 28), 0, 255).astype(np.uint8)
+
+
+def seams(frames):
+    """The RMS step across the edge over the largest between other neighbours: down, and across."""
+    ratios, frames = [], np.asarray(frames, np.float32)
+    for axis in (1, 2):
+        steps = np.square(np.diff(frames, axis=axis, append=frames.take([0], axis)))
+        steps = np.sqrt(steps.mean(axis=(0, 3 - axis, 3)))
+        ratios.append(steps[-1] / steps[:-1].max())
+    return np.array(ratios)
+
+
 def psnr(a, b):
     error = np.mean(np.square(np.asarray(a, float) - b))
     return 10 * np.log10(255**2 / error) if error else np.inf

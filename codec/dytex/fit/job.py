@@ -17,9 +17,11 @@ from dytex.decoder.model.guide import Guide
 from dytex.decoder.model.held import Held
 from dytex.decoder.model.layers import Layer
 from dytex.decoder.model.model import Model
+from dytex.decoder.model.tiling import Tiling
 from dytex.decoder.model.tone import Tone
 from dytex.decoder.numerics.arrays import Stored
 from dytex.fit.effort import Effort
+from dytex.fit.tiling import tiling_of
 from dytex.measure.areas import AreaMeasures
 from dytex.measure.backdrop import backdrops_of, over
 from dytex.measure.flaws import Flaws
@@ -81,6 +83,10 @@ class Job:
         if self.fit_frames is None or self.fit_frames >= len(self.clip):
             return self.clip
         return replace(self.clip, table=self.clip.table.first(self.fit_frames))
+
+    @cached_property
+    def tiling(self) -> Tiling | None:
+        return tiling_of(self.excerpt.whole)
 
     @cached_property
     def backdrops(self) -> tuple[int, ...]:

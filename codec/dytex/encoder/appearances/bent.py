@@ -93,6 +93,8 @@ class Bent(AppearanceKind):
     def objection(self, motion: MotionKind) -> str | None:
         if motion.noise < 1:
             return "a bent still is for noise to drive"
+        if self.job.tiling:
+            return "the clip tiles, and bends would part its opposite edges"
         if self.constraint.psnr:
             return "the replay must stay true to the clip"
         if not (

@@ -52,6 +52,8 @@ class Swaying(AppearanceKind):
             return "a shape is for noise to drive"
         if self.constraint.is_compact:
             return "a compact file need not recreate each frame, and takes a bent still"
+        if self.job.tiling:
+            return "the clip tiles, and bends would part its opposite edges"
         if not self.options.takes_excerpt:
             return "a shape needs the default dynamics"
         if not self.job.effort.seeks_shape:

@@ -108,6 +108,7 @@ class Assembler:
         # No measured PSNR takes more characters than this one.
         notes = self.notes | {"psnr": 100.001}
         model = replace(model, guide=guide or model.guide, solid=self._solid, notes=notes)
+        model = replace(model, tiling=self.job.tiling) if self.options.chooses else model
         return replace(model, shape=self._shape, held=self._frozen) if self._shape else model
 
     def measure(self, appearance: Appearance, thorough: bool = False) -> Measured:

@@ -32,6 +32,8 @@ class RegionWalks(MotionKind):
     def objection(self) -> str | None:
         if self.findings.drifts:
             return "the clip drifts, so its parts must keep in step"
+        if self.job.tiling:
+            return "the clip tiles, so its opposite edges must keep in step"
         return None if self._regions else "the picture has no parts that move on their own"
 
     def added_to(self, model: Model, room: float) -> Model:
