@@ -18,3 +18,19 @@ export function discard(...things: unknown[]): void {
 function free(buffer: ArrayBuffer & { transfer?(length: number): unknown }): void {
   if (buffer.byteLength) buffer.transfer?.(0);
 }
+
+/** So many frames leave about a megabyte of spent messages, which only a full collection frees. */
+const FRAMES_TO_A_COLLECTION = 256;
+let frames = 0;
+
+/**
+ * Counts a frame, and now and then prompts a collection, for which Chromium would otherwise wait
+ * until the messages have taken 150 MB. A large buffer does that, and takes no memory untouched.
+ * The messages go only if both the page and the worker collect.
+ */
+export function promptCollection(): void {
+  if (++frames % FRAMES_TO_A_COLLECTION) return;
+  try {
+    new ArrayBuffer(2 ** 26 + 1);
+  } catch {} // There was no room, and a collection was made to find that out.
+}

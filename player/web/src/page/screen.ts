@@ -1,4 +1,4 @@
-import { discard } from "../discard.js";
+import { discard, promptCollection } from "../discard.js";
 import { displaySize, type Facts, type Image } from "../protocol.js";
 
 /**
@@ -27,6 +27,7 @@ export class Screen {
       context.drawImage(image, 0, 0);
     }
     this.release(image);
+    promptCollection();
   }
 
   /** Keeps the picture at this size, if that is smaller. */

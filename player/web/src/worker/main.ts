@@ -1,5 +1,6 @@
 /** The worker: it opens files, and renders their frames. */
 
+import { promptCollection } from "../discard.js";
 import { DytexError, reason } from "../errors.js";
 import { check } from "../model/model.js";
 import type { Addressed, Help, Reply, Results } from "../protocol.js";
@@ -28,6 +29,7 @@ async function perform(request: Addressed): Promise<[Results[keyof Results], Tra
     file.prepare();
     return [null, []];
   }
+  promptCollection();
   const image =
     request.type === "image"
       ? await file.image(request.moment, request.halvings, request.bytes)
