@@ -15,8 +15,9 @@ from dytex.common import exhaustion as _exhaustion
 from dytex.common import internals as _internals
 from dytex.common.errors import DytexError, DytexWarning, FormatError, UsageError
 from dytex.common.limits import Limits
+from dytex.decoder.opening import from_arrays, open
 from dytex.decoder.stream import Stream
-from dytex.decoder.texture import Texture, open
+from dytex.decoder.texture import Texture
 from dytex.version import __version__
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ __all__ = [
     "distances",
     "encode",
     "evaluate",
+    "from_arrays",
     "open",
     "read_clip",
 ]

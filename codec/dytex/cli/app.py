@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dytex.cli import decoding, demo, encoding, publishing, studying
+from dytex.cli import checking, decoding, demo, encoding, publishing, studying
 from dytex.cli.console import tell
 from dytex.common.compiling import COMPILER
 from dytex.common.errors import DytexError, DytexWarning, UsageError, reason
@@ -40,8 +40,9 @@ for _command in (
     play,
     publishing.web,
     publishing.preview,
-    decoding.info,
-    decoding.verify,
+    checking.info,
+    checking.verify,
+    checking.reseal,
     studying.evaluate,
     studying.denoise,
     studying.compare,

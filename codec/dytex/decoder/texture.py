@@ -10,16 +10,14 @@ from typing import Any, Self, cast
 import numpy as np
 
 from dytex.common.checks import choice, whole
-from dytex.common.compiling import hurry
 from dytex.common.errors import UsageError
-from dytex.common.forks import unforked
+from dytex.common.files import check_output, replacing
 from dytex.common.hints import Array, FilePath
 from dytex.common.limits import Limits
-from dytex.common.threads import MAX_THREADS, default_threads
 from dytex.decoder.buffers import Frames
-from dytex.decoder.container.hdf5 import FORMAT_VERSION
 from dytex.decoder.container.header import describe
-from dytex.decoder.container.reader import FileSource, Loaded, load
+from dytex.decoder.container.reader import Loaded
+from dytex.decoder.facts import facts_of
 from dytex.decoder.interchange import tucker_tensor
 from dytex.decoder.model.control import read_control
 from dytex.decoder.model.dynamics import Linear
@@ -28,7 +26,7 @@ from dytex.decoder.motion.motion import Motion
 from dytex.decoder.motion.playhead import MAX_FRAME, Playhead
 from dytex.decoder.motion.table import MODES
 from dytex.decoder.numerics.arrays import dense
-from dytex.decoder.render.backends import array_module, choose_backend, works
+from dytex.decoder.render.backends import array_module, works
 from dytex.decoder.render.choosing import Chooser
 from dytex.decoder.stream import Stream
 
@@ -50,7 +48,14 @@ class Texture:
         file_size: The size of the file in bytes.
     """
 
-    def __init__(self, loaded: Loaded, backend: str, threads: int, is_auto: bool = False) -> None:
+    def __init__(
+        self,
+        loaded: Loaded,
+        backend: str,
+        threads: int,
+        is_auto: bool = False,
+        limits: Limits | None = None,
+    ) -> None:
         model = loaded.model
         self.width, self.height = model.width, model.height
         self.rate: Fraction = model.rate
@@ -61,6 +66,7 @@ class Texture:
         self.model, self.default_mode = model.name, model.mode
         self.file_size = loaded.size
         self._backend, self._is_auto = backend, is_auto
+        self._threads, self._limits = threads, limits or Limits()
         self._loaded: Loaded | None = loaded
         self._chooser: Chooser | None = Chooser(model, backend, is_auto, threads)
 
@@ -131,7 +137,7 @@ class Texture:
         if place is not None and out is not None and cast(Any, out.device).id != place.id:
             raise UsageError(f"out must be on GPU {place.id}, which this texture began on.")
         signal = None if control is None else _control(model, control)
-        motion = Motion(model, signal, may_compile=self.backend != "numpy" and works("numba"))
+        motion = Motion(model, signal, may_compile=self._is_compiled)
         with _resuming():
             motion.restore_walks(resume.get("walks", {}) if resume else {}, head)
         return Stream(
@@ -170,36 +176,7 @@ class Texture:
 
     def info(self) -> dict[str, Any]:
         """Return what `dytex info --json` prints."""
-        loaded = self._open()
-        model, dynamics = loaded.model, loaded.model.dynamics
-        plain = all(entry.coding == "float32" for entry, _ in loaded.arrays.values())
-        return {
-            "format_version": FORMAT_VERSION,
-            "model": model.name,
-            "width": model.width,
-            "height": model.height,
-            "fps": self.fps,
-            "pixel_aspect": float(model.aspect),
-            "recorded_frames": model.length,
-            "texture_frames": model.frames,
-            "has_alpha": self.has_alpha,
-            "has_detail": model.detail is not None,
-            "has_shape": model.shape is not None,
-            "regions": model.walks,
-            "morphs": model.morph.jumps.shape[1] if model.morph else 0,
-            "color": model.colour.name,
-            "storage": "float32" if plain else "packed",
-            "states": model.order,
-            "ranks": model.ranks,
-            "dynamics": dynamics.estimate if isinstance(dynamics, Linear) else "stationary",
-            "mode": model.mode,
-            "bytes": loaded.size,
-            "notes": dict(model.notes),
-            "arrays": {
-                name: {"coding": entry.coding, "shape": list(entry.shape), "bytes": size}
-                for name, (entry, size) in loaded.arrays.items()
-            },
-        }
+        return facts_of(self._open())
 
     def arrays(self) -> dict[str, Array]:
         """Return float32 copies of the fitted arrays, under the names they have in the file.
@@ -218,6 +195,58 @@ class Texture:
         The axes are height, width, time and, unless there is one channel, colour.
         """
         return tucker_tensor(self._open().model)
+
+    def replace(
+        self, *, transition: Any = None, noise_gain: Any = None, mean: Any = None
+    ) -> "Texture":
+        """Return a new texture with any of these changed. It plays in the mode `noise`.
+
+        A `DytexWarning` tells what no longer applies, and if H is unstable.
+
+        Args:
+            transition: H, of shape (states, states). `arrays` has the present one.
+            noise_gain: G, of shape (states, columns).
+            mean: The picture at intensity 0, in grey levels: (height, width) or (height, width, 3),
+                or premultiplied RGBA if it has alpha. Or coefficients, as `arrays` gives them.
+
+        Raises:
+            UsageError: An array has a wrong shape, or a value that is not finite.
+        """
+        from dytex.decoder.editing.replacing import replaced
+        from dytex.decoder.editing.storing import reopened
+
+        if transition is None and noise_gain is None and mean is None:
+            return self._like(self._open())
+        model, remarks = replaced(self._open().model, transition, noise_gain, mean)
+        return self._like(reopened(model, remarks, self._limits, self._is_compiled))
+
+    def reduce(self, order: int) -> "Texture":
+        """Return a new texture with `order` states and a dense H. It plays in the mode `noise`.
+
+        The states are the principal components of the recording. H and G keep their covariance,
+        and that from one frame to the next.
+        """
+        from dytex.decoder.editing.reducing import reduced
+        from dytex.decoder.editing.storing import reopened
+
+        model, remarks = reduced(self._open().model, order, self._limits)
+        return self._like(reopened(model, remarks, self._limits, self._is_compiled))
+
+    def save(self, path: FilePath, force: bool = False) -> None:
+        """Write the texture to a file. One that exists is replaced only with `force`."""
+        from dytex.decoder.editing.storing import bytes_of
+
+        check_output(path, force)
+        data = bytes_of(self._open().model)
+        with replacing(check_output(path, force)) as partial:
+            partial.write_bytes(data)
+
+    def _like(self, loaded: Loaded) -> "Texture":
+        return Texture(loaded, self._backend, self._threads, self._is_auto, self._limits)
+
+    @property
+    def _is_compiled(self) -> bool:
+        return self.backend != "numpy" and works("numba")
 
     def close(self) -> None:
         """Let go of the model. The file itself is closed as soon as it has been read."""
@@ -264,6 +293,10 @@ class Texture:
         return self._chooser
 
 
+def model_of(texture: Texture) -> Model:
+    return texture._open().model
+
+
 @contextmanager
 def _resuming() -> Iterator[None]:
     try:
@@ -285,34 +318,3 @@ def _control(model: Model, control: Array | FilePath) -> Array:
             raise UsageError("This file has no stored inputs. Give control a signal of your own.")
         return dense(dynamics.inputs).astype(np.float64)
     return read_control(control, columns=dynamics.input_gain.shape[1])
-
-
-def open(
-    source: FileSource,
-    backend: str = "auto",
-    threads: int | None = None,
-    *,
-    limits: Limits | None = None,
-) -> Texture:
-    """Read and check a dytex file.
-
-    Args:
-        source: A path, the file's bytes, or a file object in binary mode.
-        backend: `numba`, `cupy` or `numpy`. `auto` is Numba where it is installed, but starts
-            on NumPy instead of waiting for its compiler, and takes a GPU that proves quicker.
-        threads: How many threads the Numba kernels may use; by default one a core, up to 8.
-        limits: The most that the file may ask for.
-
-    Raises:
-        DytexError: The file cannot be read, is damaged, or exceeds the limits.
-    """
-    if limits is not None and not isinstance(limits, Limits):
-        raise UsageError("limits must be a dytex.Limits.")
-    if threads is None:
-        threads = default_threads()
-    threads = whole("threads", threads, 1, MAX_THREADS)
-    with unforked(), hurry(backend != "numba"):
-        chosen = choose_backend(backend)
-        compiled = chosen != "numpy" and works("numba")
-        loaded = load(source, limits or Limits(), compiled, threads=threads)
-        return Texture(loaded, chosen, threads, backend == "auto")

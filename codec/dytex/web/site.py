@@ -15,8 +15,8 @@ from PIL import ImageColor
 from dytex.common.errors import DytexError, UsageError, quoted, reason
 from dytex.common.files import check_output, hidden_beside
 from dytex.common.hints import Progress
+from dytex.decoder.opening import open as open_texture
 from dytex.decoder.texture import Texture
-from dytex.decoder.texture import open as open_texture
 from dytex.encoder.encode import check_options, encode
 from dytex.measure.backdrop import backdrops_of
 from dytex.read.source import paths_of

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import IO, Any
 
 import h5py
@@ -43,9 +44,13 @@ def _damage() -> Iterator[None]:
 
 
 class Container:
-    """An open file whose name, version and header have been read. Close it after use."""
+    """An open file whose name, version and header have been read. Close it after use.
 
-    def __init__(self, file: IO[bytes]) -> None:
+    If it `is_edited`, by the user and with other tools, its text may be of variable length.
+    """
+
+    def __init__(self, file: IO[bytes], is_edited: bool = False) -> None:
+        self._is_edited, self.has_variable_text = is_edited, False
         self.size = file.seek(0, 2)
         file.seek(0)
         start = file.read(len(_SIGNATURE) + 1)
@@ -66,6 +71,10 @@ class Container:
         except BaseException:
             self.close()
             raise
+
+    def __contains__(self, name: str) -> bool:
+        with _damage():
+            return bool(_NAME.fullmatch(name) and self._root.id.links.exists(name.encode()))
 
     def close(self) -> None:
         with _damage():
@@ -88,6 +97,9 @@ class Container:
         if name not in self._root.attrs:
             raise FormatError(f"it lacks the attribute {name}")
         attribute = self._root.attrs.get_id(name)
+        if self._is_edited and kinds == "S" and isinstance(text := self._root.attrs[name], str):
+            self.has_variable_text = True
+            return text.encode()
         # Text of variable length lives in a heap that has no checksum, so it is never read.
         if attribute.shape != () or attribute.dtype.kind not in kinds:
             expected = "fixed-length text" if kinds == "S" else "an integer"
@@ -98,10 +110,37 @@ class Container:
 
     def dataset(self, name: str, float_shape: tuple[int, ...] | None) -> "Dataset":
         """Return a plain dataset of the root: float32 of the given shape, or else bytes."""
+        dataset = self._plain(name)
+        with _damage():
+            if dataset.id.get_type() != (h5py.h5t.IEEE_F32LE if float_shape else h5py.h5t.STD_U8LE):
+                raise _refusal(name, f"is not of type {'float32' if float_shape else 'uint8'}")
+            if dataset.shape != (float_shape or (dataset.size,)):
+                raise _refusal(name, f"has shape {dataset.shape}, which disagrees with the header")
+            return Dataset(dataset)
 
-        def refuse(fault: str) -> FormatError:
-            return FormatError(f"its dataset {quoted(name, 64)} {fault}")
+    def numbers(self, name: str) -> Array:
+        """Return a plain dataset of the root, of any shape and any type of real number."""
+        dataset = self._plain(name)
+        with _damage():
+            if dataset.dtype.kind not in "iuf":
+                raise _refusal(name, "does not hold real numbers")
+            return np.asarray(dataset[()])
 
+    def copy_the_rest(self, file: IO[bytes]) -> None:
+        """Add to another container all that this has and it lacks. No link is followed."""
+        with _damage(), h5py.File(file, "r+", libver=("v108", "v108")) as other:
+            for name in self._root:
+                link = self._root.get(name, getlink=True)
+                if name in other:
+                    other[name].attrs.update(self._root[name].attrs)
+                elif isinstance(link, h5py.HardLink):
+                    self._root.copy(name, other)
+                else:
+                    other[name] = link
+            other.attrs.update({k: v for k, v in self._root.attrs.items() if k not in other.attrs})
+
+    def _plain(self, name: str) -> Any:
+        refuse = partial(_refusal, name)
         if not _NAME.fullmatch(name):
             raise refuse("has an invalid name")
         with _damage():
@@ -119,15 +158,14 @@ class Container:
                 raise refuse("has virtual or external storage, which is not allowed")
             if options.get_layout() == h5py.h5d.CHUNKED or options.get_nfilters():
                 raise refuse("is chunked or has filters, which is not allowed")
-            expected = h5py.h5t.IEEE_F32LE if float_shape else h5py.h5t.STD_U8LE
-            if item.get_type() != expected:
-                raise refuse(f"is not of type {'float32' if float_shape else 'uint8'}")
             dataset = h5py.Dataset(item, readonly=True)
-            if dataset.shape != (float_shape or (dataset.size,)):
-                raise refuse(f"has shape {dataset.shape}, which disagrees with the header")
             if not 0 < dataset.nbytes == item.get_storage_size() <= self.size:
                 raise refuse("is not stored in full")
-            return Dataset(dataset)
+            return dataset
+
+
+def _refusal(name: str, fault: str) -> FormatError:
+    return FormatError(f"its dataset {quoted(name, 64)} {fault}")
 
 
 class Dataset:

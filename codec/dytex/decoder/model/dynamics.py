@@ -87,6 +87,17 @@ class Shift:
         gains = np.minimum(np.minimum(rising, rising[::-1]), self.ramp + 1)
         return np.asarray(gains / np.linalg.norm(gains))
 
+    def grouped_system(self, states: Array) -> tuple[Array, Array]:
+        """Return the H and G with which each group keeps the covariance that `noise` gives it."""
+        weighed = (
+            (states - states.mean(axis=0)) * self.gains(len(states))[:, None] * len(states) ** 0.5
+        )
+        transition, gain = np.zeros((2, states.shape[1], states.shape[1]))
+        for group in self.groups():
+            transition[group, group] = stationary_transition(weighed[:, group])
+            gain[group, group] = stationary_gain(weighed[:, group], transition[group, group])
+        return transition, gain
+
 
 Dynamics: TypeAlias = Linear | Shift
 
@@ -126,3 +137,20 @@ def stationary_gain(states: Array, transition: Array) -> Array:
     values, vectors = np.linalg.eigh(root @ root - carried @ carried.T)
     _, upper = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T)
     return np.asarray(upper.T * np.where(np.diag(upper) < 0, -1, 1))
+
+
+def symmetric_root(covariance: Array) -> Array:
+    """Return the square root of a covariance. What rounding has made negative counts as zero."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
+
+
+def stationary_covariance(transition: Array, gain: Array) -> Array | None:
+    """Return the P of P = H P Hᵀ + G Gᵀ, by doubling the steps. An unstable H has none."""
+    covariance, power = gain @ gain.T, transition
+    with np.errstate(all="ignore"):
+        for _ in range(32):
+            covariance, power = covariance + power @ covariance @ power.T, power @ power
+            if (size := np.abs(power).sum()) < 1e-9 or not np.isfinite(size):
+                break
+    return covariance if size < 1e-9 else None

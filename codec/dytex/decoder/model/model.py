@@ -198,7 +198,13 @@ class Model:
         )
 
     def spectral_radius(self) -> float:
-        """Return the largest magnitude of H's eigenvalues. Above 1, the system blows up."""
+        """Return the largest magnitude of H's eigenvalues. From 1 on, the system never settles."""
+        return self._spectral_radius
+
+    @cached_property
+    def _spectral_radius(self) -> float:
+        if isinstance(self.dynamics, Shift):  # After the recording's length, nothing is left.
+            return 0.0
         return float(np.abs(np.linalg.eigvals(self.system()[0])).max())
 
     @property
@@ -221,5 +227,7 @@ class Model:
                 dense(self.dynamics.noise_gain).astype(np.float64),
             )
         states = self.recorded.astype(np.float64)
+        if self.dynamics.starts:
+            return self.dynamics.grouped_system(states)
         transition = stationary_transition(states)
         return transition, stationary_gain(states, transition)

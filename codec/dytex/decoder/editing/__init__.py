@@ -1,0 +1,1 @@
+"""New models from a user's own arrays, and from changes to a fitted one."""
