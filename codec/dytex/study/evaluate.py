@@ -17,6 +17,7 @@ from dytex.common.internals import needing_kernels
 from dytex.common.limits import Limits
 from dytex.common.threads import default_threads
 from dytex.decoder.container.reader import FileSource, load
+from dytex.decoder.model.dynamics import Linear
 from dytex.decoder.model.model import Model
 from dytex.decoder.motion.random import MAX_SEED
 from dytex.decoder.motion.replay import ReplayTrack
@@ -137,13 +138,15 @@ def evaluate(
         for key, found in watcher.watch((over(f, backdrop) for f in stream), leeway).items():
             results[key] = {"mode": stream.mode, "seed": seed, **found}
     if plot is not None:
-        singular_values, eigenvalues = np.sqrt(leading(gram)[0]), np.linalg.eigvals(transition)
+        singular_values = np.sqrt(leading(gram)[0])
+        eigenvalues = np.linalg.eigvals(transition) if isinstance(model.dynamics, Linear) else None
         kind = Path(plot).suffix[1:].lower()
         plots.draw(
             target,
             kind,
             singular_values,
             eigenvalues,
+            model.mode,
             replay_errors,
             prediction_errors,
             watcher.views,

@@ -11,6 +11,10 @@ from dytex.common.hints import Array, FilePath
 from dytex.study.watcher import View
 
 _ENDINGS = (".png", ".svg", ".pdf")
+_NO_EIGENVALUES = (
+    "This file stores no H.\nIt mixes or joins recorded frames.\n\n"
+    "For one, use texture.reduce(order),\nor encode with --model svd --rank N."
+)
 #: The layout, in pixels.
 _DPI, _WIDTH, _CHARTS, _CAPTION, _MARGIN = 100, 1400, 420, 30, 20
 
@@ -27,14 +31,16 @@ def draw(
     path: Path,
     kind: str,
     singular_values: Array,
-    eigenvalues: Array,
+    eigenvalues: Array | None,
+    mode: str,
     replay: Array,
     prediction: Array,
     views: tuple[View, View],
 ) -> None:
     """Draw the clip's singular values, H's eigenvalues, and each frame's mean squared errors.
 
-    Below them, draw the `views` of the source and of synthesis, a pixel to a pixel.
+    Below them, draw the `views` of the source and of synthesis, a pixel to a pixel. A file that
+    stores no H has no `eigenvalues`, and `mode` is its own.
     """
     from matplotlib.figure import Figure
 
@@ -49,8 +55,13 @@ def draw(
     left.set(title="Singular values of the source", xlabel="component")
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 256))
     middle.plot(circle.real, circle.imag, color="0.7", linewidth=1)
-    middle.plot(eigenvalues.real, eigenvalues.imag, ".")
-    middle.set(title="Eigenvalues of H", xlabel="real", ylabel="imaginary", aspect="equal")
+    title = "Eigenvalues of H" + f", unused in {mode}" * (mode in ("guided", "replay"))
+    if eigenvalues is None:
+        title = "No eigenvalues"
+        middle.text(0, 0, _NO_EIGENVALUES, ha="center", va="center")
+    else:
+        middle.plot(eigenvalues.real, eigenvalues.imag, ".")
+    middle.set(title=title, xlabel="real", ylabel="imaginary", aspect="equal")
     right.plot(np.sqrt(replay), label="replay")
     right.plot(np.arange(1, len(replay)), np.sqrt(prediction), label="one-step prediction")
     right.set(title="RMS error", xlabel="frame", ylabel="grey levels", ylim=(0, None))
