@@ -1,7 +1,8 @@
-"""`dytex decode`, `dytex info` and `dytex verify`."""
+"""`dytex decode`."""
 
 import time
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import partial
 from typing import Annotated
 
@@ -9,14 +10,13 @@ import typer
 
 import dytex
 from dytex.cli import flags
-from dytex.cli.console import commas, extras, in_decibels, progress_bar, report, tell
+from dytex.cli.console import progress_bar, report, tell
 from dytex.cli.flags import flag, switch
 from dytex.common import checks
 from dytex.common.checks import choice, whole
 from dytex.common.errors import UsageError
 from dytex.common.hints import Array
 from dytex.common.limits import Limits
-from dytex.decoder.container.reader import load
 from dytex.decoder.motion.table import MODES
 
 DEFAULT_SECONDS = 10
@@ -47,6 +47,9 @@ def decode(
     intensity: Annotated[float, flag("X", "The size of the motion; 0 is the still mean.")] = 1.0,
     fps: Annotated[str | None, flag("F", "The output's frame rate. The pace is kept.")] = None,
     loop: Annotated[bool, switch("--loop", "Make the last frame lead into the first.")] = False,
+    tile: Annotated[
+        bool, switch("--tile", "Make each edge go on into the opposite one, with no seam.")
+    ] = False,
     resize: Annotated[str | None, flag("WxH", "Scale the frames.")] = None,
     size: Annotated[
         str | None, flag("200k", "Fit a video, a .webp or a .jpg into this many bytes.")
@@ -56,6 +59,9 @@ def decode(
     ] = None,
     sheet: Annotated[
         str | None, flag("8x8", "Write one loop as a .png flipbook of COLUMNSxROWS.")
+    ] = None,
+    sheet_size: Annotated[
+        str | None, flag("WxH", "Scale the frames, so that a --sheet has exactly this size.")
     ] = None,
     padding: Annotated[
         int, flag("N", "Repeat the edge of each frame of a --sheet for this many pixels.")
@@ -88,17 +94,23 @@ def decode(
     span = None if seconds is None else checks.seconds("--seconds", seconds, 1e-3, 1e9)
     asked_rate = None if fps is None else frame_rate(fps)
     inputs = [file] + ([control] if control else [])
-    if padding and sheet is None:
-        raise UsageError("--padding is for a flipbook. Add --sheet.")
+    if sheet is None and (padding or sheet_size is not None):
+        given = "--padding" if padding else "--sheet-size"
+        raise UsageError(f"{given} is for a flipbook. Add --sheet.")
+    if sheet_size is not None and resize is not None:
+        raise UsageError("--sheet-size and --resize both set the frames' size. Give one of them.")
     if raw is not None and choice("--raw", raw, _RAW) and output != STANDARD_OUTPUT:
         raise UsageError("--raw is for standard output. Use -o -, or write a .npy file.")
     target = (
         Output(output, force, inputs, raw is not None)
         if sheet is None
-        else Sheet(output, sheet, force, inputs, padding)
+        else Sheet(output, sheet, force, inputs, padding, tile)
     )
     piped, quality = target.kind == STANDARD_OUTPUT, Quality.of(target.kind, crf, size)
+    is_fitted = isinstance(target, Sheet) and sheet_size is not None
     scaling = Selection.of(resize=resize)
+    if isinstance(target, Sheet) and sheet_size is not None:
+        scaling = Selection(resize=target.frame_size(sheet_size))
     count = 1 if target.kind in OPAQUE and not (count or span) else count
     if piped and json:
         raise UsageError("--json cannot share standard output with the video.")
@@ -115,7 +127,14 @@ def decode(
         height, width = scaling.size_of(texture.height, texture.width)
         if scaling.resize and height * width > (most := Limits().pixels):
             raise UsageError(f"--resize must be at most {most:,} pixels.")
+        aspect = texture.pixel_aspect
         if stretching := scaling.stretching(texture.height, texture.width, may_crop=False):
+            if is_fitted:
+                aspect *= Fraction(texture.width * height, texture.height * width)
+                stretching = (
+                    f"The cells squeeze each frame of {texture.width}×{texture.height} into "
+                    f"{width}×{height}. To undo that, draw them with the layout's pixel_aspect."
+                )
             tell("warning", stretching)
         if isinstance(target, Sheet):
             target.check_size(width, height)
@@ -136,6 +155,8 @@ def decode(
             control=control,
         )
         pixels = raw or ("rgba" if alpha else "rgb")
+        straight = pixels == "rgba"
+        pixels = "rgba-premultiplied" if tile and straight else pixels
         stream = frames_of(count=count, start=start_frame, loop=loop, pixels=pixels)
         length = stream.remaining
         if length == 0 or (length is None and not piped):
@@ -144,13 +165,18 @@ def decode(
         if count is not None and length != count:
             tell("warning", f"The replay ends after {length} frames. Other modes are endless.")
         with progress_bar() as progress:
-            picture = Picture(width, height, rate, texture.pixel_aspect, alpha)
+            picture = Picture(width, height, rate, aspect, alpha)
             shown: Iterator[Array] = stream
             if loop:
                 from dytex.export.loop import closed
 
                 shown = closed(stream, frames_of, pixels, backend)
-            scaled = (resized(frame, (width, height), pixels) for frame in shown)
+            scaled: Iterator[Array] = (resized(frame, (width, height), pixels) for frame in shown)
+            if tile:
+                from dytex.export.tiles import tiler_for
+
+                tiler = tiler_for(texture, frames_of, (width, height), pixels)
+                scaled = (tiler(frame, straight) for frame in scaled)
             target.write(scaled, length, picture, progress, quality)
     if not piped:
         made = {"output": output, "frames": length, "fps": float(rate), "mode": stream.mode}
@@ -163,40 +189,3 @@ def decode(
             made["layout"] = target.layout_name
             rows.append((f"{target.layout_name}:", f"its layout, {target.columns}x{target.rows}"))
         report(json, made, rows)
-
-
-def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) -> None:
-    """Describe a file."""
-    loaded = load(file, Limits.parse(limit or ()), compiled=False, skim=True)
-    with dytex.Texture(loaded, "numpy", 1) as texture:
-        facts = texture.info()
-    size, used = f"{facts['width']}×{facts['height']}", facts["texture_frames"]
-    rows: list[tuple[str, object]] = [
-        ("format version", facts["format_version"]),
-        ("model", f"{facts['model']}, {facts['color']} colour{extras(facts)}"),
-        ("ranks", commas(facts["ranks"])),
-        ("frames", f"{facts['recorded_frames']} of {size} at {facts['fps']:.4g} frames/s"),
-        *[("", f"synthesis is made of {used}")] * (used != facts["recorded_frames"]),
-        ("pixel aspect", ":".join(map(str, texture.pixel_aspect.as_integer_ratio()))),
-        ("dynamics", f"{facts['dynamics']}, {facts['states']} states"),
-        ("mode", facts["mode"] + f", in {facts['regions']} regions" * (facts["regions"] > 1)),
-        *[("morphs", f"at {facts['morphs']} jumps")] * bool(facts["morphs"]),
-        ("bytes", f"{facts['bytes']:,}, {facts['storage']}"),
-    ]
-    if "psnr" in facts["notes"]:
-        rows.append(("PSNR", in_decibels(facts["notes"]["psnr"])))
-    if facts["notes"].get("bent") is True:
-        rows.append(("replay", "one still, bent as the clip moved; not the clip's own frames"))
-    for name, array in facts["arrays"].items():
-        shape = "×".join(map(str, array["shape"]))
-        rows.append((f"  {name}", f"{shape}, {array['coding']}, {array['bytes']:,} bytes"))
-    report(json, facts, rows)
-
-
-def verify(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) -> None:
-    """Check a file fully: structure, checksums, every array, and frames of every mode."""
-    with dytex.open(file, limits=Limits.parse(limit or ())) as texture:
-        for mode in MODES:
-            for _ in texture.frames(mode, count=None if MODES[mode].ends else 16):
-                pass
-    report(json, {"file": file, "valid": True}, [(f"{file}:", "valid")])

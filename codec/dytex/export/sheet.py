@@ -25,8 +25,15 @@ _MOST_PADDING = 256
 
 class Sheet(Output):
     def __init__(
-        self, name: FilePath, grid: str, force: bool, inputs: list[str], padding: int
+        self,
+        name: FilePath,
+        grid: str,
+        force: bool,
+        inputs: list[str],
+        padding: int,
+        tiles: bool = False,
     ) -> None:
+        self._tiles = tiles
         self._padding = whole("--padding", padding, 0, _MOST_PADDING)
         self.columns, self.rows = whole_numbers("--sheet", grid, "COLUMNSxROWS", [2], 1)
         if Path(name).suffix.lower() != ".png":
@@ -36,6 +43,24 @@ class Sheet(Output):
         self._name, self.layout_name = Path(name).name, os.fspath(Path(name).with_suffix(".json"))
         self._check_layout = partial(check_output, self.layout_name, force, inputs)
         self._check_layout()
+
+    def frame_size(self, whole_size: str) -> tuple[int, int]:
+        """Return the width and height of the frames in a sheet of exactly this size."""
+        width, height = whole_numbers("--sheet-size", whole_size, "WxH", [2], 1)
+        if width % self.columns or height % self.rows:
+            near = (
+                max(round(a / b), 1) * b for a, b in ((width, self.columns), (height, self.rows))
+            )
+            raise UsageError(
+                f"--sheet-size {width}x{height} does not divide into {self.columns}x{self.rows} "
+                f"equal cells. Choose another --sheet, or --sheet-size {'x'.join(map(str, near))}."
+            )
+        cell, both = (width // self.columns, height // self.rows), 2 * self._padding
+        if min(cell) <= both:
+            raise UsageError(
+                f"--padding {self._padding} leaves nothing of a cell of {cell[0]}×{cell[1]}."
+            )
+        return cell[0] - both, cell[1] - both
 
     def check_size(self, width: int, height: int) -> None:
         width, height = width + 2 * self._padding, height + 2 * self._padding
@@ -60,8 +85,10 @@ class Sheet(Output):
         cells = np.zeros((self.rows, height, self.columns, width, depth), np.uint8)
         around = [(self._padding,) * 2] * 2 + [(0, 0)]
         for n, frame in enumerate(frames):
-            filled = bled(frame) if picture.alpha else frame
-            cells[n // self.columns, :, n % self.columns] = np.pad(filled, around, "edge")
+            filled = bled(frame, self._tiles) if picture.alpha else frame
+            cells[n // self.columns, :, n % self.columns] = np.pad(
+                filled, around, "wrap" if self._tiles else "edge"
+            )
             progress("Writing", (n + 1) / count)
         layout = {
             "image": self._name,
