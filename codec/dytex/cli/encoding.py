@@ -52,6 +52,13 @@ def encode(
         str | None,
         flag("PICTURE", "Make a cinemagraph: white moves, and black is frozen.", flags.INPUT),
     ] = None,
+    key: Annotated[
+        str | None,
+        flag("black[:LEVEL]", "Make a black background clear, up to this brightness.", flags.INPUT),
+    ] = None,
+    feather: Annotated[
+        int | None, flag("PIXELS", "Fade out to clear towards the frame's edges.", flags.INPUT)
+    ] = None,
     max_memory: flags.MaxMemory = None,
     backend: flags.Backend = "auto",
     batch: Annotated[bool, switch("--batch", "Encode each INPUT into a folder.", _BATCH)] = False,

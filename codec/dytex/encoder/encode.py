@@ -9,7 +9,7 @@ from dataclasses import fields
 from typing import Any
 
 from dytex.common.checks import byte_count, choice
-from dytex.common.errors import DytexError
+from dytex.common.errors import DytexError, UsageError
 from dytex.common.files import check_output, check_room, replacing
 from dytex.common.hints import Array, FilePath, Progress
 from dytex.common.internals import needing_kernels
@@ -73,6 +73,8 @@ def encode(
     stabilize: bool = False,
     drop_repeats: bool = False,
     mask: Mask | None = None,
+    key: str | None = None,
+    feather: int | None = None,
     max_memory: int | str | None = None,
     backend: str = "auto",
     force: bool = False,
@@ -247,6 +249,8 @@ def check_options(keywords: Mapping[str, Any]) -> tuple[Options, Selection, int 
     given = {**(encode.__kwdefaults__ or {}), **keywords}
     choice("backend", given["backend"], BACKENDS)
     selection = Selection.of(**{option.name: given[option.name] for option in fields(Selection)})
+    if given["no_alpha"] and (selection.key or selection.feather):
+        raise UsageError("--key and --feather make alpha, which --no-alpha drops. Leave one out.")
     limit = None if given["max_memory"] is None else byte_count("max_memory", given["max_memory"])
     return Options.of(given), selection, limit
 

@@ -1,6 +1,7 @@
 """Which part of a clip to use, and how to prepare it: the options of the input."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,13 +10,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from PIL import Image
 
-from dytex.common.checks import number, ratio, seconds, whole_numbers
+from dytex.common.checks import number, ratio, seconds, whole, whole_numbers
 from dytex.common.errors import DytexError, FormatError, UsageError, quoted
 from dytex.common.hints import Array, FilePath
 from dytex.common.limits import MAX_RATE, MAX_SIDE
 
 Mask: TypeAlias = FilePath | Array | Image.Image | Mapping[str, Any]
 _LONGEST = 1e7
+#: The brightest that `--key` may make clear.
+HIGHEST_LEVEL = 127
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,8 @@ class Selection:
     drop_repeats: bool = False
     #: A picture, or a mask as a file notes it.
     mask: Mask | None = None
+    key: str | None = None
+    feather: int = 0
 
     @classmethod
     def of(
@@ -43,9 +48,13 @@ class Selection:
         stabilize: bool = False,
         drop_repeats: bool = False,
         mask: Mask | None = None,
+        key: str | None = None,
+        feather: int | None = None,
     ) -> "Selection":
         if not isinstance(mask, str | os.PathLike | np.ndarray | Image.Image | Mapping | None):
             raise UsageError(f"mask must be a picture or the name of one, not {quoted(mask)}.")
+        if key is not None:
+            level_of(key)
         box = None if crop is None else whole_numbers("crop", crop, "X,Y,W,H", [4], 0)
         if box and 0 in box[2:]:
             raise UsageError(f"crop must have a width and a height, not {quoted(crop)}.")
@@ -61,6 +70,8 @@ class Selection:
             bool(stabilize),
             bool(drop_repeats),
             mask,
+            key,
+            whole("feather", 0 if feather is None else feather, 0, MAX_SIDE),
         )
 
     def keywords(self) -> dict[str, Any]:
@@ -121,6 +132,17 @@ class Selection:
             image = Image.frombytes(mode, frame.shape[1::-1], frame.tobytes())
             frame = np.asarray(image.resize((width, height), method))
         return frame
+
+
+def level_of(key: object) -> int | None:
+    """Return the level in a `key` such as `black:20`, if it has one."""
+    found = re.fullmatch(r"black(?::([0-9]{1,3}))?", key) if isinstance(key, str) else None
+    if not found or int(found[1] or 0) > HIGHEST_LEVEL:
+        raise UsageError(
+            f"key must be black, or black:LEVEL with a level from 0 to {HIGHEST_LEVEL}, "
+            f"not {quoted(key)}."
+        )
+    return None if found[1] is None else int(found[1])
 
 
 def frame_rate(fps: float | str | Fraction) -> Fraction:

@@ -1,4 +1,4 @@
-"""What is done to a clip after it is read: --drop-repeats, --stabilize and --mask, in turn."""
+"""What is done to a clip once read: --drop-repeats, --stabilize, --mask, --key, --feather."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,6 +7,7 @@ from dytex.common.errors import DytexError
 from dytex.common.hints import Array, Progress
 from dytex.read.clip import Clip
 from dytex.read.preparing.cinemagraph import mask_levels, masked, pack_mask, unpack_mask
+from dytex.read.preparing.keying import feathered, keyed
 from dytex.read.preparing.repeats import without_repeats
 from dytex.read.preparing.steadying import stabilized
 from dytex.read.selection import Selection
@@ -34,7 +35,13 @@ def prepared(
     if selection.stabilize:
         clip, box = stabilized(clip, workspace, intake.warn, progress)
         levels = None if levels is None else levels[box]
-    return replace(clip if levels is None else masked(clip, levels, workspace), note=note)
+    if levels is not None:
+        clip = masked(clip, levels, workspace)
+    if selection.key:
+        clip = keyed(clip, selection.key, workspace, intake.warn)
+    if selection.feather:
+        clip = feathered(clip, selection.feather, workspace)
+    return replace(clip, note=note)
 
 
 def _framed(picture: Array, selection: Selection, size: tuple[int, ...], clip: Clip) -> Array:
