@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from dytex.common.checks import byte_count, choice
@@ -17,6 +17,7 @@ from dytex.common.limits import Limits
 from dytex.common.threads import default_threads, spread
 from dytex.decoder.render.backends import BACKENDS, array_module, choose_backend
 from dytex.encoder.advice import warnings_about
+from dytex.encoder.assembling.key_margin import KEPT_BACK, with_margin
 from dytex.encoder.assembling.rate import Unreachable
 from dytex.encoder.candidates import CANDIDATES
 from dytex.encoder.choosing.candidate import Candidate
@@ -199,7 +200,11 @@ def _encoded(
         is_threaded = job.effort.is_sparse and not options.is_published
         with one_blas_thread() if is_threaded else nullcontext():
             _study(job)
-            return job, encode_whole(job, options, notes, candidates)
+            if not (options.chooses and "key" in whole.note):
+                return job, encode_whole(job, options, notes, candidates)
+            room = options.size and max(int((1 - KEPT_BACK) * options.size), 1)
+            chosen = encode_whole(job, replace(options, size=room), notes, candidates)
+            return job, chosen._replace(encoded=with_margin(chosen.encoded, options.size))
 
     if not options.takes_excerpt:
         return run(job_for(whole, None))

@@ -82,5 +82,7 @@ def test_the_file_is_clear_around_the_flame_and_is_evaluated_against_its_source(
     np.save("a.npy", flame())
     assert cli("encode", "a.npy", "-o", "a.dytex", "--key", "black", "--feather", 4)[0] == 0
     seen = frames_of("a.dytex", count=40, pixels="rgba")
-    assert not seen[:, :8, :, 3].any() and seen[:, 26, 32, 3].min() >= 250
+    assert not seen[:, :8, :, 3].any() and seen[:, 26, 32, 3].min() == 255
+    alpha = frames_of("a.dytex", "replay", pixels="rgba")[..., 3]
+    assert (alpha[flame().max(axis=3) <= 6] == 0).mean() > 0.95
     assert dytex.evaluate("a.dytex", "a.npy")["alpha"]["psnr_over_white"] >= 35

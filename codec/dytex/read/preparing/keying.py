@@ -19,6 +19,8 @@ _DARK = 40
 #: What is this share as bright as the clip's brightest is opaque. From the second share of that on,
 #: the alpha runs ahead of the brightness to get there.
 _OPAQUE, _AHEAD = 0.94, 0.75
+#: The alpha has so much to spare in what is dim, which the encoder takes off again.
+MARGIN = 4
 
 
 def keyed(clip: Clip, key: str, workspace: Workspace, warn: Warn) -> Clip:
@@ -58,7 +60,8 @@ def _tables(level: int, opaque: float) -> tuple[Array, Array]:
     # From the level, the brightness rises twice as steeply, until it has caught up.
     shown = np.clip(2 * (brightness - level), 0, brightness)
     ahead = _smooth((shown - _AHEAD * opaque) / ((1 - _AHEAD) * opaque))
-    alphas = np.minimum(shown + (255 - opaque) * ahead, 255)
+    spare = np.minimum(shown, MARGIN * np.maximum(1 - shown / 128, 0))
+    alphas = np.minimum(shown + spare + (255 - opaque) * ahead, 255)
     return shown / np.maximum(brightness, 1), np.rint(alphas).astype(np.uint8)
 
 
