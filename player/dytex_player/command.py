@@ -18,9 +18,9 @@ def play(
     files: Annotated[
         list[str], typer.Argument(metavar="FILE...", help=".dytex files, or folders of them.")
     ],
-    mode: Annotated[str, _flag("NAME", "auto (default), replay, noise, guided or free.")] = "auto",
+    mode: Annotated[str, _flag("NAME", "auto (default), or as for dytex decode.")] = "auto",
     seed: Annotated[int, _flag("N", "The first seed (default 0).")] = 0,
-    speed: Annotated[float, _flag("X", "The pace of the motion.")] = 1.0,
+    speed: Annotated[float, _flag("X", "The speed of the motion.")] = 1.0,
     intensity: Annotated[float, _flag("X", "The size of the motion.")] = 1.0,
     fps: Annotated[float | None, _flag("F", "Show at most this many frames a second.")] = None,
     fullscreen: Annotated[bool, typer.Option("--fullscreen", help="Start in full screen.")] = False,
@@ -35,14 +35,12 @@ def play(
     background: Annotated[
         str | None, _flag("COLOUR", "Behind transparency: checks (default), a name or #rrggbb.")
     ] = None,
-    compare: Annotated[
-        list[str] | None, _flag("SOURCE", "Show this clip beside the synthesis.")
-    ] = None,
+    compare: Annotated[list[str] | None, _flag("SOURCE", "Show this clip beside the file.")] = None,
     backend: Annotated[str, _flag("NAME", "auto (default), numba, cupy or numpy.")] = "auto",
     threads: Annotated[int | None, _flag("N", "Threads for rendering.")] = None,
     limit: Annotated[list[str] | None, _flag("NAME=N", "Change a limit on files.")] = None,
 ) -> None:
-    """Play textures in a window. Press H there for the keys."""
+    """Play files in a window. Press H there for the keys."""
     for name, value in (("--fps", fps), ("--seconds", seconds)):
         if value is not None and not 0.01 <= value < math.inf:
             raise dytex.UsageError(f"{name} must be at least 0.01, not {value:g}.")

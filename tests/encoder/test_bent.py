@@ -104,7 +104,7 @@ def test_it_is_no_rubber_and_does_not_fold_in_twice_the_wind(bent):
 
 @slow
 def test_info_says_what_the_replay_is_and_loops_and_sheets_are_made(bent, cli):
-    assert "one still, bent as the clip moved" in cli("info", bent.output)[1]
+    assert "one picture, warped as the clip moved" in cli("info", bent.output)[1]
     assert cli("decode", bent.output, "-o", "a.npy", "--frames", "40", "--loop")[0] == 0
     steps = np.abs(np.diff((loop := np.load("a.npy").astype(int)), axis=0, append=loop[:1]))
     assert steps[-1].mean() < 1.5 * steps[:-1].mean(axis=(1, 2, 3)).max()

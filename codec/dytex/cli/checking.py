@@ -35,7 +35,7 @@ def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) 
     if "psnr" in facts["notes"]:
         rows.append(("PSNR", in_decibels(facts["notes"]["psnr"])))
     if facts["notes"].get("bent") is True:
-        rows.append(("replay", "one still, bent as the clip moved; not the clip's own frames"))
+        rows.append(("replay", "one picture, warped as the clip moved; not the clip's own frames"))
     for name, array in facts["arrays"].items():
         shape = "×".join(map(str, array["shape"]))
         rows.append((f"  {name}", f"{shape}, {array['coding']}, {array['bytes']:,} bytes"))

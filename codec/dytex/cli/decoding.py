@@ -36,16 +36,16 @@ def decode(
             "of PNG files, numbered pictures such as %04d.png, or - for Y4M on standard output.",
         ),
     ],
-    mode: Annotated[str, flag("NAME", "auto (default), replay, noise, guided or free.")] = "auto",
+    mode: flags.Mode = "auto",
     frames: Annotated[int | None, flag("N", "How many frames to write.")] = None,
     seconds: Annotated[
         str | None, flag("TIME", "How long to make it (default 10; endless on standard output).")
     ] = None,
     seed: flags.Seed = 0,
-    start_frame: Annotated[int, flag("N", "Begin at this frame of the synthesis.")] = 0,
-    speed: Annotated[float, flag("X", "The pace of the motion; 0.25 is slow motion.")] = 1.0,
-    intensity: Annotated[float, flag("X", "The size of the motion; 0 is the still mean.")] = 1.0,
-    fps: Annotated[str | None, flag("F", "The output's frame rate. The pace is kept.")] = None,
+    start_frame: Annotated[int, flag("N", "Begin at this frame.")] = 0,
+    speed: Annotated[float, flag("X", "The speed of the motion; 0.25 is slow motion.")] = 1.0,
+    intensity: Annotated[float, flag("X", "The size of the motion; 0 is a still picture.")] = 1.0,
+    fps: Annotated[str | None, flag("F", "The output's frame rate. The speed is kept.")] = None,
     loop: Annotated[bool, switch("--loop", "Make the last frame lead into the first.")] = False,
     tile: Annotated[
         bool, switch("--tile", "Make each edge go on into the opposite one, with no seam.")
@@ -78,7 +78,7 @@ def decode(
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
-    """Write frames of a texture to a video, an animation, an array or a folder."""
+    """Write a file's frames to a video, an animation, an array or a folder."""
     from dytex.export.outputs import STANDARD_OUTPUT, Output
     from dytex.export.pictures import OPAQUE
     from dytex.export.quality import Quality

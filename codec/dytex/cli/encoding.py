@@ -67,11 +67,11 @@ def encode(
     force: flags.Force = False,
     json: flags.Json = False,
     verbose: Annotated[
-        bool, switch("--verbose", "Also print each try, and why it won or lost.")
+        bool, switch("--verbose", "Also print each kind of file tried, and why it won or lost.")
     ] = False,
     **_: Any,
 ) -> None:
-    """Fit a model to a clip and store it."""
+    """Turn a clip into a .dytex file."""
     from dytex.encoder.encode import encode as encode_clip
 
     ours = ("inputs", "output", "batch", "jobs", "scheduler", "json", "verbose")

@@ -33,7 +33,17 @@ MaxMemory = Annotated[
         INPUT,
     ),
 ]
-Backend = Annotated[str, flag("NAME", "auto (default), numba, cupy or numpy.")]
+Backend = Annotated[
+    str, flag("NAME", "What does the sums: auto (default), numba, cupy (a GPU) or numpy.")
+]
+Mode = Annotated[
+    str,
+    flag(
+        "NAME",
+        "auto (default) is the file's own. replay: the clip, once. noise: random motion. "
+        "guided: recorded stretches, in a new order. free: the model without noise.",
+    ),
+]
 Seed = Annotated[int, flag("N", "The same seed gives the same frames (default 0).")]
 Limit = Annotated[
     list[str] | None,

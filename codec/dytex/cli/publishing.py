@@ -89,7 +89,7 @@ def preview(
     seconds: Annotated[
         str | None, flag("TIME", "How long to make it (default: until the loops wrap twice).")
     ] = None,
-    mode: Annotated[str, flag("NAME", "auto (default), replay, noise, guided or free.")] = "auto",
+    mode: flags.Mode = "auto",
     seed: flags.Seed = 0,
     start: flags.Start = None,
     duration: flags.Duration = None,

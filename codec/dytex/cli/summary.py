@@ -35,8 +35,8 @@ def summary(made: Mapping[str, Any], source: str, verbose: bool) -> Rows:
 
 def _about_the_replay(made: Mapping[str, Any]) -> str:
     if any(each["appearance"] == "bent" and each["outcome"] == "won" for each in made["tries"]):
-        return " (the replay is one still, bent)"
-    return " (the replay is a sketch)" if made["has_detail"] else ""
+        return " (the replay is one picture, warped)"
+    return " (the replay lacks the fine detail)" if made["has_detail"] else ""
 
 
 def _beside_the_input(size: int, source: str) -> str:

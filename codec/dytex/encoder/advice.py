@@ -15,7 +15,7 @@ _SYMPTOMS = {
     "drift": ("the motion will look sluggish", "the motion will look hurried"),
     "jump": (None, "there will be visible jumps"),
     "detail": ("the picture will look blurred", "the picture will look grainy"),
-    "colour_shift": (None, "colours will be off, or show ghosts"),
+    "colour_shift": (None, "colours will be off, or mixed"),
     "local_motion": ("parts of the scene will freeze, or move wrongly", None),
     "flow": ("things will shimmer in place instead of travelling", None),
     "blemish": (None, "still areas will show ringing or blotches"),

@@ -84,18 +84,22 @@ class Options:
     """
 
     psnr: float | None = _flag(
-        float, "DB", "Reach this PSNR.", _QUALITY, partial(number, low=1, high=200)
+        float,
+        "DB",
+        "Recreate the clip with this PSNR, in decibels.",
+        _QUALITY,
+        partial(number, low=1, high=200),
     )
     size: int | None = _flag(str, "300k", "Fill at most this many bytes.", _QUALITY, byte_count)
     compact: bool = _switch(
-        "The smallest file that still looks like the clip: fine detail is synthesised.",
+        "The smallest file that still looks like the clip. It need not recreate the clip's frames.",
         _QUALITY,
         ("auto",),
     )
     rank: tuple[int, ...] | None = _flag(
         str,
         "N",
-        "States. hosvd: HEIGHT,WIDTH,TIME[,COLOUR]. wavelet: also one a band.",
+        "How many numbers describe a frame. hosvd: HEIGHT,WIDTH,TIME[,COLOUR]. wavelet: also one a band.",
         _QUALITY,
         _later,
     )
@@ -111,13 +115,15 @@ class Options:
     color: str = _one_of(COLOURS, "auto (default), rgb, ycbcr, ycbcr420, yiq or gray.")
     storage: str = _one_of(STORAGES, "packed (default) or float32.")
     dynamics: str = _one_of(DYNAMICS, "stationary (default), or the papers' least-squares.")
-    noise_rank: int | None = _count("Columns of G (default: all).", _MODEL, 1)
+    noise_rank: int | None = _count(
+        "Columns of G, which shapes the noise (default: all).", _MODEL, 1
+    )
     no_alpha: bool = _switch("Drop transparency, and keep the picture over black.", _MODEL)
     no_mean: bool = _switch("Do not subtract the mean.", _PAPERS, _PUBLISHED)
     fit_frames: int | None = _count(
         "Identify the model on the first N frames only.", _PAPERS, 2, owners=_PUBLISHED
     )
-    refine: bool = _switch("hosvd: improve it by HOOI.", _PAPERS, ("hosvd",))
+    refine: bool = _switch("hosvd: improve it by orthogonal iteration.", _PAPERS, ("hosvd",))
     keep: tuple[float, ...] | None = _flag(
         str,
         "P[,P,P]",

@@ -39,11 +39,11 @@ def replaced(model: Model, transition: Any, gain: Any, mean: Any) -> tuple[Model
     )
     model = replace(model, dynamics=_dynamics(model, transition, gain))
     if model.tone:
-        remarks += ["Its tone curves still apply, so the picture is not quite linear in the state."]
+        remarks += ["Its brightness curves still apply, so it is not quite linear in the state."]
     if model.shape:
         model = replace(model, shape=replace(model.shape, top_speed=FURTHEST))
         remarks += [
-            "Its bends no longer have a top speed, but still go little further than in the clip."
+            "Its sway no longer has a top speed, but still goes little further than in the clip."
         ]
     if model.detail and not np.allclose(transition, old[0], rtol=1e-5, atol=1e-6):
         model = replace(model, detail=None)

@@ -92,22 +92,22 @@ class Bent(AppearanceKind):
 
     def objection(self, motion: MotionKind) -> str | None:
         if motion.noise < 1:
-            return "a bent still is for noise to drive"
+            return "it plays only in the mode noise"
         if self.job.tiling:
-            return "the clip tiles, and bends would part its opposite edges"
+            return "the clip tiles, and a warp would part its opposite edges"
         if self.constraint.psnr:
             return "the replay must stay true to the clip"
         if not (
             self.options.takes_excerpt and can_bend(self.job.clip) and self.job.areas.is_defined
         ):
-            return "a bent still needs the default dynamics, and enough frames and pixels"
+            return "it needs the default --dynamics, and enough frames and pixels"
         parts = self._parts
         if parts.share < _LEAST_SHARE or parts.explained < _LEAST_EXPLAINED:
             return "too little of the motion is a sway"
         if parts.renewed > _MOST_RENEWED[not parts.flows.any()] and parts.flutter > FOLLOWED:
             return "what sways does not stay the same"
         if parts.flows.any() and parts.fine < _LEAST_FINE:
-            return "soft shapes drift behind what sways, and a sketch would blur them"
+            return "soft shapes drift behind what sways, and would be blurred"
         return None
 
     @property

@@ -68,9 +68,9 @@ class Soft(AppearanceKind):
 
     def objection(self, motion: MotionKind) -> str | None:
         if motion.noise < 1:
-            return "soft motion is for noise to drive"
+            return "it plays only in the mode noise"
         if not self.options.takes_excerpt:
-            return "soft motion needs the default dynamics"
+            return "it needs the default --dynamics"
         if not self.job.areas.is_defined:
             return "the clip is too short or too small to be compared area by area"
         softness = self.findings.softness

@@ -49,17 +49,17 @@ class Swaying(AppearanceKind):
 
     def objection(self, motion: MotionKind) -> str | None:
         if motion.noise < 1:
-            return "a shape is for noise to drive"
+            return "it plays only in the mode noise"
         if self.constraint.is_compact:
-            return "a compact file need not recreate each frame, and takes a bent still"
+            return "for a compact file, one warped picture is enough"
         if self.job.tiling:
-            return "the clip tiles, and bends would part its opposite edges"
+            return "the clip tiles, and a warp would part its opposite edges"
         if not self.options.takes_excerpt:
-            return "a shape needs the default dynamics"
+            return "it needs the default --dynamics"
         if not self.job.effort.seeks_shape:
             return "the frames are too large to track"
         if self.findings.drifts:
-            return "the clip drifts, and must not be made to swing"
+            return "the picture drifts one way, and must not be made to swing"
         if reason := self.findings.against_noise({"echo": _MOST_ECHO}):
             return reason
         return None if self._sway else "tracking explains too little of the motion"
