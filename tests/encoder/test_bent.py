@@ -1,5 +1,7 @@
 """A compact file of things that sway is one still with bends, beside a sketch of what flows."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from choosing import among, encode_as, winner
@@ -13,6 +15,7 @@ from dytex.cli.flames import flames
 from dytex.decoder.container.reader import load
 from dytex.decoder.numerics.cosine import time_basis
 from dytex.decoder.render.plain.warping import displacements
+from dytex.encoder.appearances.bent import Bent
 from dytex.fit.job import Job
 from dytex.fit.shape.bends import SEGMENT, coded_shape, trembling
 from dytex.fit.shape.parts import find_parts
@@ -144,3 +147,13 @@ def test_what_flows_is_not_frozen_and_bent(tmp_path, scene):
         scene(), tmp_path / "a.dytex", {"tries": 1}, among("bent", "recorded"), compact=True
     )
     assert made.tries[0]["outcome"] == "skipped"
+
+
+@pytest.mark.parametrize(
+    ("excess", "kept"), [((0.35, 0.05, 0.1), np.exp(-0.6)), ((0.3, 0.3, 0.3), 1), ((-0.4, 0, 0), 1)]
+)
+def test_flutter_is_weakened_only_if_single_steps_alone_are_too_large(excess, kept):
+    areas = SimpleNamespace(weights=np.full(4, 0.25), source=SimpleNamespace(paces=np.ones((4, 3))))
+    bent = SimpleNamespace(job=SimpleNamespace(areas=areas))
+    sample = SimpleNamespace(paces=areas.source.paces + excess)
+    assert Bent._flutter_to_keep(bent, sample) == pytest.approx(kept)

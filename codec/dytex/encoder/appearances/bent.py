@@ -202,6 +202,12 @@ class Bent(AppearanceKind):
             *(np.exp(np.clip(_BY_PACE * own, -_MOST_CHANGE, _MOST_CHANGE)) for own in maps)
         )
 
+    def _flutter_to_keep(self, sample: Sample) -> float:
+        """Return a share. Flutter is what makes single steps too large while longer ones are not."""
+        areas = self.job.areas
+        single, longer, _ = areas.weights @ (sample.paces - areas.source.paces)
+        return float(np.exp(-2 * max(single - max(longer, 0), 0)))
+
     def _fluttering(self, model: Model) -> Model:
         """Add the flutter of single leaves, which is finer than the bends, as detail."""
         if not self._flutter:
@@ -242,6 +248,7 @@ class Bent(AppearanceKind):
             return True
         if "pace" in misses:
             self._pace(verdict.sample)
+            self._flutter *= self._flutter_to_keep(verdict.sample)
         if "edges" in misses:
             self._knob *= _FINER
             self._flutter *= _FINER
