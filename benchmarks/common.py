@@ -52,13 +52,13 @@ def source(name: str) -> Path:
     folder, variable = (SCENES, "DYTEX_SCENES") if name in SCENE_NAMES else (CLIPS, "DYTEX_CLIPS")
     found = sorted(folder.glob(f"{name}.*"))
     if not found:
-        sys.exit(f"There is no {name} in {folder}. Set {variable}; see docs/development.md.")
+        sys.exit(f"There is no {name} in {folder}. Set {variable}; see docs/benchmarks/README.md.")
     return found[0]
 
 
 @cache
 def frames_of(name: str) -> Array:
-    """Return the frames of a clip or a scene, cut and scaled as docs/development.md says."""
+    """Return the frames of a clip or a scene, cut and scaled as docs/benchmarks/README.md says."""
     if name in SCENE_NAMES:
         return _scene(name)
     frames = dytex.read_clip(source(name), resize="640x360" if name == "flame" else None)

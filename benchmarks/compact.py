@@ -1,6 +1,6 @@
-"""Compact files: their speed and memory. `loop.py` has their sizes and looks.
+"""Compact files: the time to encode them, and their memory. `backgrounds.py` has the rest.
 
-python benchmarks/compact.py [encoding] [speed] [shape] [memory] [demo]
+python benchmarks/compact.py [encoding] [memory] [demo]
 """
 
 import os
@@ -10,14 +10,12 @@ from fractions import Fraction
 from functools import cache
 from itertools import islice
 
-import numpy as np
 from common import (
     SCENE_NAMES,
     encoded,
     frames_of,
     geometric_mean,
     in_child,
-    interleaved,
     peer_frames,
     peer_video,
     result,
@@ -26,7 +24,7 @@ from common import (
     table,
 )
 from PIL import Image
-from speed import PLAY, drain
+from speed import PLAY
 from threadpoolctl import threadpool_limits
 
 import dytex
@@ -34,18 +32,10 @@ from dytex.cli.waterfall import waterfall
 from dytex.study.panels import side_by_side
 from dytex.study.rival import H264, played
 
-WATER = ("fountain", "boil", "cascade", "cliff")
-SWAYING = ("candle", "daffodils", "fronds", "leaves", "pillar", "poplars", "tropic")
-
 
 @cache
 def compact(name: str) -> dytex.Report:
     return encoded(frames_of(name), f"compact-{name}", compact=True)
-
-
-@cache
-def peer(name: str) -> bytes:
-    return peer_video(frames_of(name), "libx264", "yuv420p", {"crf": "23"})
 
 
 def encoding() -> None:
@@ -74,34 +64,16 @@ def encoding() -> None:
     print(f"\nGeometric mean {geometric_mean(ratios):.1f}×, at most {max(ratios):.1f}×")
 
 
-def speed(names: tuple[str, ...] = WATER) -> None:
-    rows, ratios = [], []
-    for name in names:
-        video, count = peer(name), len(frames_of(name))
-        with dytex.open(compact(name).output, "numba", 1) as texture, threadpool_limits(1):
-            stream = texture.frames()
-            jobs = [lambda v=video: drain(peer_frames(v)), lambda s=stream: drain(islice(s, 160))]
-            interleaved(jobs, 1)
-            theirs, ours = (count, 160) / np.array(interleaved(jobs, 15))
-        ratios.append(ours / theirs)
-        rows.append([name, f"{theirs:,.0f}", f"{ours:,.0f} ({ratios[-1]:.2f}×)"])
-    rows.append(["geometric mean", "", f"**{geometric_mean(ratios):.2f}×**"])
-    table("Frames a second on one thread", ["clip", "H.264", "compact file"], rows)
-
-
-def shape() -> None:
-    speed(SWAYING)
-
-
 def memory() -> None:
-    small = encoded(source("fire64"), "fire64").output
-    in_child(PLAY, small, "numba", 1)
-    base = in_child(PLAY, small, "numba", 2000)["peak"]
-    rows = [
-        [name, f"{in_child(PLAY, compact(name).output, 'numba', 1200)['peak'] - base:.0f} MB"]
-        for name in WATER[:3]
-    ]
-    table("Memory", ["clip", "peak above a 64×64 file's"], rows)
+    """The peak of a whole process that plays 600 frames, with its kernels in the cache."""
+    hd = result("hd-compact.dytex")
+    if not hd.exists():
+        encoded(source("leaves"), hd.stem, compact=True)
+    rows = []
+    for name, path in (("boil", compact("boil").output), ("leaves, 1920×1080", hd)):
+        in_child(PLAY, path, "numba", 600)
+        rows.append([name, f"{in_child(PLAY, path, 'auto', 600)['peak']:.0f} MB"])
+    table("Memory", ["compact file", "peak"], rows)
 
 
 def demo() -> None:
@@ -119,4 +91,4 @@ def demo() -> None:
 
 
 if __name__ == "__main__":
-    run_sections({f.__name__: f for f in (encoding, speed, shape, memory, demo)})
+    run_sections({f.__name__: f for f in (encoding, memory, demo)})

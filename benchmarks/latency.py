@@ -13,11 +13,13 @@ from unittest.mock import patch
 
 import numpy as np
 from common import in_child, interleaved, run_sections, table
+from compact import compact
 from speed import default_file
 
 import dytex
 
 MODES = "noise", "guided"
+IMPORTS = "import numpy, h5py, zstandard"
 FIRST = """
 import dytex
 from dytex.common.compiling import COMPILER
@@ -36,8 +38,8 @@ def start() -> None:
             return job()
 
     rows = []
-    for name in ("boil", "flag", "fountain", "720p"):
-        path = default_file(name)
+    for name in ("compact boil", "boil", "fountain", "720p"):
+        path = compact("boil").output if name == "compact boil" else default_file(name)
         next(dytex.open(path, "numba").frames())
 
         def first(path=path):
@@ -48,12 +50,16 @@ def start() -> None:
             subprocess.run([sys.executable, "-m", "dytex", "info", path], capture_output=True)
             return time.perf_counter() - began
 
-        runs = [(first(), cold(first), cold(info)) for _ in range(5)]
-        warm, empty, told = map(statistics.median, zip(*runs, strict=True))
-        rows.append(
-            [name, f"{warm:.1f} s", f"{empty:.1f} s ({empty / warm:.1f}×)", f"{told:.1f} s"]
-        )
-    head = ["file", "first frame", "with an empty cache", "`info` with an empty cache"]
+        runs = [(in_child(IMPORTS)["seconds"], first()) for _ in range(11)]
+        bare, warm = map(statistics.median, zip(*runs, strict=True))
+        empty, told = (statistics.median(cold(job) for _ in range(3)) for job in (first, info))
+        rows.append([name, f"{warm:.2f} s ({warm / bare:.1f}×)", f"{empty:.1f} s", f"{told:.1f} s"])
+    head = [
+        "file",
+        "first frame, against the imports",
+        "with an empty cache",
+        "`info` with an empty cache",
+    ]
     table("From the start of the process", head, rows)
 
 

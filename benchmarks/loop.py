@@ -69,11 +69,15 @@ class Judge:
         self._source, self._flaws = survey(clip, len(clip)), Flaws(lambda: clip, len(clip))
         self._areas = AreaMeasures(clip.__getitem__, len(clip))
         self.video = peer_video(clip, "libx264", "yuv420p", {"crf": "23"})
-        frames, fade = np.array(list(peer_frames(self.video))), len(clip) // 6
+        self.loop = self.looped(np.array(list(peer_frames(self.video))))
+
+    def looped(self, frames: Array) -> dict[str, float]:
+        """Return the looks and flaws of a video whose last sixth dissolves into its first."""
+        fade = len(frames) // 6
         shares = ((np.arange(fade) + 0.5) / fade)[:, None, None, None]
         joint = np.rint(frames[-fade:] + shares * (frames[:fade].astype(int) - frames[-fade:]))
         lap = [*joint.astype(np.uint8), *frames[fade:-fade]]
-        self.loop = self._measured(islice(cycle(lap), 2 * len(lap)), 2 * len(lap))[0]
+        return self._measured(islice(cycle(lap), 2 * len(lap)), 2 * len(lap))[0]
 
     def _measured(self, frames: Iterable[Array], count: int) -> tuple[dict[str, float], Thumbnails]:
         inspection, thumbnails = Inspection(self._flaws), Thumbnails()

@@ -20,8 +20,6 @@ import dytex
 out["NumPy, h5py and dytex"] = megabytes("VmRSS")
 import dytex.cli.app
 out["the command line"] = megabytes("VmRSS")
-import numba
-out["Numba and LLVM"] = megabytes("VmRSS")
 import pygame
 from dytex_player.memory import release_spare_memory
 from dytex_player.options import Options
@@ -66,7 +64,7 @@ if __name__ == "__main__":
     shares = (f"{run[key]:.1%}" for key in ("share", "paused"))
     memory = (f"{run[key]:.0f} MB" for key in ("early", "late"))
     table("A minute of 720p", head, [[run["shown"], run["dropped"], *shares, *memory]])
-    parts = dict(list(run.items())[:6]) | {"frames and the renderer": run["late"]}
+    parts = dict(list(run.items())[:5]) | {"frames and the renderer": run["late"]}
     sizes = (f"{b - a:.0f}" for a, b in pairwise([0, *parts.values()]))
     table("Megabytes, by what adds them", list(parts), [sizes])
     print(f"\nOf all that, {run['files']:.0f} MB are libraries' files, which processes share.")

@@ -1,6 +1,6 @@
 """Speed and memory of the decoder and the encoder, beside their peers.
 
-python benchmarks/speed.py [decode] [scenes] [alpha] [large] [memory] [limits] [encode] [hd] [scale]
+python benchmarks/speed.py [decode] [alpha] [large] [memory] [limits] [encode] [hd] [scale]
 """
 
 import json
@@ -12,7 +12,6 @@ from functools import cache, partial
 import numpy as np
 from common import (
     FOUR,
-    TWELVE,
     encoded,
     frames_of,
     geometric_mean,
@@ -95,27 +94,6 @@ def decode() -> None:
     means = [f"**{geometric_mean(column):.2f}×**" for column in zip(*ratios, strict=True)]
     head = ["clip", "H.264", "default mode", "`replay`", "`noise`", "NumPy back end"]
     table("Frames a second on one thread", head, [*rows, ["geometric mean", "", *means, ""]])
-
-
-def scenes() -> None:
-    """Decode the twelve scenes in their own modes, from the files that loop.py has left."""
-    rows, ratios = [], []
-    for name in TWELVE:
-        clip, path = frames_of(name), result(f"default-{name}.dytex")
-        video = peer_video(clip, "libx264", "yuv420p", {"crf": "23"})
-        with dytex.open(path, "numba", 1) as texture, threadpool_limits(1):
-            jobs = [
-                lambda v=video: drain(peer_frames(v)),
-                lambda t=texture: drain(t.frames(count=600)),
-            ]
-            interleaved(jobs, 1)
-            peer, own = np.divide([len(clip), 600], interleaved(jobs, 9))
-        model = load(path, dytex.Limits(), True).model
-        has = ", ".join(sorted(model.features & {"morph", "shape", "regions", "tone", "detail"}))
-        ratios.append(own / peer)
-        rows.append([name, has, f"{peer:,.0f}", f"{own:,.0f} ({ratios[-1]:.2f}×)"])
-    rows.append(["geometric mean", "", "", f"**{geometric_mean(ratios):.2f}×**"])
-    table("The twelve scenes, frames a second", ["scene", "has", "H.264", "dytex"], rows)
 
 
 def alpha() -> None:
@@ -293,5 +271,5 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    sections = (decode, scenes, alpha, large, memory, limits, encode, hd, scale)
+    sections = (decode, alpha, large, memory, limits, encode, hd, scale)
     run_sections({section.__name__: section for section in sections})

@@ -1,6 +1,6 @@
 """The browser's player in headless Chromium, on its software renderer. Run `make web` first.
 
-python benchmarks/web.py [playing] [shape] [hd] [published] [memory] [hero] [long]
+python benchmarks/web.py [playing] [sway] [hd] [published] [memory] [hero] [long]
 """
 
 import json
@@ -9,11 +9,22 @@ import statistics
 import subprocess
 import zlib
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from common import RESULTS, ROOT, encoded, frames_of, peer_video, result, run_sections, table
+from common import (
+    RESULTS,
+    ROOT,
+    encoded,
+    frames_of,
+    peer_video,
+    result,
+    run_sections,
+    source,
+    table,
+)
 
 ROUNDS = 3
 
@@ -48,9 +59,14 @@ def playing() -> None:
     _playing(files | {name: file_of(name) for name in ("boil", "flag", "fountain")})
 
 
-def shape() -> None:
-    options = {"compact": True, "resize": "352x288"}
-    _playing({f"{name}, compact": file_of(name, **options) for name in ("leaves", "candle")})
+def sway() -> None:
+    """Play the compact `leaves` as a hero, at two sizes, with compositing in software."""
+    rows = []
+    for size in ("640x360", "960x540"):
+        made = encoded(source("leaves"), f"web-leaves-{size}", compact=True, resize=size, fps=25)
+        (runs,) = measured("hero", [Path(made.output).name], ROUNDS, "--disable-gpu-compositing")
+        rows.append([size, made.has_shape, spread([run["rate"] for run in runs])])
+    table("Foliage", ["size", "sways", "frames/s"], rows)
 
 
 def _playing(files: dict[str, str]) -> None:
@@ -130,5 +146,5 @@ def long() -> None:
 
 
 if __name__ == "__main__":
-    sections = (playing, shape, hd, published, memory, hero, long)
+    sections = (playing, sway, hd, published, memory, hero, long)
     run_sections({section.__name__: section for section in sections})
