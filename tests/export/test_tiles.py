@@ -54,7 +54,7 @@ def test_a_sheet_has_the_exact_size_with_its_padding_inside_the_cells(cli, tile)
     words = "--sheet", "4x2", "--sheet-size", "256x128", "--padding", 2
     status, _, said = cli("decode", SMALL, "-o", "a.png", *words, *tile)
     layout, sheet = json.loads(Path("a.json").read_text()), np.array(Image.open("a.png"))
-    assert status == 0 and sheet.shape == (128, 256, 3) and "64×48 into 60×60" in said
+    assert status == 0 and sheet.shape == (128, 256, 3) and "64×48 to 60×60" in said
     assert (layout["frame_width"], layout["cell_height"]) == (60, 64)
     assert layout["pixel_aspect"] == pytest.approx(4 / 3)
     cell = sheet[64:, 64:128]

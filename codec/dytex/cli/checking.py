@@ -36,6 +36,7 @@ def info(file: flags.File, limit: flags.Limit = None, json: flags.Json = False) 
         rows.append(("PSNR", in_decibels(facts["notes"]["psnr"])))
     if facts["notes"].get("bent") is True:
         rows.append(("replay", "one picture, warped as the clip moved; not the clip's own frames"))
+    rows.append(("arrays", "shape, coding and size"))
     for name, array in facts["arrays"].items():
         shape = "×".join(map(str, array["shape"]))
         rows.append((f"  {name}", f"{shape}, {array['coding']}, {array['bytes']:,} bytes"))
@@ -58,7 +59,7 @@ def _radius(radius: float | None, model: Model) -> str:
     if radius is None:
         return f"not worked out for over {MOST_STATES:,} states, but by dytex verify"
     if isinstance(model.dynamics, Shift):
-        return "0: it stores no H, and noise mixes the recorded frames"
+        return "0 (it stores no transition matrix)"
     return f"{radius:.6g}" + ": H is unstable, so the mode noise blows up" * (radius >= 1)
 
 

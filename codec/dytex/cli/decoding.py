@@ -31,8 +31,8 @@ def decode(
             "--output",
             "-o",
             metavar="OUT",
-            help="A .mp4, .mov, .mkv, .webm, .gif, .webp, .apng, .y4m or .npy file, a .jpg poster, "
-            "a FOLDER/ "
+            help="A .mp4, .mov, .mkv, .webm, .gif, .webp, .png, .apng, .y4m or .npy file, "
+            "a .jpg poster, a FOLDER/ "
             "of PNG files, numbered pictures such as %04d.png, or - for Y4M on standard output.",
         ),
     ],
@@ -47,9 +47,7 @@ def decode(
     intensity: Annotated[float, flag("X", "The size of the motion; 0 is a still picture.")] = 1.0,
     fps: Annotated[str | None, flag("F", "The output's frame rate. The speed is kept.")] = None,
     loop: Annotated[bool, switch("--loop", "Make the last frame lead into the first.")] = False,
-    tile: Annotated[
-        bool, switch("--tile", "Make each edge go on into the opposite one, with no seam.")
-    ] = False,
+    tile: Annotated[bool, switch("--tile", "Make each frame tile seamlessly.")] = False,
     resize: Annotated[str | None, flag("WxH", "Scale the frames.")] = None,
     size: Annotated[
         str | None, flag("200k", "Fit a video, a .webp or a .jpg into this many bytes.")
@@ -70,7 +68,11 @@ def decode(
         str | None, flag("rgba", "Write bare rgb, rgba or rgba-premultiplied pixels to -o -.")
     ] = None,
     control: Annotated[
-        str | None, flag("FILE.npy", "The input of a dmdc model, or stored for its own.")
+        str | None,
+        flag(
+            "FILE.npy",
+            "The input of a dmdc model, or the word stored for the one it was fitted with.",
+        ),
     ] = None,
     backend: flags.Backend = "auto",
     threads: Annotated[int | None, flag("N", "Threads for rendering.")] = None,
@@ -132,8 +134,9 @@ def decode(
             if is_fitted:
                 aspect *= Fraction(texture.width * height, texture.height * width)
                 stretching = (
-                    f"The cells squeeze each frame of {texture.width}×{texture.height} into "
-                    f"{width}×{height}. To undo that, draw them with the layout's pixel_aspect."
+                    f"The cells change the shape of each frame, from "
+                    f"{texture.width}×{texture.height} to {width}×{height}. To undo that, "
+                    "draw them with the layout's pixel_aspect."
                 )
             tell("warning", stretching)
         if isinstance(target, Sheet):

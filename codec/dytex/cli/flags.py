@@ -34,7 +34,7 @@ MaxMemory = Annotated[
     ),
 ]
 Backend = Annotated[
-    str, flag("NAME", "What does the sums: auto (default), numba, cupy (a GPU) or numpy.")
+    str, flag("NAME", "What does the computing: auto (default), numba, cupy (a GPU) or numpy.")
 ]
 Mode = Annotated[
     str,

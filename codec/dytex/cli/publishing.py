@@ -36,7 +36,10 @@ def web(
     ],
     background: Annotated[
         str | None,
-        flag("COLOUR", "Behind transparency: a name or #rrggbb (default: black or white)."),
+        flag(
+            "COLOUR",
+            "Behind transparency: a name or #rrggbb (default: black; white for dark smoke).",
+        ),
     ] = None,
     **_: Any,
 ) -> None:
@@ -100,7 +103,7 @@ def preview(
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
-    """Set a file beside its clip, and beside H.264 and AV1 loops of as many bytes."""
+    """Show a file beside its clip, and beside H.264 and AV1 loops of as many bytes."""
     from dytex.study.preview import preview as write_preview
 
     with progress_bar() as progress:

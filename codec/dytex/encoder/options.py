@@ -90,16 +90,16 @@ class Options:
         _QUALITY,
         partial(number, low=1, high=200),
     )
-    size: int | None = _flag(str, "300k", "Fill at most this many bytes.", _QUALITY, byte_count)
+    size: int | None = _flag(str, "300k", "The best look in this many bytes.", _QUALITY, byte_count)
     compact: bool = _switch(
-        "The smallest file that still looks like the clip. It need not recreate the clip's frames.",
+        "The smallest file that looks like the clip. It need not recreate the clip's frames.",
         _QUALITY,
         ("auto",),
     )
     rank: tuple[int, ...] | None = _flag(
         str,
         "N",
-        "How many numbers describe a frame. hosvd: HEIGHT,WIDTH,TIME[,COLOUR]. wavelet: also one a band.",
+        "Numbers for each frame. hosvd: HEIGHT,WIDTH,TIME[,COLOUR]. wavelet: also one a band.",
         _QUALITY,
         _later,
     )

@@ -203,7 +203,7 @@ class Bent(AppearanceKind):
         )
 
     def _flutter_to_keep(self, sample: Sample) -> float:
-        """Return a share. Flutter is what makes single steps too large while longer ones are not."""
+        """Return a share. It is flutter that makes single steps too large, and no longer ones."""
         areas = self.job.areas
         single, longer, _ = areas.weights @ (sample.paces - areas.source.paces)
         return float(np.exp(-2 * max(single - max(longer, 0), 0)))
