@@ -6,32 +6,48 @@ import shlex
 import shutil
 import subprocess
 import sys
+import threading
+import time
+from glob import glob
 from itertools import count
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import av
 import numpy as np
 import pytest
 from clips import ROOT, waves
+from PIL import Image
 
 import dytex
 
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("format_spec/**/*.md")]
+GUIDES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*GUIDES, *sorted(ROOT.glob("docs/*/*.md")), *sorted(ROOT.glob("format_spec/**/*.md"))]
 
 
 def found(pattern):
     return [match for page in PAGES for match in re.findall(pattern, page.read_text(), re.DOTALL)]
 
 
-@pytest.fixture
-def examples(cli):
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
     """The files that the examples speak of."""
-    np.save("clip.npy", waves(30))
-    assert cli("denoise", "clip.npy", "-o", "fire.mp4", "--rank", 29)[0] == 0
-    dytex.encode("fire.mp4", "fire.dytex")
-    for name in ("a", "b", "c"):
-        shutil.copy("fire.dytex", f"{name}.dytex")
-    shutil.copy("fire.mp4", "noisy.mp4")
+    folder = tmp_path_factory.mktemp("examples")
+    dytex.denoise(waves(30), folder / "fire.mp4", rank=29)
+    dytex.encode(folder / "fire.mp4", folder / "fire.dytex")
+    for name in ("clips", "library"):
+        (folder / name).mkdir()
+    for name in ("a", "b", "c", "library/fire"):
+        shutil.copy(folder / "fire.dytex", folder / f"{name}.dytex")
+    for name in ("noisy", "lake", "sea", "clips/one"):
+        shutil.copy(folder / "fire.mp4", folder / f"{name}.mp4")
+    Image.fromarray(np.uint8(255 * np.tri(36, 44))).save(folder / "water.png")
+    return folder
+
+
+@pytest.fixture
+def examples(cli, made, tmp_path):
+    shutil.copytree(made, tmp_path, dirs_exist_ok=True)
 
 
 @pytest.mark.parametrize("code", found(r"```python\n(.*?)```"), ids=count())
@@ -72,17 +88,64 @@ def test_the_pipe_into_ffmpeg_runs(examples):
     assert dytex.read_clip("piped.mp4").shape == (125, 524, 640, 3)
 
 
-COMMANDS = found(
-    r"\n    dytex ((?:(?:encode|web|preview) fire|decode|info|verify|evaluate|compare|denoise)"
-    r"[^\n#]*)"
-)
+def commands_of(page):
+    """Return the indented lines outside fenced code, without their comments."""
+    text = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+    return [line.strip() for line in re.findall(r"^    ([^#\n]+)", text, re.MULTILINE)]
 
 
-@pytest.mark.parametrize("command", sorted({command.strip() for command in COMMANDS}))
+def serves(words):
+    """Run Python's web server on a free port, and fetch the page."""
+    command = [sys.executable, "-u", *words[1:], "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address = re.search(r"http://[\d.:]+", server.stdout.readline())[0]
+            return b"<dytex-video" in build_opener(ProxyHandler({})).open(address).read()
+        finally:
+            server.terminate()
+
+
+@pytest.fixture
+def brief_window(monkeypatch):
+    """Have the player close after it has shown three frames."""
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    import pygame
+
+    from dytex_player.player import Player
+
+    run, shown = Player.run, []
+
+    def briefly(self):
+        def close():
+            while self.shown < 3 and time.monotonic() < deadline:
+                time.sleep(0.01)
+            shown.append(self.shown)
+            pygame.event.post(pygame.Event(pygame.QUIT))
+
+        deadline = time.monotonic() + 60
+        threading.Thread(target=close, daemon=True).start()
+        run(self)
+        assert shown.pop() >= 3
+
+    monkeypatch.setattr(Player, "run", briefly)
+
+
+@pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
 @pytest.mark.slow
-def test_commands_run(examples, cli, command):
-    words = shlex.split(command)
-    assert cli(*words, *["--force"] * ("-o" in words))[0] == 0
+def test_every_command_of_a_guide_runs_in_turn(examples, brief_window, cli, page):
+    for command in commands_of(page):
+        words = shlex.split(command.replace("dytex-play", "dytex play"))
+        words = [name for word in words for name in sorted(glob(word)) or [word]]  # noqa: PTH207
+        if words[0] == "dytex":
+            status, _, said = cli(*words[1:], *["--force"] * ("-o" in words))
+            assert status == 0, (command, said)
+        elif "http.server" in words:
+            assert serves(words)
+        elif words[0] == "python":
+            subprocess.run([sys.executable, *words[1:]], check=True)
+        else:  # Installing and making are for the script of CI itself.
+            lines = (ROOT / ".ci" / "run").read_text().replace('"', "").replace(" --quiet", "")
+            assert re.search(rf"\b{re.escape(command)}( &)?$", lines, re.MULTILINE), command
 
 
 @pytest.mark.parametrize("options", found(r"\| `(--model \w+ [^`]*)`"))
