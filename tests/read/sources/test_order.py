@@ -10,6 +10,7 @@ import pytest
 from clips import waves
 from footage import numbered, numbers, said_of, write_images
 from PIL import ExifTags, Image
+from scenes import as_frames, passing_clouds, turbulence
 from scipy import ndimage
 
 import dytex
@@ -123,3 +124,18 @@ def test_waves_that_are_the_same_along_their_crests_are_taken_as_they_are():
     t, y, _ = np.ogrid[:40, :24, :32]
     clip = np.broadcast_to(128 + 90 * np.sin(0.4 * t + y / 3), (40, 24, 32)).astype(np.uint8)
     assert np.array_equal(dytex.read_clip(clip)[..., 0], clip)
+
+
+@pytest.mark.parametrize("speed", [0.15, 0.5, 1, 2])
+def test_a_pattern_that_slides_is_taken_as_it_is(speed):
+    clip = passing_clouds(speed=speed)
+    frames, said = said_of(clip)
+    assert np.array_equal(frames, clip) and "axes" not in said
+
+
+def test_smooth_motion_is_not_taken_for_a_background_that_is_still_by_chance():
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        sizes = (random.uniform(1, 8), *[random.uniform(2, 14)] * 2)
+        clip = as_frames(128 + 30 * turbulence((*random.integers(16, 64, 3), 1), (*sizes, 0), seed))
+        assert np.array_equal(said_of(clip)[0][..., :1], clip[..., :1])

@@ -14,13 +14,9 @@ EXPECTED = "The axes must be (frames, height, width) or (frames, height, width, 
 _CHANNELS = (3, 4, 1)
 #: At most so many places along an axis are looked at. Shorter axes than the second tell nothing.
 _SAMPLED, _SHORTEST = 48, 12
-#: An axis is time if the pattern across it correlates this much between its halves, and twice as
-#: much as that across the first. Below the second number, nothing is still.
-_STILL, _MOVING = 0.55, 0.3
-#: It may be, if its coarse pattern correlates this much, and by the second number more.
-_FAINT, _LEAD = 0.4, 0.3
-#: A picture has more components than so many, with this share of the strongest one's size.
-_WAVES, _FAINTEST = 6, 0.2
+#: So many standard errors of stillness make an axis time, and so many leave the order in doubt.
+#: The first is high because streaks and slow pans are also much the same along an axis of space.
+_CLEAR, _DOUBTFUL = 15, 4
 
 
 def in_our_order(array: Array, warn: Warn) -> Array:
@@ -82,41 +78,40 @@ def _time_axis(array: Array, usual: int, warn: Warn) -> int:
     some = array[tuple(slice(None, None, -(-size // _SAMPLED)) for size in shape)]
     grey = np.nan_to_num(np.asarray(some[..., :3] if array.ndim == 4 else some[..., None], float))
     grey = grey.clip(-1e30, 1e30).mean(axis=3)
-    fine, coarse = np.transpose([_stillness(np.moveaxis(grey, axis, 0)) for axis in range(3)])
-    both = (fine + coarse) / 2
-    best = int(both.argmax())
-    is_clear = both[best] > max(_STILL, 2 * both[usual])
-    if is_clear and _is_picture(grey.mean(axis=best)):
-        return best
-    is_square = not usual and shape[0] == shape[1] != shape[2] and both[0] < _MOVING
-    if coarse.max() > max(coarse[usual] + _LEAD, _FAINT) or is_square:
+    views = [np.moveaxis(grey, axis, 0) for axis in range(3)]
+    # Only detail that lasts from one end to the other overrules the usual order.
+    lasting = np.array([_stillness(view, parts=6)[0] for view in views])
+    if lasting.max() > max(_CLEAR, 2 * lasting[usual]):
+        return int(lasting.argmax())
+    either = np.array([max(_stillness(view, parts=2)) for view in views])
+    likely = int(either.argmax()) if either.max() > _DOUBTFUL else usual
+    if not usual and shape[0] == shape[1] != shape[2] and either.max() <= _DOUBTFUL:
+        likely = 2  # square frames, as MATLAB has them
+    if likely != usual:
         height, width = np.delete(shape, usual)
         warn(
             f"The axis order of the array is unclear. It was read as {shape[usual]} frames of "
-            f"{width}×{height}. If it has {shape[2 if is_square else int(coarse.argmax())]} "
-            f"frames, put that axis first. {EXPECTED}."
+            f"{width}×{height}. If it has {shape[likely]} frames, put that axis first. {EXPECTED}."
         )
     return usual
 
 
-def _is_picture(mean: Array) -> bool:
-    """Tell a scene from a few waves, which are the same all along their crests."""
-    sizes = np.linalg.svd(np.diff(np.diff(mean, axis=0), axis=1), compute_uv=False)
-    return bool(sizes[_WAVES] > _FAINTEST * sizes[0])
+def _stillness(frames: Array, parts: int) -> tuple[float, float]:
+    """Return how alike the fine and the coarse patterns are, in the first and the last part.
 
-
-def _stillness(frames: Array) -> tuple[float, float]:
-    """Return how alike the fine and the coarse patterns are, in the means of the two halves.
-
-    Stripes along either other axis do not count.
+    Each is a correlation in units of its standard error, by Bartlett's formula, since patterns
+    with few features are often alike by chance. Stripes along either other axis do not count.
     """
-    means = np.array([half.mean(axis=0) for half in np.array_split(frames, 2)])
+    means = np.array([part.mean(axis=0) for part in np.array_split(frames, parts)[:: parts - 1]])
     coarse = means - means.mean(axis=1, keepdims=True)
     coarse -= coarse.mean(axis=2, keepdims=True)
 
     def likeness(pair: Array) -> float:
         power = np.square(pair).sum()
-        is_flat = power <= 1e-12 * np.square(frames).max()
-        return 0.0 if is_flat else float(2 * (pair[0] * pair[1]).sum() / power)
+        first, second = np.square(np.abs(np.fft.fft2(pair)))
+        if power <= 1e-12 * np.square(frames).max() or not (shared := (first * second).sum()):
+            return 0.0
+        features = min(first.sum() * second.sum() / shared, first.size)
+        return float(2 * (pair[0] * pair[1]).sum() / power * np.sqrt(features))
 
     return likeness(np.diff(np.diff(means, axis=1), axis=2)), likeness(coarse)
