@@ -116,6 +116,7 @@ class Container:
                 raise _refusal(name, f"is not of type {'float32' if float_shape else 'uint8'}")
             if dataset.shape != (float_shape or (dataset.size,)):
                 raise _refusal(name, f"has shape {dataset.shape}, which disagrees with the header")
+            self._check_stored(name, dataset)
             return Dataset(dataset)
 
     def numbers(self, name: str) -> Array:
@@ -124,6 +125,7 @@ class Container:
         with _damage():
             if dataset.dtype.kind not in "iuf":
                 raise _refusal(name, "does not hold real numbers")
+            self._check_stored(name, dataset)
             return np.asarray(dataset[()])
 
     def copy_the_rest(self, file: IO[bytes]) -> None:
@@ -158,10 +160,11 @@ class Container:
                 raise refuse("has virtual or external storage, which is not allowed")
             if options.get_layout() == h5py.h5d.CHUNKED or options.get_nfilters():
                 raise refuse("is chunked or has filters, which is not allowed")
-            dataset = h5py.Dataset(item, readonly=True)
-            if not 0 < dataset.nbytes == item.get_storage_size() <= self.size:
-                raise refuse("is not stored in full")
-            return dataset
+            return h5py.Dataset(item, readonly=True)
+
+    def _check_stored(self, name: str, dataset: Any) -> None:
+        if not 0 < dataset.nbytes == dataset.id.get_storage_size() <= self.size:
+            raise _refusal(name, "is not stored in full")
 
 
 def _refusal(name: str, fault: str) -> FormatError:
