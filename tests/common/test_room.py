@@ -35,7 +35,7 @@ def test_a_tight_limit_is_named_as_the_cause(limited, cli, monkeypatch, error):
 
     monkeypatch.delenv("DYTEX_DEBUG")
     monkeypatch.setattr("dytex.encoder.encode.load_clip", fail)
-    monkeypatch.setattr("dytex.cli.decoding.load", fail)
+    monkeypatch.setattr("dytex.cli.checking.load", fail)
     for words in (("encode", "a.npy", "-o", "a.dytex"), ("info", "a.dytex")):
         status, _, said = cli(*words)
         assert status == 1 and "memory ran out" in said and "400 MB (ulimit -v)" in said
