@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import zstandard
 from clips import ROOT, VALID, furthest
+from edits import edited_files
 from forging import EFFORT, forged_array, forged_header, mutated
 from scenes import spray
 from tampering import editing
@@ -123,6 +124,15 @@ def test_new_files_and_late_frames_agree_with_the_library(browse, encoded):
             expected[:count], browse(files[:count], frames, backend=backend), strict=True
         ):
             assert result["backend"] == backend and furthest(result["samples"], samples) <= 1
+
+
+@pytest.mark.slow
+def test_built_edited_and_resealed_files_agree_with_the_library(browse, tmp_path):
+    files = [path.read_bytes() for path in edited_files(tmp_path)]
+    frames = [[3, {"mode": "replay"}], [40, {"mode": "noise", "seed": 2}], [9, {}]]
+    for backend in ("auto", "plain"):
+        for data, result in zip(files, browse(files, frames, backend=backend), strict=True):
+            assert furthest(result["samples"], samples_of(data, frames)) <= 1
 
 
 @pytest.mark.slow

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import stand_in
 from clips import VALID, frames_of, furthest, psnr, samples_of, waves
+from edits import edited_files
 
 import dytex
 from dytex.decoder.render import backends, choosing
@@ -219,3 +220,9 @@ def test_without_a_gpu_auto_falls_back_and_cupy_is_an_error(files, monkeypatch, 
     with pytest.raises(dytex.DytexError, match="NVIDIA GPU"):
         dytex.open(files["auto"]).frames(device=True)
     backends.works.cache_clear()
+
+
+@pytest.mark.slow
+def test_built_edited_and_resealed_files_agree_with_numpy(cupy, tmp_path):
+    for path in edited_files(tmp_path):
+        assert furthest(samples_of(path, "cupy", 1, [9]), samples_of(path, "numpy", 1, [9])) <= 1
