@@ -17,6 +17,8 @@ _SAMPLED, _SHORTEST = 48, 12
 #: So many standard errors of stillness make an axis time, and so many leave the order in doubt.
 #: The first is high because streaks and slow pans are also much the same along an axis of space.
 _CLEAR, _DOUBTFUL = 15, 4
+#: Parts that meet correlate up to this much where nothing is still.
+_MOVING = 0.3
 
 
 def in_our_order(array: Array, warn: Warn) -> Array:
@@ -84,7 +86,7 @@ def _time_axis(array: Array, usual: int, warn: Warn) -> int:
     if lasting.max() > max(_CLEAR, 2 * lasting[usual]):
         return int(lasting.argmax())
     either = np.array([max(_stillness(view, parts=2)) for view in views])
-    likely = int(either.argmax()) if either.max() > _DOUBTFUL else usual
+    likely = int(either.argmax()) if either.max() > max(_DOUBTFUL, 2 * either[usual]) else usual
     if not usual and shape[0] == shape[1] != shape[2] and either.max() <= _DOUBTFUL:
         likely = 2  # square frames, as MATLAB has them
     if likely != usual:
@@ -112,6 +114,7 @@ def _stillness(frames: Array, parts: int) -> tuple[float, float]:
         if power <= 1e-12 * np.square(frames).max() or not (shared := (first * second).sum()):
             return 0.0
         features = min(first.sum() * second.sum() / shared, first.size)
-        return float(2 * (pair[0] * pair[1]).sum() / power * np.sqrt(features))
+        correlation = 2 * (pair[0] * pair[1]).sum() / power
+        return float(correlation * np.sqrt(features)) if correlation > _MOVING else 0.0
 
     return likeness(np.diff(np.diff(means, axis=1), axis=2)), likeness(coarse)
