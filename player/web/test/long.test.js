@@ -241,6 +241,18 @@ test("a file that cannot be opened gives way to the fallback, which loops", { sk
   assert.equal(await page.evaluate("videos[0].videoWidth"), 64);
 });
 
+test("a fallback that takes over at its very last frame plays on", { skip }, async () => {
+  await fill(['src="/missing" fallback="/clip.mp4" autoplay'], "", "playing");
+  const isMoving = await page.evaluate(async () => {
+    videos[0].currentTime = 24 / 25;
+    for (let n = 0; n < 400; n++, await sleep(25)) {
+      if (videos[0].currentTime > 0.1 && videos[0].currentTime < 0.9) return true;
+    }
+    return false;
+  });
+  assert.ok(isMoving);
+});
+
 test("after the fallback, a new source has the events that it has on a video", {
   skip,
 }, async () => {

@@ -4,6 +4,8 @@ import type { Settings } from "./settings.js";
 
 /** The rates at which every browser plays a video. */
 const [SLOWEST, FASTEST] = [1 / 16, 16];
+/** In Chromium, a looping video never plays again after a seek to the exact start of its last frame. */
+const [LAST_FRAME_SECONDS, NUDGE_SECONDS] = [0.5, 1e-5];
 
 /** An ordinary video, which behaves towards the element as a `Player` does. */
 export class Fallback extends EventTarget {
@@ -91,7 +93,9 @@ export class Fallback extends EventTarget {
 
   set currentTime(seconds: number) {
     const { duration } = this.video;
-    this.video.currentTime = Number.isFinite(this.duration) ? seconds : seconds % duration;
+    const time = Number.isFinite(this.duration) ? seconds : seconds % duration;
+    const mayStick = this.video.loop && time > 0 && duration - time <= LAST_FRAME_SECONDS;
+    this.video.currentTime = mayStick ? time + NUDGE_SECONDS : time;
   }
 
   adjust(changes: Partial<Settings>): void {
