@@ -15,7 +15,7 @@ COMPILER.can_delegate = False
 def pytest_collection_modifyitems(config, items):
     """Of a test marked `thinned(n)`, keep every n-th diagonal of its grid of parameters.
 
-    Every value of every parameter still occurs. Drop the tests that are marked `slow`.
+    With one parameter, that is every n-th value. Drop the tests that are marked `slow`.
     DYTEX_THOROUGH=1 keeps all.
     """
     seen, dropped = {}, []

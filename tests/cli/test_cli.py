@@ -241,6 +241,7 @@ def test_an_interrupt_leaves_an_existing_output_intact(here, number, status, out
     ["encode clip.npy -o old.mp4", "decode a.dytex -o old.mp4", "decode a.dytex -o new.gif",
      "decode a.dytex -o new.webp", "decode a.dytex -o new.npy", "decode a.dytex -o new/"],
 )  # fmt: skip
+@pytest.mark.thinned(2)
 def test_a_full_disk_leaves_an_existing_output_intact(cli, here, command):
     resource = pytest.importorskip("resource")
     assert cli(*command.replace("-o ", "-o warm-").split())[0] == 0  # Numba's cache is on disk too

@@ -130,6 +130,7 @@ def test_without_the_compiler_decoding_works_and_encoding_says_why(tmp_path, fil
 @pytest.mark.parametrize(
     ("words", "status"), [("-o a.npy >&-", 0), ("-o a.npy <&- >&- 2>&-", 0), ("-o - >&-", 2)]
 )
+@pytest.mark.thinned(3)
 def test_closed_streams_do_no_harm(tmp_path, files, words, status):
     command = f'"$@" --frames 3 --backend numpy {words}'
     done = subprocess.run(

@@ -150,6 +150,7 @@ def later_numba(monkeypatch):
 
 
 @pytest.mark.parametrize("place", internals.INTERNALS.values())
+@pytest.mark.thinned(4)
 def test_without_a_name_of_numbas_it_decodes_and_refuses_to_encode(later_numba, tmp_path, place):
     expected, encode = frames_of(COMPACT, count=3), dytex.encode
     module, _, name = place.replace(":", ".").rpartition(".")

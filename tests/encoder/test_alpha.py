@@ -37,6 +37,7 @@ def test_the_default_reaches_35_db_however_it_is_seen(smoke_file):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.thinned(3)
 def test_every_model_keeps_alpha(encoded, kind):
     clip = CLIP[:12]
     file = encoded(clip, **KINDS[kind])
@@ -112,6 +113,7 @@ def test_light_that_exceeds_its_alpha_is_kept(encoded, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.webp", "a.tif", "a.gif", "frames"])
+@pytest.mark.thinned(2)
 def test_images_keep_their_alpha(encoded, tmp_path, name):
     clip, path = CLIP[:8].copy(), tmp_path / name
     if name == "a.gif":
@@ -150,6 +152,7 @@ def test_a_codecs_residue_in_a_clear_background_is_cleared_unless_it_is_asked_fo
 
 
 @pytest.mark.parametrize("options", [{}, {"size": "9k"}, {"model": "hosvd", "psnr": 28}])
+@pytest.mark.thinned(3)
 def test_what_is_always_opaque_stays_so(encoded, options):
     y, x = np.mgrid[:40, :48]
     edges = 14 + 3 * np.sin(np.arange(24) * 0.9)[:, None, None]

@@ -168,6 +168,7 @@ def test_a_named_model_has_no_tries_but_its_novelty(tmp_path):
     assert (report.repeat > 0.5) == (report.mode == "guided")
 
 
+@pytest.mark.slow
 def test_the_summary_is_in_everyday_words_and_verbose_adds_the_tries(cli):
     np.save("ripples.npy", ripples())
     np.save("sheet.npy", np.tile(sheet(36, 48, 64), (2, 1, 1, 1)))

@@ -16,7 +16,7 @@ from dytex.encoder.assembling.rate import PSNR_WINDOW
 from dytex.encoder.options import MODELS
 
 
-@pytest.mark.thinned(3)
+@pytest.mark.thinned(6)
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("target", [28, 35, 44])
 def test_psnr_is_reached_by_the_decoded_file(tmp_path, model, target):
@@ -55,6 +55,7 @@ def test_float32_storage_meets_targets_with_plain_datasets(encoded, model):
      ({"size": 100, "model": "hosvd"}, "size"),
      ({"psnr": 60, "model": "fourier", "keep": 5}, "psnr")],
 )  # fmt: skip
+@pytest.mark.thinned(2)
 def test_an_unreachable_target_names_one_that_is_reachable(tmp_path, options, flag):
     with pytest.raises(dytex.DytexError, match="cannot be reached") as refusal:
         dytex.encode(waves(), tmp_path / "a.dytex", **options)
@@ -79,6 +80,7 @@ def test_auto_is_no_larger_than_any_named_model(encoded):
 
 
 @pytest.mark.parametrize("model", MODELS[1:])
+@pytest.mark.thinned(3)
 def test_the_same_input_gives_the_same_bytes(encoded, model):
     assert encoded(waves(), model=model).read_bytes() == encoded(waves(), model=model).read_bytes()
 
@@ -95,7 +97,7 @@ AWKWARD = {
 }
 
 
-@pytest.mark.thinned(3)
+@pytest.mark.thinned(6)
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", AWKWARD)
 @pytest.mark.parametrize("options", [{}, {"rank": 500, "dynamics": "least-squares"}])
@@ -128,6 +130,7 @@ def test_motion_lost_to_a_low_quality_is_reported(encoded):
 
 
 @pytest.mark.parametrize("model", ["lapped", "hosvd", "wavelet"])
+@pytest.mark.thinned(3)
 def test_a_clip_that_is_streamed_from_disk_gives_the_same_frames(
     encoded, tmp_path, model, monkeypatch
 ):
@@ -138,6 +141,7 @@ def test_a_clip_that_is_streamed_from_disk_gives_the_same_frames(
     assert furthest(frames_of(made.output, "replay"), expected) == 0
 
 
+@pytest.mark.slow
 def test_too_little_memory_is_refused_with_a_limit_that_works(tmp_path):
     with pytest.raises(dytex.DytexError, match="--resize") as refusal:
         dytex.encode(waves(4, 300, 400), tmp_path / "a.dytex", max_memory="100M")
@@ -145,6 +149,7 @@ def test_too_little_memory_is_refused_with_a_limit_that_works(tmp_path):
     assert dytex.encode(waves(4, 300, 400), tmp_path / "a.dytex", max_memory=enough).psnr >= 35
 
 
+@pytest.mark.slow
 def test_a_model_too_large_for_the_memory_names_a_limit_that_works(tmp_path):
     clip = np.random.default_rng(0).integers(0, 256, (128, 64, 64, 3), np.uint8)
     with pytest.raises(dytex.DytexError, match="lower --psnr") as refusal:

@@ -39,6 +39,7 @@ def dissolved(tmp_path_factory):
         return dytex.encode(CLIP, tmp_path_factory.mktemp("morphs") / "dissolved.dytex")
 
 
+@pytest.mark.slow
 def test_morphs_remove_ghosts_for_a_few_bytes(morphed, dissolved):
     assert dytex.open(morphed.output).info()["morphs"] >= 4
     assert morphed.looks["ghosts"] < 0.5 * dissolved.looks["ghosts"]

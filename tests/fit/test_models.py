@@ -213,6 +213,7 @@ def test_a_faint_control_signal_is_warned_of_or_handled(encoded):
 
 
 @pytest.mark.parametrize("model", ["svd", "hosvd", "fourier", "wavelet", "dmd", "dmdc"])
+@pytest.mark.thinned(2)
 def test_a_model_identified_on_a_stretch_replays_the_whole_clip(encoded, model):
     clip = waves(200, count=3, noise=0)[..., 0]
     extra = {"fourier": {"keep": 100}, "wavelet": {"passes": 20}}.get(model, {})
@@ -261,6 +262,7 @@ def test_every_model_takes_every_colour_space(encoded, model, color):
 
 @pytest.mark.parametrize("model", ["svd", "hosvd", "fourier", "wavelet", "dmd", "dmdc"])
 @pytest.mark.parametrize("dynamics", ["stationary", "least-squares"])
+@pytest.mark.thinned(3)
 def test_frames_after_the_fitted_ones_leave_no_trace_in_the_model(encoded, model, dynamics):
     clip = np.concatenate([waves(20), 255 - waves(10, seed=1) // 2])
     options = {"model": model, "rank": 4, "dynamics": dynamics, "storage": "float32"}
@@ -281,6 +283,7 @@ def test_a_control_signal_goes_with_held_out_frames(encoded):
 
 @pytest.mark.parametrize("model", ["svd", "hosvd", "dmd", "dmdc"])
 @pytest.mark.parametrize("storage", ["packed", "float32"])
+@pytest.mark.thinned(2)
 def test_noise_keeps_the_brightness_of_states_that_carry_the_mean(encoded, model, storage):
     clip = waves()
     path = encoded(clip, model=model, rank=12, no_mean=True, storage=storage)

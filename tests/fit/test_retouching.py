@@ -26,6 +26,7 @@ def job_of():
 
 @pytest.mark.parametrize("radius", [2, 7])
 @pytest.mark.parametrize("has_alpha", [False, True])
+@pytest.mark.thinned(4)
 def test_a_bird_is_left_out_and_the_fog_behind_it_comes_back(job_of, radius, has_alpha):
     clear, crossed = fog(), with_a_bird(fog(), radius)
     if has_alpha:
@@ -36,6 +37,7 @@ def test_a_bird_is_left_out_and_the_fog_behind_it_comes_back(job_of, radius, has
 
 
 @pytest.mark.parametrize("scene", [fog, rain_rings, spray, brook])
+@pytest.mark.thinned(2)
 def test_a_texture_is_left_as_it_is(job_of, scene):
     job = job_of(scene())
     assert calmed(job) is job.clip

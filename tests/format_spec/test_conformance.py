@@ -28,6 +28,7 @@ DECODERS = {
     "decoder", ["numba", "numpy", pytest.param("reference", marks=pytest.mark.slow)]
 )
 @pytest.mark.parametrize("path", VALID, ids=lambda path: path.stem)
+@pytest.mark.thinned(2)
 def test_valid_files_give_the_expected_frames(path, decoder):
     cases = json.loads(path.with_suffix(".json").read_text())
     frames = [DECODERS[decoder](path, **case) for case in cases]

@@ -112,6 +112,7 @@ def test_only_new_frames_may_match_by_area_in_place_of_by_place():
 
 
 @needs_shared
+@pytest.mark.slow
 def test_they_agree_with_their_definition():
     spec = importlib.util.spec_from_file_location("areas", SHARED / "tools" / "areas.py")
     spec.loader.exec_module(tool := importlib.util.module_from_spec(spec))

@@ -99,6 +99,7 @@ def test_ghosts_match_a_plain_search():
 
 @needs_shared
 @pytest.mark.parametrize("spoil", [specked, doubled, stuttering])
+@pytest.mark.thinned(3)
 def test_they_agree_with_their_definition(spoil):
     spec = importlib.util.spec_from_file_location("flaws", SHARED / "tools" / "flaws.py")
     spec.loader.exec_module(definition := importlib.util.module_from_spec(spec))

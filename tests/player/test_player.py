@@ -289,6 +289,7 @@ def test_an_unknown_background_is_named(cli, smoke_file):
     assert status == 2 and "plaid" in messages
 
 
+@pytest.mark.slow
 def test_a_dropped_file_plays(library, monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
     import pygame

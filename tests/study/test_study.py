@@ -148,6 +148,7 @@ def test_dmd_denoises_by_running_its_system(tmp_path, model):
 
 
 @pytest.mark.parametrize("shade", [0, 230])
+@pytest.mark.thinned(2)
 def test_encode_and_evaluate_agree_on_a_clip_with_alpha(tmp_path, shade):
     clip = smoke()
     clip[..., :3] = shade

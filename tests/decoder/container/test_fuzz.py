@@ -63,12 +63,14 @@ def each_file(request, files):
     return files.get(request.param, VALID / f"{request.param}.dytex")
 
 
+@pytest.mark.thinned(2)
 def test_headers_with_a_right_checksum(each_file):
     generator = np.random.default_rng(2)
     for n in range(40 * EFFORT):
         play(forged_header(generator, each_file.read_bytes()), ("numba", "numpy")[n % 2])
 
 
+@pytest.mark.thinned(2)
 def test_arrays_with_a_right_checksum(each_file):
     generator = np.random.default_rng(3)
     for n in range(12 * EFFORT):

@@ -45,6 +45,7 @@ def test_normal_draws_are_independent_and_normal():
 
 
 @pytest.mark.parametrize("mode", ["noise", "guided"])
+@pytest.mark.thinned(2)
 def test_a_seed_repeats_exactly_and_seeds_differ(each_file, mode):
     first, again, other = (frames_of(each_file, mode, seed, 100) for seed in (1, 1, 2**64 - 1))
     assert np.array_equal(first, again)
@@ -92,6 +93,7 @@ def test_an_unstable_system_saturates_instead_of_overflowing(encoded):
     assert {0, 255} <= set(frames_of(path, "free", count=2, start=20_000).ravel())
 
 
+@pytest.mark.slow
 def test_auto_prefers_noise_and_falls_back_on_guided(encoded, blob_file):
     ripples = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 200, (120, 80, 80)), 1.2)
     assert dytex.open(encoded((128 + ripples).astype(np.uint8))).default_mode == "noise"
@@ -205,7 +207,7 @@ def test_a_position_from_elsewhere_is_refused(files):
             dytex.open(files["auto"]).frames(resume=wrong)
 
 
-@pytest.mark.thinned(3)
+@pytest.mark.thinned(6)
 @pytest.mark.parametrize("mode", ["noise", "guided"])
 @pytest.mark.parametrize("length", [1, 2, 7, 30, 77, 400])
 @pytest.mark.parametrize("speed", [1, 0.3])

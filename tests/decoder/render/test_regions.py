@@ -104,6 +104,7 @@ def test_regions_share_a_flare_and_not_their_frames():
     assert (np.abs(one - other) < 4).mean() < 0.15
 
 
+@pytest.mark.slow
 def test_new_fire_is_new_sharp_and_has_no_seam(fire):
     with dytex.open(fire) as texture:
         assert texture.info()["regions"] == 2

@@ -71,6 +71,7 @@ def random_sides(generator, model, count, furthest):
 
 @pytest.mark.parametrize("backend", ["numba", "cupy"])
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.thinned(2)
 def test_the_kernels_agree_with_the_plain_stage(monkeypatch, backend, seed):
     monkeypatch.setitem(sys.modules, "cupy", stand_in.CUPY)
     monkeypatch.setitem(sys.modules, "cupyx", stand_in.CUPYX)

@@ -91,6 +91,7 @@ def test_a_textures_own_changes_are_no_interruption(clip):
 
 
 @pytest.mark.parametrize("name", ["black first", "black inside", "flash", "fades"])
+@pytest.mark.thinned(2)
 def test_what_is_left_out_is_in_the_replay_and_in_no_other_mode(name, tmp_path):
     (clip, expected), path = SPOILT[name], tmp_path / "a.dytex"
     report = dytex.encode(clip, path)
@@ -110,6 +111,7 @@ def test_what_is_left_out_is_in_the_replay_and_in_no_other_mode(name, tmp_path):
     [{"compact": True}, {"psnr": 40}, {"size": 14000}, {"color": "ycbcr420"}],
     ids=str,
 )
+@pytest.mark.thinned(4)
 def test_every_kind_of_target_leaves_a_black_frame_out(options, tmp_path):
     clip, path = SPOILT["black first"][0], tmp_path / "a.dytex"
     report = dytex.encode(clip, path, **options)
@@ -135,6 +137,7 @@ def test_a_long_gap_leaves_the_longest_shot(tmp_path):
     assert report.left_out == tuple(range(35))
 
 
+@pytest.mark.slow
 def test_the_commands_tell_of_an_excerpt(cli, tmp_path):
     np.save(tmp_path / "clip.npy", SPOILT["black first"][0])
     status, _, said = cli("encode", "clip.npy", "-o", "a.dytex")
@@ -190,6 +193,7 @@ def test_levels_are_spread_over_a_large_picture():
 
 @pytest.mark.parametrize("size", [1, 1300])
 @pytest.mark.parametrize("model", ["auto", "svd"])
+@pytest.mark.slow
 def test_a_size_that_is_too_small_names_one_that_can_be_reached(tmp_path, model, size):
     clip = SPOILT["black first"][0][:16, :16, :16]
     with pytest.raises(dytex.DytexError, match="nearest is --size") as refusal:

@@ -71,6 +71,7 @@ def test_a_variable_frame_rate_is_resampled_by_timestamp(tmp_path):
 @pytest.mark.parametrize("ending", ["mkv", "mp4", "avi"])
 @pytest.mark.parametrize("rate", [Fraction(30000, 1001), Fraction(24), Fraction(60)])
 @pytest.mark.filterwarnings("error::dytex.DytexWarning")
+@pytest.mark.thinned(2)
 def test_rounded_timestamps_keep_every_frame_and_the_rate(tmp_path, ending, rate):
     path = write_video(tmp_path / f"a.{ending}", waves(70, 16, 16), rate=rate, options={"crf": "8"})
     assert psnr(dytex.read_clip(path), waves(70, 16, 16)) > 36
@@ -300,6 +301,7 @@ def landscape():
     ],
     ids=["cut", "fade", "pan"],
 )
+@pytest.mark.thinned(3)
 def test_an_unsteady_clip_works_with_advice(encoded, clip, word):
     with pytest.warns(dytex.DytexWarning, match=f"{word}.*--start .*--duration"):
         path = encoded(clip)

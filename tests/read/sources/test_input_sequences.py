@@ -335,6 +335,7 @@ def test_standard_input_is_read(tmp_path, monkeypatch, kind):
         dytex.read_clip("-")
 
 
+@pytest.mark.slow
 def test_an_endless_pipe_is_read_for_its_duration(tmp_path, files, cli, monkeypatch):
     command = [
         sys.executable,
