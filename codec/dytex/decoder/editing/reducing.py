@@ -22,7 +22,7 @@ from dytex.decoder.model.dynamics import (
 from dytex.decoder.model.layers import Layer, Part
 from dytex.decoder.model.model import Model
 from dytex.decoder.model.projection import projection
-from dytex.decoder.numerics.arrays import Quantised, Sparse, Stored, arrange_group, dense, narrowest
+from dytex.decoder.numerics.arrays import Quantised, Sparse, Stored, dense, narrowest
 from dytex.decoder.render.plain.painting import Operations
 
 _PROJECTED = 4099
@@ -117,7 +117,4 @@ def _stored(core: Array, like: Stored, step: float) -> Stored:
     levels = narrowest(np.rint(np.divide(core, step, out=core), out=core))
     if isinstance(like, Quantised):
         return Quantised(levels, step)
-    flat = levels.reshape(-1, math.prod(levels.shape[2:]))
-    planes = ((own.nonzero()[0].astype(np.int32), own[own != 0].astype(np.int32)) for own in flat)
-    count = int(np.count_nonzero(levels))
-    return Sparse.from_planes(levels.shape, like.block, 1, step, planes, count, arrange_group)
+    return Sparse.from_levels(levels, like.block, 1, step)

@@ -108,6 +108,16 @@ class Sparse:
     grades: Array | None = None
 
     @classmethod
+    def from_levels(cls, levels: Array, block: int, period: int, step: float) -> "Sparse":
+        """Build from a dense array of whole numbers: (states, channels, height, width)."""
+        rows = levels.reshape(-1, levels.shape[2] * levels.shape[3])
+        planes = (
+            (own.nonzero()[0].astype(np.int32), own[own != 0].astype(np.int32)) for own in rows
+        )
+        count = int(np.count_nonzero(levels))
+        return cls.from_planes(levels.shape, block, period, step, planes, count, arrange_group)
+
+    @classmethod
     def from_planes(
         cls,
         shape: tuple[int, ...],

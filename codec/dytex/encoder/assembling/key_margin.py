@@ -10,7 +10,7 @@ import numpy as np
 from dytex.decoder.container.writer import Writer
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.layers import Part
-from dytex.decoder.numerics.arrays import Sparse, arrange_group, dense
+from dytex.decoder.numerics.arrays import Sparse, dense
 from dytex.encoder.assembling.assemble import Encoded
 from dytex.fit.lapped.analysis import block_transform
 from dytex.read.preparing.keying import MARGIN
@@ -37,12 +37,7 @@ def with_margin(encoded: Encoded, most_bytes: int | None) -> Encoded:
     levels = np.rint(
         (dense(core)[0] + shift[:, None, None] * flat) / (core.step * 2 ** (grades / 4))
     )
-    rows = levels.reshape(len(levels), -1).astype(np.int32)
-    planes = [(row.nonzero()[0].astype(np.int32), row[row != 0]) for row in rows]
-    count = int(np.count_nonzero(rows))
-    new = Sparse.from_planes(
-        core.shape, core.block, core.period, core.step, planes, count, arrange_group
-    )
+    new = Sparse.from_levels(levels[None], core.block, core.period, core.step)
     mean = replace(layer, parts=(Part(new if core.grades is None else new.graded(core.grades)),))
     model = replace(model, colour=Colour.of(model.colour.name, matrix), mean=(mean,))
     data = Writer().bytes_of(model)
