@@ -16,7 +16,7 @@ from dytex.common import checks
 from dytex.common.checks import choice, whole
 from dytex.common.errors import UsageError
 from dytex.common.hints import Array
-from dytex.common.limits import Limits
+from dytex.common.limits import Limits, frame_rate
 from dytex.decoder.motion.table import MODES
 
 DEFAULT_SECONDS = 10
@@ -87,7 +87,7 @@ def decode(
     from dytex.export.scaling import resized
     from dytex.export.sheet import Sheet
     from dytex.export.video import Picture
-    from dytex.read.selection import Selection, frame_rate
+    from dytex.read.selection import Selection
 
     began = time.perf_counter()
     if frames is not None and seconds is not None:
@@ -109,7 +109,6 @@ def decode(
         else Sheet(output, sheet, force, inputs, padding, tile)
     )
     piped, quality = target.kind == STANDARD_OUTPUT, Quality.of(target.kind, crf, size)
-    is_fitted = isinstance(target, Sheet) and sheet_size is not None
     scaling = Selection.of(resize=resize)
     if isinstance(target, Sheet) and sheet_size is not None:
         scaling = Selection(resize=target.frame_size(sheet_size))
@@ -131,7 +130,7 @@ def decode(
             raise UsageError(f"--resize must be at most {most:,} pixels.")
         aspect = texture.pixel_aspect
         if stretching := scaling.stretching(texture.height, texture.width, may_crop=False):
-            if is_fitted:
+            if sheet_size is not None:
                 aspect *= Fraction(texture.width * height, texture.height * width)
                 stretching = (
                     f"The cells change the shape of each frame, from "

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from fractions import Fraction
 
-from dytex.common.checks import byte_count, choice, whole
+from dytex.common.checks import byte_count, choice, number, ratio, whole
 from dytex.common.errors import FormatError
 
 #: The format's own bounds, which no setting lifts.
@@ -49,3 +50,8 @@ def enforce(limits: Limits, name: str, amount: int) -> None:
             f"it needs {amount:,} {unit}, over the limit of {limit:,}. If you trust the file, "
             f"raise the limit with --limit {name}=N or dytex.Limits({name}=N)"
         )
+
+
+def frame_rate(fps: float | str | Fraction) -> Fraction:
+    """Return `fps` as a fraction, refusing a rate that the format cannot hold."""
+    return Fraction(number("fps", ratio(fps), 1 / MAX_RATE, MAX_RATE)).limit_denominator(1001)

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from PIL import Image
 
-from dytex.common.checks import number, ratio, seconds, whole, whole_numbers
+from dytex.common.checks import seconds, whole, whole_numbers
 from dytex.common.errors import DytexError, FormatError, UsageError, quoted
 from dytex.common.hints import Array, FilePath
-from dytex.common.limits import MAX_RATE, MAX_SIDE
+from dytex.common.limits import MAX_RATE, MAX_SIDE, frame_rate
 
 Mask: TypeAlias = FilePath | Array | Image.Image | Mapping[str, Any]
 _LONGEST = 1e7
@@ -143,11 +143,6 @@ def level_of(key: object) -> int | None:
             f"not {quoted(key)}."
         )
     return None if found[1] is None else int(found[1])
-
-
-def frame_rate(fps: float | str | Fraction) -> Fraction:
-    """Return `fps` as a fraction, refusing a rate that the format cannot hold."""
-    return Fraction(number("fps", ratio(fps), 1 / MAX_RATE, MAX_RATE)).limit_denominator(1001)
 
 
 def storable_rate(rate: Fraction) -> Fraction:

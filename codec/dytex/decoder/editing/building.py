@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dytex.common.checks import number, ratio
 from dytex.common.errors import UsageError
 from dytex.common.hints import Array
-from dytex.common.limits import MAX_RATE, MAX_SIDE, Limits
+from dytex.common.limits import MAX_SIDE, Limits, frame_rate
 from dytex.decoder.editing.checking import noise_gain_of, numbers, transition_of
 from dytex.decoder.model.colour import Colour
 from dytex.decoder.model.dynamics import Linear, stationary_covariance, symmetric_root
@@ -25,7 +24,7 @@ _FRAMES = 100
 
 def built(mean: Any, basis: Any, transition: Any, gain: Any, fps: Any) -> Model:
     """Return the model whose frames are mean + basis · x, with x[k+1] = H x[k] + G v[k]."""
-    rate = Fraction(number("fps", ratio(fps), 1 / MAX_RATE, MAX_RATE)).limit_denominator(1001)
+    rate = frame_rate(fps)
     mean, basis = numbers("mean", mean), numbers("basis", basis)
     if mean.ndim < 2 or mean.shape[2:] not in ((), (3,)) or max(mean.shape) > MAX_SIDE:
         raise UsageError(
