@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 from clips import ROOT, waves
 from PIL import Image
+from waiting import PATIENCE
 
 import dytex
 
@@ -81,7 +82,7 @@ def test_the_pipe_into_ffmpeg_runs(examples):
         ["bash", "-o", "pipefail", "-c", command],
         env=os.environ | {"PATH": path},
         check=True,
-        timeout=120,
+        timeout=PATIENCE,
     )
     with av.open("piped.mp4") as container:
         assert container.streams.video[0].codec_context.colorspace == 6  # BT.601
@@ -122,7 +123,7 @@ def brief_window(monkeypatch):
             shown.append(self.shown)
             pygame.event.post(pygame.Event(pygame.QUIT))
 
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + PATIENCE
         threading.Thread(target=close, daemon=True).start()
         run(self)
         assert shown.pop() >= 3

@@ -16,6 +16,7 @@ from clips import frames_of, psnr, waves
 from footage import write_video
 from PIL import Image
 from tampering import editing
+from waiting import PATIENCE
 
 import dytex
 from dytex.decoder.container import codings
@@ -206,7 +207,7 @@ def test_a_closed_pipe_ends_an_endless_stream_quietly(here):
         header = process.stdout.readline()
         Path("b.y4m").write_bytes(header + process.stdout.read(300 * (6 + 3 * 45 * 35)))
         process.stdout.close()
-        assert (process.stderr.read(), process.wait(60)) == (b"", 0)
+        assert (process.stderr.read(), process.wait(PATIENCE)) == (b"", 0)
     assert psnr(dytex.read_clip("b.y4m"), frames_of("a.dytex", count=300)) > 48
 
 
@@ -228,7 +229,7 @@ def test_an_interrupt_leaves_an_existing_output_intact(here, number, status, out
             time.sleep(0.02)
         time.sleep(0.2)
         process.send_signal(number)
-        assert process.wait(60) == status
+        assert process.wait(PATIENCE) == status
         assert re.fullmatch(rb"(warning: At the odd size .*\n)?", process.stderr.read())
     after = listing()
     if number == signal.SIGKILL:

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pytest
 from clips import VALID, frames_of, furthest
+from waiting import PATIENCE
 
 import dytex
 from dytex.common.compiling import COMPILER, Order, Uncompiled, hurry, load_together
@@ -41,7 +42,11 @@ def cold(tmp_path):
     def run(*words):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         done = subprocess.run(
-            [sys.executable, *words], env=environment, capture_output=True, text=True, timeout=300
+            [sys.executable, *words],
+            env=environment,
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE,
         )
         assert done.returncode == 0, done.stderr
         return done.stdout, done.stderr

@@ -8,6 +8,7 @@ import threading
 import numpy as np
 import pytest
 from clips import frames_of
+from waiting import PATIENCE
 
 import dytex
 from dytex.decoder.render.compiled.renderer import FusedRenderer
@@ -67,7 +68,7 @@ def test_the_callers_thread_renders_nothing_and_a_failure_loses_no_frame(texture
     assert thread is not threading.current_thread()
     del stream
     gc.collect()
-    thread.join(30)
+    thread.join(PATIENCE)
     assert not thread.is_alive()
 
 
@@ -79,7 +80,7 @@ def test_a_forked_child_goes_on(texture, files, tmp_path):
         target=lambda: np.save(tmp_path / "a.npy", list(stream))
     )
     child.start()
-    child.join(120)
+    child.join(PATIENCE)
     assert np.array_equal(np.load(tmp_path / "a.npy"), frames_of(files["auto"], count=80)[1:])
 
 

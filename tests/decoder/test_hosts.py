@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from clips import VALID, frames_of, furthest
+from waiting import PATIENCE
 
 import dytex
 from dytex.common import internals
@@ -26,7 +27,7 @@ forking = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 
 def python(script, *words, **keywords):
     done = subprocess.run(
-        [sys.executable, "-c", script, *words], capture_output=True, timeout=300, **keywords
+        [sys.executable, "-c", script, *words], capture_output=True, timeout=PATIENCE, **keywords
     )
     assert done.returncode == 0, done.stderr.decode()
     return done.stdout, done.stderr.decode()

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from clips import frames_of, psnr, waves
+from waiting import PATIENCE
 
 import dytex
 
@@ -70,7 +71,7 @@ def test_a_cluster_survives_a_worker_that_is_killed(cli, tmp_path):
         interrupted = threading.Event()
 
         def kill_midway():
-            deadline = time.monotonic() + 120
+            deadline = time.monotonic() + PATIENCE
             while time.monotonic() < deadline and not interrupted.is_set():
                 busy = any(
                     w.name == "victim" and w.processing for w in list(scheduler.workers.values())
@@ -81,7 +82,7 @@ def test_a_cluster_survives_a_worker_that_is_killed(cli, tmp_path):
                 time.sleep(0.005)
 
         try:
-            cluster.wait_for_workers(2, timeout=120)
+            cluster.wait_for_workers(2, timeout=PATIENCE)
             threading.Thread(target=kill_midway, daemon=True).start()
             status, out, _ = cli(
                 "encode",

@@ -14,6 +14,7 @@ import psutil
 import pytest
 from clips import frames_of, furthest, over, smoke, waves
 from PIL import Image, ImageGrab
+from waiting import PATIENCE
 
 import dytex
 import dytex_player
@@ -26,8 +27,8 @@ PLAY = [sys.executable, "-c", "from dytex.cli.app import play_main; play_main()"
 needs_x = pytest.mark.skipif(not all(map(shutil.which, TOOLS)), reason=f"needs {', '.join(TOOLS)}")
 
 
-def until(condition, seconds=20):
-    deadline = time.monotonic() + seconds
+def until(condition):
+    deadline = time.monotonic() + PATIENCE
     while not (result := condition()):
         assert time.monotonic() < deadline, "the player did not get there"
         time.sleep(0.05)
@@ -93,7 +94,7 @@ class Window:
     def do(self, *words):
         command = ["xdotool", *map(str, words)]
         return subprocess.run(
-            command, env=self.environment, capture_output=True, text=True, timeout=30
+            command, env=self.environment, capture_output=True, text=True, timeout=PATIENCE
         ).stdout
 
     def find(self):
@@ -122,7 +123,7 @@ class Window:
 
     def quit(self):
         self.do("key", "q")
-        assert self.process.wait(30) == 0
+        assert self.process.wait(PATIENCE) == 0
         return self.process.stderr.read()
 
 
@@ -318,7 +319,7 @@ def test_without_a_display_the_message_points_to_decode(library):
     hidden = ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER", "XDG_RUNTIME_DIR")
     environment = {name: value for name, value in os.environ.items() if name not in hidden}
     run = subprocess.run(
-        [*PLAY, library], env=environment, capture_output=True, text=True, timeout=60
+        [*PLAY, library], env=environment, capture_output=True, text=True, timeout=PATIENCE
     )
     assert (run.returncode, run.stdout) == (1, "")
     assert "no display" in run.stderr and "dytex decode" in run.stderr

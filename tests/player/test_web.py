@@ -14,6 +14,7 @@ from edits import edited_files
 from forging import EFFORT, forged_array, forged_header, mutated
 from scenes import spray
 from tampering import editing
+from waiting import PATIENCE
 
 import dytex
 
@@ -34,7 +35,7 @@ def run(program, *arguments):
         cwd=WEB,
         capture_output=True,
         encoding="utf-8",
-        timeout=900 * EFFORT,
+        timeout=3 * PATIENCE * EFFORT,
     )
     # Node's report is long, and a test that failed may stand anywhere in it.
     failures = re.findall(r"^ *not ok .*?^ *\.\.\.$", done.stdout, re.MULTILINE | re.DOTALL)

@@ -4,6 +4,12 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 
+/**
+ * How long to wait for a browser. It is there to end a hang, and says nothing of speed: a shared
+ * machine may run at a tenth of its pace, or stand still for minutes.
+ */
+export const PATIENCE_MS = 600_000;
+
 /** Returns the first of these programs that is installed. */
 export function onPath(...names) {
   const folders = process.env.PATH.split(delimiter);
@@ -20,5 +26,11 @@ export function launch(...flags) {
     "--disable-quic",
     ...flags,
   ];
-  return chromium.launch({ executablePath, args });
+  return chromium.launch({ executablePath, args, timeout: PATIENCE_MS });
+}
+
+export async function newPage(browser, options) {
+  const page = await browser.newPage(options);
+  page.setDefaultTimeout(PATIENCE_MS);
+  return page;
 }

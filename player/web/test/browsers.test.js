@@ -9,7 +9,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { json } from "node:stream/consumers";
 import { describe, test } from "node:test";
-import { onPath } from "../scripts/chromium.js";
+import { onPath, PATIENCE_MS } from "../scripts/chromium.js";
 import { serve } from "../scripts/server.js";
 import { CONFORMANCE, casesOf, clip, namesOf, WEB } from "./harness.js";
 
@@ -53,9 +53,6 @@ const BROWSERS = {
     (_, { origin, hostname }) => [`--proxy=${origin}`, `--ignore-host=${hostname}`],
   ],
 };
-
-/** A browser that asks for nothing for this long has stalled. */
-const PATIENCE_MS = 90_000;
 
 /** Returns what test/page/visit.js finds in a browser. */
 async function visit(t, [program, argumentsFor]) {
@@ -115,7 +112,7 @@ describe("other browsers", () => {
   for (const [name, browser] of Object.entries(BROWSERS)) {
     const isReady = browser[0] && onPath("Xvfb") && onPath("ffmpeg");
     const skip = !isReady && !process.env.DYTEX_ALL_BROWSERS && `it needs ${name}, Xvfb and ffmpeg`;
-    test(`${name} plays a page, and conforms`, { skip, timeout: 240_000 }, async (t) => {
+    test(`${name} plays a page, and conforms`, { skip }, async (t) => {
       const { failure, valid, refused, uploaded, element, laps } = await visit(t, browser);
       assert.equal(failure, undefined);
       t.diagnostic(`back ends: ${Object.keys(uploaded)}`);

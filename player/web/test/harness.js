@@ -3,7 +3,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { launch } from "../scripts/chromium.js";
+import { launch, newPage } from "../scripts/chromium.js";
 import { serve } from "../scripts/server.js";
 
 export const WEB = fileURLToPath(new URL("..", import.meta.url));
@@ -33,7 +33,7 @@ export async function start(routes = {}, ...flags) {
      * Its `errors` are those that nothing caught.
      */
     async page(options = {}) {
-      const page = await browser.newPage(options);
+      const page = await newPage(browser, options);
       page.errors = [];
       page.on("pageerror", (error) => page.errors.push(error.message));
       await page.goto(server.url);

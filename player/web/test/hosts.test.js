@@ -7,6 +7,7 @@ import { join } from "node:path";
 import { after, before, test } from "node:test";
 import { pathToFileURL } from "node:url";
 import { build } from "vite";
+import { newPage } from "../scripts/chromium.js";
 import { serve } from "../scripts/server.js";
 import { BLANK, CONFORMANCE, start, WEB } from "./harness.js";
 
@@ -141,7 +142,7 @@ test("moved into an iframe, it keeps its styles and plays on", async () => {
 
 /** Returns "playing" or the lines that were logged, for an element in the page at `url`. */
 async function outcome(url, attributes, script = "/dytex.js") {
-  const own = await site.browser.newPage();
+  const own = await newPage(site.browser);
   const lines = [];
   own.on("console", (line) => line.text().startsWith("<dytex-video>") && lines.push(line.text()));
   await own.goto(url);

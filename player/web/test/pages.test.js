@@ -5,6 +5,7 @@ import { readFileSync } from "node:fs";
 import { after, before, test } from "node:test";
 import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
+import { newPage } from "../scripts/chromium.js";
 import { serve } from "../scripts/server.js";
 import { BLANK, CONFORMANCE, screenshot, start, WEB } from "./harness.js";
 
@@ -28,7 +29,7 @@ test("the module is at most 80 kB gzipped, and a server can import it", async ()
 });
 
 test("the demo plays its files and a dropped one, and fits a phone", async () => {
-  const page = await site.browser.newPage({ viewport: { width: 320, height: 640 } });
+  const page = await newPage(site.browser, { viewport: { width: 320, height: 640 } });
   const complaints = [];
   page.on("pageerror", (error) => complaints.push(error.message));
   page.on(
@@ -62,7 +63,7 @@ test("the demo plays its files and a dropped one, and fits a phone", async () =>
 });
 
 test("the demo shows Pause at once, explains a mode, and plays what its controls say", async () => {
-  const page = await site.browser.newPage({ viewport: { width: 1280, height: 800 } });
+  const page = await newPage(site.browser, { viewport: { width: 1280, height: 800 } });
   const errors = [];
   page.on("pageerror", (error) => errors.push(error.message));
   await page.route("**/water.dytex", () => {});
@@ -84,7 +85,7 @@ test("the demo shows Pause at once, explains a mode, and plays what its controls
 
 test("the scene names a missing file, fits a phone, and rests for reduced motion", async () => {
   const viewport = { width: 320, height: 520 };
-  const page = await site.browser.newPage({ viewport, reducedMotion: "reduce" });
+  const page = await newPage(site.browser, { viewport, reducedMotion: "reduce" });
   await page.addInitScript(() => {
     const { texImage2D } = WebGL2RenderingContext.prototype;
     WebGL2RenderingContext.prototype.texImage2D = function (...all) {
@@ -108,7 +109,7 @@ test("the scene names a missing file, fits a phone, and rests for reduced motion
 });
 
 test("the example's own WebGL scene shows the texture, with the scene behind it", async () => {
-  const page = await site.browser.newPage({ viewport: { width: 400, height: 520 } });
+  const page = await newPage(site.browser, { viewport: { width: 400, height: 520 } });
   // With the card held still, only the texture can change the picture.
   await page.addInitScript("WebGL2RenderingContext.prototype.uniform1f = () => {}");
   await page.goto(`${site.url}/scene.html`);
@@ -131,7 +132,7 @@ async function openFrom(script, routes, headers) {
     { "/index.html": BLANK, "/a.dytex": valid("compact"), ...routes },
     { headers },
   );
-  const page = await site.browser.newPage();
+  const page = await newPage(site.browser);
   await page.goto(server.url);
   const result = await page.evaluate(async (script) => {
     const { open } = await import(script);

@@ -1,7 +1,7 @@
 // Opens the folder that `dytex web` wrote in several kinds of browser, and prints what each showed.
 
 import { pathToFileURL } from "node:url";
-import { launch } from "../scripts/chromium.js";
+import { launch, newPage } from "../scripts/chromium.js";
 import { serve } from "../scripts/server.js";
 
 const folder = process.argv[2];
@@ -36,7 +36,7 @@ function look() {
 
 const found = {};
 for (const [name, { options, prepare, url = server.url, isStill }] of Object.entries(KINDS)) {
-  const page = await browser.newPage({ viewport: { width: 390, height: 700 }, ...options });
+  const page = await newPage(browser, { viewport: { width: 390, height: 700 }, ...options });
   let fetchedVideo = false;
   page.on("request", (request) => {
     fetchedVideo ||= request.url().endsWith(".mp4");
