@@ -66,16 +66,18 @@ def _about_looks(found: dict[str, float], options: Options, psnr: float, mode: s
         bound = f"at most {high:g}" if above else f"at least {low:g}"
         measure = f"{name.replace('_', ' ')} {written(name, found[name])}, should be {bound}"
         symptoms.append(f"{_SYMPTOMS[name][above]} ({measure})")
-    return f"Beside the source, {'; '.join(symptoms)}. {_remedy(options, psnr, mode)}"
+    remedy = _remedy(options, psnr, mode, found.keys() == {"echo"})
+    return f"Beside the source, {'; '.join(symptoms)}. {remedy}"
 
 
-def _remedy(options: Options, psnr: float, mode: str) -> str:
+def _remedy(options: Options, psnr: float, mode: str, only_echoes: bool) -> str:
     if options.by_looks:
         if options.compact:
             return (
                 "Try it without --compact, or a longer or steadier stretch (--start, --duration)."
             )
-        finer = f", or --psnr {psnr + 3:.0f}" if psnr < 50 else ""
+        # Echo comes from the clip's own rhythm, which a higher PSNR keeps.
+        finer = f", or --psnr {psnr + 3:.0f}" if psnr < 50 and not only_echoes else ""
         return f"Try a longer or steadier stretch (--start, --duration){finer}."
     goal = options.goal or "psnr"
     more = "Keep more with --order" if goal == "order" else f"Raise --{goal}"
