@@ -17,6 +17,7 @@ from dytex.decoder.render.compiled.kernels.simd import (
     lesser,
     load,
     masked,
+    prefetch,
     repeated,
     splat,
     store,
@@ -34,7 +35,7 @@ from dytex.decoder.render.compiled.warp_records import (
 
 #: The members of an entry of `Room.waiting`.
 _ROW, _PIXELS, _WINDOWS = range(3)
-_HALF = GROUP // 2
+_HALF, _CACHE_LINE = GROUP // 2, 64
 
 
 @standalone_kernel
@@ -50,7 +51,7 @@ def warp(picture: Array, nodes: Array, knots: Knots, frame: Frame, room: Room) -
         while done < knots.firsts[top] + 4:
             _spread(nodes, done, knots, room)
             done += 1
-        oldest = max(top - reach, 0)
+        oldest, ahead = max(top - reach, 0), stop + reach + 3
         for group in range(len(knots.nodes)):
             own = room.displaces[group]
             if not own[0] | own[1] | own[2] | own[3]:
@@ -63,6 +64,7 @@ def warp(picture: Array, nodes: Array, knots: Knots, frame: Frame, room: Room) -
                         _split(row, 3, seen, room.planes[place])
                     else:
                         _split(row, 4, seen, room.planes[place])
+            ahead = _fetch(picture, ahead, copied + stop - top, seen)
             count = _place(picture, (top, stop), group, knots, frame, room)
             _sample(depth, count, (oldest - oldest % ring, ring), room)
             _write(picture, (top, stop), group, frame, room)
@@ -86,6 +88,20 @@ def _looked_at(nodes: Array, knots: Knots, height: int, width: int) -> tuple[int
         if knots.nodes[group, 0] <= last and first < knots.nodes[group, 1]:
             left, right = min(left, GROUP * group), GROUP * (group + 1)
     return int(min(down, height)) + 2, (max(left - margin, 0), min(right + margin, width))
+
+
+@inner_kernel
+def _fetch(picture: Array, row: int, stop: int, columns: tuple[int, int]) -> int:
+    """Start to fetch a `row` that the next band will copy, and return the row after it.
+
+    A picture has left the nearer caches by the time that the rest of its batch is rendered.
+    """
+    height, width, depth = picture.shape
+    if row < min(stop, height):
+        start = np.intp(picture.ctypes.data) + depth * width * row
+        for at in range(depth * columns[0], depth * columns[1], _CACHE_LINE):
+            prefetch(start + at)
+    return row + 1
 
 
 @inner_kernel
