@@ -86,10 +86,21 @@ class Shape:
             np.sqrt(np.square(steps[:, : len(self.matrix)] @ self.matrix) @ self._powers)
         )
 
+    @cached_property
+    def _boxed(self) -> tuple[tuple[Any, ...], Array]:
+        """The box round the nodes that move, and the rows [bend, …] of what is inside it."""
+        moving = np.nonzero(self.bends.any(axis=(0, 1)))
+        sides = (slice(own.min(), own.max() + 1) if own.size else slice(1) for own in moving)
+        box = (..., *sides)
+        return box, self.bends[box].reshape(len(self.bends), -1)
+
     def nodes(self, states: Array, height: int, width: int) -> Array:
         """Return the warp [state, x or y, down, across] of each state, in a frame of this size."""
-        flat = self.amounts(states)[:, None] @ self.bends.reshape(len(self.bends), -1)
-        nodes = flat.reshape(len(states), *self.bends.shape[1:])
+        nodes, (box, bends) = (
+            np.zeros((len(states), *self.bends.shape[1:]), np.float32),
+            self._boxed,
+        )
+        nodes[box] = (self.amounts(states)[:, None] @ bends).reshape(nodes[box].shape)
         _unfold(nodes[:, 0], width)
         _unfold(nodes[:, 1].swapaxes(1, 2), height)
         return np.asarray(nodes)
