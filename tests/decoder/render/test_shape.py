@@ -119,3 +119,12 @@ def test_a_top_speed_takes_away_the_largest_steps_and_little_else():
     )
     assert abs(np.diff(held)).max() < 1.1 * top < 0.8 * abs(np.diff(free)).max()
     assert held.std() > 0.9 * free.std()
+
+
+@pytest.mark.parametrize("box", [np.s_[2:5, 3:6], np.s_[:1, -1:], np.s_[:, :], np.s_[:0, :]])
+def test_nodes_are_the_sum_of_the_bends_whichever_of_them_move(box):
+    generator, levels = np.random.default_rng(0), np.zeros((3, 2, 6, 8), int)
+    levels[(..., *box)] = generator.integers(-4, 5, levels[(..., *box)].shape)
+    weights, states = (generator.random(size, np.float32) for size in ((5, 3), (4, 5)))
+    nodes = Shape(weights, node_changes(levels, 0.25)).nodes(states, 500, 700)
+    assert nodes == pytest.approx(np.tensordot(states @ weights, levels / 4, 1), abs=1e-5)
