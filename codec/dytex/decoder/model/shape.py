@@ -96,14 +96,12 @@ class Shape:
 
     def nodes(self, states: Array, height: int, width: int) -> Array:
         """Return the warp [state, x or y, down, across] of each state, in a frame of this size."""
-        nodes, (box, bends) = (
-            np.zeros((len(states), *self.bends.shape[1:]), np.float32),
-            self._boxed,
-        )
+        box, bends = self._boxed
+        nodes = np.zeros((len(states), *self.bends.shape[1:]), np.float32)
         nodes[box] = (self.amounts(states)[:, None] @ bends).reshape(nodes[box].shape)
         _unfold(nodes[:, 0], width)
         _unfold(nodes[:, 1].swapaxes(1, 2), height)
-        return np.asarray(nodes)
+        return nodes
 
 
 def _unfold(rows: Array, length: int) -> None:
